@@ -1,0 +1,1 @@
+//! User groups, which time and verify every response.

@@ -1,0 +1,1 @@
+//! A surrogate's byte-bounded cache and its eviction schemes.

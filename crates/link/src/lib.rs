@@ -1,0 +1,1 @@
+//! The arithmetic of a shared link, with no clock or socket.

@@ -1,0 +1,21 @@
+//! The types that every part of tailcast shares. Nothing here does I/O.
+
+mod error;
+mod geo;
+mod graph;
+mod ids;
+mod network;
+mod operation;
+mod schemes;
+mod time;
+mod workload;
+
+pub use error::{InputError, nearest_name};
+pub use geo::Location;
+pub use graph::Graph;
+pub use ids::{GroupId, Host, ObjectId, SiteId, SurrogateId, UserId, mix};
+pub use network::{Group, Network, Path, Site, Surrogate};
+pub use operation::{Cascade, Outcome, Served};
+pub use schemes::{Eviction, Redirection};
+pub use time::{DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, format_seconds, to_millis};
+pub use workload::{Kind, Names, Object, Placement, Request, Workload};

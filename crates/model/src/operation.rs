@@ -1,0 +1,40 @@
+use crate::{Host, Nanos};
+
+/// The cascade that an object is in, as the controller last saw it. Both are trace times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cascade {
+    pub began: Nanos,
+    /// The papers' `o.timestamp`: the time of the object's latest request.
+    pub latest: Nanos,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// The surrogate held the whole object.
+    Hit,
+    /// A pull or copy was under way.
+    Joined,
+    Miss,
+}
+
+impl Outcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            Outcome::Hit => "hit",
+            Outcome::Joined => "joined",
+            Outcome::Miss => "miss",
+        }
+    }
+}
+
+/// A surrogate's account of how it met a request or a copy order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Served {
+    /// For a copy order, `Miss` means that it was carried out.
+    pub outcome: Outcome,
+    /// Where the bytes came from: the surrogate itself on a hit.
+    pub source: Host,
+    pub evictions: u32,
+    /// When the object was copied here, if this is the first request to use that copy.
+    pub first_use_of_copy: Option<Nanos>,
+}

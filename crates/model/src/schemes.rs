@@ -1,0 +1,22 @@
+use serde::{Deserialize, Serialize};
+
+/// Which entry a full cache gives up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Eviction {
+    #[default]
+    Lru,
+    Lfu,
+    Size,
+    SizeAdjusted,
+}
+
+/// Where a surrogate gets an object that it lacks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Redirection {
+    /// The closest surrogate that holds all of it, else the origin.
+    #[default]
+    Cooperative,
+    Origin,
+}

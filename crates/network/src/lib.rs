@@ -1,0 +1,1 @@
+//! Sites, user groups and the delays between them.

@@ -1,0 +1,1 @@
+//! Decides when each operation may start on the wall clock.

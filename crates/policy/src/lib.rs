@@ -1,0 +1,1 @@
+//! Placement policies: which groups get a copy, and when.

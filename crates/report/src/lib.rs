@@ -1,0 +1,1 @@
+//! Metrics, the fidelity verdict and the result files.

@@ -1,0 +1,5 @@
+//! Scenario files: their keys, defaults, overrides and variations.
+
+mod settings;
+
+pub use settings::*;

@@ -1,0 +1,255 @@
+//! The keys of a scenario, with their defaults. Field names are the TOML keys.
+
+use std::path::PathBuf;
+
+use tailcast_model::{Eviction, HOUR, Nanos, Redirection, SECOND};
+
+/// Everything that defines one run. Paths are absolute.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scenario {
+    pub seed: u64,
+    pub workload: WorkloadSettings,
+    pub network: NetworkSettings,
+    pub cache: CacheSettings,
+    pub policy: PolicySettings,
+    pub replay: ReplaySettings,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            workload: WorkloadSettings::default(),
+            network: NetworkSettings::default(),
+            cache: CacheSettings::default(),
+            policy: PolicySettings::default(),
+            replay: ReplaySettings::default(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct WorkloadSettings {
+    pub requests: Option<PathBuf>,
+    pub follows: Option<PathBuf>,
+    pub users: Option<PathBuf>,
+    pub objects: Option<PathBuf>,
+    /// Bytes, for objects whose size no file gives; the mean size in a synthetic workload.
+    pub object_size: u64,
+    pub unknown_zones: UnknownZones,
+    pub synthetic: Option<SyntheticSettings>,
+}
+
+impl Default for WorkloadSettings {
+    fn default() -> Self {
+        Self {
+            requests: None,
+            follows: None,
+            users: None,
+            objects: None,
+            object_size: 128 << 10,
+            unknown_zones: UnknownZones::Refuse,
+            synthetic: None,
+        }
+    }
+}
+
+/// What to do with a user whose zone names no known place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UnknownZones {
+    Refuse,
+    /// Treat the user as having no zone.
+    Ignore,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SyntheticSettings {
+    pub users: u32,
+    pub objects: u32,
+    pub requests: u64,
+    pub days: f64,
+}
+
+impl Default for SyntheticSettings {
+    fn default() -> Self {
+        Self {
+            users: 20_000,
+            objects: 4_000,
+            requests: 20_000,
+            days: 7.0,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct NetworkSettings {
+    pub sites: Sites,
+    pub groups: Groups,
+    /// A site's name; the first site where none is given.
+    pub origin: Option<String>,
+    /// Bits a second.
+    pub bandwidth: u64,
+    pub rtt: Rtt,
+    pub redirection: Redirection,
+    /// The most bytes that a transfer sends in one turn on a link. `None` is "auto".
+    pub chunk: Option<u32>,
+}
+
+impl Default for NetworkSettings {
+    fn default() -> Self {
+        Self {
+            sites: Sites::Limelight,
+            groups: Groups::Twitter,
+            origin: None,
+            bandwidth: 100_000_000,
+            rtt: Rtt::Distance,
+            redirection: Redirection::Cooperative,
+            chunk: None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Sites {
+    Limelight,
+    Tailgate,
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Groups {
+    Twitter,
+    /// One group at each site, under its name.
+    Sites,
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Rtt {
+    Distance,
+    /// The same round trip for every pair of hosts.
+    Uniform(Nanos),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct CacheSettings {
+    pub size: CacheSize,
+    pub scope: Scope,
+    pub eviction: Eviction,
+    pub cascade_expiry: bool,
+    pub store: Store,
+}
+
+impl Default for CacheSettings {
+    fn default() -> Self {
+        Self {
+            size: CacheSize::Percent(15.0),
+            scope: Scope::Surrogate,
+            eviction: Eviction::Lru,
+            cascade_expiry: false,
+            store: Store::Auto,
+        }
+    }
+}
+
+impl CacheSettings {
+    /// The bytes that each surrogate may keep; `u64::MAX` where there is no limit.
+    pub fn capacity(&self, catalogue_bytes: u64, surrogates: usize) -> u64 {
+        let bytes = match self.size {
+            CacheSize::Unlimited => return u64::MAX,
+            CacheSize::Bytes(bytes) => bytes,
+            CacheSize::Percent(percent) => (catalogue_bytes as f64 * percent / 100.0).round() as u64,
+        };
+        match self.scope {
+            Scope::Surrogate => bytes,
+            Scope::Network => bytes / surrogates as u64,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CacheSize {
+    /// Of the catalogue's bytes.
+    Percent(f64),
+    Bytes(u64),
+    Unlimited,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    Surrogate,
+    Network,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Store {
+    Auto,
+    Memory,
+    Regenerate,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PolicySettings {
+    pub name: PolicyName,
+    /// `None` is "all": a cascade never ends.
+    pub time_threshold: Option<Nanos>,
+    pub authority_threshold: AuthorityThreshold,
+    pub views_threshold: u64,
+    pub closest_zones: u32,
+    pub top_zones: u32,
+}
+
+impl Default for PolicySettings {
+    fn default() -> Self {
+        Self {
+            name: PolicyName::Pull,
+            time_threshold: Some(24 * HOUR),
+            authority_threshold: AuthorityThreshold::Score(0.02),
+            views_threshold: 402_408,
+            closest_zones: 10,
+            top_zones: 5,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PolicyName {
+    Pull,
+    Push,
+    SocialPrefetcher,
+    PopularItems,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum AuthorityThreshold {
+    Score(f64),
+    /// From 0 to 100, over all users.
+    Percentile(f64),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ReplaySettings {
+    pub pace: Pace,
+    /// Divides the gaps between requests at the `realtime` pace.
+    pub speedup: f64,
+    pub surrogates_per_process: u32,
+    /// How long a transfer or a process may stay silent before it counts as failed.
+    pub timeout: Nanos,
+}
+
+impl Default for ReplaySettings {
+    fn default() -> Self {
+        Self {
+            pace: Pace::Fast,
+            speedup: 1.0,
+            surrogates_per_process: 1,
+            timeout: 60 * SECOND,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    Fast,
+    Realtime,
+}

@@ -1,0 +1,1 @@
+//! The CDN in virtual time.

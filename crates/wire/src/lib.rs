@@ -1,0 +1,1 @@
+//! What the roles share to move shaped, verified bytes over gRPC.

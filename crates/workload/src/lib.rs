@@ -1,0 +1,1 @@
+//! Loads or generates the follower graph and the request trace.

@@ -1,0 +1,1 @@
+//! A caching surrogate server.
