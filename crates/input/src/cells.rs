@@ -1,0 +1,126 @@
+//! Splits lines into cells. The `csv` crate never rejects a stray quote, so one could swallow
+//! the rows after it unnoticed; here it is an error.
+
+use tailcast_model::InputError;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Separator {
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Blanks,
+}
+
+impl Separator {
+    fn find_in(self, text: &str) -> Option<usize> {
+        text.bytes().position(|byte| match self {
+            Separator::Byte(separator) => byte == separator,
+            Separator::Blanks => byte == b' ' || byte == b'\t',
+        })
+    }
+
+    fn skip_padding(self, text: &str) -> &str {
+        text.trim_start_matches(|c| is_padding(c) && !(c == '\t' && self == Separator::Byte(b'\t')))
+    }
+}
+
+/// Files joined end to end have byte order marks in the middle.
+fn is_padding(c: char) -> bool {
+    c.is_whitespace() || c == '\u{feff}'
+}
+
+/// One row's cells, in buffers that the next row reuses.
+#[derive(Default)]
+pub struct Cells {
+    text: String,
+    ends: Vec<usize>,
+    in_quotes: bool,
+}
+
+impl Cells {
+    pub fn clear(&mut self) {
+        self.text.clear();
+        self.ends.clear();
+        self.in_quotes = false;
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn byte_count(&self) -> usize {
+        self.text.len() + self.ends.len()
+    }
+
+    pub fn get(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        self.text[start..self.ends[index]].trim_matches(is_padding)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// The number of cells up to the last one that is not empty.
+    pub fn filled_len(&self) -> usize {
+        (0..self.len())
+            .rfind(|&index| !self.get(index).is_empty())
+            .map_or(0, |last| last + 1)
+    }
+
+    /// Whether the row goes on in the next line.
+    pub fn in_quotes(&self) -> bool {
+        self.in_quotes
+    }
+
+    pub fn push_line(&mut self, line: &str, separator: Separator) -> Result<(), InputError> {
+        let mut rest = match separator {
+            Separator::Blanks if !self.in_quotes => line.trim_end(),
+            _ => line,
+        };
+        loop {
+            if !self.in_quotes {
+                rest = separator.skip_padding(rest);
+                if let Some(inside) = rest.strip_prefix('"') {
+                    (rest, self.in_quotes) = (inside, true);
+                }
+            }
+            let was_quoted = self.in_quotes;
+            if was_quoted {
+                match self.push_quoted(rest) {
+                    Some(after) => rest = after,
+                    None => return Ok(()),
+                }
+            }
+            let end = separator.find_in(rest);
+            let bare = &rest[..end.unwrap_or(rest.len())];
+            if was_quoted && !bare.chars().all(is_padding) {
+                return Err(InputError::new(
+                    "a quoted cell has text after its closing quote",
+                    "close each quote at the end of its cell, and double any quote inside it",
+                ));
+            }
+            self.text.push_str(bare);
+            self.ends.push(self.text.len());
+            match end {
+                Some(end) => rest = &rest[end + 1..],
+                None => return Ok(()),
+            }
+        }
+    }
+
+    /// Returns what follows the closing quote, if the line has it.
+    fn push_quoted<'a>(&mut self, mut rest: &'a str) -> Option<&'a str> {
+        while let Some((inside, after)) = rest.split_once('"') {
+            self.text.push_str(inside);
+            let Some(after_pair) = after.strip_prefix('"') else {
+                self.in_quotes = false;
+                return Some(after);
+            };
+            self.text.push('"');
+            rest = after_pair;
+        }
+        self.text.push_str(rest);
+        self.text.push('\n');
+        None
+    }
+}
