@@ -1,0 +1,37 @@
+//! Eviction schemes, a file each. One whose order changes only when an entry is used needs just a
+//! [`ranked::Rank`].
+
+mod lfu;
+mod lru;
+mod ranked;
+mod size;
+mod size_adjusted;
+
+use std::fmt::Debug;
+
+use tailcast_model::{Eviction, ObjectId};
+
+use crate::entry::{Access, Entry};
+use ranked::Ranked;
+
+/// An order over a cache's entries. The cache reports every change to them.
+pub(crate) trait Scheme: Debug + Send + Sync {
+    fn insert(&mut self, entry: &Entry);
+
+    /// The entry was used.
+    fn update(&mut self, before: &Entry, after: &Entry);
+
+    fn remove(&mut self, entry: &Entry);
+
+    /// The entry to give up for `incoming`, unless there are none. The cache then removes it.
+    fn victim(&mut self, incoming: &Access) -> Option<ObjectId>;
+}
+
+pub(crate) fn build(eviction: Eviction) -> Box<dyn Scheme> {
+    match eviction {
+        Eviction::Lru => Box::new(Ranked::<lru::Lru>::new()),
+        Eviction::Lfu => Box::new(Ranked::<lfu::Lfu>::new()),
+        Eviction::Size => Box::new(Ranked::<size::Size>::new()),
+        Eviction::SizeAdjusted => Box::new(size_adjusted::SizeAdjusted::new()),
+    }
+}
