@@ -1,5 +1,7 @@
 //! Scenario files: their keys, defaults, overrides and variations.
 
 mod settings;
+mod words;
 
 pub use settings::*;
+pub use words::Word;

@@ -1,0 +1,33 @@
+use tailcast_model::{GroupId, InputError, Request};
+use tailcast_scenario::PolicySettings;
+
+use super::social_prefetcher::SocialPrefetcher;
+use crate::world::World;
+use crate::{CascadeStep, Policy};
+
+/// The Social Prefetcher, except that an ordinary user's request copies only a popular object.
+pub(super) struct PopularItems<'a> {
+    world: World<'a>,
+    views_threshold: u64,
+    prefetcher: SocialPrefetcher<'a>,
+}
+
+impl<'a> PopularItems<'a> {
+    pub fn new(world: World<'a>, settings: &PolicySettings) -> Result<Self, InputError> {
+        Ok(Self {
+            world,
+            views_threshold: settings.views_threshold,
+            prefetcher: SocialPrefetcher::new(world, settings)?,
+        })
+    }
+}
+
+impl Policy for PopularItems<'_> {
+    fn on_request(&mut self, request: &Request, step: CascadeStep, copies: &mut Vec<GroupId>) {
+        if self.prefetcher.is_authority(request.user)
+            || self.world.is_popular(request.object, self.views_threshold)
+        {
+            self.prefetcher.on_request(request, step, copies);
+        }
+    }
+}

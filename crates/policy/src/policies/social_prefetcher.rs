@@ -1,0 +1,51 @@
+use tailcast_model::{GroupId, InputError, Request, UserId};
+use tailcast_scenario::PolicySettings;
+
+use crate::authority::Authorities;
+use crate::world::World;
+use crate::zones::{FollowerZones, MutualZones};
+use crate::{CascadeStep, Policy};
+
+/// While a cascade is live, copies to all the followers' groups for an authority, and to a few
+/// groups of mutual followers for anyone else.
+pub(super) struct SocialPrefetcher<'a> {
+    authorities: Authorities<'a>,
+    global: FollowerZones<'a>,
+    local: MutualZones<'a>,
+}
+
+impl<'a> SocialPrefetcher<'a> {
+    pub fn new(world: World<'a>, settings: &PolicySettings) -> Result<Self, InputError> {
+        if world.graph.edge_count() == 0 {
+            return Err(InputError::new(
+                format!(
+                    "the policy `{}` needs to know who follows whom, and the workload has no follow edges",
+                    settings.name
+                ),
+                "set workload.follows to a CSV file with the columns follower,followee, or choose the policy `pull` or `push`",
+            ));
+        }
+        Ok(Self {
+            authorities: Authorities::new(world.authority, settings.authority_threshold),
+            global: FollowerZones::new(world),
+            local: MutualZones::new(world, settings),
+        })
+    }
+
+    pub fn is_authority(&self, user: UserId) -> bool {
+        self.authorities.include(user)
+    }
+}
+
+impl Policy for SocialPrefetcher<'_> {
+    fn on_request(&mut self, request: &Request, step: CascadeStep, copies: &mut Vec<GroupId>) {
+        if !step.live {
+            return;
+        }
+        copies.extend_from_slice(if self.is_authority(request.user) {
+            self.global.of(request.user)
+        } else {
+            self.local.of(request.user)
+        });
+    }
+}

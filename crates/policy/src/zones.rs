@@ -1,0 +1,87 @@
+//! The two ways in which the papers choose groups for a user's request. A user's list is worked
+//! out once, so that a celebrity's followers are not scanned at every request.
+
+use std::cmp::Reverse;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use tailcast_model::{GroupId, UserId};
+use tailcast_scenario::PolicySettings;
+
+use crate::authority::group_scores;
+use crate::world::World;
+
+/// Global prefetching: the user's group, then the followers' groups as the network lists them.
+pub(crate) struct FollowerZones<'a> {
+    world: World<'a>,
+    known: FxHashMap<UserId, Box<[GroupId]>>,
+}
+
+impl<'a> FollowerZones<'a> {
+    pub fn new(world: World<'a>) -> Self {
+        Self {
+            world,
+            known: FxHashMap::default(),
+        }
+    }
+
+    pub fn of(&mut self, user: UserId) -> &[GroupId] {
+        let world = &self.world;
+        self.known.entry(user).or_insert_with(|| {
+            let home = world.group_of(user);
+            let followers = world.graph.followers(user).iter().copied();
+            [home]
+                .into_iter()
+                .chain(other_groups(world, home, followers))
+                .collect()
+        })
+    }
+}
+
+/// Local prefetching: of the X closest other groups with a mutual follower, the Y with the highest
+/// score, best first. Both kinds of tie go to the group listed first.
+pub(crate) struct MutualZones<'a> {
+    world: World<'a>,
+    closest: usize,
+    top: usize,
+    group_scores: Vec<i128>,
+    known: FxHashMap<UserId, Box<[GroupId]>>,
+}
+
+impl<'a> MutualZones<'a> {
+    pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
+        Self {
+            world,
+            closest: settings.closest_zones as usize,
+            top: settings.top_zones as usize,
+            group_scores: group_scores(&world),
+            known: FxHashMap::default(),
+        }
+    }
+
+    pub fn of(&mut self, user: UserId) -> &[GroupId] {
+        let world = &self.world;
+        self.known.entry(user).or_insert_with(|| {
+            let home = world.group_of(user);
+            let location = |group: GroupId| world.groups[group.index()].location;
+            let mut groups = other_groups(world, home, world.graph.mutual_followers(user));
+            // In whole millimetres, so that rounding errors do not split equally distant groups.
+            let distance = |group| (location(home).km_to(location(group)) * 1e6).round() as u64;
+            groups.sort_by_cached_key(|&group| (distance(group), group));
+            groups.truncate(self.closest);
+            groups.sort_by_key(|&group| (Reverse(self.group_scores[group.index()]), group));
+            groups.truncate(self.top);
+            groups.into()
+        })
+    }
+}
+
+/// The groups of `users` apart from `home`, each once, as the network lists them.
+fn other_groups(world: &World, home: GroupId, users: impl Iterator<Item = UserId>) -> Vec<GroupId> {
+    let distinct: FxHashSet<_> = users.map(|user| world.group_of(user)).collect();
+    let mut groups: Vec<_> = distinct
+        .into_iter()
+        .filter(|&group| group != home)
+        .collect();
+    groups.sort_unstable();
+    groups
+}

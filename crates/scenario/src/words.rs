@@ -1,0 +1,57 @@
+//! The words that stand for each choice in a scenario.
+
+use std::fmt;
+
+use tailcast_model::{Eviction, Redirection};
+
+use crate::{Pace, PolicyName, Scope, Store, UnknownZones};
+
+/// A setting with a fixed list of values.
+pub trait Word: Copy + 'static {
+    const ALL: &'static [Self];
+
+    /// As a scenario writes it.
+    fn word(self) -> &'static str;
+}
+
+/// Expands to a `match`, so that a variant without a word does not compile.
+macro_rules! words {
+    ($($choice:ident { $($variant:ident = $word:literal),* $(,)? })*) => {$(
+        impl Word for $choice {
+            const ALL: &'static [Self] = &[$(Self::$variant),*];
+
+            fn word(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word),*
+                }
+            }
+        }
+    )*};
+}
+
+words! {
+    UnknownZones { Refuse = "refuse", Ignore = "ignore" }
+    Redirection { Cooperative = "cooperative", Origin = "origin" }
+    Scope { Surrogate = "surrogate", Network = "network" }
+    Eviction { Lru = "lru", Lfu = "lfu", Size = "size", SizeAdjusted = "size-adjusted" }
+    Store { Auto = "auto", Memory = "memory", Regenerate = "regenerate" }
+    PolicyName {
+        Pull = "pull",
+        Push = "push",
+        SocialPrefetcher = "social-prefetcher",
+        PopularItems = "popular-items",
+    }
+    Pace { Fast = "fast", Realtime = "realtime" }
+}
+
+impl fmt::Display for PolicyName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.word())
+    }
+}
+
+impl fmt::Display for Pace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.word())
+    }
+}
