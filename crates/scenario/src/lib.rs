@@ -1,7 +1,20 @@
 //! Scenario files: their keys, defaults, overrides and variations.
 
+mod assignment;
+mod document;
+mod flags;
+mod forms;
+mod grid;
+mod keys;
+mod names;
+mod resolve;
 mod settings;
+mod suggest;
+mod value;
 mod words;
+mod write;
 
+pub use grid::Run;
+pub use resolve::{Source, resolve};
 pub use settings::*;
 pub use words::Word;

@@ -158,7 +158,9 @@ impl CacheSettings {
         let bytes = match self.size {
             CacheSize::Unlimited => return u64::MAX,
             CacheSize::Bytes(bytes) => bytes,
-            CacheSize::Percent(percent) => (catalogue_bytes as f64 * percent / 100.0).round() as u64,
+            CacheSize::Percent(percent) => {
+                (catalogue_bytes as f64 * percent / 100.0).round() as u64
+            }
         };
         match self.scope {
             Scope::Surrogate => bytes,

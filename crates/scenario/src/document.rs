@@ -1,0 +1,165 @@
+//! From a scenario's TOML to assignments that remember their lines.
+
+use std::path::Path;
+
+use tailcast_model::InputError;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::assignment::{Assignment, Axis, Layer, Place};
+use crate::keys::{self, Key, SYNTHETIC, VARY};
+use crate::suggest::{key_named, unknown_table};
+use crate::value::{Kind, Value};
+
+type Node<'t> = Spanned<DeValue<'t>>;
+
+/// A key and what stands to the right of it.
+type Entry<'t> = (&'static Key, &'t Node<'t>);
+
+pub(crate) fn read<'a>(text: &str, origin: &str, base: &'a Path) -> Result<Layer<'a>, InputError> {
+    let line_ends = text.match_indices('\n').map(|(at, _)| at).collect();
+    let mut document = Document {
+        origin,
+        base,
+        line_ends,
+        synthetic_table: None,
+    };
+    let mut root = DeTable::parse(text)
+        .map_err(|error| document.syntax_error(&error))?
+        .into_inner();
+    let vary = root.remove(VARY);
+
+    let mut layer = Layer::default();
+    for (key, node) in document.entries(&root)? {
+        layer.fixed.push(document.assignment(key, node)?);
+    }
+    if let Some(vary) = &vary {
+        let table = vary.get_ref().as_table().ok_or_else(|| {
+            let remedy =
+                "write [vary], and under it a line such as policy.name = [\"pull\", \"push\"]";
+            document
+                .place(vary)
+                .blame(InputError::new("`vary` is not a table", remedy))
+        })?;
+        for (key, node) in document.entries(table)? {
+            layer.varied.push(document.axis(key, node)?);
+        }
+    }
+    layer.synthetic_table = document.synthetic_table;
+    Ok(layer)
+}
+
+struct Document<'o, 'a> {
+    origin: &'o str,
+    base: &'a Path,
+    line_ends: Vec<usize>,
+    synthetic_table: Option<Place>,
+}
+
+impl<'a> Document<'_, 'a> {
+    fn place_at(&self, offset: Option<usize>) -> Place {
+        let line =
+            offset.map(|offset| self.line_ends.partition_point(|&end| end < offset) as u64 + 1);
+        Place {
+            origin: self.origin.into(),
+            line,
+        }
+    }
+
+    fn place<T>(&self, item: &Spanned<T>) -> Place {
+        self.place_at(Some(item.span().start))
+    }
+
+    fn syntax_error(&self, error: &toml::de::Error) -> InputError {
+        self.place_at(error.span().map(|span| span.start)).blame(InputError::new(
+            format!("not valid TOML: {}", error.message()),
+            "write each key once, as key = value, with quotes around words and amounts: size = \"15%\"",
+        ))
+    }
+
+    /// The keys under `table`, whether dotted, quoted or nested, in the order of the text.
+    fn entries<'t>(&mut self, table: &'t DeTable<'t>) -> Result<Vec<Entry<'t>>, InputError> {
+        let mut entries = Vec::new();
+        self.collect("", table, &mut entries)?;
+        entries.sort_by_key(|(_, node)| node.span().start);
+        for (position, (key, node)) in entries.iter().enumerate() {
+            if entries[..position]
+                .iter()
+                .any(|(earlier, _)| earlier.name == key.name)
+            {
+                let cause = format!("`{}` is given twice", key.name);
+                return Err(self
+                    .place(node)
+                    .blame(InputError::new(cause, "remove one of them")));
+            }
+        }
+        Ok(entries)
+    }
+
+    fn collect<'t>(
+        &mut self,
+        prefix: &str,
+        table: &'t DeTable<'t>,
+        entries: &mut Vec<Entry<'t>>,
+    ) -> Result<(), InputError> {
+        for (part, node) in table {
+            let name = format!("{prefix}{}", part.get_ref());
+            let place = self.place(part);
+            match node.get_ref() {
+                DeValue::Table(inner) if keys::is_table(&name) => {
+                    if name == SYNTHETIC {
+                        self.synthetic_table.get_or_insert(place);
+                    }
+                    self.collect(&format!("{name}."), inner, entries)?;
+                }
+                DeValue::Table(_) if keys::find(&name).is_none() => {
+                    return Err(place.blame(unknown_table(&name)));
+                }
+                _ => entries.push((key_named(&name).map_err(|error| place.blame(error))?, node)),
+            }
+        }
+        Ok(())
+    }
+
+    fn axis(&self, key: &'static Key, node: &Node) -> Result<Axis<'a>, InputError> {
+        let Some(list) = node.get_ref().as_array().filter(|list| !list.is_empty()) else {
+            return Err(self.place(node).blame(InputError::new(
+                format!(
+                    "`{}` under [vary] is not a list of one or more values",
+                    key.name
+                ),
+                "write [A, B], or move the line above [vary] if the key does not vary",
+            )));
+        };
+        let values = list.iter().map(|item| self.assignment(key, item));
+        Ok(Axis {
+            key,
+            values: values.collect::<Result<_, _>>()?,
+        })
+    }
+
+    fn assignment(&self, key: &'static Key, node: &Node) -> Result<Assignment<'a>, InputError> {
+        let place = self.place(node);
+        let value = match node.get_ref() {
+            DeValue::String(text) => Value::text(text),
+            DeValue::Boolean(flag) => Value::new(Kind::Boolean, flag),
+            DeValue::Float(number) => Value::number(number.as_str()),
+            DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
+                .map_or_else(|_| Value::number(number), Value::number),
+            other => {
+                let mut remedy = format!("give {}", (key.accepted)());
+                if other.is_array() {
+                    remedy += "; to try several values, list them under [vary]";
+                }
+                let cause = format!("{} takes no {}", key.name, other.type_str());
+                return Err(place.blame(InputError::new(cause, remedy)));
+            }
+        };
+        Ok(Assignment {
+            key,
+            value,
+            base: self.base,
+            place,
+        })
+    }
+}

@@ -1,0 +1,42 @@
+//! The forms that values take. Each reads, writes and describes one type of setting.
+
+mod decimal;
+mod mixed;
+mod paths;
+mod plain;
+mod quantity;
+
+use std::path::Path;
+
+pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Rtts, Thresholds};
+pub(crate) use paths::{GroupLists, InputFile, SiteLists};
+pub(crate) use plain::{Choice, Flag, Name, Real, Whole};
+pub(crate) use quantity::{Duration, RATES, SIZES};
+
+use crate::value::{Refusal, Value};
+
+pub(crate) trait Form<T> {
+    /// Completes "give …" in an error's remedy.
+    fn accepted(&self) -> String;
+
+    /// A relative path starts from `base`.
+    fn read(&self, value: &Value, base: &Path) -> Result<T, Refusal>;
+
+    /// A value that reads back as `setting`; none where the key is left out.
+    fn write(&self, setting: &T) -> Option<Value>;
+
+    /// The file that `setting` names.
+    fn file<'a>(&self, _setting: &'a T) -> Option<&'a Path> {
+        None
+    }
+}
+
+fn within<T: PartialOrd>(number: T, least: T, most: T) -> Result<T, Refusal> {
+    if number < least {
+        Err(Refusal::because("is too small"))
+    } else if number > most {
+        Err(Refusal::because("is too large"))
+    } else {
+        Ok(number)
+    }
+}

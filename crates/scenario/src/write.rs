@@ -1,0 +1,21 @@
+use crate::Scenario;
+use crate::keys::KEYS;
+
+impl Scenario {
+    /// Every key that has a value, as a scenario file that reads back equal.
+    pub fn to_toml(&self) -> String {
+        let mut text = String::new();
+        let mut table = "";
+        for key in KEYS {
+            let Some(value) = (key.get)(self) else {
+                continue;
+            };
+            if key.table() != table {
+                table = key.table();
+                text += &format!("\n[{table}]\n");
+            }
+            text += &format!("{} = {value}\n", key.leaf());
+        }
+        text
+    }
+}
