@@ -42,6 +42,10 @@ impl Header {
     }
 
     fn split(line: &str, separator: Separator) -> Option<Self> {
+        // Beside another separator, a space is part of a name.
+        if separator == Separator::Blanks && line.contains([',', ';', '|']) {
+            return None;
+        }
         let mut cells = Cells::default();
         cells.push_line(line, separator).ok()?;
         let names = cells

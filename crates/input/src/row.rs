@@ -20,17 +20,22 @@ impl Column {
 }
 
 /// One row of a table. Its errors name the file and the line.
-pub struct Row<'a> {
-    path: &'a Path,
+pub struct Row<'a, 'p> {
+    path: &'p Path,
     line: u64,
     cells: &'a Cells,
 }
 
-impl<'a> Row<'a> {
-    pub(crate) fn new(path: &'a Path, line: u64, cells: &'a Cells) -> Self {
+impl<'a, 'p> Row<'a, 'p> {
+    pub(crate) fn new(path: &'p Path, line: u64, cells: &'a Cells) -> Self {
         Self { path, line, cells }
     }
 
+    pub fn path(&self) -> &'p Path {
+        self.path
+    }
+
+    /// The line on which the row starts.
     pub fn line(&self) -> u64 {
         self.line
     }

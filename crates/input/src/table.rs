@@ -65,7 +65,7 @@ impl<'p> Table<'p> {
     }
 
     /// The next row that is not empty.
-    pub fn next_row(&mut self) -> Result<Option<Row<'_>>, InputError> {
+    pub fn next_row(&mut self) -> Result<Option<Row<'_, 'p>>, InputError> {
         let line = self.advance().map_err(|error| error.in_file(self.path))?;
         Ok(line.map(|line| Row::new(self.path, line, &self.cells)))
     }

@@ -132,6 +132,7 @@ fn what_could_be_misread_is_refused_at_its_line() {
     assert_refused("", None, "empty");
     assert_refused(b"PK\x03\x04rest", None, "Excel");
     assert_refused("bob,London\n", Some(1), "no `user` column");
+    assert_refused("user id,city\nBob Lee,Rome\n", Some(1), "no `user` column");
     assert_refused("user,USER\n", Some(1), "more than one");
     assert_refused("user,zone\r\n\r\nbob\r\n", Some(3), "1 cell where");
     assert_refused("user,zone,\nbob,Paris, Texas\n", Some(2), "3 cells");
