@@ -1,0 +1,122 @@
+use tailcast_input::{counted, quoted};
+use tailcast_model::{InputError, Location, SiteId, nearest_name};
+use tailcast_scenario::{Groups, NetworkSettings, Sites};
+
+use crate::builtin::{self, Place};
+use crate::files;
+use crate::nearest::Nearest;
+use crate::zones::key;
+
+/// Where the sites and groups are: all of a network that does not depend on its users.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Geography {
+    pub sites: Vec<SitePlan>,
+    pub groups: Vec<GroupPlan>,
+    pub origin: SiteId,
+    /// Sentences for the user on what was assumed.
+    pub notes: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SitePlan {
+    pub name: String,
+    pub location: Location,
+    /// The origin is not one of them.
+    pub surrogates: u32,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct GroupPlan {
+    pub name: String,
+    pub location: Location,
+    /// The nearest site that has surrogates.
+    pub site: SiteId,
+}
+
+impl Geography {
+    pub fn load(settings: &NetworkSettings) -> Result<Self, InputError> {
+        let mut notes = Vec::new();
+        let origin = settings.origin.as_deref();
+        let sites = match &settings.sites {
+            Sites::Limelight => built_in(&builtin::sites::LIMELIGHT),
+            Sites::Tailgate => built_in(&builtin::sites::TAILGATE),
+            Sites::File(path) => files::read_sites(path, origin, &mut notes)?,
+        };
+        let origin = origin.map_or(Ok(SiteId(0)), |name| find_origin(name, &sites))?;
+        let groups = match &settings.groups {
+            Groups::Twitter => at_nearest_sites(builtin::groups(), &sites),
+            Groups::Sites => one_at_each(&sites),
+            Groups::File(path) => at_nearest_sites(files::read_groups(path, &mut notes)?, &sites),
+        };
+        notes.extend(note_on_idle_sites(&sites, &groups));
+        Ok(Self {
+            sites,
+            groups,
+            origin,
+            notes,
+        })
+    }
+}
+
+fn built_in(table: &[(Place, u32)]) -> Vec<SitePlan> {
+    let plan = |&((name, location), surrogates): &(Place, u32)| SitePlan {
+        name: name.to_owned(),
+        location,
+        surrogates,
+    };
+    table.iter().map(plan).collect()
+}
+
+fn find_origin(name: &str, sites: &[SitePlan]) -> Result<SiteId, InputError> {
+    if let Some(position) = sites.iter().position(|site| key(&site.name) == key(name)) {
+        return Ok(SiteId(position as u32));
+    }
+    let near = nearest_name(name, sites.iter().map(|site| site.name.as_str()));
+    let cause = format!("there is no site named {}", quoted(name));
+    let remedy = format!(
+        "name one of the sites, such as {}",
+        quoted(near.unwrap_or(&sites[0].name))
+    );
+    Err(InputError::new(cause, remedy).given_in("network.origin"))
+}
+
+fn at_nearest_sites(
+    places: impl IntoIterator<Item = (String, Location)>,
+    sites: &[SitePlan],
+) -> Vec<GroupPlan> {
+    let serving: Vec<usize> = (0..sites.len())
+        .filter(|&site| sites[site].surrogates > 0)
+        .collect();
+    let nearest = Nearest::among(serving.iter().map(|&site| sites[site].location));
+    let plan = |(name, location)| GroupPlan {
+        name,
+        location,
+        site: SiteId(serving[nearest.to(location)] as u32),
+    };
+    places.into_iter().map(plan).collect()
+}
+
+fn one_at_each(sites: &[SitePlan]) -> Vec<GroupPlan> {
+    let places = sites.iter().map(|site| (site.name.clone(), site.location));
+    let mut groups = at_nearest_sites(places, sites);
+    // Two sites may share coordinates, and each keeps its own group.
+    for ((id, site), group) in (0..).zip(sites).zip(&mut groups) {
+        if site.surrogates > 0 {
+            group.site = SiteId(id);
+        }
+    }
+    groups
+}
+
+fn note_on_idle_sites(sites: &[SitePlan], groups: &[GroupPlan]) -> Option<String> {
+    let mut idle: Vec<bool> = sites.iter().map(|site| site.surrogates > 0).collect();
+    for group in groups {
+        idle[group.site.index()] = false;
+    }
+    let first = &sites[idle.iter().position(|&idle| idle)?];
+    Some(format!(
+        "The surrogates of {}, such as {}, serve nobody: every group is nearer to another site.",
+        counted(idle.iter().filter(|&&idle| idle).count(), "site"),
+        quoted(&first.name),
+    ))
+}
