@@ -1,0 +1,200 @@
+//! How central each user is in the follower graph.
+
+use tailcast_model::Graph;
+
+const MAX_ITERATIONS: u32 = 2_000;
+/// The iteration ends when no authority moves by more than this.
+const TOLERANCE: f64 = 1e-13;
+/// Scores that tend to zero never get there. Left in, their residue would order users whom HITS
+/// does not tell apart, and a percentile threshold would pick among them.
+const RESIDUE: f64 = 1e-10;
+
+/// By user.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scores {
+    /// HITS on follower → followee edges, with unit Euclidean norm; all zeros with no edges.
+    pub authority: Vec<f64>,
+    pub hub: Vec<f64>,
+    /// The largest k such that k followers have at least k followers each.
+    pub lobby: Vec<u32>,
+}
+
+pub fn rank(graph: &Graph) -> Scores {
+    let Hits { authority, hub, .. } = hits(graph);
+    Scores {
+        authority,
+        hub,
+        lobby: lobby(graph),
+    }
+}
+
+/// The HITS authorities, with a note if they have not settled.
+pub fn authority(graph: &Graph, notes: &mut Vec<String>) -> Vec<f64> {
+    let Hits {
+        authority,
+        last_change,
+        ..
+    } = hits(graph);
+    if last_change > TOLERANCE {
+        notes.push(format!(
+            "HITS did not converge in {MAX_ITERATIONS} iterations (scores still moved by \
+             {last_change:.0e} in the last), so authority is approximate. An `authority` column \
+             in the users file replaces it."
+        ));
+    }
+    authority
+}
+
+struct Hits {
+    authority: Vec<f64>,
+    hub: Vec<f64>,
+    last_change: f64,
+}
+
+fn hits(graph: &Graph) -> Hits {
+    let mut hub = vec![1.0; graph.user_count()];
+    let mut authority = vec![0.0; graph.user_count()];
+    let mut previous = authority.clone();
+    let mut last_change = 0.0;
+    for _ in 0..MAX_ITERATIONS {
+        std::mem::swap(&mut authority, &mut previous);
+        for (user, score) in graph.users().zip(&mut authority) {
+            *score = graph
+                .followers(user)
+                .iter()
+                .map(|follower| hub[follower.index()])
+                .sum();
+        }
+        normalise(&mut authority);
+        hub.fill(0.0);
+        for (user, score) in graph.users().zip(&authority) {
+            for follower in graph.followers(user) {
+                hub[follower.index()] += score;
+            }
+        }
+        normalise(&mut hub);
+        let changes = authority
+            .iter()
+            .zip(&previous)
+            .map(|(new, old)| (new - old).abs());
+        last_change = changes.fold(0.0, f64::max);
+        if last_change <= TOLERANCE {
+            break;
+        }
+    }
+    for score in authority
+        .iter_mut()
+        .chain(&mut hub)
+        .filter(|score| **score < RESIDUE)
+    {
+        *score = 0.0;
+    }
+    Hits {
+        authority,
+        hub,
+        last_change,
+    }
+}
+
+fn normalise(scores: &mut [f64]) {
+    let norm = scores.iter().map(|score| score * score).sum::<f64>().sqrt();
+    if norm > 0.0 {
+        scores.iter_mut().for_each(|score| *score /= norm);
+    }
+}
+
+fn lobby(graph: &Graph) -> Vec<u32> {
+    let mut counts = Vec::new();
+    let of_user = |user| {
+        counts.clear();
+        counts.extend(
+            graph
+                .followers(user)
+                .iter()
+                .map(|&follower| graph.followers(follower).len()),
+        );
+        counts.sort_unstable();
+        counts
+            .iter()
+            .rev()
+            .zip(1..)
+            .take_while(|&(&count, k)| count >= k)
+            .count() as u32
+    };
+    graph.users().map(of_user).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+    use tailcast_model::UserId;
+
+    use super::*;
+
+    fn graph(users: usize, edges: impl IntoIterator<Item = (u32, u32)>) -> Graph {
+        let edges: Vec<_> = edges
+            .into_iter()
+            .map(|(a, b)| (UserId(a), UserId(b)))
+            .collect();
+        Graph::from_edges(users, &edges)
+    }
+
+    #[test]
+    fn a_small_graph_has_its_known_eigenvectors() {
+        // The leading eigenvector of [[2, 1], [1, 1]] is in the golden ratio. 4 → 5 is weaker.
+        let scores = rank(&graph(6, [(2, 0), (3, 0), (3, 1), (4, 5)]));
+        let golden = (1.0 + 5f64.sqrt()) / 2.0;
+        let small = 1.0 / golden.hypot(1.0);
+        assert!((scores.authority[0] - golden * small).abs() < 1e-11);
+        assert!((scores.authority[1] - small).abs() < 1e-11);
+        assert!((scores.hub[3] - golden * small).abs() < 1e-11);
+        assert_eq!(scores.authority[2..], [0.0; 4]);
+    }
+
+    #[test]
+    fn without_edges_every_score_is_a_positive_zero() {
+        let scores = rank(&graph(2, [(1, 1)]));
+        assert!(
+            scores
+                .authority
+                .iter()
+                .chain(&scores.hub)
+                .all(|score| score.to_bits() == 0)
+        );
+        assert_eq!(scores.lobby, [0, 0]);
+        assert_eq!(rank(&Graph::default()).authority, []);
+    }
+
+    #[test]
+    fn a_near_tie_that_does_not_settle_is_noted() {
+        let two_stars = |users: u32| graph(users as usize, (2..users).map(|user| (user, user % 2)));
+        let mut notes = Vec::new();
+        assert_eq!(authority(&two_stars(23), &mut notes)[..2], [1.0, 0.0]);
+        assert!(notes.is_empty());
+        authority(&two_stars(1_003), &mut notes);
+        assert!(notes[0].contains("did not converge"));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn scores_meet_their_definitions(edges in prop::collection::vec((0..9u32, 0..9u32), 0..60)) {
+            let graph = graph(9, edges.into_iter().chain([(0, 1)]));
+            let scores = rank(&graph);
+            let endorsement = |user| graph.followers(user).iter().map(|f| scores.hub[f.index()]).sum::<f64>();
+            let norm = graph.users().map(|user| endorsement(user).powi(2)).sum::<f64>().sqrt();
+            for user in graph.users() {
+                prop_assert!((scores.authority[user.index()] - endorsement(user) / norm).abs() < 1e-6);
+                let followers = || graph.followers(user).iter();
+                let holds = |&k: &usize| followers().filter(|&&f| graph.followers(f).len() >= k).count() >= k;
+                prop_assert_eq!(Some(scores.lobby[user.index()] as usize), (0..9).rfind(holds));
+            }
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Completes what the files say into a workload.
+
+use tailcast_input::counted;
+use tailcast_model::{Graph, Object, ObjectId, UserId, Workload};
+use tailcast_network::GroupPlan;
+use tailcast_scenario::WorkloadSettings;
+
+use super::draft::{Draft, ObjectFacts, UserFacts};
+use super::remarks;
+use crate::names::{Sorted, stable_hash};
+use crate::{placement, ranking};
+
+impl Draft<'_> {
+    pub fn assemble(
+        self,
+        settings: &WorkloadSettings,
+        groups: &[GroupPlan],
+        seed: u64,
+        notes: &mut Vec<String>,
+    ) -> Workload {
+        let (users, objects) = (self.users.sorted(), self.objects.sorted());
+        let renumber = |user: UserId| UserId(users.positions[user.index()]);
+
+        let mut edges = self.edges;
+        for (follower, followee) in &mut edges {
+            (*follower, *followee) = (renumber(*follower), renumber(*followee));
+        }
+        let graph = Graph::from_edges(users.names.len(), &edges);
+        notes.extend(remarks::on_dropped_edges(edges.len() - graph.edge_count()));
+        drop(edges);
+
+        let mut requests = self.requests;
+        for request in &mut requests {
+            request.user = renumber(request.user);
+            request.parent = request.parent.map(renumber);
+            request.object = ObjectId(objects.positions[request.object.index()]);
+        }
+        requests.sort_by_key(|request| request.time);
+        notes.extend(remarks::on_repeated_requests(&requests));
+        notes.extend(remarks::on_strangers(&graph, &requests));
+        notes.extend(remarks::on_unknown_parents(&users));
+
+        let given = users
+            .facts
+            .iter()
+            .map(|facts| facts.group.value())
+            .collect();
+        let (user_groups, placement) = placement::place(given, &users.names, &graph, groups, seed);
+        notes.extend(remarks::on_placement(placement));
+        Workload {
+            authority: authority(&users.facts, &graph, notes),
+            objects: catalogue(&objects, settings.object_size, notes),
+            user_names: users.names,
+            user_groups,
+            graph,
+            object_names: objects.names,
+            requests,
+            placement,
+        }
+    }
+}
+
+/// Given scores and HITS are on different scales, so one given score replaces HITS for everyone.
+fn authority(users: &[UserFacts], graph: &Graph, notes: &mut Vec<String>) -> Vec<f64> {
+    let scores = || users.iter().map(|facts| facts.authority.value());
+    let given = scores().flatten().count();
+    if given == 0 {
+        return ranking::authority(graph, notes);
+    }
+    notes.push(match users.len() - given {
+        0 => "Authority comes from the users file, not from HITS.".to_owned(),
+        missing => format!(
+            "Authority comes from the users file, not from HITS; it is 0 for the {} with no score there.",
+            counted(missing, "user")
+        ),
+    });
+    scores().map(|score| score.unwrap_or(0.0)).collect()
+}
+
+fn catalogue(
+    objects: &Sorted<ObjectFacts>,
+    default_size: u64,
+    notes: &mut Vec<String>,
+) -> Vec<Object> {
+    let of_all = |count| format!("{count} of {}", counted(objects.facts.len(), "object"));
+    let sizeless = objects
+        .facts
+        .iter()
+        .filter(|facts| facts.size.value().is_none())
+        .count();
+    if sizeless > 0 {
+        notes.push(format!(
+            "No size is given for {}, so workload.object_size ({default_size} bytes) is used.",
+            of_all(sizeless)
+        ));
+    }
+    let viewless = objects
+        .facts
+        .iter()
+        .filter(|facts| facts.views.value().is_none())
+        .count();
+    if (1..objects.facts.len()).contains(&viewless) {
+        notes.push(format!("No views are given for {}.", of_all(viewless)));
+    }
+    let object = |(index, facts): (usize, &ObjectFacts)| Object {
+        size: facts.size.value().unwrap_or(default_size),
+        views: facts.views.value(),
+        hash: stable_hash(objects.names.get(index)),
+    };
+    objects.facts.iter().enumerate().map(object).collect()
+}

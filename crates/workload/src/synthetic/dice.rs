@@ -1,0 +1,90 @@
+//! Random draws that are the same on every machine: they use only ChaCha's raw words and `libm`.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use rand::{RngCore, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// Each part has its own stream, so that asking for more requests leaves the graph as it was.
+#[derive(Clone, Copy)]
+pub enum Stream {
+    Groups,
+    Graph,
+    Objects,
+    Cascades,
+}
+
+pub struct Dice(ChaCha8Rng);
+
+impl Dice {
+    pub fn new(seed: u64, stream: Stream) -> Self {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        rng.set_stream(stream as u64);
+        Self(rng)
+    }
+
+    /// From 0 up to, but never, 1.
+    pub fn fraction(&mut self) -> f64 {
+        (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.fraction() < probability
+    }
+
+    pub fn below(&mut self, bound: u64) -> u64 {
+        ((u128::from(self.0.next_u64()) * u128::from(bound)) >> 64) as u64
+    }
+
+    /// By the Box-Muller transform.
+    pub fn log_normal(&mut self, mu: f64, sigma: f64) -> f64 {
+        let radius = (-2.0 * libm::log(1.0 - self.fraction())).sqrt();
+        libm::exp(mu + sigma * radius * libm::cos(TAU * self.fraction()))
+    }
+
+    /// At least 1.
+    pub fn pareto(&mut self, shape: f64) -> f64 {
+        libm::pow(1.0 - self.fraction(), -1.0 / shape)
+    }
+}
+
+/// Draws positions in proportion to their positive weights.
+#[derive(Default)]
+pub struct Urn {
+    running_totals: Vec<f64>,
+}
+
+impl Urn {
+    pub fn push(&mut self, weight: f64) {
+        self.running_totals
+            .push(self.total_before(self.running_totals.len()) + weight);
+    }
+
+    fn total_before(&self, position: usize) -> f64 {
+        position
+            .checked_sub(1)
+            .map_or(0.0, |before| self.running_totals[before])
+    }
+
+    pub fn draw(&self, dice: &mut Dice) -> usize {
+        self.draw_within(0..self.running_totals.len(), dice)
+    }
+
+    /// `range` is not empty.
+    pub fn draw_within(&self, range: Range<usize>, dice: &mut Dice) -> usize {
+        let (low, high) = (self.total_before(range.start), self.total_before(range.end));
+        let target = low + dice.fraction() * (high - low);
+        range.start
+            + self.running_totals[range.start..range.end - 1]
+                .partition_point(|&total| total <= target)
+    }
+}
+
+impl FromIterator<f64> for Urn {
+    fn from_iter<I: IntoIterator<Item = f64>>(weights: I) -> Self {
+        let mut urn = Self::default();
+        weights.into_iter().for_each(|weight| urn.push(weight));
+        urn
+    }
+}
