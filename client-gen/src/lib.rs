@@ -1,1 +1,99 @@
 //! User groups, which time and verify every response.
+
+mod controller_clock;
+mod group;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use rustc_hash::FxHashMap;
+use tailcast_model::Host;
+use tailcast_proto::Clients;
+use tailcast_proto::hello::Role;
+use tailcast_wire::{Attachment, Peers, PreciseTimer, Session, duration};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::controller_clock::ControllerClock;
+use crate::group::{GroupHandle, Shared};
+
+const RESULT_LINGER: Duration = Duration::from_millis(1);
+/// How long an interrupted run waits for the responses under way.
+const DRAIN: Duration = Duration::from_secs(2);
+
+/// The users of a tailcast run: an actor for each group, which times and verifies every response.
+///
+/// `tailcast run` starts them for you. By hand, start tailcast-controller and then either one
+/// process for all groups, or several that divide them:
+///
+///   tailcast-client-gen --controller 127.0.0.1:7400
+///   tailcast-client-gen --controller 127.0.0.1:7400 --part 0 --parts 2   (and --part 1)
+///
+/// It gets its requests from the controller, reads no files, and exits when the run ends.
+#[derive(Debug, clap::Parser)]
+#[command(name = "tailcast-client-gen", version, verbatim_doc_comment)]
+pub struct Args {
+    #[command(flatten)]
+    pub attachment: Attachment,
+
+    /// Which share of the groups to run, counting from 0
+    #[arg(long, value_name = "K", default_value_t = 0)]
+    part: u32,
+
+    /// How many processes divide the groups
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    parts: u32,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let role = Role::Clients(Clients {
+        part: args.part,
+        parts: args.parts,
+    });
+    let (mut session, setup) = Session::attach(&args.attachment, role, RESULT_LINGER).await?;
+    let shared = Arc::new(Shared {
+        peers: Peers::new(setup.addresses, usize::MAX),
+        timer: PreciseTimer::start().context("cannot create a timer")?,
+        reporter: session.reporter(),
+        tasks: TaskTracker::new(),
+        stopping: CancellationToken::new(),
+        chunk: setup.chunk,
+        timeout: duration(setup.timeout),
+        open_loop: setup.open_loop,
+    });
+    let mut groups = FxHashMap::default();
+    for actor in setup.actors {
+        for &host in &actor.served_by {
+            shared.peers.warm(Host::from_number(host)).await?;
+        }
+        groups.insert(actor.number, GroupHandle::start(actor, shared.clone()));
+    }
+    tracing::info!(groups = groups.len(), "clients connected");
+    session.ready().await;
+
+    let mut controller_clock = ControllerClock::default();
+    while let Some(orders) = session.next_orders().await? {
+        let local_time = controller_clock.observe(orders.sent_at, Instant::now());
+        for order in orders.orders {
+            let group = groups
+                .get(&order.group)
+                .context("got an order for another process's group")?;
+            group.request(order, local_time(order.due)).await;
+        }
+    }
+
+    shared.stopping.cancel();
+    shared.tasks.close();
+    if tokio::time::timeout(DRAIN, shared.tasks.wait())
+        .await
+        .is_err()
+    {
+        tracing::warn!(
+            requests = shared.tasks.len(),
+            "stopped with responses under way"
+        );
+    }
+    session.leave().await;
+    Ok(())
+}

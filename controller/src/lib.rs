@@ -1,1 +1,202 @@
 //! The controller: directory, policy and pacing.
+
+mod books;
+mod members;
+mod orders;
+mod replay;
+mod service;
+mod status;
+mod store;
+
+use std::io::Read;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::Context as _;
+use tailcast_model::InputError;
+use tailcast_pacer::Pacer;
+use tailcast_proto::{CacheSetup, Setup, VERSION};
+use tailcast_report::{Context, Mode, RunResult, Summary, Verdict, side_by_side};
+use tailcast_scenario::{Pace, Run, Scenario};
+use tailcast_sim::{Forecast, Simulator};
+use tailcast_wire::process::{Interruptions, Parent};
+use tailcast_wire::{duration, transport};
+use tailcast_workload::World;
+
+use crate::books::Books;
+pub use crate::books::start_folder;
+use crate::members::Members;
+use crate::replay::Replay;
+use crate::status::Announcer;
+pub use crate::status::Status;
+
+/// The controller of a tailcast run: it applies the policy, paces the trace and writes the results.
+///
+/// `tailcast run` starts it for you. By hand, for a scenario with five surrogates:
+///
+///   tailcast-controller scenario.toml --out my-run --listen 127.0.0.1:7400 &
+///   tailcast-origin     --controller 127.0.0.1:7400 &
+///   tailcast-surrogate  --controller 127.0.0.1:7400 --count 5 &
+///   tailcast-client-gen --controller 127.0.0.1:7400
+///
+/// The run begins once every role has attached. Only the controller reads or writes files.
+#[derive(Debug, clap::Parser)]
+#[command(name = "tailcast-controller", version, verbatim_doc_comment)]
+pub struct Args {
+    /// A scenario file, or the name of a built-in one
+    scenario: PathBuf,
+
+    /// Override a key, or fix one that the scenario varies
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+
+    /// Folder for this run's scenario.toml, requests.csv and summary.json
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+
+    /// Address that the other roles attach to
+    #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:7400")]
+    listen: SocketAddr,
+
+    /// Take the loaded workload on standard input, and give status lines on standard output
+    #[arg(long, hide = true)]
+    launched: bool,
+
+    #[command(flatten)]
+    pub parent: Parent,
+}
+
+/// The form in which the launcher, which has loaded and ranked a workload once, hands it over.
+pub fn encode_world(world: &World) -> anyhow::Result<Vec<u8>> {
+    Ok(postcard::to_stdvec(world)?)
+}
+
+/// What a user should know before trusting a run of `scenario`. Fails if it cannot run at all.
+pub fn review(scenario: &Scenario, world: &World) -> Result<Vec<String>, InputError> {
+    Simulator::new(scenario, &world.workload, &world.network)?;
+    let mut notes = world.notes.clone();
+    notes.extend(tailcast_policy::warnings(
+        &scenario.policy,
+        &world.workload,
+        &world.network,
+    ));
+    if scenario.replay.pace == Pace::Fast && scenario.replay.speedup != 1.0 {
+        notes
+            .push("replay.speedup has no effect: it applies at the realtime pace only.".to_owned());
+    }
+    Ok(notes)
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let Run { name, scenario, .. } = only_run(&args)?;
+    if args.launched {
+        let mut encoded = Vec::new();
+        std::io::stdin().read_to_end(&mut encoded)?;
+        let world =
+            postcard::from_bytes(&encoded).context("the launcher sent an unreadable workload")?;
+        drop(encoded);
+        return conduct(&args, &scenario, &world).await.map(drop);
+    }
+
+    let world = tailcast_workload::load(&scenario)?;
+    let summary = conduct(&args, &scenario, &world).await?;
+    let fidelity = summary.fidelity.clone();
+    println!(
+        "{}",
+        side_by_side(&[RunResult {
+            name,
+            varied: Vec::new(),
+            summary
+        }])
+    );
+    match fidelity.explanation() {
+        Some(explanation) if fidelity.verdict == Verdict::Incomplete => anyhow::bail!(explanation),
+        Some(explanation) => tracing::warn!("{explanation}"),
+        None => {}
+    }
+    Ok(())
+}
+
+fn only_run(args: &Args) -> Result<Run, InputError> {
+    let mut runs = tailcast_scenario::open(&args.scenario, &args.set, &[])?;
+    match runs[0].varied.first() {
+        Some((key, value)) if runs.len() > 1 => Err(InputError::new(
+            format!(
+                "the scenario has {} runs, and a controller conducts one",
+                runs.len()
+            ),
+            format!("fix each varied key, as in --set '{key}={value}'"),
+        )
+        .in_file(&args.scenario)),
+        _ => Ok(runs.swap_remove(0)),
+    }
+}
+
+async fn conduct(args: &Args, scenario: &Scenario, world: &World) -> anyhow::Result<Summary> {
+    let World {
+        workload, network, ..
+    } = world;
+    let notes = review(scenario, world)?;
+    let forecast = Forecast::of(scenario, workload, network)?;
+    let keep_bytes = store::keeps_bytes(
+        scenario.cache.store,
+        forecast.peak_cached_bytes,
+        store::memory_available(),
+    )?;
+    let store = if keep_bytes { "memory" } else { "regenerate" };
+    let simulator = Simulator::new(scenario, workload, network)?;
+    let figures = *simulator.setup();
+    notes.iter().for_each(|note| tracing::info!("{note}"));
+    if !args.launched {
+        books::refuse_earlier_results(&args.out)?;
+    }
+
+    let mut interruptions = Interruptions::watch()?;
+    let (incoming, address) = transport::listen(args.listen)?;
+    let mut members = Members::new(
+        network,
+        service::serve(incoming, duration(scenario.replay.timeout)),
+    );
+    let mut announcer = Announcer::new(args.launched);
+    announcer.announce(Status::Listening {
+        address,
+        store: store.to_owned(),
+        operations: forecast.operations,
+    });
+    let setup = Setup {
+        chunk: figures.chunk,
+        timeout: scenario.replay.timeout,
+        cache: Some(CacheSetup::new(figures.cache, keep_bytes)),
+        open_loop: scenario.replay.pace == Pace::Realtime,
+        ..Setup::default()
+    };
+    tokio::select! {
+        assembled = members.assemble(setup, workload) => assembled?,
+        () = interruptions.next() => anyhow::bail!("interrupted before the run began"),
+    }
+
+    if !args.launched {
+        start_folder(&args.out, scenario)?;
+    }
+    let books = Books::open(&args.out, workload, network)?;
+    let pacer = Pacer::new(simulator, scenario.replay.pace, network.surrogates.len());
+    let mut ended = Replay::new(pacer, members, books, network)
+        .run(&mut interruptions, &mut announcer)
+        .await;
+    let context = Context {
+        mode: Mode::Emulated,
+        version: VERSION.to_owned(),
+        policy: scenario.policy.name.to_string(),
+        pace: scenario.replay.pace.to_string(),
+        store: store.to_owned(),
+        surrogates: network.surrogates.len() as u64,
+        cache_bytes: Some(figures.cache.capacity).filter(|&capacity| capacity != u64::MAX),
+        payload_sent: ended.payload_sent,
+        wall_s: ended.wall.as_secs_f64(),
+        notes,
+    };
+    let summary = ended.books.close(context);
+    summary.write_to(&args.out)?;
+    ended.members.dismiss().await;
+    Ok(summary)
+}

@@ -1,1 +1,98 @@
 //! The origin server, which holds every object.
+
+use std::time::Duration;
+
+use anyhow::Context;
+use tailcast_link::Chunks;
+use tailcast_model::{Host, ObjectId};
+use tailcast_proto::content_server::Content;
+use tailcast_proto::hello::Role;
+use tailcast_proto::{FetchRequest, Servers};
+use tailcast_wire::transport::{Listening, serve_content};
+use tailcast_wire::{
+    Attachment, ChunkStream, OperationClock, Session, ShapedLink, Upload, payload, process, respond,
+};
+use tonic::{Request, Response, Status};
+
+/// The origin server of a tailcast run: it streams any object of the catalogue over its shaped link.
+///
+/// `tailcast run` starts it for you. By hand, start tailcast-controller and then one origin:
+///
+///   tailcast-origin --controller 127.0.0.1:7400
+///
+/// It learns the catalogue and its link's rate from the controller, and exits when the run ends.
+#[derive(Debug, clap::Parser)]
+#[command(name = "tailcast-origin", version, verbatim_doc_comment)]
+pub struct Args {
+    #[command(flatten)]
+    pub attachment: Attachment,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    process::yield_to_clients();
+    let (incoming, address) = args.listening.open(0)?;
+    let role = Role::Servers(Servers {
+        first_host: Host::Origin.number(),
+        addresses: vec![address],
+    });
+    let (mut session, setup) = Session::attach(&args.attachment, role, Duration::ZERO).await?;
+
+    let actor = setup.actors.first().context("the set-up names no server")?;
+    tracing::info!(address = %incoming.local_addr()?, objects = setup.catalogue.len(), "origin serving");
+    let uplink = ShapedLink::new(actor.bits_per_second);
+    serve_content(
+        incoming,
+        Origin {
+            catalogue: setup.catalogue,
+            chunk: setup.chunk,
+            uplink,
+        },
+    );
+    session.ready().await;
+
+    anyhow::ensure!(
+        session.next_orders().await?.is_none(),
+        "the origin takes no orders"
+    );
+    session.leave().await;
+    Ok(())
+}
+
+struct Origin {
+    /// Each object's size.
+    catalogue: Vec<u64>,
+    chunk: u32,
+    uplink: ShapedLink,
+}
+
+#[tonic::async_trait]
+impl Content for Origin {
+    type FetchStream = ChunkStream;
+
+    async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
+        let request = request.into_inner();
+        let object = ObjectId(request.object);
+        if self.catalogue.get(object.index()) != Some(&request.size) {
+            return Err(Status::not_found(
+                "the catalogue has no object of that number and size",
+            ));
+        }
+        let timing = request.timing.unwrap_or_default();
+        let chunks = Chunks::new(request.size, self.chunk);
+        let mut upload = Upload::new(
+            &self.uplink,
+            OperationClock::reading_now(timing.clock),
+            timing,
+        );
+        respond(async_stream::stream! {
+            for index in 0..chunks.count() {
+                let data = payload::make(object, chunks.range(index));
+                yield Ok(upload.pace(chunks.held_since(index, timing.start), data).await);
+            }
+        })
+        .await
+    }
+}

@@ -1,1 +1,8 @@
-//! The gRPC services of tailcast.
+//! The gRPC services of tailcast, and conversions between their messages and the model's types.
+
+mod convert;
+
+tonic::include_proto!("tailcast.v1");
+
+/// Every process of a run must be of the same version.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

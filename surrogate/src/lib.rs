@@ -1,1 +1,112 @@
 //! A caching surrogate server.
+
+mod actor;
+mod content;
+mod pull;
+mod service;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use tailcast_model::{Host, SurrogateId};
+use tailcast_proto::Servers;
+use tailcast_proto::hello::Role;
+use tailcast_wire::transport::{Listening, serve_content};
+use tailcast_wire::{Attachment, OperationClock, Peers, Session, ShapedLink, duration, process};
+
+use crate::actor::ShelfHandle;
+use crate::pull::Puller;
+use crate::service::Surrogate;
+
+const CONNECTIONS_PER_SURROGATE: usize = 12;
+
+/// Surrogates of a tailcast run: caches that serve clients, pull what they lack and take copies.
+///
+/// `tailcast run` starts them for you. By hand, start tailcast-controller, which says how many
+/// surrogates the scenario has, and then processes that cover them all, for five perhaps:
+///
+///   tailcast-surrogate --controller 127.0.0.1:7400 --first 0 --count 4
+///   tailcast-surrogate --controller 127.0.0.1:7400 --first 4
+///
+/// They learn their caches and links from the controller, and exit when the run ends.
+#[derive(Debug, clap::Parser)]
+#[command(name = "tailcast-surrogate", version, verbatim_doc_comment)]
+pub struct Args {
+    #[command(flatten)]
+    pub attachment: Attachment,
+
+    /// Number of this process's first surrogate, counting from 0 through the sites in order
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..1 << 20))]
+    first: u32,
+
+    /// How many surrogates to run, each on its own socket
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..1 << 20))]
+    count: u32,
+
+    #[command(flatten)]
+    listening: Listening,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    process::yield_to_clients();
+    let sockets = (0..args.count).map(|nth| args.listening.open(nth));
+    let (sockets, addresses): (Vec<_>, Vec<_>) = sockets.collect::<anyhow::Result<_>>()?;
+    let first_host = Host::Surrogate(SurrogateId(args.first)).number();
+    let role = Role::Servers(Servers {
+        first_host,
+        addresses,
+    });
+    let (mut session, setup) = Session::attach(&args.attachment, role, Duration::ZERO).await?;
+
+    let cache = setup.cache.context("the set-up describes no cache")?;
+    let config = cache
+        .config()
+        .context("the set-up names an unknown eviction scheme")?;
+    let peers = Arc::new(Peers::new(
+        setup.addresses,
+        CONNECTIONS_PER_SURROGATE * sockets.len(),
+    ));
+    let mut surrogates = Vec::new();
+    for ((incoming, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
+        tracing::info!(name = actor.name, address = %incoming.local_addr()?, "surrogate serving");
+        let puller = Puller {
+            name: actor.name,
+            peers: peers.clone(),
+            downlink: ShapedLink::new(actor.bits_per_second),
+            keep_bytes: cache.keep_bytes,
+        };
+        let surrogate = Surrogate {
+            id: SurrogateId(id),
+            shelf: ShelfHandle::start(config, puller),
+            uplink: ShapedLink::new(actor.bits_per_second),
+            chunk: setup.chunk,
+            timeout: duration(setup.timeout),
+        };
+        serve_content(incoming, surrogate.clone());
+        surrogates.push(surrogate);
+    }
+    peers.warm(Host::Origin).await?;
+    session.ready().await;
+
+    while let Some(orders) = session.next_orders().await? {
+        for order in orders.orders {
+            let surrogate = order
+                .surrogate
+                .checked_sub(first_host)
+                .and_then(|nth| surrogates.get(nth as usize));
+            let surrogate = surrogate
+                .context("got an order for another process's surrogate")?
+                .clone();
+            let clock = OperationClock::reading_now(order.start - (order.due - orders.sent_at));
+            let reporter = session.reporter();
+            tokio::spawn(async move {
+                reporter
+                    .report(surrogate.take_copy(order, clock).await)
+                    .await
+            });
+        }
+    }
+    session.leave().await;
+    Ok(())
+}

@@ -1,1 +1,12 @@
 //! The arithmetic of a shared link, with no clock or socket.
+//!
+//! A transfer crosses a link one chunk at a time, and asks for its next turn only when its last
+//! one is over, so transfers that overlap take turns and share the link evenly.
+
+mod calendar;
+mod chunks;
+mod flow;
+
+pub use calendar::{Link, Span};
+pub use chunks::{Chunks, MAX_CHUNK, default_chunk};
+pub use flow::Flow;

@@ -28,8 +28,14 @@ mod tests {
 
     #[test]
     fn london_is_5570_km_from_new_york() {
-        let london = Location { lat: 51.51, lon: -0.13 };
-        let new_york = Location { lat: 40.71, lon: -74.01 };
+        let london = Location {
+            lat: 51.51,
+            lon: -0.13,
+        };
+        let new_york = Location {
+            lat: 40.71,
+            lon: -74.01,
+        };
         assert!((london.km_to(new_york) - 5_570.0).abs() < 5.0);
         assert_eq!(london.km_to(london), 0.0);
     }

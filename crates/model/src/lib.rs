@@ -1,5 +1,6 @@
 //! The types that every part of tailcast shares. Nothing here does I/O.
 
+mod allowance;
 mod error;
 mod geo;
 mod graph;
@@ -10,6 +11,7 @@ mod schemes;
 mod time;
 mod workload;
 
+pub use allowance::Allowance;
 pub use error::{InputError, nearest_name};
 pub use geo::Location;
 pub use graph::Graph;

@@ -1,4 +1,4 @@
-use crate::{Host, Nanos};
+use crate::{Host, Nanos, SurrogateId};
 
 /// The cascade that an object is in, as the controller last saw it. Both are trace times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,4 +37,19 @@ pub struct Served {
     pub evictions: u32,
     /// When the object was copied here, if this is the first request to use that copy.
     pub first_use_of_copy: Option<Nanos>,
+}
+
+impl Served {
+    /// Settles the outcome. On a hit, the source is `surrogate` and not whoever supplied it.
+    pub fn with_outcome(self, outcome: Outcome, surrogate: SurrogateId) -> Self {
+        let source = match outcome {
+            Outcome::Hit => Host::Surrogate(surrogate),
+            Outcome::Joined | Outcome::Miss => self.source,
+        };
+        Self {
+            outcome,
+            source,
+            ..self
+        }
+    }
 }

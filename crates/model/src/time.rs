@@ -30,7 +30,10 @@ mod tests {
     fn seconds_are_written_exactly() {
         assert_eq!(format_seconds(0), "0");
         assert_eq!(format_seconds(600 * SECOND), "600");
-        assert_eq!(format_seconds(1_181_102_401_229_952_000), "1181102401.229952");
+        assert_eq!(
+            format_seconds(1_181_102_401_229_952_000),
+            "1181102401.229952"
+        );
         assert_eq!(format_seconds(-SECOND / 2), "-0.5");
     }
 }

@@ -1,1 +1,13 @@
-//! Decides when each operation may start on the wall clock.
+//! Decides when each operation may start on the wall clock. It has no clock of its own: `now` is
+//! an argument, in nanoseconds since the replay began.
+//!
+//! At the `fast` pace, operations that affect each other while under way form an *episode*, which
+//! is replayed 1:1. An episode starts once the earlier operations that it builds on are done and
+//! the machine has room for it. At the `realtime` pace the whole trace is one episode.
+
+mod episodes;
+mod governor;
+mod pacer;
+mod sequencer;
+
+pub use pacer::{Pacer, Release};

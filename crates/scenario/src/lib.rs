@@ -1,6 +1,7 @@
 //! Scenario files: their keys, defaults, overrides and variations.
 
 mod assignment;
+mod built_in;
 mod document;
 mod flags;
 mod forms;
@@ -14,6 +15,7 @@ mod value;
 mod words;
 mod write;
 
+pub use built_in::open;
 pub use grid::Run;
 pub use resolve::{Source, resolve};
 pub use settings::*;

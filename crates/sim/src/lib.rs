@@ -1,1 +1,16 @@
 //! The CDN in virtual time.
+//!
+//! The controller runs this ahead of the real hosts. It is the controller's directory of who holds
+//! what at each moment of the trace, and it tells the pacer which operations affect each other.
+
+mod directory;
+mod event;
+mod forecast;
+mod setup;
+mod simulator;
+mod traffic;
+
+pub use event::{Event, Operation, OperationId, Purpose};
+pub use forecast::Forecast;
+pub use setup::Setup;
+pub use simulator::Simulator;

@@ -1,1 +1,20 @@
 //! What the roles share to move shaped, verified bytes over gRPC.
+
+mod clock;
+mod download;
+pub mod payload;
+mod peers;
+pub mod process;
+mod session;
+mod shaped;
+mod timer;
+pub mod transport;
+mod upload;
+
+pub use clock::{OperationClock, duration, nanos};
+pub use download::{Download, Fetch, Received, TransferError};
+pub use peers::Peers;
+pub use session::{Attachment, Reporter, Session};
+pub use shaped::ShapedLink;
+pub use timer::PreciseTimer;
+pub use upload::{ChunkStream, Upload, respond};

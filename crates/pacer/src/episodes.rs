@@ -1,0 +1,181 @@
+//! Groups operations into episodes, and tracks what each episode still waits for.
+//!
+//! An episode is *open* while any of its operations is under way in the simulator, as only then
+//! can another join it. An operation that needs one in an open episode joins that episode, so an
+//! episode waits only for episodes that closed before it did, and no wait is circular.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use slab::Slab;
+use tailcast_sim::OperationId;
+
+use crate::sequencer::Need;
+
+#[derive(Default)]
+struct Member {
+    /// Set until the episode is taken.
+    episode: Option<usize>,
+    started: bool,
+    finished: bool,
+    await_start: Vec<OperationId>,
+    await_finish: Vec<OperationId>,
+}
+
+struct Episode {
+    members: Vec<OperationId>,
+    first: OperationId,
+    /// Members under way in the simulator; 0 once closed.
+    under_way: usize,
+    unmet_needs: usize,
+}
+
+#[derive(Default)]
+pub struct Episodes {
+    members: VecDeque<Member>,
+    oldest: OperationId,
+    episodes: Slab<Episode>,
+    ready: BinaryHeap<Reverse<(OperationId, usize)>>,
+}
+
+impl Episodes {
+    /// Takes operations in order.
+    pub fn add(&mut self, id: OperationId, needs: &[Need]) {
+        let episode = self.episodes.insert(Episode {
+            members: vec![id],
+            first: id,
+            under_way: 1,
+            unmet_needs: 0,
+        });
+        self.members.push_back(Member {
+            episode: Some(episode),
+            ..Member::default()
+        });
+        for &need in needs {
+            let (Need::Started(earlier) | Need::Finished(earlier)) = need;
+            if self.open_episode(earlier).is_some() {
+                self.join(earlier, id);
+                continue;
+            }
+            match (need, self.member(earlier)) {
+                (Need::Started(_), Some(member)) if !member.started => member.await_start.push(id),
+                (Need::Finished(_), Some(member)) if !member.finished => {
+                    member.await_finish.push(id)
+                }
+                _ => continue,
+            }
+            let episode = self
+                .open_episode(id)
+                .expect("a new operation's episode is open");
+            self.episodes[episode].unmet_needs += 1;
+        }
+    }
+
+    /// Makes one episode of two, if both are open.
+    pub fn join(&mut self, one: OperationId, other: OperationId) {
+        let (Some(mut kept), Some(mut absorbed)) =
+            (self.open_episode(one), self.open_episode(other))
+        else {
+            return;
+        };
+        if kept == absorbed {
+            return;
+        }
+        if self.episodes[kept].members.len() < self.episodes[absorbed].members.len() {
+            std::mem::swap(&mut kept, &mut absorbed);
+        }
+        let absorbed = self.episodes.remove(absorbed);
+        for &id in &absorbed.members {
+            self.members[(id - self.oldest) as usize].episode = Some(kept);
+        }
+        let kept = &mut self.episodes[kept];
+        kept.members.extend(absorbed.members);
+        kept.first = kept.first.min(absorbed.first);
+        kept.under_way += absorbed.under_way;
+        kept.unmet_needs += absorbed.unmet_needs;
+    }
+
+    pub fn ended_in_simulator(&mut self, id: OperationId) {
+        if let Some(episode) = self.open_episode(id) {
+            self.episodes[episode].under_way -= 1;
+            self.queue_if_ready(episode);
+        }
+    }
+
+    /// For a full window: if its oldest operation is in an open episode, nothing could ever close
+    /// that one. All open episodes are cut together, as none of them waits for another.
+    pub fn cut_if_stuck(&mut self) {
+        if self.open_episode(self.oldest).is_none() {
+            return;
+        }
+        let open = self
+            .episodes
+            .iter()
+            .filter(|(_, episode)| episode.under_way > 0);
+        for key in open.map(|(key, _)| key).collect::<Vec<_>>() {
+            self.episodes[key].under_way = 0;
+            self.queue_if_ready(key);
+        }
+    }
+
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    /// The operations, in order, of the oldest episode that may start.
+    pub fn take_ready(&mut self) -> Option<Vec<OperationId>> {
+        let Reverse((_, key)) = self.ready.pop()?;
+        let mut members = self.episodes.remove(key).members;
+        for &id in &members {
+            self.members[(id - self.oldest) as usize].episode = None;
+        }
+        members.sort_unstable();
+        Some(members)
+    }
+
+    pub fn started(&mut self, id: OperationId) {
+        if let Some(member) = self.member(id) {
+            member.started = true;
+            let waiting = std::mem::take(&mut member.await_start);
+            self.meet_need_of(waiting);
+        }
+    }
+
+    pub fn finished(&mut self, id: OperationId) {
+        self.started(id);
+        if let Some(member) = self.member(id) {
+            member.finished = true;
+            let waiting = std::mem::take(&mut member.await_finish);
+            self.meet_need_of(waiting);
+        }
+        while self.members.front().is_some_and(|member| member.finished) {
+            self.members.pop_front();
+            self.oldest += 1;
+        }
+    }
+
+    fn meet_need_of(&mut self, waiting: Vec<OperationId>) {
+        for id in waiting {
+            let episode = self.member(id).and_then(|member| member.episode);
+            let episode = episode.expect("an episode with an unmet need is not taken");
+            self.episodes[episode].unmet_needs -= 1;
+            self.queue_if_ready(episode);
+        }
+    }
+
+    fn queue_if_ready(&mut self, key: usize) {
+        let episode = &self.episodes[key];
+        if episode.under_way == 0 && episode.unmet_needs == 0 {
+            self.ready.push(Reverse((episode.first, key)));
+        }
+    }
+
+    fn member(&mut self, id: OperationId) -> Option<&mut Member> {
+        self.members.get_mut(id.checked_sub(self.oldest)? as usize)
+    }
+
+    fn open_episode(&mut self, id: OperationId) -> Option<usize> {
+        let episode = self.member(id)?.episode?;
+        (self.episodes[episode].under_way > 0).then_some(episode)
+    }
+}

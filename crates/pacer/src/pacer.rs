@@ -1,0 +1,274 @@
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use tailcast_link::Chunks;
+use tailcast_model::{MILLISECOND, Nanos, SECOND, Served};
+use tailcast_scenario::Pace;
+use tailcast_shelf::Ticket;
+use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
+
+use crate::episodes::Episodes;
+use crate::governor::Governor;
+use crate::sequencer::Sequencer;
+
+/// How many operations, from the oldest unfinished one on, may be planned at once.
+const WINDOW: usize = 1 << 16;
+/// Requests go out this far ahead, so that a slow controller cannot make them late.
+const NOTICE: Nanos = 2 * SECOND;
+/// A `realtime` replay's first request needs some notice too.
+const REALTIME_START: Nanos = 300 * MILLISECOND;
+
+/// An operation to send to its host now.
+pub struct Release<'a> {
+    pub operation: &'a Operation,
+    pub ticket: Ticket,
+    /// The wall time at which the operation's clock reads `operation.start`.
+    pub due: Nanos,
+    /// No unfinished operation starts before this point of the timeline.
+    pub horizon: Nanos,
+}
+
+struct Planned {
+    operation: Operation,
+    ticket: Ticket,
+    may_prepare_early: bool,
+    due: Nanos,
+    expected: Option<Served>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Action {
+    Send,
+    CountAsStarted,
+}
+
+pub struct Pacer<'a> {
+    pace: Pace,
+    simulator: Simulator<'a>,
+    /// The start of the latest operation planned; `None` once the trace is used up.
+    planned_until: Option<Nanos>,
+    /// From the oldest unfinished operation on; finished ones are `None`.
+    window: VecDeque<Option<Planned>>,
+    window_limit: usize,
+    oldest: OperationId,
+    sequencer: Sequencer,
+    episodes: Episodes,
+    governor: Governor,
+    agenda: BinaryHeap<Reverse<(Nanos, OperationId, Action)>>,
+}
+
+impl<'a> Pacer<'a> {
+    pub fn new(simulator: Simulator<'a>, pace: Pace, surrogates: usize) -> Self {
+        Self {
+            pace,
+            simulator,
+            planned_until: Some(0),
+            window: VecDeque::new(),
+            window_limit: WINDOW,
+            oldest: 0,
+            sequencer: Sequencer::new(surrogates),
+            episodes: Episodes::default(),
+            governor: Governor::default(),
+            agenda: BinaryHeap::new(),
+        }
+    }
+
+    pub fn with_window(self, window_limit: usize) -> Self {
+        Self {
+            window_limit,
+            ..self
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.planned_until.is_none() && self.window.is_empty()
+    }
+
+    /// The present limit, in transfers a second.
+    pub fn rate(&self) -> f64 {
+        self.governor.rate()
+    }
+
+    /// Fills the window. Call it before [`Pacer::release`], and read the clock again between them.
+    pub fn plan(&mut self, now: Nanos) {
+        let first_new = self.next_id();
+        while self.planning_due().is_some_and(|due| due <= now) {
+            self.simulate_one_request();
+        }
+        match self.pace {
+            Pace::Realtime => {
+                let new: Vec<_> = (first_new..self.next_id()).collect();
+                self.schedule(&new, |_| REALTIME_START);
+            }
+            Pace::Fast if self.window.len() >= self.window_limit => self.episodes.cut_if_stuck(),
+            Pace::Fast => {}
+        }
+    }
+
+    /// Hands over all that should go out now. Returns when to call again, unless an operation
+    /// finishes first.
+    pub fn release(&mut self, now: Nanos, mut send: impl FnMut(Release)) -> Option<Nanos> {
+        loop {
+            if let Some(&Reverse((time, id, action))) = self.agenda.peek()
+                && time <= now
+            {
+                self.agenda.pop();
+                match (action, self.planned(id), self.planned(self.oldest)) {
+                    (Action::Send, Some(planned), Some(oldest)) => send(Release {
+                        operation: &planned.operation,
+                        ticket: planned.ticket,
+                        due: planned.due,
+                        horizon: oldest.operation.start,
+                    }),
+                    (Action::Send, ..) => {}
+                    (Action::CountAsStarted, ..) => self.episodes.started(id),
+                }
+            } else if self.episodes.has_ready() && self.governor.admits(now) {
+                let members = self.episodes.take_ready().unwrap_or_default();
+                let work = members
+                    .iter()
+                    .filter_map(|&id| self.planned(id))
+                    .map(|p| self.work(&p.operation));
+                self.governor.spend(work.sum(), now);
+                self.schedule(&members, |earliest| now - earliest);
+            } else {
+                let next_action = self.agenda.peek().map(|Reverse((time, ..))| *time);
+                let next_episode = self.episodes.has_ready().then(|| self.governor.free_at());
+                return [next_action, next_episode, self.planning_due()]
+                    .into_iter()
+                    .flatten()
+                    .min();
+            }
+        }
+    }
+
+    /// Takes an operation's end, with its modelled and measured times if it is a completed request.
+    /// Returns the operation and the simulator's forecast for it, or `None` for an unknown id.
+    pub fn finished(
+        &mut self,
+        id: OperationId,
+        times: Option<(Nanos, Nanos)>,
+        now: Nanos,
+    ) -> Option<(Operation, Option<Served>)> {
+        let planned = self
+            .window
+            .get_mut(id.checked_sub(self.oldest)? as usize)?
+            .take()?;
+        self.sequencer.finished(&planned.operation);
+        if self.pace == Pace::Fast {
+            self.episodes.finished(id);
+            if let Some((modelled, measured)) = times {
+                self.governor
+                    .observe(planned.due, modelled, measured - modelled, now);
+            }
+        }
+        while self.window.front().is_some_and(Option::is_none) {
+            self.window.pop_front();
+            self.oldest += 1;
+        }
+        Some((planned.operation, planned.expected))
+    }
+
+    /// When the next request should be planned, if there is one and room for it.
+    fn planning_due(&self) -> Option<Nanos> {
+        let planned_until = self
+            .planned_until
+            .filter(|_| self.window.len() < self.window_limit)?;
+        Some(match self.pace {
+            Pace::Fast => 0,
+            Pace::Realtime => REALTIME_START + planned_until - NOTICE,
+        })
+    }
+
+    fn simulate_one_request(&mut self) {
+        let fast = self.pace == Pace::Fast;
+        let more = self.simulator.step(&mut |event| match event {
+            Event::Began(operation) => {
+                let sequenced = self.sequencer.add(&operation, self.oldest);
+                if fast {
+                    self.episodes.add(operation.id, &sequenced.needs);
+                }
+                self.planned_until = Some(operation.start);
+                self.window.push_back(Some(Planned {
+                    may_prepare_early: sequenced.may_prepare_early,
+                    ticket: sequenced.ticket,
+                    operation,
+                    due: 0,
+                    expected: None,
+                }));
+            }
+            Event::Contended(one, other) => self.episodes.join(one, other),
+            Event::Ended { id, served, .. } => {
+                self.episodes.ended_in_simulator(id);
+                let position = id.checked_sub(self.oldest);
+                if let Some(Some(planned)) =
+                    position.and_then(|at| self.window.get_mut(at as usize))
+                {
+                    planned.expected = Some(served);
+                }
+            }
+        });
+        if !more {
+            self.planned_until = None;
+        }
+    }
+
+    /// Puts operations on the agenda, keeping the gaps between them. `offset` is given the first
+    /// moment of the timeline at which anything must be done, and returns wall minus timeline.
+    ///
+    /// Copy orders go out early and spaced apart. A hundred surrogates that all opened their pulls
+    /// at the same instant would take the processor from the responses being timed.
+    fn schedule(&mut self, members: &[OperationId], offset: impl FnOnce(Nanos) -> Nanos) {
+        let mut sends = Vec::with_capacity(members.len());
+        let mut next_copy_sent = Nanos::MAX;
+        let mut earliest = Nanos::MAX;
+        for planned in members.iter().rev().filter_map(|&id| self.planned(id)) {
+            let Operation {
+                id, start, purpose, ..
+            } = planned.operation;
+            let send_at = match purpose {
+                Purpose::Request { .. } => start - NOTICE,
+                Purpose::Copy if planned.may_prepare_early => {
+                    next_copy_sent = (next_copy_sent.min(start) - self.governor.time_for(1.0))
+                        .max(start - NOTICE);
+                    earliest = earliest.min(next_copy_sent);
+                    next_copy_sent
+                }
+                Purpose::Copy => start,
+            };
+            earliest = earliest.min(start);
+            sends.push((id, start, send_at));
+        }
+
+        let offset = offset(earliest);
+        for (id, start, send_at) in sends {
+            if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
+                planned.due = start + offset;
+            }
+            self.agenda
+                .push(Reverse((send_at + offset, id, Action::Send)));
+            if self.pace == Pace::Fast {
+                self.agenda
+                    .push(Reverse((start + offset, id, Action::CountAsStarted)));
+            }
+        }
+    }
+
+    /// The processor time that an operation takes, in transfers of two chunks.
+    fn work(&self, operation: &Operation) -> f64 {
+        let chunks = Chunks::new(operation.access.size, self.simulator.setup().chunk).count();
+        let transfers =
+            u8::from(operation.purpose != Purpose::Copy) + u8::from(operation.pulls_from.is_some());
+        f64::from(transfers) * (0.5 + 0.25 * chunks as f64)
+    }
+
+    fn planned(&self, id: OperationId) -> Option<&Planned> {
+        self.window
+            .get(id.checked_sub(self.oldest)? as usize)?
+            .as_ref()
+    }
+
+    fn next_id(&self) -> OperationId {
+        self.oldest + self.window.len() as OperationId
+    }
+}

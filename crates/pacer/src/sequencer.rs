@@ -1,0 +1,130 @@
+//! Finds the earlier operations that could change an operation's outcome.
+
+use rustc_hash::FxHashMap;
+use tailcast_model::{Host, ObjectId, SurrogateId};
+use tailcast_shelf::Ticket;
+use tailcast_sim::{Operation, OperationId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Need {
+    /// Only its turn at a cache matters.
+    Started(OperationId),
+    /// Its bytes matter.
+    Finished(OperationId),
+}
+
+pub struct Sequenced {
+    pub ticket: Ticket,
+    pub needs: Vec<Need>,
+    /// Taking its turn ahead of its time would disturb no transfer.
+    pub may_prepare_early: bool,
+}
+
+/// The unfinished operations that use one object at one surrogate.
+#[derive(Default)]
+struct Users {
+    /// The latest to bring the object or to claim space for it, with its turn.
+    writer: Option<(OperationId, u64)>,
+    /// Pulls by other surrogates.
+    readers: Vec<OperationId>,
+}
+
+/// An eviction depends on every earlier use of the cache, and decides what later ones find.
+/// Between two evictions, order does not matter.
+#[derive(Clone, Default)]
+struct CacheOrder {
+    last_eviction: Option<(OperationId, u64)>,
+    since: std::collections::VecDeque<OperationId>,
+}
+
+pub struct Sequencer {
+    caches: Vec<CacheOrder>,
+    users: FxHashMap<(SurrogateId, ObjectId), Users>,
+}
+
+impl Sequencer {
+    pub fn new(surrogates: usize) -> Self {
+        Self {
+            caches: vec![CacheOrder::default(); surrogates],
+            users: FxHashMap::default(),
+        }
+    }
+
+    /// Takes operations in order. All those below `oldest_unfinished` are done.
+    pub fn add(&mut self, operation: &Operation, oldest_unfinished: OperationId) -> Sequenced {
+        let &Operation {
+            id,
+            surrogate,
+            access,
+            ..
+        } = operation;
+        let mut ticket = Ticket {
+            turn: access.turn,
+            ..Ticket::default()
+        };
+        let mut needs = Vec::new();
+
+        for &victim in &operation.evicts {
+            if let Some(users) = self.users.get(&(surrogate, victim)) {
+                needs.extend(users.readers.iter().copied().map(Need::Finished));
+            }
+        }
+        let here = (surrogate, access.object);
+        if let Some((writer, turn)) = self.users.get(&here).and_then(|users| users.writer) {
+            needs.push(Need::Finished(writer));
+            ticket.after_turn = Some(turn);
+        }
+        let may_prepare_early = needs.is_empty();
+        if operation.admitted || operation.pulls_from.is_some() {
+            self.users.entry(here).or_default().writer = Some((id, access.turn));
+        }
+        if let Some(Host::Surrogate(source)) = operation.pulls_from {
+            let users = self.users.entry((source, access.object)).or_default();
+            needs.extend(users.writer.map(|(writer, _)| Need::Finished(writer)));
+            users.readers.push(id);
+        }
+
+        let cache = &mut self.caches[surrogate.index()];
+        while cache
+            .since
+            .front()
+            .is_some_and(|&old| old < oldest_unfinished)
+        {
+            cache.since.pop_front();
+        }
+        if let Some((evictor, turn)) = cache.last_eviction {
+            needs.push(Need::Started(evictor));
+            ticket.after_all_below = turn + 1;
+        }
+        if operation.evicts.is_empty() {
+            cache.since.push_back(id);
+        } else {
+            needs.extend(cache.since.drain(..).map(Need::Started));
+            ticket.after_all_below = access.turn;
+            cache.last_eviction = Some((id, access.turn));
+        }
+        Sequenced {
+            ticket,
+            needs,
+            may_prepare_early,
+        }
+    }
+
+    pub fn finished(&mut self, operation: &Operation) {
+        let source = match operation.pulls_from {
+            Some(Host::Surrogate(source)) => Some(source),
+            _ => None,
+        };
+        for surrogate in source.into_iter().chain([operation.surrogate]) {
+            let key = (surrogate, operation.access.object);
+            let Some(users) = self.users.get_mut(&key) else {
+                continue;
+            };
+            users.writer.take_if(|(writer, _)| *writer == operation.id);
+            users.readers.retain(|&reader| reader != operation.id);
+            if users.writer.is_none() && users.readers.is_empty() {
+                self.users.remove(&key);
+            }
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Adds up a run's metrics from its records, in any order.
+
+use std::f64::consts::FRAC_2_PI;
+
+use tailcast_model::{Host, Network, Outcome, Served, SurrogateId, Workload};
+
+use crate::fidelity::Judge;
+use crate::spread::Times;
+use crate::summary::FORMAT;
+use crate::{ByteCounts, Context, CopyRecord, RequestRecord, Summary};
+
+#[derive(Clone, Copy, Default)]
+struct Payload {
+    sent: u64,
+    pulled: u64,
+}
+
+#[derive(Default)]
+struct Counts {
+    requests: u64,
+    hits: u64,
+    joined: u64,
+    misses: u64,
+    local: u64,
+    copies: u64,
+    evictions: u64,
+    bytes_requested: u64,
+    bytes_hit: u64,
+    copied_and_used: u64,
+}
+
+pub struct Ledger<'a> {
+    workload: &'a Workload,
+    network: &'a Network,
+    counts: Counts,
+    bytes: ByteCounts,
+    surrogates: Vec<Payload>,
+    responses: Times,
+    judge: Judge,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(workload: &'a Workload, network: &'a Network) -> Self {
+        Self {
+            workload,
+            network,
+            counts: Counts::default(),
+            bytes: ByteCounts::default(),
+            surrogates: vec![Payload::default(); network.surrogates.len()],
+            responses: Times::default(),
+            judge: Judge::default(),
+        }
+    }
+
+    pub fn add_request(&mut self, record: &RequestRecord) {
+        let size = self.workload.objects[self.workload.requests[record.index].object.index()].size;
+        self.counts.requests += 1;
+        self.counts.bytes_requested += size;
+        self.bytes.delivered += record.bytes;
+        self.surrogates[record.surrogate.index()].sent += record.bytes;
+
+        let completion = match &record.result {
+            Ok(completion) => completion,
+            Err(why) => {
+                let surrogate = self.network.name_of(Host::Surrogate(record.surrogate));
+                let cause = format!("a request to {surrogate} failed: {why}");
+                return self.mark_incomplete(
+                    cause,
+                    "see the `failure` column of requests.csv, and the logs",
+                );
+            }
+        };
+        self.responses.add(completion.response);
+        self.judge
+            .add(record.surrogate, completion.response, completion.modelled);
+
+        let served = completion.served;
+        self.counts.evictions += u64::from(served.evictions);
+        let own_site = self.network.site_of(Host::Surrogate(record.surrogate));
+        self.counts.local += u64::from(self.network.site_of(served.source) == own_site);
+        if served.first_use_of_copy.is_some() {
+            self.counts.copied_and_used += size;
+        }
+        match served.outcome {
+            Outcome::Hit => {
+                self.counts.hits += 1;
+                self.counts.bytes_hit += size;
+            }
+            Outcome::Joined => self.counts.joined += 1,
+            Outcome::Miss => {
+                self.counts.misses += 1;
+                self.add_pull(record.surrogate, served, size);
+            }
+        }
+    }
+
+    pub fn add_copy(&mut self, record: &CopyRecord) {
+        self.counts.copies += 1;
+        self.counts.evictions += u64::from(record.served.evictions);
+        self.bytes.copied += record.bytes;
+        self.add_pull(record.surrogate, record.served, record.bytes);
+    }
+
+    pub fn add_unforeseen(&mut self) {
+        self.judge.unforeseen += 1;
+    }
+
+    /// The first cause given stands.
+    pub fn mark_incomplete(&mut self, cause: String, remedy: &str) {
+        self.judge.mark_incomplete(cause, remedy);
+    }
+
+    fn add_pull(&mut self, surrogate: SurrogateId, served: Served, bytes: u64) {
+        self.surrogates[surrogate.index()].pulled += bytes;
+        match served.source {
+            Host::Origin => self.bytes.from_origin += bytes,
+            Host::Surrogate(source) => {
+                self.bytes.between_surrogates += bytes;
+                self.surrogates[source.index()].sent += bytes;
+            }
+        }
+    }
+
+    pub fn summary(&self, mut context: Context) -> Summary {
+        let counts = &self.counts;
+        let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
+        let completed = counts.hits + counts.joined + counts.misses;
+        let active = || {
+            self.surrogates
+                .iter()
+                .filter(|payload| payload.sent + payload.pulled > 0)
+        };
+        let active_servers = active().count() as u64;
+        let utility = |payload: &Payload| {
+            FRAC_2_PI * libm::atan((payload.sent + 1) as f64 / (payload.pulled + 1) as f64)
+        };
+        if counts.evictions == 0 && context.cache_bytes.is_some() {
+            context
+                .notes
+                .push("No cache ever evicted, so the eviction scheme played no part.".to_owned());
+        }
+        Summary {
+            format: FORMAT,
+            context,
+            requests_in_trace: self.workload.requests.len() as u64,
+            requests: counts.requests,
+            completed,
+            failed: counts.requests - completed,
+            hits: counts.hits,
+            joined: counts.joined,
+            misses: counts.misses,
+            hit_ratio: ratio(counts.hits as f64, counts.requests),
+            byte_hit_ratio: ratio(counts.bytes_hit as f64, counts.bytes_requested),
+            local_ratio: ratio(counts.local as f64, counts.requests),
+            response_ms: self.responses.spread(),
+            active_servers,
+            mean_utility: ratio(active().map(utility).sum(), active_servers),
+            copies: counts.copies,
+            evictions: counts.evictions,
+            bytes: ByteCounts {
+                copied_unused: self.bytes.copied.saturating_sub(counts.copied_and_used),
+                ..self.bytes
+            },
+            fidelity: self.judge.fidelity(self.network),
+            users_placed: self.workload.placement,
+        }
+    }
+}

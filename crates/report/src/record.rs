@@ -1,0 +1,30 @@
+use tailcast_model::{Nanos, Served, SurrogateId};
+
+/// How one request ended.
+#[derive(Clone, Debug)]
+pub struct RequestRecord {
+    /// Its position in the trace.
+    pub index: usize,
+    pub surrogate: SurrogateId,
+    /// The payload that the client received and verified.
+    pub bytes: u64,
+    /// Or why it failed.
+    pub result: Result<Completion, String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Completion {
+    pub served: Served,
+    /// By the client's clock.
+    pub response: Nanos,
+    /// By the links' bookings.
+    pub modelled: Nanos,
+}
+
+/// A copy that was carried out.
+#[derive(Clone, Copy, Debug)]
+pub struct CopyRecord {
+    pub surrogate: SurrogateId,
+    pub bytes: u64,
+    pub served: Served,
+}

@@ -1,0 +1,100 @@
+//! Writes `requests.csv` in the trace's order, while requests end in any.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use tailcast_model::{Host, Nanos, Network, Workload, format_seconds, to_millis};
+
+use crate::{RequestRecord, text_cell};
+
+const COLUMNS: [&str; 11] = [
+    "time",
+    "user",
+    "object",
+    "group",
+    "surrogate",
+    "outcome",
+    "source",
+    "bytes",
+    "response_ms",
+    "modelled_ms",
+    "failure",
+];
+
+pub struct RequestLog<'a> {
+    workload: &'a Workload,
+    network: &'a Network,
+    path: PathBuf,
+    file: csv::Writer<File>,
+    next_index: usize,
+    early: BTreeMap<usize, RequestRecord>,
+}
+
+impl<'a> RequestLog<'a> {
+    pub fn create(
+        run_folder: &Path,
+        workload: &'a Workload,
+        network: &'a Network,
+    ) -> anyhow::Result<Self> {
+        let path = run_folder.join("requests.csv");
+        let file =
+            File::create_new(&path).with_context(|| format!("cannot create {}", path.display()))?;
+        let mut file = csv::Writer::from_writer(file);
+        file.write_record(COLUMNS)?;
+        Ok(Self {
+            workload,
+            network,
+            path,
+            file,
+            next_index: 0,
+            early: BTreeMap::new(),
+        })
+    }
+
+    pub fn add(&mut self, record: RequestRecord) -> anyhow::Result<()> {
+        self.early.insert(record.index, record);
+        while let Some(record) = self.early.remove(&self.next_index) {
+            self.write(&record)?;
+            self.next_index += 1;
+        }
+        Ok(())
+    }
+
+    /// Writes the rest, passing over requests that an interrupted run never made.
+    pub fn finish(mut self) -> anyhow::Result<()> {
+        while let Some((_, record)) = self.early.pop_first() {
+            self.write(&record)?;
+        }
+        self.file
+            .flush()
+            .with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    fn write(&mut self, record: &RequestRecord) -> anyhow::Result<()> {
+        let (workload, network) = (self.workload, self.network);
+        let request = &workload.requests[record.index];
+        let completion = record.result.as_ref().ok();
+        let millis = |time: Option<Nanos>| {
+            time.map(|time| format!("{:.3}", to_millis(time)))
+                .unwrap_or_default()
+        };
+        let row: [&str; COLUMNS.len()] = [
+            &format_seconds(request.time),
+            &text_cell(workload.user_names.get(request.user.index())),
+            &text_cell(workload.object_names.get(request.object.index())),
+            &text_cell(&network.groups[workload.group_of(request.user).index()].name),
+            &text_cell(network.name_of(Host::Surrogate(record.surrogate))),
+            completion.map_or("failed", |done| done.served.outcome.name()),
+            &text_cell(completion.map_or("", |done| network.name_of(done.served.source))),
+            &record.bytes.to_string(),
+            &millis(completion.map(|done| done.response)),
+            &millis(completion.map(|done| done.modelled)),
+            &text_cell(record.result.as_ref().err().map_or("", String::as_str)),
+        ];
+        self.file
+            .write_record(row)
+            .with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}

@@ -1,0 +1,8 @@
+//! What a surrogate holds or is fetching, and how it meets each operation. The real surrogate and
+//! the simulator both decide with this code.
+
+mod shelf;
+mod turnstile;
+
+pub use shelf::{Holding, Met, Shelf, outcome};
+pub use turnstile::{Ticket, Turnstile};

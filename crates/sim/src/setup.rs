@@ -1,0 +1,38 @@
+use tailcast_cache::CacheConfig;
+use tailcast_link::default_chunk;
+use tailcast_model::{Network, Redirection, Workload};
+use tailcast_scenario::{Pace, Scenario};
+
+/// The figures that follow from a scenario once its inputs are loaded.
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    pub cache: CacheConfig,
+    pub chunk: u32,
+    pub redirection: Redirection,
+    pub speedup: f64,
+}
+
+impl Setup {
+    pub fn new(scenario: &Scenario, workload: &Workload, network: &Network) -> Self {
+        let cache = &scenario.cache;
+        Self {
+            cache: CacheConfig {
+                capacity: cache.capacity(workload.catalogue_bytes(), network.surrogates.len()),
+                eviction: cache.eviction,
+                expire_after: scenario
+                    .policy
+                    .time_threshold
+                    .filter(|_| cache.cascade_expiry),
+            },
+            chunk: scenario
+                .network
+                .chunk
+                .unwrap_or(default_chunk(scenario.network.bandwidth)),
+            redirection: scenario.network.redirection,
+            speedup: match scenario.replay.pace {
+                Pace::Realtime => scenario.replay.speedup,
+                Pace::Fast => 1.0,
+            },
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Claims a folder for results without harming earlier ones.
+
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use tailcast_model::InputError;
+
+/// Returns `asked`, or else a new folder under `results/`, with an empty `runs/` in it.
+pub fn claim(asked: Option<&Path>, scenario: &Path, overwrite: bool) -> anyhow::Result<PathBuf> {
+    let Some(folder) = asked else {
+        return claim_new(scenario);
+    };
+    let unusable = |error| {
+        InputError::new(
+            format!("cannot write results here: {error}"),
+            "choose another --out",
+        )
+        .in_file(folder)
+    };
+    if overwrite {
+        remove_results(folder).map_err(unusable)?;
+    }
+    if !try_claim(folder).map_err(unusable)? {
+        let remedy = if overwrite {
+            "its runs/ holds files that are not tailcast's; choose another --out"
+        } else {
+            "choose another --out, or replace them with --overwrite"
+        };
+        return Err(InputError::new("this folder already holds results", remedy)
+            .in_file(folder)
+            .into());
+    }
+    Ok(folder.to_owned())
+}
+
+fn claim_new(scenario: &Path) -> anyhow::Result<PathBuf> {
+    let stem = scenario.file_stem().unwrap_or_default().to_string_lossy();
+    let name = format!("{stem}-{}", jiff::Zoned::now().strftime("%Y%m%d-%H%M%S"));
+    let mut folder = Path::new("results").join(&name);
+    let mut attempt = 1;
+    while !try_claim(&folder).with_context(|| {
+        format!(
+            "cannot create {}; name a folder with --out",
+            folder.display()
+        )
+    })? {
+        attempt += 1;
+        folder.set_file_name(format!("{name}-{attempt}"));
+    }
+    Ok(folder)
+}
+
+/// Creating `runs/` is atomic, so of two testbeds that start together only one gets a folder.
+fn try_claim(folder: &Path) -> io::Result<bool> {
+    std::fs::create_dir_all(folder)?;
+    if folder.join("results.csv").exists() {
+        return Ok(false);
+    }
+    match std::fs::create_dir(folder.join("runs")) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
+        created => created.map(|()| true),
+    }
+}
+
+/// Removes nothing unless all of `runs/` is tailcast's.
+fn remove_results(folder: &Path) -> io::Result<()> {
+    let runs = folder.join("runs");
+    if runs.exists() {
+        for run in runs.read_dir()? {
+            if !run?.path().join("scenario.toml").is_file() {
+                return Ok(());
+            }
+        }
+        std::fs::remove_dir_all(runs)?;
+    }
+    match std::fs::remove_file(folder.join("results.csv")) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
+}

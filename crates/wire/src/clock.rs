@@ -1,0 +1,49 @@
+use std::time::{Duration, Instant};
+
+use tailcast_model::{MILLISECOND, Nanos};
+
+/// Tokio's timer wakes up to a millisecond late, so waits that do not end a response aim early.
+const LEAD: Nanos = MILLISECOND;
+
+/// Negative lengths count as zero.
+pub fn duration(nanos: Nanos) -> Duration {
+    Duration::from_nanos(nanos.max(0) as u64)
+}
+
+pub fn nanos(duration: Duration) -> Nanos {
+    duration.as_nanos().try_into().unwrap_or(Nanos::MAX)
+}
+
+/// An operation's own clock: a point on the run's timeline, plus the wall time since.
+#[derive(Clone, Copy, Debug)]
+pub struct OperationClock {
+    anchor: Instant,
+    reading: Nanos,
+}
+
+impl OperationClock {
+    pub fn reading_at(anchor: Instant, reading: Nanos) -> Self {
+        Self { anchor, reading }
+    }
+
+    pub fn reading_now(reading: Nanos) -> Self {
+        Self::reading_at(Instant::now(), reading)
+    }
+
+    pub fn now(&self) -> Nanos {
+        self.reading.saturating_add(nanos(self.anchor.elapsed()))
+    }
+
+    /// When the clock reads `time`, or when it was set if that is later.
+    pub fn instant_of(&self, time: Nanos) -> Instant {
+        self.anchor + duration(time.saturating_sub(self.reading))
+    }
+
+    /// Waits until about a millisecond before `time`.
+    pub async fn approach(&self, time: Nanos) {
+        let target = time.saturating_sub(LEAD);
+        if target > self.now() {
+            tokio::time::sleep_until(self.instant_of(target).into()).await;
+        }
+    }
+}

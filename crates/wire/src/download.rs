@@ -1,0 +1,155 @@
+//! The receiving end of a transfer.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use tailcast_link::{Chunks, Span};
+use tailcast_model::{Nanos, ObjectId};
+use tailcast_proto::content_client::ContentClient;
+use tailcast_proto::{Chunk, FetchRequest, Served, Timing, Visit};
+use tonic::transport::Channel;
+use tonic::{Code, Status, Streaming};
+
+use crate::shaped::ShapedFlow;
+use crate::{OperationClock, ShapedLink, payload};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum TransferError {
+    #[error("the server does not hold the object")]
+    NotHeld,
+    #[error("corrupt payload: wrong byte at offset {0}")]
+    Corrupt(u64),
+    #[error("the response has the wrong length")]
+    WrongLength,
+    #[error("nothing arrived for {0:?} (replay.timeout)")]
+    Silent(Duration),
+    #[error("{0}")]
+    Refused(String),
+}
+
+impl From<Status> for TransferError {
+    fn from(status: Status) -> Self {
+        match status.code() {
+            Code::NotFound => Self::NotHeld,
+            _ => Self::Refused(status.message().to_owned()),
+        }
+    }
+}
+
+/// What to fetch, and when on the run's timeline.
+#[derive(Clone, Copy, Debug)]
+pub struct Fetch {
+    pub object: ObjectId,
+    pub size: u64,
+    pub chunk: u32,
+    pub clock: OperationClock,
+    /// When the operation began.
+    pub start: Nanos,
+    /// When this request leaves.
+    pub asked_at: Nanos,
+    pub one_way: Nanos,
+    pub horizon: Nanos,
+    pub timeout: Duration,
+}
+
+/// A verified chunk. Its last byte may still be ahead on the operation's clock.
+pub struct Received {
+    pub span: Span,
+    pub data: Bytes,
+    pub is_last: bool,
+    pub served: Option<Served>,
+}
+
+pub struct Download {
+    fetch: Fetch,
+    stream: Streaming<Chunk>,
+    flow: ShapedFlow,
+    next_index: usize,
+}
+
+impl Download {
+    pub async fn open(
+        server: Channel,
+        downlink: &ShapedLink,
+        fetch: Fetch,
+        visit: Option<Visit>,
+    ) -> Result<Self, TransferError> {
+        let timing = Timing {
+            start: fetch.start,
+            clock: fetch.clock.now(),
+            arrival: fetch.asked_at.saturating_add(fetch.one_way),
+            horizon: fetch.horizon,
+        };
+        let request = FetchRequest {
+            object: fetch.object.0,
+            size: fetch.size,
+            timing: Some(timing),
+            visit,
+        };
+        let response = within(fetch.timeout, ContentClient::new(server).fetch(request)).await?;
+        Ok(Self {
+            fetch,
+            stream: response.into_inner(),
+            flow: downlink.join(fetch.clock, fetch.asked_at, fetch.horizon),
+            next_index: 0,
+        })
+    }
+
+    /// Takes the next chunk from the socket, checks every byte, and books it on the downlink.
+    pub async fn next(&mut self) -> Result<Received, TransferError> {
+        let Fetch {
+            object,
+            size,
+            chunk,
+            one_way,
+            timeout,
+            ..
+        } = self.fetch;
+        let chunks = Chunks::new(size, chunk);
+        let (range, is_last) = (
+            chunks.range(self.next_index),
+            chunks.is_last(self.next_index),
+        );
+        self.next_index += 1;
+
+        let chunk = within(timeout, self.stream.message())
+            .await?
+            .ok_or(TransferError::WrongLength)?;
+        let expected = payload::make(object, range.clone());
+        if chunk.data != expected {
+            let wrong = expected
+                .iter()
+                .zip(&chunk.data)
+                .position(|(right, got)| right != got);
+            return Err(wrong.map_or(TransferError::WrongLength, |at| {
+                TransferError::Corrupt(range.start + at as u64)
+            }));
+        }
+        // Reading to the end also spares the connection a reset, of which it tolerates few.
+        if is_last && within(timeout, self.stream.message()).await?.is_some() {
+            return Err(TransferError::WrongLength);
+        }
+
+        let landing = Span {
+            first: chunk.first_byte,
+            last: chunk.last_byte,
+        }
+        .delayed(one_way);
+        let span = self.flow.cross(landing, chunk.data.len() as u32).await;
+        Ok(Received {
+            span,
+            data: chunk.data,
+            is_last,
+            served: chunk.served,
+        })
+    }
+}
+
+async fn within<T>(
+    timeout: Duration,
+    call: impl Future<Output = Result<T, Status>>,
+) -> Result<T, TransferError> {
+    Ok(tokio::time::timeout(timeout, call)
+        .await
+        .map_err(|_| TransferError::Silent(timeout))??)
+}

@@ -1,0 +1,179 @@
+//! A role's connection to the controller.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, anyhow, bail};
+use tailcast_proto::command::Command as Commanded;
+use tailcast_proto::control_client::ControlClient;
+use tailcast_proto::report::Report as Reported;
+use tailcast_proto::{
+    Command, Goodbye, Hello, OrderResult, Orders, Ready, Report, Results, Setup, VERSION, hello,
+};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Streaming;
+
+use crate::transport::{self, CONTROL_MESSAGE_LIMIT};
+use crate::upload::payload_sent;
+
+/// Roles may be started before their controller.
+const CONNECT_PATIENCE: Duration = Duration::from_secs(30);
+const RESULTS_PER_MESSAGE: usize = 1_024;
+
+/// The flags that every role takes.
+#[derive(Clone, Debug, clap::Args)]
+pub struct Attachment {
+    /// Address of the run's tailcast-controller, tried for 30 s
+    #[arg(long, value_name = "HOST:PORT")]
+    controller: String,
+
+    #[command(flatten)]
+    pub parent: crate::process::Parent,
+}
+
+/// Sends results to the controller in batches. `None` in its mailbox ends it.
+#[derive(Clone)]
+pub struct Reporter(mpsc::Sender<Option<OrderResult>>);
+
+impl Reporter {
+    pub async fn report(&self, result: OrderResult) {
+        // This fails only once the session is over, and the controller counts what it never heard.
+        let _ = self.0.send(Some(result)).await;
+    }
+}
+
+pub struct Session {
+    reports: mpsc::Sender<Report>,
+    commands: Streaming<Command>,
+    reporter: Reporter,
+    batching: JoinHandle<()>,
+}
+
+impl Session {
+    /// Announces the role, and waits until every other has done so. Results wait `linger` for
+    /// others to share a message with.
+    pub async fn attach(
+        to: &Attachment,
+        role: hello::Role,
+        linger: Duration,
+    ) -> anyhow::Result<(Self, Setup)> {
+        let endpoint = transport::endpoint(&to.controller)?.connect_timeout(CONNECT_PATIENCE);
+        let deadline = Instant::now() + CONNECT_PATIENCE;
+        let channel = loop {
+            match endpoint.connect().await {
+                Ok(channel) => break channel,
+                Err(_) if Instant::now() < deadline => {
+                    tokio::time::sleep(Duration::from_millis(200)).await
+                }
+                Err(error) => {
+                    return Err(error)
+                        .context(format!("no controller answers at {}", to.controller));
+                }
+            }
+        };
+
+        let (reports, outbox) = mpsc::channel(16);
+        send(
+            &reports,
+            Reported::Hello(Hello {
+                version: VERSION.to_owned(),
+                role: Some(role),
+            }),
+        )
+        .await;
+        let commands = ControlClient::new(channel)
+            .max_decoding_message_size(CONTROL_MESSAGE_LIMIT)
+            .attach(ReceiverStream::new(outbox))
+            .await
+            .map_err(|status| anyhow!("cannot attach to the controller: {}", status.message()))?
+            .into_inner();
+
+        let (results, mailbox) = mpsc::channel(RESULTS_PER_MESSAGE);
+        let batching = tokio::spawn(batch_results(mailbox, reports.clone(), linger));
+        let mut session = Self {
+            reports,
+            commands,
+            reporter: Reporter(results),
+            batching,
+        };
+        match session.next_command().await? {
+            Commanded::Setup(setup) => Ok((session, setup)),
+            _ => bail!("the controller stopped before the run began"),
+        }
+    }
+
+    pub fn reporter(&self) -> Reporter {
+        self.reporter.clone()
+    }
+
+    pub async fn ready(&self) {
+        send(&self.reports, Reported::Ready(Ready {})).await;
+    }
+
+    /// `None` once told to stop.
+    pub async fn next_orders(&mut self) -> anyhow::Result<Option<Orders>> {
+        match self.next_command().await? {
+            Commanded::Orders(orders) => Ok(Some(orders)),
+            Commanded::Stop(_) => Ok(None),
+            Commanded::Setup(_) => bail!("the controller sent a second set-up"),
+        }
+    }
+
+    /// Sends what is still to report, and waits until the controller has taken it.
+    pub async fn leave(mut self) {
+        let _ = self.reporter.0.send(None).await;
+        let _ = self.batching.await;
+        send(
+            &self.reports,
+            Reported::Goodbye(Goodbye {
+                payload_sent: payload_sent(),
+            }),
+        )
+        .await;
+        while let Ok(Some(_)) = self.commands.message().await {}
+    }
+
+    async fn next_command(&mut self) -> anyhow::Result<Commanded> {
+        let message = self.commands.message().await;
+        let message = message
+            .map_err(|status| anyhow!("the controller ended the session: {}", status.message()))?;
+        message
+            .and_then(|message| message.command)
+            .context("the controller went away")
+    }
+}
+
+/// A lost connection shows on the stream of commands, so it is not reported here too.
+async fn send(reports: &mpsc::Sender<Report>, report: Reported) {
+    let _ = reports
+        .send(Report {
+            report: Some(report),
+        })
+        .await;
+}
+
+async fn batch_results(
+    mut mailbox: mpsc::Receiver<Option<OrderResult>>,
+    reports: mpsc::Sender<Report>,
+    linger: Duration,
+) {
+    while let Some(Some(first)) = mailbox.recv().await {
+        if !linger.is_zero() {
+            tokio::time::sleep(linger).await;
+        }
+        let mut results = vec![first];
+        let mut ending = false;
+        while results.len() < RESULTS_PER_MESSAGE
+            && !ending
+            && let Ok(next) = mailbox.try_recv()
+        {
+            ending = next.is_none();
+            results.extend(next);
+        }
+        send(&reports, Reported::Results(Results { results })).await;
+        if ending {
+            return;
+        }
+    }
+}

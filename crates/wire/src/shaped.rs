@@ -1,0 +1,44 @@
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tailcast_link::{Flow, Link, Span};
+use tailcast_model::Nanos;
+
+use crate::OperationClock;
+
+/// One direction of a host's link, shared by all its transfers.
+#[derive(Clone)]
+pub struct ShapedLink(Arc<Mutex<Link>>);
+
+impl ShapedLink {
+    pub fn new(bits_per_second: u64) -> Self {
+        Self(Arc::new(Mutex::new(Link::new(bits_per_second))))
+    }
+
+    pub(crate) fn join(&self, clock: OperationClock, start: Nanos, horizon: Nanos) -> ShapedFlow {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .forget_before(horizon);
+        ShapedFlow {
+            link: self.clone(),
+            flow: Flow::starting_at(start),
+            clock,
+        }
+    }
+}
+
+/// One transfer's use of a link.
+pub(crate) struct ShapedFlow {
+    link: ShapedLink,
+    flow: Flow,
+    pub clock: OperationClock,
+}
+
+impl ShapedFlow {
+    /// Waits until the chunk may ask for its turn, and books it.
+    pub async fn cross(&mut self, arriving: Span, bytes: u32) -> Span {
+        self.clock.approach(self.flow.ready_at(arriving)).await;
+        let mut link = self.link.0.lock().unwrap_or_else(PoisonError::into_inner);
+        self.flow.cross(&mut link, arriving, bytes)
+    }
+}

@@ -1,0 +1,59 @@
+//! `tailcast rank`.
+
+use std::io::ErrorKind;
+
+use tailcast_model::{InputError, Workload};
+use tailcast_report::text_cell;
+use tailcast_scenario::Run;
+
+pub fn print(runs: &[Run]) -> anyhow::Result<()> {
+    let scenario = &runs[0].scenario;
+    if runs.iter().any(|run| {
+        (run.scenario.seed, &run.scenario.workload) != (scenario.seed, &scenario.workload)
+    }) {
+        return Err(InputError::new(
+            "the scenario varies its workload",
+            "choose one with --set KEY=VALUE",
+        )
+        .into());
+    }
+    let workload = tailcast_workload::load(scenario)?.workload;
+    if workload.graph.edge_count() == 0 {
+        return Err(InputError::new(
+            "there is no follower graph to rank",
+            "name one in workload.follows",
+        )
+        .into());
+    }
+    match write_scores(&workload) {
+        // As in `tailcast rank … | head`.
+        Err(error) if matches!(error.kind(), csv::ErrorKind::Io(io) if io.kind() == ErrorKind::BrokenPipe) => {
+            Ok(())
+        }
+        written => Ok(written?),
+    }
+}
+
+/// The authority is the one that the policies use, so the users file's where it gives one.
+fn write_scores(workload: &Workload) -> csv::Result<()> {
+    let (names, authority) = (&workload.user_names, &workload.authority);
+    let scores = tailcast_workload::rank(&workload.graph);
+    let mut users: Vec<_> = (0..names.len()).collect();
+    users.sort_unstable_by(|&a, &b| {
+        authority[b]
+            .total_cmp(&authority[a])
+            .then_with(|| names.get(a).cmp(names.get(b)))
+    });
+
+    let mut out = csv::Writer::from_writer(std::io::stdout().lock());
+    out.write_record(["user", "authority", "hub", "lobby"])?;
+    for user in users {
+        out.serialize((
+            text_cell(names.get(user)),
+            authority[user],
+            scores.hub[user],
+            scores.lobby[user],
+        ))?;
+    }
+    Ok(out.flush()?)
+}

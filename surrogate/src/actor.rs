@@ -1,0 +1,132 @@
+//! The task that owns a surrogate's shelf. Payload never passes through its mailbox.
+
+use std::sync::Arc;
+
+use tailcast_cache::{Access, CacheConfig};
+use tailcast_model::{ObjectId, SECOND};
+use tailcast_shelf::{Shelf, Ticket, Turnstile};
+use tokio::sync::{mpsc, oneshot};
+use tonic::Status;
+
+use crate::content::{Holding, Met, Whole};
+use crate::pull::{PullPlan, Puller};
+
+const MAILBOX: usize = 256;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Errand {
+    Request,
+    Copy,
+}
+
+struct Visitor {
+    errand: Errand,
+    access: Access,
+    plan: PullPlan,
+    reply: oneshot::Sender<Option<Met>>,
+}
+
+enum Message {
+    Visit(Ticket, Box<Visitor>),
+    GiveUpWaiting(Ticket),
+    Peek(ObjectId, oneshot::Sender<Option<Holding>>),
+    PullEnded(ObjectId, Option<Whole>),
+}
+
+#[derive(Clone)]
+pub struct ShelfHandle(mpsc::Sender<Message>);
+
+impl ShelfHandle {
+    pub fn start(config: CacheConfig, puller: Puller) -> Self {
+        let (sender, mailbox) = mpsc::channel(MAILBOX);
+        let handle = Self(sender);
+        tokio::spawn(keep_shelf(
+            config,
+            Arc::new(puller),
+            handle.clone(),
+            mailbox,
+        ));
+        handle
+    }
+
+    /// Takes a turn at the cache, starting the pull if one is needed. `None` is a needless copy.
+    pub async fn visit(
+        &self,
+        errand: Errand,
+        ticket: Ticket,
+        access: Access,
+        plan: PullPlan,
+    ) -> Result<Option<Met>, Status> {
+        let (reply, mut met) = oneshot::channel();
+        self.send(Message::Visit(
+            ticket,
+            Box::new(Visitor {
+                errand,
+                access,
+                plan,
+                reply,
+            }),
+        ))
+        .await;
+        // Earlier turns are released first, so one that is a second late was lost on the way.
+        let patience = plan
+            .fetch
+            .clock
+            .instant_of(plan.fetch.start.saturating_add(SECOND));
+        if let Ok(met) = tokio::time::timeout_at(patience.into(), &mut met).await {
+            return met.map_err(stopping);
+        }
+        tracing::warn!(turn = ticket.turn, "an earlier turn never came");
+        self.send(Message::GiveUpWaiting(ticket)).await;
+        met.await.map_err(stopping)
+    }
+
+    pub async fn peek(&self, object: ObjectId) -> Result<Option<Holding>, Status> {
+        let (reply, holding) = oneshot::channel();
+        self.send(Message::Peek(object, reply)).await;
+        holding.await.map_err(stopping)
+    }
+
+    /// `None` if the pull failed.
+    pub async fn pull_ended(&self, object: ObjectId, whole: Option<Whole>) {
+        self.send(Message::PullEnded(object, whole)).await;
+    }
+
+    /// If the actor is gone the message is dropped, and so its reply channel tells the caller.
+    async fn send(&self, message: Message) {
+        let _ = self.0.send(message).await;
+    }
+}
+
+fn stopping(_: oneshot::error::RecvError) -> Status {
+    Status::unavailable("the surrogate is stopping")
+}
+
+async fn keep_shelf(
+    config: CacheConfig,
+    puller: Arc<Puller>,
+    handle: ShelfHandle,
+    mut mailbox: mpsc::Receiver<Message>,
+) {
+    let mut shelf = Shelf::new(config);
+    let mut turnstile = Turnstile::default();
+    while let Some(message) = mailbox.recv().await {
+        match message {
+            Message::Visit(ticket, visitor) => turnstile.arrive(ticket, visitor),
+            Message::GiveUpWaiting(ticket) => turnstile.give_up_waiting(ticket),
+            Message::Peek(object, reply) => drop(reply.send(shelf.peek(object))),
+            Message::PullEnded(object, Some(whole)) => {
+                shelf.pull_finished(object, Arc::new(whole));
+            }
+            Message::PullEnded(object, None) => shelf.pull_failed(object),
+        }
+        while let Some(visitor) = turnstile.next_through() {
+            let start_pull = || puller.start(visitor.plan, handle.clone());
+            let met = match visitor.errand {
+                Errand::Request => Some(shelf.request(&visitor.access, start_pull)),
+                Errand::Copy => shelf.copy(&visitor.access, start_pull),
+            };
+            let _ = visitor.reply.send(met);
+        }
+    }
+}

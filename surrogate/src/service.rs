@@ -1,0 +1,199 @@
+//! Answers clients, other surrogates and the controller's copy orders.
+
+use std::time::Duration;
+
+use tailcast_link::Chunks;
+use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
+use tailcast_proto::content_server::Content;
+use tailcast_proto::{FetchRequest, Order, OrderResult, Timing, Visit};
+use tailcast_shelf::outcome;
+use tailcast_wire::{ChunkStream, Fetch, OperationClock, ShapedLink, Upload, respond};
+use tonic::{Request, Response, Status};
+
+use crate::actor::{Errand, ShelfHandle};
+use crate::content::{Holding, Met, read};
+use crate::pull::PullPlan;
+
+#[derive(Clone)]
+pub struct Surrogate {
+    pub id: SurrogateId,
+    pub shelf: ShelfHandle,
+    pub uplink: ShapedLink,
+    pub chunk: u32,
+    pub timeout: Duration,
+}
+
+/// An operation as it reaches this surrogate.
+#[derive(Clone, Copy)]
+struct Arrival {
+    object: ObjectId,
+    size: u64,
+    timing: Timing,
+    clock: OperationClock,
+}
+
+#[tonic::async_trait]
+impl Content for Surrogate {
+    type FetchStream = ChunkStream;
+
+    async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
+        let FetchRequest {
+            object,
+            size,
+            timing,
+            visit,
+        } = request.into_inner();
+        let timing = timing.unwrap_or_default();
+        let clock = OperationClock::reading_now(timing.clock);
+        let arrival = Arrival {
+            object: ObjectId(object),
+            size,
+            timing,
+            clock,
+        };
+
+        let met = match visit {
+            Some(visit) => self.visit(Errand::Request, arrival, visit).await?,
+            None => None,
+        };
+        let mut holding = match &met {
+            Some(met) => met.holding.clone(),
+            None => self.holding_for_peer(arrival).await?,
+        };
+        let (id, chunks) = (self.id, Chunks::new(size, self.chunk));
+        let mut upload = Upload::new(&self.uplink, clock, timing);
+        respond(async_stream::try_stream! {
+            for index in 0..chunks.count() {
+                let read = read(&mut holding, arrival.object, chunks, index).await?;
+                let mut chunk = upload.pace(read.at_hand, read.data).await;
+                if let Some(met) = met.as_ref().filter(|_| chunks.is_last(index)) {
+                    chunk.served = Some(account(met, id, read.source, timing.arrival, read.at_hand.last).into());
+                }
+                yield chunk;
+            }
+        })
+        .await
+    }
+}
+
+impl Surrogate {
+    pub async fn take_copy(&self, order: Order, clock: OperationClock) -> OrderResult {
+        let timing = Timing {
+            start: order.start,
+            clock: clock.now(),
+            arrival: order.start,
+            horizon: order.horizon,
+        };
+        let arrival = Arrival {
+            object: ObjectId(order.object),
+            size: order.size,
+            timing,
+            clock,
+        };
+        let result = OrderResult {
+            id: order.id,
+            ..OrderResult::default()
+        };
+        match self.copy(arrival, order.visit.unwrap_or_default()).await {
+            Ok((served, bytes)) => OrderResult {
+                served: Some(served.into()),
+                bytes,
+                ..result
+            },
+            Err(status) => OrderResult {
+                failure: status.message().to_owned(),
+                ..result
+            },
+        }
+    }
+
+    /// Returns the account of the copy and the bytes that it moved.
+    async fn copy(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
+        let Some(mut met) = self.visit(Errand::Copy, arrival, visit).await? else {
+            let source = Host::Surrogate(self.id);
+            return Ok((
+                Served {
+                    outcome: Outcome::Hit,
+                    source,
+                    evictions: 0,
+                    first_use_of_copy: None,
+                },
+                0,
+            ));
+        };
+        let chunks = Chunks::new(arrival.size, self.chunk);
+        let last = read(&mut met.holding, arrival.object, chunks, chunks.count() - 1).await?;
+        Ok((
+            account(
+                &met,
+                self.id,
+                last.source,
+                arrival.timing.arrival,
+                last.at_hand.last,
+            ),
+            arrival.size,
+        ))
+    }
+
+    async fn visit(
+        &self,
+        errand: Errand,
+        arrival: Arrival,
+        visit: Visit,
+    ) -> Result<Option<Met>, Status> {
+        let Arrival {
+            object,
+            size,
+            timing,
+            clock,
+        } = arrival;
+        if size == 0 {
+            return Err(Status::invalid_argument("an object has at least one byte"));
+        }
+        let fetch = Fetch {
+            object,
+            size,
+            chunk: self.chunk,
+            clock,
+            start: timing.start,
+            asked_at: timing.arrival,
+            one_way: visit.one_way_to_source,
+            horizon: timing.horizon,
+            timeout: self.timeout,
+        };
+        let plan = PullPlan {
+            source: Host::from_number(visit.source),
+            fetch,
+            one_way_to_origin: visit.one_way_to_origin,
+        };
+        self.shelf
+            .visit(errand, visit.ticket(), visit.access(object, size), plan)
+            .await
+    }
+
+    async fn holding_for_peer(&self, arrival: Arrival) -> Result<Holding, Status> {
+        if let Some(holding) = self.shelf.peek(arrival.object).await? {
+            return Ok(holding);
+        }
+        // A copy is prepared ahead of its time, perhaps before the object sets out for here.
+        arrival.clock.approach(arrival.timing.arrival).await;
+        let holding = self.shelf.peek(arrival.object).await?;
+        holding.ok_or_else(|| Status::not_found("this surrogate does not hold the object"))
+    }
+}
+
+fn account(
+    met: &Met,
+    surrogate: SurrogateId,
+    source: Host,
+    arrival: Nanos,
+    complete_at: Nanos,
+) -> Served {
+    let served = Served {
+        outcome: Outcome::Miss,
+        source,
+        evictions: met.evicted.len() as u32,
+        first_use_of_copy: met.first_use_of_copy,
+    };
+    served.with_outcome(outcome(met.started_pull, arrival, complete_at), surrogate)
+}

@@ -1,0 +1,113 @@
+//! What goes wrong must show in the results, and leave no process behind.
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use rustix::process::{Signal, kill_process};
+
+use crate::harness::{Case, Started, is_running, number, steady_requests, wait_until};
+
+fn start_realtime(case: &Case, args: &str) -> Started {
+    case.start(
+        "tailcast",
+        &format!("run scenario.toml --out out --set replay.pace=realtime {args}"),
+    )
+}
+
+fn assert_incomplete(case: &Case, cause: &str) {
+    let summary = case.summary("pull");
+    let count = |field: &str| summary[field].as_u64().unwrap();
+    assert_eq!(summary["fidelity"]["verdict"], "incomplete");
+    assert!(
+        summary["fidelity"]["cause"]
+            .as_str()
+            .unwrap()
+            .contains(cause),
+        "{summary}"
+    );
+    assert!((1..count("requests_in_trace")).contains(&count("completed")));
+    assert_eq!(
+        count("completed") + count("failed"),
+        case.requests("pull").len() as u64
+    );
+    assert_eq!(case.table("out/results.csv")[0]["verdict"], "incomplete");
+}
+
+#[test]
+fn a_frozen_process_shows_in_every_request_due_meanwhile() {
+    for (frozen, user) in [("Rome-1", "rita"), ("part 0", "olga")] {
+        let case = Case::three_sites(&steady_requests(4));
+        let launcher = start_realtime(&case, "--strict");
+        let pid = case.await_replay("pull")[frozen];
+        sleep(Duration::from_secs(1));
+        kill_process(pid, Signal::STOP).unwrap();
+        sleep(Duration::from_secs(1));
+        kill_process(pid, Signal::CONT).unwrap();
+        launcher
+            .finish()
+            .expect_status(1)
+            .expect_message("overloaded: a process stalled");
+
+        // Each waits for what was left of the freeze: 50 ms less than the one before.
+        let rows = case.requests("pull");
+        let waits: Vec<_> = rows
+            .iter()
+            .filter(|row| row["user"] == user)
+            .map(|row| number(row, "response_ms"))
+            .collect();
+        let first = waits.iter().position(|&wait| wait > 900.0).unwrap();
+        for (nth, wait) in waits[first..first + 17].iter().enumerate() {
+            assert!(*wait > 890.0 - 50.0 * nth as f64, "{waits:?}");
+        }
+        assert_eq!(case.summary("pull")["failed"], 0);
+    }
+}
+
+#[test]
+fn ctrl_c_keeps_what_was_measured() {
+    let case = Case::three_sites(&steady_requests(60));
+    let mut launcher = start_realtime(&case, "--vary policy.name=pull,push");
+    let processes = case.await_replay("pull");
+    sleep(Duration::from_secs(1));
+    launcher.signal(Signal::INT);
+    launcher.finish().expect_status(1);
+    assert_incomplete(&case, "interrupted");
+    assert!(!case.path("out/runs/push").exists());
+    assert!(!processes.into_values().any(is_running));
+}
+
+#[test]
+fn a_dead_surrogate_makes_the_run_incomplete() {
+    let case = Case::three_sites(&steady_requests(60));
+    let launcher = start_realtime(&case, "");
+    let processes = case.await_replay("pull");
+    sleep(Duration::from_secs(1));
+    kill_process(processes["Lima-1"], Signal::KILL).unwrap();
+    launcher.finish().expect_status(1);
+    assert_incomplete(&case, "surrogate Lima-1 died");
+}
+
+#[test]
+fn a_surrogate_frozen_for_good_does_not_hang_the_run() {
+    let case = Case::three_sites(&steady_requests(60));
+    let launcher = start_realtime(&case, "--set replay.timeout=1s");
+    let processes = case.await_replay("pull");
+    sleep(Duration::from_secs(1));
+    kill_process(processes["Rome-1"], Signal::STOP).unwrap();
+    launcher.finish().expect_status(1);
+    assert_incomplete(&case, "Rome-1");
+    assert!(!processes.into_values().any(is_running));
+}
+
+#[test]
+fn no_child_outlives_a_killed_launcher_even_if_frozen() {
+    let case = Case::three_sites(&steady_requests(60));
+    let mut launcher = start_realtime(&case, "");
+    let processes = case.await_replay("pull");
+    assert!(processes.values().copied().all(is_running));
+    kill_process(processes["Rome-1"], Signal::STOP).unwrap();
+    launcher.signal(Signal::KILL);
+    wait_until("every child is gone", || {
+        !processes.values().copied().any(is_running)
+    });
+}

@@ -1,0 +1,226 @@
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub type Row = HashMap<String, String>;
+
+const THREE_SITES: &str =
+    "site,lat,lon,servers\nOslo,59.9,10.8,1\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n";
+const THREE_USERS: &str = "user,zone\nolga,Oslo\nrita,Rome\nluis,Lima\n";
+const SCENARIO: &str = r#"
+[workload]
+requests = "requests.csv"
+users = "users.csv"
+[network]
+sites = "sites.csv"
+groups = "sites"
+[cache]
+size = "unlimited"
+"#;
+
+/// A scratch folder, and the machine to itself: tests that ran side by side would spoil each
+/// other's times.
+pub struct Case {
+    folder: TempDir,
+    _alone: MutexGuard<'static, ()>,
+}
+
+impl Case {
+    pub fn empty() -> Self {
+        static MACHINE: Mutex<()> = Mutex::new(());
+        Self {
+            _alone: MACHINE.lock().unwrap_or_else(PoisonError::into_inner),
+            folder: TempDir::new().unwrap(),
+        }
+    }
+
+    /// `scenario.toml`, with one surrogate and one user in each of Oslo (the origin's site), Rome
+    /// and Lima. `requests` are rows of `time,user,object`.
+    pub fn three_sites(requests: &str) -> Self {
+        let case = Self::empty();
+        case.write("sites.csv", THREE_SITES);
+        case.write("users.csv", THREE_USERS);
+        case.write("requests.csv", &format!("time,user,object\n{requests}"));
+        case.write("scenario.toml", SCENARIO);
+        case
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path(name), text).unwrap();
+    }
+
+    /// One of the five programs. Arguments are separated by spaces.
+    pub fn command(&self, program: &str, args: &str) -> Command {
+        let mut command =
+            Command::new(Path::new(env!("CARGO_BIN_EXE_tailcast")).with_file_name(program));
+        command
+            .current_dir(self.folder.path())
+            .args(args.split_whitespace());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    pub fn start(&self, program: &str, args: &str) -> Started {
+        Started(Some(self.command(program, args).spawn().unwrap()))
+    }
+
+    pub fn tailcast(&self, args: &str) -> Finished {
+        self.start("tailcast", args).finish()
+    }
+
+    /// Runs `scenario.toml` into `out/`, and expects it to succeed.
+    pub fn run(&self, args: &str) -> Finished {
+        self.tailcast(&format!("run scenario.toml --out out {args}"))
+            .expect_status(0)
+    }
+
+    pub fn table(&self, name: &str) -> Vec<Row> {
+        read_table(&self.path(name))
+    }
+
+    pub fn requests(&self, run: &str) -> Vec<Row> {
+        self.table(&format!("out/runs/{run}/requests.csv"))
+    }
+
+    pub fn summary(&self, run: &str) -> Value {
+        self.json(&format!("out/runs/{run}/summary.json"))
+    }
+
+    pub fn json(&self, name: &str) -> Value {
+        serde_json::from_slice(&std::fs::read(self.path(name)).unwrap()).unwrap()
+    }
+
+    /// Waits until the run's replay has begun, and returns its processes by name.
+    pub fn await_replay(&self, run: &str) -> HashMap<String, Pid> {
+        let log = self.path(&format!("out/runs/{run}/logs/controller.log"));
+        wait_until("the replay begins", || {
+            std::fs::read_to_string(&log).is_ok_and(|log| log.contains("replaying"))
+        });
+        let rows = self.table(&format!("out/runs/{run}/logs/processes.csv"));
+        rows.iter()
+            .map(|row| {
+                (
+                    row["name"].clone(),
+                    Pid::from_raw(row["pid"].parse().unwrap()).unwrap(),
+                )
+            })
+            .collect()
+    }
+}
+
+/// Killed if the test ends first.
+pub struct Started(Option<Child>);
+
+impl Started {
+    pub fn child(&mut self) -> &mut Child {
+        self.0.as_mut().unwrap()
+    }
+
+    pub fn signal(&mut self, signal: Signal) {
+        kill_process(Pid::from_child(self.child()), signal).unwrap();
+    }
+
+    pub fn finish(mut self) -> Finished {
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = self.0.take().unwrap().wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Finished {
+            status: status.code(),
+            stdout: text(stdout),
+            stderr: text(stderr),
+        }
+    }
+}
+
+impl Drop for Started {
+    fn drop(&mut self) {
+        if let Some(child) = &mut self.0 {
+            let _ = child.kill();
+            let _ = child.wait();
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Finished {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    #[track_caller]
+    pub fn expect_status(self, status: i32) -> Self {
+        assert_eq!(
+            self.status,
+            Some(status),
+            "{}\n{}",
+            self.stdout,
+            self.stderr
+        );
+        self
+    }
+
+    #[track_caller]
+    pub fn expect_message(self, words: &str) -> Self {
+        assert!(
+            self.stderr.contains(words),
+            "no `{words}` in:\n{}",
+            self.stderr
+        );
+        self
+    }
+}
+
+pub fn read_table(path: &Path) -> Vec<Row> {
+    csv::Reader::from_path(path)
+        .unwrap()
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
+}
+
+pub fn column<'a>(rows: &'a [Row], name: &str) -> Vec<&'a str> {
+    rows.iter().map(|row| row[name].as_str()).collect()
+}
+
+pub fn number(row: &Row, name: &str) -> f64 {
+    row[name].parse().unwrap()
+}
+
+/// A request every 50 ms from each of Oslo and Rome.
+pub fn steady_requests(seconds: u32) -> String {
+    let row = |tick| format!("{0},olga,clip\n{0},rita,clip\n", f64::from(tick) / 20.0);
+    (0..seconds * 20).map(row).collect()
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while !done() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A process whose parent was killed may linger as a zombie, which runs nothing.
+pub fn is_running(pid: Pid) -> bool {
+    std::fs::read_to_string(format!("/proc/{}/stat", pid.as_raw_nonzero()))
+        .is_ok_and(|stat| !stat.contains(") Z "))
+}

@@ -1,0 +1,161 @@
+//! Response times, outcomes and byte counts that can be worked out by hand.
+
+use serde_json::json;
+
+use crate::harness::{Case, Row, column, number};
+
+/// 100 ms of a link's time, and 30 ms between any two hosts.
+const ROUND_FIGURES: &str = "--set workload.object_size=1250000 --set network.rtt=30ms";
+
+fn assert_measured_follows_modelled(rows: &[Row]) {
+    for row in rows {
+        let overhead = number(row, "response_ms") - number(row, "modelled_ms");
+        assert!((0.0..100.0).contains(&overhead), "{row:?}");
+    }
+    assert!(
+        rows.iter()
+            .any(|row| row["response_ms"] != row["modelled_ms"]),
+        "a clock never reads the model exactly"
+    );
+}
+
+#[test]
+fn a_miss_adds_one_round_trip_and_four_hits_share_the_link() {
+    for pace in ["fast", "realtime"] {
+        let case = Case::three_sites(&format!("0,rita,a\n0.5,rita,a\n{}", "1,rita,a\n".repeat(4)));
+        case.run(&format!("{ROUND_FIGURES} --set replay.pace={pace}"));
+        let rows = case.requests("pull");
+        assert_eq!(
+            column(&rows, "outcome"),
+            ["miss", "hit", "hit", "hit", "hit", "hit"]
+        );
+        assert_eq!(column(&rows[..2], "modelled_ms"), ["160.000", "130.000"]);
+        let mut together: Vec<_> = rows[2..]
+            .iter()
+            .map(|row| number(row, "modelled_ms"))
+            .collect();
+        together.sort_by(f64::total_cmp);
+        assert!((430.0..440.0).contains(&together[3]), "{together:?}");
+        assert!(
+            together[0] > 330.0,
+            "they queued, and did not share: {together:?}"
+        );
+        assert_measured_follows_modelled(&rows);
+    }
+}
+
+#[test]
+fn the_origins_link_is_shared_between_surrogates() {
+    let case = Case::three_sites("0,rita,a\n0,luis,b\n");
+    case.run(ROUND_FIGURES);
+    let last = case
+        .requests("pull")
+        .iter()
+        .map(|row| number(row, "modelled_ms"))
+        .fold(0.0, f64::max);
+    assert!((260.0..266.0).contains(&last), "{last}");
+}
+
+#[test]
+fn a_groups_link_is_shared_between_its_surrogates() {
+    let objects = |time| {
+        ["a", "b", "c", "d", "e", "f"]
+            .map(|object| format!("{time},olga,{object}\n"))
+            .concat()
+    };
+    let case = Case::three_sites(&(objects(0) + &objects(100)));
+    case.write(
+        "sites.csv",
+        "site,lat,lon,servers\nOslo,59.9,10.8,8\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n",
+    );
+    case.run(&format!(
+        "{ROUND_FIGURES} --set replay.surrogates_per_process=4"
+    ));
+    let hits = &case.requests("pull")[6..];
+    assert!(
+        hits.iter()
+            .any(|row| row["surrogate"] != hits[0]["surrogate"])
+    );
+    let last = hits
+        .iter()
+        .map(|row| number(row, "modelled_ms"))
+        .fold(0.0, f64::max);
+    assert!((630.0..645.0).contains(&last), "{last}");
+}
+
+#[test]
+fn misses_merge_and_pull_from_the_closest_holder() {
+    for store in ["memory", "regenerate"] {
+        let case = Case::three_sites("0,luis,a\n0.05,luis,a\n100,rita,a\n200,olga,a\n300,olga,a\n");
+        case.run(&format!(
+            "--set workload.object_size=1250000 --set cache.store={store}"
+        ));
+        let rows = case.requests("pull");
+        assert_eq!(
+            column(&rows, "outcome"),
+            ["miss", "joined", "miss", "miss", "hit"]
+        );
+        assert_eq!(
+            column(&rows, "source"),
+            ["origin", "origin", "Lima-1", "Rome-1", "Oslo-1"]
+        );
+
+        let summary = case.summary("pull");
+        let bytes = json!({
+            "delivered": 6_250_000, "from_origin": 1_250_000, "between_surrogates": 2_500_000,
+            "copied": 0, "copied_unused": 0,
+        });
+        assert_eq!(summary["bytes"], bytes);
+        assert_eq!(summary["payload_sent"], 10_000_000);
+        assert_eq!(
+            (&summary["hit_ratio"], &summary["local_ratio"]),
+            (&json!(0.2), &json!(0.2))
+        );
+        assert_eq!(
+            (&summary["store"], &summary["active_servers"]),
+            (&json!(store), &json!(3))
+        );
+        // Lima sends three times what it pulls; Rome and Oslo send twice.
+        let utility = (3f64.atan() + 2.0 * 2f64.atan()) / 3.0 * std::f64::consts::FRAC_2_PI;
+        assert!((summary["mean_utility"].as_f64().unwrap() - utility).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn redirection_to_the_origin_ignores_holders() {
+    let case = Case::three_sites("0,luis,a\n100,rita,a\n200,olga,a\n");
+    case.run("--set network.redirection=origin");
+    assert_eq!(column(&case.requests("pull"), "source"), ["origin"; 3]);
+}
+
+#[test]
+fn a_copy_helps_only_once_it_has_arrived() {
+    let case = Case::three_sites("0,olga,a\n0.1,rita,a\n0.9,rita,a\n");
+    case.run(&format!("{ROUND_FIGURES} --set policy.name=push"));
+    assert_eq!(
+        column(&case.requests("push"), "outcome"),
+        ["miss", "joined", "hit"]
+    );
+    let summary = case.summary("push");
+    assert_eq!(summary["copies"], 2);
+    assert_eq!(summary["bytes"]["copied"], 2_500_000);
+    assert_eq!(summary["bytes"]["copied_unused"], 1_250_000);
+    assert_eq!(summary["bytes"]["from_origin"], 3_750_000);
+}
+
+#[test]
+fn a_full_cache_evicts_and_an_object_larger_than_it_is_served() {
+    let case = Case::three_sites(
+        "0,olga,a\n1,olga,b\n2,olga,big\n3,olga,big\n4,olga,a\n5,olga,c\n6,olga,a\n7,olga,b\n",
+    );
+    case.write(
+        "objects.csv",
+        "object,size\na,1000\nb,1000\nc,1\nbig,2001\n",
+    );
+    case.run("--set workload.objects=objects.csv --set cache.size=2000");
+    let outcomes = ["miss", "miss", "miss", "miss", "hit", "miss", "hit", "miss"];
+    assert_eq!(column(&case.requests("pull"), "outcome"), outcomes);
+    let summary = case.summary("pull");
+    assert_eq!(summary["evictions"], 2);
+    assert_eq!(summary["byte_hit_ratio"], 2_000.0 / 9_003.0);
+}
