@@ -3,7 +3,7 @@
 use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
 
 /// Rates are in transfers of two chunks a second.
-const FIRST_RATE: f64 = 600.0;
+const FIRST_RATE: f64 = 1_000.0;
 const LOWEST_RATE: f64 = 100.0;
 const SPEED_UP: f64 = 1.05;
 const SLOW_DOWN: f64 = 0.8;
@@ -24,8 +24,9 @@ pub struct Governor {
     rate: f64,
     free_at: Nanos,
     samples: Samples,
-    /// Whether the rate held anything back since the last decision. If not, raising it is blind.
-    limited: bool,
+    /// The time that work has been charged since the last decision, and when that was.
+    spent: Nanos,
+    decided_at: Nanos,
     slowed_at: Nanos,
 }
 
@@ -35,7 +36,8 @@ impl Default for Governor {
             rate: FIRST_RATE,
             free_at: 0,
             samples: Samples::default(),
-            limited: false,
+            spent: 0,
+            decided_at: 0,
             slowed_at: 0,
         }
     }
@@ -50,18 +52,14 @@ impl Governor {
         self.free_at
     }
 
-    /// Whether work that is waiting may start now.
-    pub fn admits(&mut self, now: Nanos) -> bool {
-        self.limited |= self.free_at > now;
-        self.free_at <= now
-    }
-
     pub fn time_for(&self, transfers: f64) -> Nanos {
         (transfers / self.rate * SECOND as f64) as Nanos
     }
 
     pub fn spend(&mut self, transfers: f64, now: Nanos) {
-        self.free_at = self.free_at.max(now - CREDIT) + self.time_for(transfers);
+        let time = self.time_for(transfers);
+        self.free_at = self.free_at.max(now - CREDIT) + time;
+        self.spent += time;
     }
 
     /// Learns from a response that was due at `due`.
@@ -81,11 +79,12 @@ impl Governor {
             self.slowed_at = now;
         } else if samples.count < SAMPLES_PER_DECISION {
             return;
-        } else if self.limited && samples.late == 0 {
+        } else if samples.late == 0 && self.spent >= (now - self.decided_at) * 3 / 4 {
+            // Only a rate that is in use has shown that it is safe.
             self.rate *= SPEED_UP;
         }
         self.samples = Samples::default();
-        self.limited = false;
+        (self.spent, self.decided_at) = (0, now);
     }
 }
 
@@ -98,9 +97,7 @@ mod tests {
     /// Runs against a machine whose responses are late whenever the rate passes `capacity`.
     fn settle(governor: &mut Governor, now: &mut Nanos, capacity: f64) -> f64 {
         for _ in 0..20_000 {
-            if !governor.admits(*now) {
-                *now = governor.free_at();
-            }
+            *now = governor.free_at().max(*now);
             governor.spend(1.0, *now);
             let overhead = if governor.rate() > capacity {
                 8 * MILLISECOND
@@ -125,6 +122,7 @@ mod tests {
     fn an_unused_rate_is_not_raised() {
         let mut governor = Governor::default();
         for second in 0..1_000 {
+            governor.spend(100.0, second * SECOND);
             governor.observe(second * SECOND, 10 * MILLISECOND, 0, second * SECOND);
         }
         assert_eq!(governor.rate(), FIRST_RATE);

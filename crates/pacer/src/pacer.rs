@@ -123,7 +123,7 @@ impl<'a> Pacer<'a> {
                     (Action::Send, ..) => {}
                     (Action::CountAsStarted, ..) => self.episodes.started(id),
                 }
-            } else if self.episodes.has_ready() && self.governor.admits(now) {
+            } else if self.episodes.has_ready() && self.governor.free_at() <= now {
                 let members = self.episodes.take_ready().unwrap_or_default();
                 let work = members
                     .iter()
