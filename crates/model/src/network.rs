@@ -48,6 +48,8 @@ pub struct Path {
     pub rtt: Nanos,
     /// Orders the sites as seen from the path's start: 0 is the closest, and none are equal.
     pub closeness: u32,
+    /// The links crossed in the topology, where there is one.
+    pub hops: Option<u32>,
 }
 
 impl Network {

@@ -14,9 +14,12 @@ pub struct Workload {
     pub graph: Graph,
     pub object_names: Names,
     pub objects: Vec<Object>,
+    pub category_names: Names,
     /// Sorted by time; simultaneous requests keep their file's order. Never empty.
     pub requests: Vec<Request>,
     pub placement: Placement,
+    /// Bad rows left out of the input files, at the user's request.
+    pub skipped_rows: u64,
 }
 
 impl Workload {
@@ -35,6 +38,8 @@ pub struct Object {
     pub size: u64,
     /// Views on the media service, where known.
     pub views: Option<u64>,
+    /// A position in `Workload::category_names`.
+    pub category: Option<u16>,
     /// Stable hash of the object's name. It picks the surrogate within a group, so that the order
     /// of rows in a file cannot change a result.
     pub hash: u64,

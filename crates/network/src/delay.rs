@@ -33,6 +33,7 @@ pub fn paths_from(rtt: &Rtt, from: usize, sites: &[SitePlan]) -> Vec<Path> {
         .map(|to| sites[from].location.km_to(to.location))
         .collect();
     let path = |to| Path {
+        hops: None,
         rtt: round_trip(rtt, to == from, km[to]),
         closeness: 0,
     };

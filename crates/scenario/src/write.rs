@@ -6,7 +6,7 @@ impl Scenario {
     pub fn to_toml(&self) -> String {
         let mut text = String::new();
         let mut table = "";
-        for key in KEYS {
+        for key in KEYS.iter() {
             let Some(value) = (key.get)(self) else {
                 continue;
             };

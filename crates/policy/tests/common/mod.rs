@@ -42,6 +42,7 @@ impl Case {
                 graph: Graph::from_edges(users.len(), &edges),
                 objects: [Some(101), Some(100), None]
                     .map(|views| Object {
+                        category: None,
                         size: 1,
                         views,
                         hash: 0,

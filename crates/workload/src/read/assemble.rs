@@ -48,6 +48,8 @@ impl Draft<'_> {
         let (user_groups, placement) = placement::place(given, &users.names, &graph, groups, seed);
         notes.extend(remarks::on_placement(placement));
         Workload {
+            category_names: Default::default(),
+            skipped_rows: 0,
             authority: authority(&users.facts, &graph, notes),
             objects: catalogue(&objects, settings.object_size, notes),
             user_names: users.names,
@@ -103,6 +105,7 @@ fn catalogue(
         notes.push(format!("No views are given for {}.", of_all(viewless)));
     }
     let object = |(index, facts): (usize, &ObjectFacts)| Object {
+        category: None,
         size: facts.size.value().unwrap_or(default_size),
         views: facts.views.value(),
         hash: stable_hash(objects.names.get(index)),

@@ -47,6 +47,8 @@ pub fn generate(
         "The workload is synthetic (seed {seed}), and not calibrated to any trace."
     ));
     Ok(Workload {
+        category_names: Default::default(),
+        skipped_rows: 0,
         user_names: numbered('u', shape.users),
         user_groups,
         authority: ranking::authority(&graph, notes),
@@ -102,6 +104,7 @@ fn objects(names: &Names, mean_size: u64, dice: &mut Dice) -> Vec<Object> {
         // This mu gives the factor a mean of 1.
         let factor = dice.log_normal(-SIZE_SIGMA * SIZE_SIGMA / 2.0, SIZE_SIGMA);
         Object {
+            category: None,
             size: ((mean_size as f64 * factor).round() as u64).clamp(1, MAX_OBJECT_BYTES),
             views: Some(dice.log_normal(VIEWS_MU, VIEWS_SIGMA).round() as u64),
             hash: stable_hash(names.get(index)),

@@ -1,15 +1,13 @@
 //! The one table of keys, which drives reading, suggestions and writing. A new key takes a field
-//! in the settings, an entry here and a row in docs/scenarios.md.
+//! in the settings, an entry in its section here, and a row under "Keys" in the docs.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
-use tailcast_model::{DAY, MILLISECOND, Nanos};
+use tailcast_model::{DAY, Nanos};
 
 use crate::Scenario;
-use crate::forms::{
-    CacheSizes, Choice, Chunks, Duration, Flag, Form, GroupLists, InputFile, Name, OrWord, RATES,
-    Real, Rtts, SIZES, SiteLists, Thresholds, Whole,
-};
+use crate::forms::{Form, Whole};
 use crate::value::{Refusal, Value};
 
 pub(crate) const SYNTHETIC: &str = "workload.synthetic";
@@ -20,6 +18,7 @@ const TEN_YEARS: Nanos = MOST_DAYS * DAY;
 /// TOML's integers stop here.
 const MOST: u64 = i64::MAX as u64;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Key {
     /// Dotted, as `--set` takes it.
     pub name: &'static str,
@@ -51,43 +50,23 @@ fn describe<T>(form: &impl Form<T>, _field: fn(&Scenario) -> Option<&T>) -> Stri
     form.accepted()
 }
 
+mod network;
+mod run;
+mod synthetic;
+mod workload;
+
 /// Table by table, in the order in which they are written.
-#[rustfmt::skip]
-pub(crate) static KEYS: &[Key] = &[
-    key!(seed, Whole(0, MOST)),
-    key!(workload.requests, InputFile),
-    key!(workload.follows, InputFile),
-    key!(workload.users, InputFile),
-    key!(workload.objects, InputFile),
-    key!(workload.object_size, SIZES.between(1, 1 << 40)),
-    key!(workload.unknown_zones, Choice),
-    key!(workload.synthetic?.users, Whole(1, u32::MAX)),
-    key!(workload.synthetic?.objects, Whole(1, u32::MAX)),
-    key!(workload.synthetic?.requests, Whole(1, u64::from(u32::MAX))),
-    key!(workload.synthetic?.days, Real(1e-6, MOST_DAYS as f64)),
-    key!(network.sites, SiteLists),
-    key!(network.groups, GroupLists),
-    key!(network.origin, Name("a site")),
-    key!(network.bandwidth, RATES),
-    key!(network.rtt, Rtts),
-    key!(network.redirection, Choice),
-    key!(network.chunk, Chunks),
-    key!(cache.size, CacheSizes),
-    key!(cache.scope, Choice),
-    key!(cache.eviction, Choice),
-    key!(cache.cascade_expiry, Flag),
-    key!(cache.store, Choice),
-    key!(policy.name, Choice),
-    key!(policy.time_threshold, OrWord(Duration::between(0, TEN_YEARS), "all")),
-    key!(policy.authority_threshold, Thresholds),
-    key!(policy.views_threshold, Whole(0, MOST)),
-    key!(policy.closest_zones, Whole(0, u32::MAX)),
-    key!(policy.top_zones, Whole(0, u32::MAX)),
-    key!(replay.pace, Choice),
-    key!(replay.speedup, Real(0.01, 1e9)),
-    key!(replay.surrogates_per_process, Whole(1, u32::MAX)),
-    key!(replay.timeout, Duration::between(MILLISECOND, TEN_YEARS)),
-];
+pub(crate) static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
+    let top: &[Key] = &[key!(seed, Whole(0, MOST))];
+    [
+        top,
+        workload::KEYS,
+        synthetic::KEYS,
+        network::KEYS,
+        run::KEYS,
+    ]
+    .concat()
+});
 
 impl Key {
     /// Empty at the top level.
@@ -118,27 +97,34 @@ mod tests {
     use super::*;
     use crate::SyntheticSettings;
 
-    /// The cells of the rows that start with a key in the reference's "Keys" section.
+    /// The cells of the rows that start with a key, in the "Keys" sections of the docs.
     fn documented() -> Vec<Vec<&'static str>> {
-        let page = include_str!("../../../docs/scenarios.md");
-        let section = page
-            .split("\n## ")
-            .find(|section| section.starts_with("Keys"));
-        let rows = section
-            .unwrap()
-            .lines()
-            .filter(|line| line.starts_with("| `"));
-        rows.map(|row| {
+        let pages = [
+            include_str!("../../../../docs/scenarios.md"),
+            include_str!("../../../../docs/inputs.md"),
+            include_str!("../../../../docs/synthetic.md"),
+            include_str!("../../../../docs/networks.md"),
+        ];
+        let sections = pages.iter().flat_map(|page| page.split("\n## "));
+        let lines = sections
+            .filter(|section| section.starts_with("Keys"))
+            .flat_map(str::lines);
+        let cells = |row: &'static str| {
             row.split('|')
                 .skip(1)
                 .map(|cell| cell.trim_matches([' ', '`']))
                 .collect()
-        })
-        .collect()
+        };
+        let mut rows: Vec<Vec<_>> = lines
+            .filter(|line| line.starts_with("| `"))
+            .map(cells)
+            .collect();
+        rows.sort_by_key(|cells| KEYS.iter().position(|key| key.name == cells[0]));
+        rows
     }
 
     #[test]
-    fn the_reference_lists_every_key_in_order() {
+    fn the_reference_lists_every_key_once() {
         let listed: Vec<_> = documented().iter().map(|cells| cells[0]).collect();
         assert_eq!(listed, KEYS.iter().map(|key| key.name).collect::<Vec<_>>());
     }

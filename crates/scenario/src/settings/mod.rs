@@ -1,8 +1,14 @@
 //! The keys of a scenario, with their defaults. Field names are the TOML keys.
 
-use std::path::PathBuf;
+mod network;
+mod synthetic;
+mod workload;
 
-use tailcast_model::{Eviction, HOUR, Nanos, Redirection, SECOND};
+use tailcast_model::{Eviction, HOUR, Nanos, SECOND};
+
+pub use network::*;
+pub use synthetic::*;
+pub use workload::*;
 
 /// Everything that defines one run. Paths are absolute.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,109 +32,6 @@ impl Default for Scenario {
             replay: ReplaySettings::default(),
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct WorkloadSettings {
-    pub requests: Option<PathBuf>,
-    pub follows: Option<PathBuf>,
-    pub users: Option<PathBuf>,
-    pub objects: Option<PathBuf>,
-    /// Bytes, for objects whose size no file gives; the mean size in a synthetic workload.
-    pub object_size: u64,
-    pub unknown_zones: UnknownZones,
-    pub synthetic: Option<SyntheticSettings>,
-}
-
-impl Default for WorkloadSettings {
-    fn default() -> Self {
-        Self {
-            requests: None,
-            follows: None,
-            users: None,
-            objects: None,
-            object_size: 128 << 10,
-            unknown_zones: UnknownZones::Refuse,
-            synthetic: None,
-        }
-    }
-}
-
-/// What to do with a user whose zone names no known place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum UnknownZones {
-    Refuse,
-    /// Treat the user as having no zone.
-    Ignore,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct SyntheticSettings {
-    pub users: u32,
-    pub objects: u32,
-    pub requests: u64,
-    pub days: f64,
-}
-
-impl Default for SyntheticSettings {
-    fn default() -> Self {
-        Self {
-            users: 20_000,
-            objects: 4_000,
-            requests: 20_000,
-            days: 7.0,
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct NetworkSettings {
-    pub sites: Sites,
-    pub groups: Groups,
-    /// A site's name; the first site where none is given.
-    pub origin: Option<String>,
-    /// Bits a second.
-    pub bandwidth: u64,
-    pub rtt: Rtt,
-    pub redirection: Redirection,
-    /// The most bytes that a transfer sends in one turn on a link. `None` is "auto".
-    pub chunk: Option<u32>,
-}
-
-impl Default for NetworkSettings {
-    fn default() -> Self {
-        Self {
-            sites: Sites::Limelight,
-            groups: Groups::Twitter,
-            origin: None,
-            bandwidth: 100_000_000,
-            rtt: Rtt::Distance,
-            redirection: Redirection::Cooperative,
-            chunk: None,
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Sites {
-    Limelight,
-    Tailgate,
-    File(PathBuf),
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Groups {
-    Twitter,
-    /// One group at each site, under its name.
-    Sites,
-    File(PathBuf),
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Rtt {
-    Distance,
-    /// The same round trip for every pair of hosts.
-    Uniform(Nanos),
 }
 
 #[derive(Clone, Debug, PartialEq)]
