@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::Context as _;
 use tailcast_model::{Host, InputError, Network, Outcome, Served, Workload};
+use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_report::{
     Completion, Context, CopyRecord, Ledger, RequestLog, RequestRecord, Summary,
@@ -57,7 +58,12 @@ impl<'a> Books<'a> {
         self.log.is_some()
     }
 
-    pub fn record(&mut self, operation: &Operation, foreseen: Option<Served>, result: OrderResult) {
+    pub fn record(
+        &mut self,
+        operation: &Operation,
+        foreseen: Option<Expected>,
+        result: OrderResult,
+    ) {
         let served = result
             .served
             .and_then(|served| served.to_model(self.network.surrogates.len() + 1));
@@ -65,7 +71,7 @@ impl<'a> Books<'a> {
         let gist = |served: Served| (served.outcome, served.source, served.evictions);
         if served
             .zip(foreseen)
-            .is_some_and(|(served, foreseen)| gist(served) != gist(foreseen))
+            .is_some_and(|(served, foreseen)| gist(served) != gist(foreseen.served))
         {
             tracing::debug!(?operation, ?served, ?foreseen, "unforeseen");
             self.ledger.add_unforeseen();
@@ -78,6 +84,7 @@ impl<'a> Books<'a> {
                     served,
                     response: result.measured,
                     modelled: result.modelled,
+                    foreseen: foreseen.map(|foreseen| foreseen.took),
                 };
                 let record = RequestRecord {
                     index,

@@ -17,7 +17,7 @@ use tailcast_model::InputError;
 use tailcast_pacer::Pacer;
 use tailcast_proto::{CacheSetup, Setup, VERSION};
 use tailcast_report::{Context, Mode, RunResult, Summary, Verdict, side_by_side};
-use tailcast_scenario::{Pace, Run, Scenario};
+use tailcast_scenario::{Pace, Run, Scenario, Store};
 use tailcast_sim::{Forecast, Simulator};
 use tailcast_wire::process::{Interruptions, Parent};
 use tailcast_wire::{duration, transport};
@@ -73,7 +73,17 @@ pub fn encode_world(world: &World) -> anyhow::Result<Vec<u8>> {
 
 /// What a user should know before trusting a run of `scenario`. Fails if it cannot run at all.
 pub fn review(scenario: &Scenario, world: &World) -> Result<Vec<String>, InputError> {
-    Simulator::new(scenario, &world.workload, &world.network)?;
+    let chunk = Simulator::new(scenario, &world.workload, &world.network)?
+        .setup()
+        .chunk;
+    if scenario.cache.store == Store::Memory {
+        let forecast = Forecast::of(scenario, &world.workload, &world.network)?;
+        store::keeps_bytes(
+            Store::Memory,
+            forecast.peak_cached_bytes,
+            store::memory_available(),
+        )?;
+    }
     let mut notes = world.notes.clone();
     notes.extend(tailcast_policy::warnings(
         &scenario.policy,
@@ -83,6 +93,12 @@ pub fn review(scenario: &Scenario, world: &World) -> Result<Vec<String>, InputEr
     if scenario.replay.pace == Pace::Fast && scenario.replay.speedup != 1.0 {
         notes
             .push("replay.speedup has no effect: it applies at the realtime pace only.".to_owned());
+    }
+    if u64::from(chunk) * 8 * 1_000 < scenario.network.bandwidth {
+        notes.push(
+            "A chunk lasts under 1 ms, too short to time, so links may not be shared evenly."
+                .to_owned(),
+        );
     }
     Ok(notes)
 }

@@ -87,12 +87,15 @@ impl Content for Origin {
             OperationClock::reading_now(timing.clock),
             timing,
         );
-        respond(async_stream::stream! {
-            for index in 0..chunks.count() {
-                let data = payload::make(object, chunks.range(index));
-                yield Ok(upload.pace(chunks.held_since(index, timing.start), data).await);
-            }
-        })
+        respond(
+            request.size,
+            async_stream::stream! {
+                for index in 0..chunks.count() {
+                    let data = payload::make(object, chunks.range(index));
+                    yield Ok(upload.pace(chunks.held_since(index, timing.start), data).await);
+                }
+            },
+        )
         .await
     }
 }

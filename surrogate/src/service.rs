@@ -6,7 +6,7 @@ use tailcast_link::Chunks;
 use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, Timing, Visit};
-use tailcast_shelf::outcome;
+
 use tailcast_wire::{ChunkStream, Fetch, OperationClock, ShapedLink, Upload, respond};
 use tonic::{Request, Response, Status};
 
@@ -62,7 +62,7 @@ impl Content for Surrogate {
         };
         let (id, chunks) = (self.id, Chunks::new(size, self.chunk));
         let mut upload = Upload::new(&self.uplink, clock, timing);
-        respond(async_stream::try_stream! {
+        respond(size, async_stream::try_stream! {
             for index in 0..chunks.count() {
                 let read = read(&mut holding, arrival.object, chunks, index).await?;
                 let mut chunk = upload.pace(read.at_hand, read.data).await;
@@ -195,5 +195,5 @@ fn account(
         evictions: met.evicted.len() as u32,
         first_use_of_copy: met.first_use_of_copy,
     };
-    served.with_outcome(outcome(met.started_pull, arrival, complete_at), surrogate)
+    served.with_outcome(met.found.outcome(arrival, complete_at), surrogate)
 }

@@ -69,6 +69,9 @@ fn ctrl_c_keeps_what_was_measured() {
     let mut launcher = start_realtime(&case, "--vary policy.name=pull,push");
     let processes = case.await_replay("pull");
     sleep(Duration::from_secs(1));
+    case.tailcast("run scenario.toml --out out --overwrite")
+        .expect_status(2)
+        .expect_message("another tailcast");
     launcher.signal(Signal::INT);
     launcher.finish().expect_status(1);
     assert_incomplete(&case, "interrupted");

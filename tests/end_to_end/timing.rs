@@ -159,3 +159,10 @@ fn a_full_cache_evicts_and_an_object_larger_than_it_is_served() {
     assert_eq!(summary["evictions"], 2);
     assert_eq!(summary["byte_hit_ratio"], 2_000.0 / 9_003.0);
 }
+
+#[test]
+fn a_cache_that_keeps_nothing_has_no_hits() {
+    let case = Case::three_sites("0,rita,a\n0.044,rita,a\n");
+    case.run("--set workload.object_size=125000 --set network.rtt=30ms --set cache.size=0");
+    assert_eq!(case.summary("pull")["hits"], 0);
+}

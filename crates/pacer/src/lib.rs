@@ -10,4 +10,4 @@ mod governor;
 mod pacer;
 mod sequencer;
 
-pub use pacer::{Pacer, Release};
+pub use pacer::{Expected, Pacer, Release};

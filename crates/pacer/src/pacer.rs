@@ -28,12 +28,19 @@ pub struct Release<'a> {
     pub horizon: Nanos,
 }
 
+/// How an operation went in the simulator.
+#[derive(Clone, Copy, Debug)]
+pub struct Expected {
+    pub served: Served,
+    pub took: Nanos,
+}
+
 struct Planned {
     operation: Operation,
     ticket: Ticket,
     may_prepare_early: bool,
     due: Nanos,
-    expected: Option<Served>,
+    expected: Option<Expected>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -149,7 +156,7 @@ impl<'a> Pacer<'a> {
         id: OperationId,
         times: Option<(Nanos, Nanos)>,
         now: Nanos,
-    ) -> Option<(Operation, Option<Served>)> {
+    ) -> Option<(Operation, Option<Expected>)> {
         let planned = self
             .window
             .get_mut(id.checked_sub(self.oldest)? as usize)?
@@ -198,13 +205,13 @@ impl<'a> Pacer<'a> {
                 }));
             }
             Event::Contended(one, other) => self.episodes.join(one, other),
-            Event::Ended { id, served, .. } => {
+            Event::Ended { id, served, took } => {
                 self.episodes.ended_in_simulator(id);
                 let position = id.checked_sub(self.oldest);
                 if let Some(Some(planned)) =
                     position.and_then(|at| self.window.get_mut(at as usize))
                 {
-                    planned.expected = Some(served);
+                    planned.expected = Some(Expected { served, took });
                 }
             }
         });

@@ -2,15 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use tailcast_model::{Allowance, Host, Nanos, Network, SurrogateId, to_millis};
+use tailcast_model::{Allowance, Host, MILLISECOND, Nanos, Network, SurrogateId, to_millis};
 
 use crate::spread::Times;
-use crate::{Fidelity, Verdict};
+use crate::{Completion, Fidelity, Verdict};
+
+/// Overhead cannot show a link that was shared wrongly, as it is measured against the same
+/// bookings. The simulator's times can. The floor lets a few racing transfers swap turns.
+const DRIFT_SHARE: f64 = 0.05;
+const DRIFT_FLOOR: Nanos = 50 * MILLISECOND;
 
 #[derive(Default)]
 pub struct Judge {
     overheads: Times,
     responses: u64,
+    modelled_total: f64,
+    foreseen_total: f64,
     over_median: u64,
     over_tail: BTreeMap<SurrogateId, u64>,
     worst_stall: Option<(Nanos, SurrogateId)>,
@@ -20,7 +27,15 @@ pub struct Judge {
 }
 
 impl Judge {
-    pub fn add(&mut self, surrogate: SurrogateId, measured: Nanos, modelled: Nanos) {
+    pub fn add(&mut self, surrogate: SurrogateId, completion: &Completion) {
+        let &Completion {
+            response: measured,
+            modelled,
+            foreseen,
+            ..
+        } = completion;
+        self.modelled_total += modelled as f64;
+        self.foreseen_total += foreseen.unwrap_or(modelled) as f64;
         let (overhead, allowance) = (measured - modelled, Allowance::for_response(modelled));
         self.overheads.add(overhead);
         self.responses += 1;
@@ -60,6 +75,10 @@ impl Judge {
         let name = |id| network.name_of(Host::Surrogate(id));
         let percent = |count| 100.0 * count as f64 / self.responses as f64;
         let over_tail: u64 = self.over_tail.values().sum();
+        let mean_overhead = self.overheads.spread().mean?;
+        let mean_allowed =
+            Allowance::for_response((self.modelled_total / self.responses as f64) as Nanos).median;
+        let drift = self.modelled_total - self.foreseen_total;
         if let Some((overhead, surrogate)) = self.worst_stall {
             Some(format!(
                 "a process stalled: a response from {} took {:.0} ms longer than its links allow",
@@ -83,6 +102,15 @@ impl Judge {
                 "{:.1}% of responses took over 0.5 ms and 2% longer than their links allow, where half may",
                 percent(self.over_median)
             ))
+        } else if mean_overhead > to_millis(mean_allowed) {
+            Some(format!(
+                "overhead adds {mean_overhead:.2} ms to the mean response, where 0.5 ms or 2% may"
+            ))
+        } else if drift.abs() > (self.foreseen_total * DRIFT_SHARE).max(DRIFT_FLOOR as f64) {
+            Some(format!(
+                "links were shared out of turn: their bookings differ from the simulator's by {:+.1}% of the mean response",
+                100.0 * drift / self.foreseen_total
+            ))
         } else {
             None
         }
@@ -91,3 +119,75 @@ impl Judge {
 
 const OVERLOAD_REMEDY: &str = "stop other work on the machine, or give the run more cores; at the realtime pace, \
     lower replay.speedup or use the fast pace";
+
+#[cfg(test)]
+mod tests {
+    use tailcast_model::{MICROSECOND, Outcome, Served, SiteId, Surrogate};
+
+    use super::*;
+
+    /// Judges 1,000 responses modelled at 10 ms, of which `late` have `overhead` microseconds.
+    fn verdict(late: usize, overhead: Nanos, foreseen_micros: Nanos) -> Verdict {
+        let network = Network {
+            sites: Vec::new(),
+            groups: Vec::new(),
+            surrogates: vec![Surrogate {
+                name: "Oslo-1".to_owned(),
+                site: SiteId(0),
+                bandwidth: 1,
+            }],
+            origin_site: SiteId(0),
+            origin_bandwidth: 1,
+            site_paths: Vec::new(),
+        };
+        let served = Served {
+            outcome: Outcome::Miss,
+            source: Host::Origin,
+            evictions: 0,
+            first_use_of_copy: None,
+        };
+        let (mut judge, modelled) = (Judge::default(), 10 * MILLISECOND);
+        for nth in 0..1_000 {
+            let response = modelled
+                + if nth < late {
+                    overhead * MICROSECOND
+                } else {
+                    0
+                };
+            let foreseen = Some(foreseen_micros * MICROSECOND);
+            judge.add(
+                SurrogateId(0),
+                &Completion {
+                    served,
+                    response,
+                    modelled,
+                    foreseen,
+                },
+            );
+        }
+        judge.fidelity(&network).verdict
+    }
+
+    #[test]
+    fn each_limit_is_met_at_its_edge_and_missed_past_it() {
+        let edges = [
+            ((500, 501, 10_000), (501, 501, 10_000)),
+            ((10, 5_001, 10_000), (11, 5_001, 10_000)),
+            ((5, 100_000, 10_000), (5, 101_000, 10_000)),
+            ((1, 500_000, 10_000), (1, 500_001, 10_000)),
+            ((0, 0, 10_500), (0, 0, 10_600)),
+        ];
+        for (within, past) in edges {
+            assert_eq!(
+                verdict(within.0, within.1, within.2),
+                Verdict::Trusted,
+                "{within:?}"
+            );
+            assert_eq!(
+                verdict(past.0, past.1, past.2),
+                Verdict::Overloaded,
+                "{past:?}"
+            );
+        }
+    }
+}

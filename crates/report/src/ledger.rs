@@ -71,8 +71,7 @@ impl<'a> Ledger<'a> {
             }
         };
         self.responses.add(completion.response);
-        self.judge
-            .add(record.surrogate, completion.response, completion.modelled);
+        self.judge.add(record.surrogate, completion);
 
         let served = completion.served;
         self.counts.evictions += u64::from(served.evictions);

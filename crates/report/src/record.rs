@@ -19,6 +19,8 @@ pub struct Completion {
     pub response: Nanos,
     /// By the links' bookings.
     pub modelled: Nanos,
+    /// By the simulator, where it had run that far.
+    pub foreseen: Option<Nanos>,
 }
 
 /// A copy that was carried out.

@@ -34,6 +34,7 @@ const COLUMNS: &[(&str, &str)] = &[
     ("bytes_between_surrogates", "/bytes/between_surrogates"),
     ("bytes_copied", "/bytes/copied"),
     ("bytes_copied_unused", "/bytes/copied_unused"),
+    ("overhead_ms_mean", "/fidelity/overhead_ms/mean"),
     ("overhead_ms_p50", "/fidelity/overhead_ms/p50"),
     ("overhead_ms_p99", "/fidelity/overhead_ms/p99"),
     ("wall_s", "/wall_s"),

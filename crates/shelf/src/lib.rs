@@ -4,5 +4,5 @@
 mod shelf;
 mod turnstile;
 
-pub use shelf::{Holding, Met, Shelf, outcome};
+pub use shelf::{Found, Holding, Met, Shelf};
 pub use turnstile::{Ticket, Turnstile};

@@ -9,12 +9,32 @@ pub enum Holding<P, W> {
     Whole(W),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Found {
+    /// So the operation began a pull.
+    Nothing,
+    /// A pull whose object had no place in the cache.
+    PassingThrough,
+    Cached,
+}
+
+impl Found {
+    /// The outcome of a request that reached its surrogate at `arrival`, for an object whose last
+    /// byte reached the surrogate at `complete_at`.
+    pub fn outcome(self, arrival: Nanos, complete_at: Nanos) -> Outcome {
+        match self {
+            Found::Nothing => Outcome::Miss,
+            Found::Cached if complete_at <= arrival => Outcome::Hit,
+            Found::Cached | Found::PassingThrough => Outcome::Joined,
+        }
+    }
+}
+
 /// What an operation found and changed.
 #[derive(Debug)]
 pub struct Met<P, W> {
     pub holding: Holding<P, W>,
-    /// The operation began the pull in `holding`.
-    pub started_pull: bool,
+    pub found: Found,
     /// The operation claimed space in the cache.
     pub admitted: bool,
     pub evicted: Vec<ObjectId>,
@@ -55,9 +75,13 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
             Vec::new()
         };
 
-        let mut started_pull = false;
+        let mut found = if cached {
+            Found::Cached
+        } else {
+            Found::PassingThrough
+        };
         let entry = self.entries.entry(access.object).or_insert_with(|| {
-            started_pull = true;
+            found = Found::Nothing;
             Entry {
                 holding: Holding::Arriving(start_pull()),
                 unused_copy: None,
@@ -65,7 +89,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         });
         Met {
             holding: entry.holding.clone(),
-            started_pull,
+            found,
             admitted,
             evicted,
             first_use_of_copy: entry.unused_copy.take(),
@@ -86,7 +110,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         self.entries.insert(access.object, entry);
         Some(Met {
             holding,
-            started_pull: true,
+            found: Found::Nothing,
             admitted: true,
             evicted,
             first_use_of_copy: None,
@@ -132,18 +156,6 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
     }
 }
 
-/// The outcome of a request that reached its surrogate at `arrival`, for an object whose last byte
-/// reached the surrogate at `complete_at`.
-pub fn outcome(started_pull: bool, arrival: Nanos, complete_at: Nanos) -> Outcome {
-    if started_pull {
-        Outcome::Miss
-    } else if complete_at <= arrival {
-        Outcome::Hit
-    } else {
-        Outcome::Joined
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use tailcast_model::{Cascade, Eviction};
@@ -177,14 +189,16 @@ mod tests {
     fn concurrent_misses_share_one_pull_even_if_the_object_cannot_be_kept() {
         for (capacity, kept) in [(10, true), (9, false)] {
             let mut shelf = shelf_of(capacity);
-            assert!(shelf.request(&access(0, 7), || 1).started_pull);
+            assert_eq!(shelf.request(&access(0, 7), || 1).found, Found::Nothing);
             let second = shelf.request(&access(1, 7), || 2);
-            assert_eq!(
-                (second.holding, second.started_pull),
-                (Holding::Arriving(1), false)
-            );
+            assert_eq!(second.holding, Holding::Arriving(1));
+            assert_eq!(second.found.outcome(1, 2), Outcome::Joined);
+            assert_eq!(second.found.outcome(2, 2) == Outcome::Hit, kept);
             assert_eq!(shelf.pull_finished(ObjectId(7), "bytes"), kept);
-            assert_eq!(shelf.request(&access(2, 7), || 3).started_pull, !kept);
+            assert_eq!(
+                shelf.request(&access(2, 7), || 3).found == Found::Cached,
+                kept
+            );
         }
     }
 
@@ -226,6 +240,6 @@ mod tests {
         shelf.request(&access(0, 1), || 1);
         shelf.pull_failed(ObjectId(1));
         let again = shelf.request(&access(1, 1), || 2);
-        assert!(again.started_pull && again.evicted.is_empty());
+        assert!(again.found == Found::Nothing && again.evicted.is_empty());
     }
 }

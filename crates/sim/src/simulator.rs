@@ -6,7 +6,7 @@ use tailcast_model::{
 };
 use tailcast_policy::{Cascades, Policy};
 use tailcast_scenario::Scenario;
-use tailcast_shelf::{Holding, Met, Shelf, outcome};
+use tailcast_shelf::{Found, Holding, Met, Shelf};
 
 use crate::directory::Directory;
 use crate::traffic::{Progress, Receiver, Route, SharedArrivals, Supply, Traffic};
@@ -43,7 +43,7 @@ struct Tag {
 enum Leg {
     PullForRequest,
     PullForCopy,
-    Delivery { arrival: Nanos, started_pull: bool },
+    Delivery { arrival: Nanos, found: Found },
 }
 
 struct Surrogate {
@@ -196,7 +196,7 @@ impl<'a> Simulator<'a> {
         };
         self.next_operation += 1;
         let source = self.start_transfers(&operation, &met);
-        operation.pulls_from = met.started_pull.then_some(source);
+        operation.pulls_from = (met.found == Found::Nothing).then_some(source);
         operation.evicts = met.evicted;
         emit(Event::Began(operation));
     }
@@ -249,14 +249,14 @@ impl<'a> Simulator<'a> {
                     supply,
                     tag: tag(Leg::Delivery {
                         arrival,
-                        started_pull: met.started_pull,
+                        found: met.found,
                     }),
                 });
                 (arrival, Leg::PullForRequest)
             }
             Purpose::Copy => (start, Leg::PullForCopy),
         };
-        if let (true, Holding::Arriving(pull)) = (met.started_pull, &met.holding) {
+        if let (Found::Nothing, Holding::Arriving(pull)) = (met.found, &met.holding) {
             let one_way = self.network.path(surrogate, source).rtt / 2;
             self.traffic.start(Route {
                 operation: id,
@@ -296,12 +296,9 @@ impl<'a> Simulator<'a> {
                 let served = match tag.leg {
                     Leg::PullForRequest => return,
                     Leg::PullForCopy => tag.served,
-                    Leg::Delivery {
-                        arrival,
-                        started_pull,
-                    } => tag
+                    Leg::Delivery { arrival, found } => tag
                         .served
-                        .with_outcome(outcome(started_pull, arrival, supplied_at), tag.surrogate),
+                        .with_outcome(found.outcome(arrival, supplied_at), tag.surrogate),
                 };
                 emit(Event::Ended {
                     id: tag.id,

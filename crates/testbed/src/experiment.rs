@@ -9,7 +9,7 @@ use tailcast_wire::process::{Interruptions, block_on};
 
 use crate::launch::launch;
 use crate::worlds::Worlds;
-use crate::{folder, say};
+use crate::{folder, processes, say};
 
 pub struct Experiment {
     /// As the user named it.
@@ -32,7 +32,8 @@ pub fn run(experiment: &Experiment) -> anyhow::Result<()> {
         );
     }
 
-    let folder = folder::claim(
+    processes::check_installed()?;
+    let (folder, _lock) = folder::claim(
         experiment.out.as_deref(),
         &experiment.scenario,
         experiment.overwrite,

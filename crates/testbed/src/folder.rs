@@ -1,15 +1,23 @@
 //! Claims a folder for results without harming earlier ones.
 
+use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use tailcast_model::InputError;
 
-/// Returns `asked`, or else a new folder under `results/`, with an empty `runs/` in it.
-pub fn claim(asked: Option<&Path>, scenario: &Path, overwrite: bool) -> anyhow::Result<PathBuf> {
+/// Returns `asked`, or else a new folder under `results/`, with an empty `runs/` in it, and a
+/// lock that keeps another testbed from overwriting it meanwhile.
+pub fn claim(
+    asked: Option<&Path>,
+    scenario: &Path,
+    overwrite: bool,
+) -> anyhow::Result<(PathBuf, File)> {
     let Some(folder) = asked else {
-        return claim_new(scenario);
+        let folder = claim_new(scenario)?;
+        let lock = lock(&folder)?;
+        return Ok((folder, lock));
     };
     let unusable = |error| {
         InputError::new(
@@ -18,6 +26,8 @@ pub fn claim(asked: Option<&Path>, scenario: &Path, overwrite: bool) -> anyhow::
         )
         .in_file(folder)
     };
+    std::fs::create_dir_all(folder).map_err(unusable)?;
+    let lock = lock(folder)?;
     if overwrite {
         remove_results(folder).map_err(unusable)?;
     }
@@ -31,7 +41,20 @@ pub fn claim(asked: Option<&Path>, scenario: &Path, overwrite: bool) -> anyhow::
             .in_file(folder)
             .into());
     }
-    Ok(folder.to_owned())
+    Ok((folder.to_owned(), lock))
+}
+
+/// Some network file systems cannot lock, which is no reason not to run.
+fn lock(folder: &Path) -> anyhow::Result<File> {
+    let file = File::open(folder).with_context(|| format!("cannot open {}", folder.display()))?;
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        let in_use = InputError::new(
+            "another tailcast is writing here",
+            "wait for it, or choose another --out",
+        );
+        return Err(in_use.in_file(folder).into());
+    }
+    Ok(file)
 }
 
 fn claim_new(scenario: &Path) -> anyhow::Result<PathBuf> {

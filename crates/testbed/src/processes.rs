@@ -8,6 +8,23 @@ use anyhow::Context;
 use tailcast_report::text_cell;
 use tokio::process::{Child, Command};
 
+/// `tailcast-ROLE`, which is found beside this program.
+fn program(role: &str) -> anyhow::Result<PathBuf> {
+    let program = std::env::current_exe()?.with_file_name(format!("tailcast-{role}"));
+    anyhow::ensure!(
+        program.exists(),
+        "{} is missing; install all five programs in one folder",
+        program.display()
+    );
+    Ok(program)
+}
+
+pub fn check_installed() -> anyhow::Result<()> {
+    ["controller", "origin", "surrogate", "client-gen"]
+        .into_iter()
+        .try_for_each(|role| program(role).map(drop))
+}
+
 pub struct Processes {
     logs: PathBuf,
     /// `logs/processes.csv`, for users who want to profile or poke a process.
@@ -30,20 +47,13 @@ impl Processes {
         })
     }
 
-    /// A command for `tailcast-ROLE`, which is found beside this program.
     pub fn command(&self, role: &str) -> anyhow::Result<Command> {
-        let program = std::env::current_exe()?.with_file_name(format!("tailcast-{role}"));
-        anyhow::ensure!(
-            program.exists(),
-            "{} is missing; install all five programs in one folder",
-            program.display()
-        );
         // All processes of a role share a log, in which appended lines do not mix.
         let log = OpenOptions::new()
             .create(true)
             .append(true)
             .open(self.log_of(role))?;
-        let mut command = Command::new(program);
+        let mut command = Command::new(program(role)?);
         command
             .arg("--die-with")
             .arg(std::process::id().to_string());

@@ -11,7 +11,7 @@ use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
 use crate::shaped::ShapedFlow;
-use crate::{OperationClock, ShapedLink, payload};
+use crate::{OperationClock, ShapedLink, duration, payload};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum TransferError {
@@ -86,7 +86,9 @@ impl Download {
             timing: Some(timing),
             visit,
         };
-        let response = within(fetch.timeout, ContentClient::new(server).fetch(request)).await?;
+        // The server is meant to be silent until the request has reached it.
+        let patience = fetch.timeout + duration(timing.arrival.saturating_sub(timing.clock));
+        let response = within(patience, ContentClient::new(server).fetch(request)).await?;
         Ok(Self {
             fetch,
             stream: response.into_inner(),

@@ -11,7 +11,7 @@ use tonic::transport::{Endpoint, Server};
 
 /// Fixed, as an adaptive window would make timing depend on history. A receiver holds chunks for
 /// the path's delay, and this covers 130 ms at 1 Gbit/s.
-const STREAM_WINDOW: u32 = 16 << 20;
+pub(crate) const STREAM_WINDOW: u32 = 16 << 20;
 /// The most that HTTP/2 allows, so that slow streams never block their connection.
 const CONNECTION_WINDOW: u32 = (1 << 31) - 1;
 const FRAME: u32 = 2 * MAX_CHUNK;

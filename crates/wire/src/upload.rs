@@ -6,10 +6,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytes::Bytes;
 use tailcast_link::Span;
 use tailcast_proto::{Chunk, Timing};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
 use crate::shaped::ShapedFlow;
+use crate::transport::STREAM_WINDOW;
 use crate::{OperationClock, ShapedLink};
 
 static PAYLOAD_SENT: AtomicU64 = AtomicU64::new(0);
@@ -50,11 +53,47 @@ impl Upload {
 
 /// Answers once the first chunk is ready, so that it shares a write with the headers.
 pub async fn respond(
+    size: u64,
     chunks: impl Stream<Item = Result<Chunk, Status>> + Send + 'static,
 ) -> Result<Response<ChunkStream>, Status> {
-    let mut chunks = Box::pin(chunks);
+    let mut chunks: ChunkStream = Box::pin(chunks);
+    if size > u64::from(STREAM_WINDOW / 2) {
+        chunks = keep_booking(chunks);
+    }
     let first = chunks.next().await.transpose()?;
     Ok(Response::new(Box::pin(
         tokio_stream::iter(first.map(Ok)).chain(chunks),
     )))
+}
+
+/// HTTP/2 stops asking for chunks once a slow receiver is a window behind. Their turns must still
+/// be booked on time, or others would find the link idle. The queue shares the cache's bytes.
+fn keep_booking(mut chunks: ChunkStream) -> ChunkStream {
+    let (queue, booked) = mpsc::unbounded_channel();
+    tokio::spawn(async move {
+        while let Some(chunk) = chunks.next().await
+            && queue.send(chunk).is_ok()
+        {}
+    });
+    Box::pin(UnboundedReceiverStream::new(booked))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_large_object_is_paced_to_its_end_though_nobody_reads_it() {
+        let (done, paced) = tokio::sync::oneshot::channel();
+        let mut done = Some(done);
+        let chunks = tokio_stream::iter(0..100).map(move |index| {
+            done.take_if(|_| index == 99).map(|done| done.send(()));
+            Ok(Chunk::default())
+        });
+        let _unread = respond(STREAM_WINDOW.into(), chunks).await.unwrap();
+        tokio::time::timeout(std::time::Duration::from_secs(30), paced)
+            .await
+            .unwrap()
+            .unwrap();
+    }
 }
