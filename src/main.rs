@@ -1,13 +1,15 @@
 //! The `tailcast` command line.
 
+mod generate;
 mod rank;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 use tailcast_model::InputError;
-use tailcast_scenario::Run;
+use tailcast_scenario::{Run, Scenario};
 use tailcast_testbed::Experiment;
 
 /// A socially aware CDN that really runs. Start with `tailcast run quickstart`.
@@ -44,6 +46,24 @@ enum Command {
         #[arg(long)]
         strict: bool,
     },
+    /// Show what a scenario reads and assumes, its workload's shape, and its expected time and memory
+    Check {
+        #[command(flatten)]
+        scenario: ScenarioArgs,
+
+        /// As for `run`
+        #[arg(long, value_name = "KEY=A,B")]
+        vary: Vec<String>,
+    },
+    /// Write a scenario's synthetic workload as CSV files, with a scenario that reads them
+    Generate {
+        #[command(flatten)]
+        scenario: ScenarioArgs,
+
+        /// Folder for the files
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
     /// Print each user's HITS scores and lobby index as CSV, highest authority first
     Rank {
         #[command(flatten)]
@@ -64,6 +84,23 @@ struct ScenarioArgs {
 impl ScenarioArgs {
     fn runs(&self, vary: &[String]) -> Result<Vec<Run>, InputError> {
         tailcast_scenario::open(&self.scenario, &self.set, vary)
+    }
+
+    /// The first run's scenario, provided that all runs share its workload.
+    fn one_workload(&self) -> Result<Scenario, InputError> {
+        let mut runs = self.runs(&[])?;
+        let first = runs.swap_remove(0).scenario;
+        let differs = |other: &Scenario| {
+            (other.seed, &other.workload, &other.network.groups)
+                != (first.seed, &first.workload, &first.network.groups)
+        };
+        if runs.iter().any(|run| differs(&run.scenario)) {
+            return Err(InputError::new(
+                "the scenario varies its workload",
+                "choose one with --set KEY=VALUE",
+            ));
+        }
+        Ok(first)
     }
 }
 
@@ -89,6 +126,13 @@ fn execute(command: Command) -> anyhow::Result<()> {
                 strict,
             })
         }
-        Command::Rank { scenario } => rank::print(&scenario.runs(&[])?),
+        Command::Rank { scenario } => rank::print(&scenario.one_workload()?),
+        Command::Check { scenario, vary } => {
+            let text = tailcast_testbed::check(&scenario.runs(&vary)?)?;
+            // As in `tailcast check … | head`, a closed pipe is no failure.
+            let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
+            Ok(())
+        }
+        Command::Generate { scenario, out } => generate::write(&scenario.one_workload()?, &out),
     }
 }

@@ -4,19 +4,9 @@ use std::io::ErrorKind;
 
 use tailcast_model::{InputError, Workload};
 use tailcast_report::text_cell;
-use tailcast_scenario::Run;
+use tailcast_scenario::Scenario;
 
-pub fn print(runs: &[Run]) -> anyhow::Result<()> {
-    let scenario = &runs[0].scenario;
-    if runs.iter().any(|run| {
-        (run.scenario.seed, &run.scenario.workload) != (scenario.seed, &scenario.workload)
-    }) {
-        return Err(InputError::new(
-            "the scenario varies its workload",
-            "choose one with --set KEY=VALUE",
-        )
-        .into());
-    }
+pub fn print(scenario: &Scenario) -> anyhow::Result<()> {
     let workload = tailcast_workload::load(scenario)?.workload;
     if workload.graph.edge_count() == 0 {
         return Err(InputError::new(

@@ -4,6 +4,7 @@ mod books;
 mod members;
 mod orders;
 mod replay;
+mod review;
 mod service;
 mod status;
 mod store;
@@ -17,8 +18,8 @@ use tailcast_model::InputError;
 use tailcast_pacer::Pacer;
 use tailcast_proto::{CacheSetup, Setup, VERSION};
 use tailcast_report::{Context, Mode, RunResult, Summary, Verdict, side_by_side};
-use tailcast_scenario::{Pace, Run, Scenario, Store};
-use tailcast_sim::{Forecast, Simulator};
+use tailcast_scenario::{Pace, Run, Scenario};
+use tailcast_sim::Simulator;
 use tailcast_wire::process::{Interruptions, Parent};
 use tailcast_wire::{duration, transport};
 use tailcast_workload::World;
@@ -27,6 +28,7 @@ use crate::books::Books;
 pub use crate::books::start_folder;
 use crate::members::Members;
 use crate::replay::Replay;
+pub use crate::review::Review;
 use crate::status::Announcer;
 pub use crate::status::Status;
 
@@ -69,38 +71,6 @@ pub struct Args {
 /// The form in which the launcher, which has loaded and ranked a workload once, hands it over.
 pub fn encode_world(world: &World) -> anyhow::Result<Vec<u8>> {
     Ok(postcard::to_stdvec(world)?)
-}
-
-/// What a user should know before trusting a run of `scenario`. Fails if it cannot run at all.
-pub fn review(scenario: &Scenario, world: &World) -> Result<Vec<String>, InputError> {
-    let chunk = Simulator::new(scenario, &world.workload, &world.network)?
-        .setup()
-        .chunk;
-    if scenario.cache.store == Store::Memory {
-        let forecast = Forecast::of(scenario, &world.workload, &world.network)?;
-        store::keeps_bytes(
-            Store::Memory,
-            forecast.peak_cached_bytes,
-            store::memory_available(),
-        )?;
-    }
-    let mut notes = world.notes.clone();
-    notes.extend(tailcast_policy::warnings(
-        &scenario.policy,
-        &world.workload,
-        &world.network,
-    ));
-    if scenario.replay.pace == Pace::Fast && scenario.replay.speedup != 1.0 {
-        notes
-            .push("replay.speedup has no effect: it applies at the realtime pace only.".to_owned());
-    }
-    if u64::from(chunk) * 8 * 1_000 < scenario.network.bandwidth {
-        notes.push(
-            "A chunk lasts under 1 ms, too short to time, so links may not be shared evenly."
-                .to_owned(),
-        );
-    }
-    Ok(notes)
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -152,14 +122,11 @@ async fn conduct(args: &Args, scenario: &Scenario, world: &World) -> anyhow::Res
     let World {
         workload, network, ..
     } = world;
-    let notes = review(scenario, world)?;
-    let forecast = Forecast::of(scenario, workload, network)?;
-    let keep_bytes = store::keeps_bytes(
-        scenario.cache.store,
-        forecast.peak_cached_bytes,
-        store::memory_available(),
-    )?;
-    let store = if keep_bytes { "memory" } else { "regenerate" };
+    let review = Review::of(scenario, world)?;
+    let (store, notes) = (
+        review.store(),
+        [world.notes.as_slice(), &review.warnings].concat(),
+    );
     let simulator = Simulator::new(scenario, workload, network)?;
     let figures = *simulator.setup();
     notes.iter().for_each(|note| tracing::info!("{note}"));
@@ -177,12 +144,12 @@ async fn conduct(args: &Args, scenario: &Scenario, world: &World) -> anyhow::Res
     announcer.announce(Status::Listening {
         address,
         store: store.to_owned(),
-        operations: forecast.operations,
+        operations: review.operations,
     });
     let setup = Setup {
         chunk: figures.chunk,
         timeout: scenario.replay.timeout,
-        cache: Some(CacheSetup::new(figures.cache, keep_bytes)),
+        cache: Some(CacheSetup::new(figures.cache, review.keep_bytes)),
         open_loop: scenario.replay.pace == Pace::Realtime,
         ..Setup::default()
     };

@@ -11,6 +11,7 @@ pub fn order_for(release: &Release, network: &Network) -> Order {
         ticket,
         due,
         horizon,
+        ..
     } = *release;
     let access = operation.access;
     // Where no pull is foreseen, an object that is absent after all comes from the origin.

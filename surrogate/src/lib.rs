@@ -13,13 +13,14 @@ use tailcast_model::{Host, SurrogateId};
 use tailcast_proto::Servers;
 use tailcast_proto::hello::Role;
 use tailcast_wire::transport::{Listening, serve_content};
-use tailcast_wire::{Attachment, OperationClock, Peers, Session, ShapedLink, duration, process};
+use tailcast_wire::{
+    Attachment, CONNECTIONS_PER_SURROGATE, OperationClock, Peers, Session, ShapedLink, duration,
+    process,
+};
 
 use crate::actor::ShelfHandle;
 use crate::pull::Puller;
 use crate::service::Surrogate;
-
-const CONNECTIONS_PER_SURROGATE: usize = 12;
 
 /// Surrogates of a tailcast run: caches that serve clients, pull what they lack and take copies.
 ///

@@ -19,10 +19,9 @@ fn a_grid_gives_a_table_and_a_folder_for_each_run() {
     assert_eq!(column(&results, "policy.name"), ["pull", "push"]);
     assert_eq!(column(&results, "hit_ratio"), ["0.0", "0.5"]);
     assert!(
-        results
+        results[0]
             .iter()
-            .flat_map(|row| row.values())
-            .all(|cell| !cell.is_empty())
+            .all(|(name, cell)| cell.is_empty() == name.starts_with("byte_hops"))
     );
 
     case.tailcast("run out/runs/push/scenario.toml --out again")

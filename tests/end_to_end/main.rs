@@ -8,3 +8,4 @@ mod harness;
 mod paces;
 mod public_data;
 mod timing;
+mod workloads;

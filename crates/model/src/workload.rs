@@ -27,6 +27,12 @@ impl Workload {
         self.objects.iter().map(|object| object.size).sum()
     }
 
+    /// From the first request to the last.
+    pub fn span(&self) -> Nanos {
+        let ends = self.requests.first().zip(self.requests.last());
+        ends.map_or(0, |(first, last)| last.time.saturating_sub(first.time))
+    }
+
     pub fn group_of(&self, user: UserId) -> GroupId {
         self.user_groups[user.index()]
     }

@@ -44,6 +44,13 @@ impl Default for Governor {
 }
 
 impl Governor {
+    pub fn starting_at(rate: f64) -> Self {
+        Self {
+            rate,
+            ..Self::default()
+        }
+    }
+
     pub fn rate(&self) -> f64 {
         self.rate
     }

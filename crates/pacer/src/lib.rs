@@ -6,8 +6,10 @@
 //! the machine has room for it. At the `realtime` pace the whole trace is one episode.
 
 mod episodes;
+mod estimate;
 mod governor;
 mod pacer;
 mod sequencer;
 
+pub use estimate::estimate_wall_time;
 pub use pacer::{Expected, Pacer, Release};

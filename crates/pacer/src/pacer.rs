@@ -26,6 +26,8 @@ pub struct Release<'a> {
     pub due: Nanos,
     /// No unfinished operation starts before this point of the timeline.
     pub horizon: Nanos,
+    /// Where the simulator has run that far.
+    pub expected: Option<Expected>,
 }
 
 /// How an operation went in the simulator.
@@ -87,6 +89,13 @@ impl<'a> Pacer<'a> {
         }
     }
 
+    pub(crate) fn with_rate(self, rate: f64) -> Self {
+        Self {
+            governor: Governor::starting_at(rate),
+            ..self
+        }
+    }
+
     pub fn is_done(&self) -> bool {
         self.planned_until.is_none() && self.window.is_empty()
     }
@@ -126,6 +135,7 @@ impl<'a> Pacer<'a> {
                         ticket: planned.ticket,
                         due: planned.due,
                         horizon: oldest.operation.start,
+                        expected: planned.expected,
                     }),
                     (Action::Send, ..) => {}
                     (Action::CountAsStarted, ..) => self.episodes.started(id),

@@ -7,7 +7,7 @@ use tailcast_model::{Host, Network, Outcome, Served, SurrogateId, Workload};
 use crate::fidelity::Judge;
 use crate::spread::Times;
 use crate::summary::FORMAT;
-use crate::{ByteCounts, Context, CopyRecord, RequestRecord, Summary};
+use crate::{ByteCounts, ByteHops, Context, CopyRecord, RequestRecord, Summary};
 
 #[derive(Clone, Copy, Default)]
 struct Payload {
@@ -34,6 +34,7 @@ pub struct Ledger<'a> {
     network: &'a Network,
     counts: Counts,
     bytes: ByteCounts,
+    byte_hops: ByteHops,
     surrogates: Vec<Payload>,
     responses: Times,
     judge: Judge,
@@ -46,6 +47,7 @@ impl<'a> Ledger<'a> {
             network,
             counts: Counts::default(),
             bytes: ByteCounts::default(),
+            byte_hops: ByteHops::default(),
             surrogates: vec![Payload::default(); network.surrogates.len()],
             responses: Times::default(),
             judge: Judge::default(),
@@ -88,7 +90,7 @@ impl<'a> Ledger<'a> {
             Outcome::Joined => self.counts.joined += 1,
             Outcome::Miss => {
                 self.counts.misses += 1;
-                self.add_pull(record.surrogate, served, size);
+                self.byte_hops.pulled += self.add_pull(record.surrogate, served, size);
             }
         }
     }
@@ -97,7 +99,7 @@ impl<'a> Ledger<'a> {
         self.counts.copies += 1;
         self.counts.evictions += u64::from(record.served.evictions);
         self.bytes.copied += record.bytes;
-        self.add_pull(record.surrogate, record.served, record.bytes);
+        self.byte_hops.copied += self.add_pull(record.surrogate, record.served, record.bytes);
     }
 
     pub fn add_unforeseen(&mut self) {
@@ -109,7 +111,8 @@ impl<'a> Ledger<'a> {
         self.judge.mark_incomplete(cause, remedy);
     }
 
-    fn add_pull(&mut self, surrogate: SurrogateId, served: Served, bytes: u64) {
+    /// Returns its cost in byte-hops.
+    fn add_pull(&mut self, surrogate: SurrogateId, served: Served, bytes: u64) -> u64 {
         self.surrogates[surrogate.index()].pulled += bytes;
         match served.source {
             Host::Origin => self.bytes.from_origin += bytes,
@@ -118,9 +121,16 @@ impl<'a> Ledger<'a> {
                 self.surrogates[source.index()].sent += bytes;
             }
         }
+        bytes
+            * u64::from(
+                self.network
+                    .path(surrogate, served.source)
+                    .hops
+                    .unwrap_or(0),
+            )
     }
 
-    pub fn summary(&self, mut context: Context) -> Summary {
+    pub fn summary(&self, context: Context) -> Summary {
         let counts = &self.counts;
         let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
         let completed = counts.hits + counts.joined + counts.misses;
@@ -133,11 +143,6 @@ impl<'a> Ledger<'a> {
         let utility = |payload: &Payload| {
             FRAC_2_PI * libm::atan((payload.sent + 1) as f64 / (payload.pulled + 1) as f64)
         };
-        if counts.evictions == 0 && context.cache_bytes.is_some() {
-            context
-                .notes
-                .push("No cache ever evicted, so the eviction scheme played no part.".to_owned());
-        }
         Summary {
             format: FORMAT,
             context,
@@ -160,8 +165,15 @@ impl<'a> Ledger<'a> {
                 copied_unused: self.bytes.copied.saturating_sub(counts.copied_and_used),
                 ..self.bytes
             },
+            byte_hops: self
+                .network
+                .site_paths
+                .iter()
+                .all(|path| path.hops.is_some())
+                .then_some(self.byte_hops),
             fidelity: self.judge.fidelity(self.network),
             users_placed: self.workload.placement,
+            skipped_rows: self.workload.skipped_rows,
         }
     }
 }

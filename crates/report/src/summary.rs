@@ -34,8 +34,11 @@ pub struct Summary {
     pub copies: u64,
     pub evictions: u64,
     pub bytes: ByteCounts,
+    /// `None` without a topology.
+    pub byte_hops: Option<ByteHops>,
     pub fidelity: Fidelity,
     pub users_placed: Placement,
+    pub skipped_rows: u64,
 }
 
 /// What a summary tells besides the metrics.
@@ -68,6 +71,13 @@ pub struct ByteCounts {
     pub between_surrogates: u64,
     pub copied: u64,
     pub copied_unused: u64,
+}
+
+/// Bytes times the links that they crossed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ByteHops {
+    pub pulled: u64,
+    pub copied: u64,
 }
 
 impl ByteCounts {

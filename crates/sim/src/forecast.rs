@@ -1,43 +1,173 @@
-use tailcast_model::{InputError, Network, Workload};
+//! What a run will ask of its links, its caches and the machine.
+
+use tailcast_model::{Host, InputError, Nanos, Network, SECOND, Workload};
 use tailcast_scenario::Scenario;
 
-use crate::{Event, Simulator};
+use crate::{Event, Operation, Purpose, Setup, Simulator};
 
-/// What a run will ask of the machine, from a dry run in the simulator.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Forecast {
-    /// Requests and copies.
-    pub operations: u64,
-    /// The most that all caches hold together.
-    pub peak_cached_bytes: u64,
+/// Long enough for a burst of copies to drain, so that only a lasting excess is reported.
+const LOAD_PERIOD: Nanos = 60 * SECOND;
+
+#[derive(Clone, Copy)]
+enum LinkOf {
+    Sender(Host),
+    Puller(Host),
+    Group(usize),
 }
 
-impl Forecast {
+/// The transfers that began on one link in its current period.
+#[derive(Clone, Copy, Default)]
+struct Offered {
+    period: Nanos,
+    transfers: u32,
+    bytes: f64,
+}
+
+pub struct Forecast<'a> {
+    workload: &'a Workload,
+    network: &'a Network,
+    capacity: u64,
+    period: Nanos,
+    /// Requests and copies.
+    pub operations: u64,
+    pub evictions: u64,
+    /// Pulls and copies from another surrogate.
+    pub peer_pulls: u64,
+    /// The most that all caches hold together.
+    pub peak_cached_bytes: u64,
+    cached_bytes: u64,
+    too_large: u64,
+    uplinks: Vec<Offered>,
+    downlinks: Vec<Offered>,
+    group_links: Vec<Offered>,
+    /// As a multiple of the link's rate.
+    highest_load: Option<(f64, LinkOf)>,
+}
+
+impl<'a> Forecast<'a> {
+    /// From a dry run in the simulator.
     pub fn of(
         scenario: &Scenario,
-        workload: &Workload,
-        network: &Network,
+        workload: &'a Workload,
+        network: &'a Network,
     ) -> Result<Self, InputError> {
         let mut simulator = Simulator::new(scenario, workload, network)?;
-        let mut forecast = Self::default();
-        let mut cached = 0;
-        while simulator.step(&mut |event| {
-            let Event::Began(operation) = event else {
-                return;
-            };
-            forecast.operations += 1;
-            cached += if operation.admitted {
-                operation.access.size
-            } else {
-                0
-            };
-            cached -= operation
-                .evicts
-                .iter()
-                .map(|victim| workload.objects[victim.index()].size)
-                .sum::<u64>();
-            forecast.peak_cached_bytes = forecast.peak_cached_bytes.max(cached);
-        }) {}
+        let mut forecast = Self::new(simulator.setup(), workload, network);
+        while simulator.step(&mut |event| forecast.observe(&event)) {}
         Ok(forecast)
+    }
+
+    pub fn new(setup: &Setup, workload: &'a Workload, network: &'a Network) -> Self {
+        let hosts = vec![Offered::default(); network.hosts().count()];
+        Self {
+            workload,
+            network,
+            capacity: setup.cache.capacity,
+            period: ((workload.span() as f64 / setup.speedup) as Nanos + 1)
+                .clamp(SECOND, LOAD_PERIOD),
+            operations: 0,
+            evictions: 0,
+            peer_pulls: 0,
+            peak_cached_bytes: 0,
+            cached_bytes: 0,
+            too_large: 0,
+            uplinks: hosts.clone(),
+            downlinks: hosts,
+            group_links: vec![Offered::default(); network.groups.len()],
+            highest_load: None,
+        }
+    }
+
+    pub fn observe(&mut self, event: &Event) {
+        let Event::Began(operation) = event else {
+            return;
+        };
+        self.operations += 1;
+        self.evictions += operation.evicts.len() as u64;
+        self.too_large += u64::from(operation.access.size > self.capacity);
+        self.cached_bytes -= operation
+            .evicts
+            .iter()
+            .map(|victim| self.workload.objects[victim.index()].size)
+            .sum::<u64>();
+        self.cached_bytes += if operation.admitted {
+            operation.access.size
+        } else {
+            0
+        };
+        self.peak_cached_bytes = self.peak_cached_bytes.max(self.cached_bytes);
+
+        let surrogate = Host::Surrogate(operation.surrogate);
+        if let Purpose::Request { group, .. } = operation.purpose {
+            self.offer(LinkOf::Sender(surrogate), operation);
+            self.offer(LinkOf::Group(group.index()), operation);
+        }
+        if let Some(source) = operation.pulls_from {
+            self.peer_pulls += u64::from(source != Host::Origin);
+            self.offer(LinkOf::Sender(source), operation);
+            self.offer(LinkOf::Puller(surrogate), operation);
+        }
+    }
+
+    /// What would make the run's result meaningless, in sentences.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.too_large > 0 {
+            warnings.push(format!(
+                "{} of {} requests are for objects larger than a whole cache, and can never hit.",
+                self.too_large,
+                self.workload.requests.len()
+            ));
+        }
+        if self.evictions == 0 && self.capacity != u64::MAX {
+            warnings.push(
+                "No cache ever fills and evicts, so cache.eviction plays no part.".to_owned(),
+            );
+        }
+        if let Some((load, link)) = self.highest_load.filter(|(load, _)| *load > 1.0) {
+            let link = match link {
+                LinkOf::Sender(host) => format!("from {}", self.network.name_of(host)),
+                LinkOf::Puller(host) => format!("to {}", self.network.name_of(host)),
+                LinkOf::Group(group) => format!("to the group {}", self.network.groups[group].name),
+            };
+            warnings.push(format!(
+                "The link {link} is loaded to {:.0}% of its rate for {:.0} s, so response times will measure its queue.",
+                100.0 * load,
+                self.period as f64 / SECOND as f64
+            ));
+        }
+        warnings
+    }
+
+    fn offer(&mut self, link: LinkOf, operation: &Operation) {
+        let (offered, bits_per_second) = match link {
+            LinkOf::Sender(host) => (
+                &mut self.uplinks[host.index()],
+                self.network.bandwidth_of(host),
+            ),
+            LinkOf::Puller(host) => (
+                &mut self.downlinks[host.index()],
+                self.network.bandwidth_of(host),
+            ),
+            LinkOf::Group(group) => (
+                &mut self.group_links[group],
+                self.network.groups[group].bandwidth,
+            ),
+        };
+        let period = operation.start / self.period;
+        if offered.period != period {
+            *offered = Offered {
+                period,
+                ..Offered::default()
+            };
+        }
+        offered.transfers += 1;
+        offered.bytes += operation.access.size as f64;
+        let load =
+            offered.bytes * 8.0 * SECOND as f64 / (bits_per_second as f64 * self.period as f64);
+        // One large object is a long transfer, and not a queue.
+        if offered.transfers > 1 && self.highest_load.is_none_or(|(highest, _)| load > highest) {
+            self.highest_load = Some((load, link));
+        }
     }
 }

@@ -6,11 +6,13 @@
 mod directory;
 mod event;
 mod forecast;
+mod review;
 mod setup;
 mod simulator;
 mod traffic;
 
 pub use event::{Event, Operation, OperationId, Purpose};
 pub use forecast::Forecast;
+pub use review::warnings;
 pub use setup::Setup;
 pub use simulator::Simulator;

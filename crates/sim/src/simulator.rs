@@ -72,10 +72,7 @@ impl<'a> Simulator<'a> {
         network: &'a Network,
     ) -> Result<Self, InputError> {
         let setup = Setup::new(scenario, workload, network);
-        if let (Some(first), Some(last)) = (workload.requests.first(), workload.requests.last())
-            && (last.time as f64 - first.time as f64) / setup.speedup.min(1.0)
-                > LONGEST_TIMELINE as f64
-        {
+        if workload.span() as f64 / setup.speedup.min(1.0) > LONGEST_TIMELINE as f64 {
             return Err(InputError::new(
                 "the replay would span more than 200 years",
                 "check the unit of the requests' times, and replay.speedup",

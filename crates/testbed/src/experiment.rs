@@ -3,7 +3,8 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use tailcast_report::{RunResult, Verdict, side_by_side, write_results};
+use tailcast_controller::Review;
+use tailcast_report::{RunResult, Verdict, merge_notes, side_by_side, write_results};
 use tailcast_scenario::Run;
 use tailcast_wire::process::{Interruptions, block_on};
 
@@ -24,13 +25,21 @@ pub struct Experiment {
 pub fn run(experiment: &Experiment) -> anyhow::Result<()> {
     // Bad input must show before the first run starts, and before any results are replaced.
     let mut worlds = Worlds::default();
-    let mut told = Vec::new();
+    let mut notes = Vec::new();
     for run in &experiment.runs {
-        tell_new(
-            &mut told,
-            &tailcast_controller::review(&run.scenario, worlds.get(&run.scenario)?)?,
-        );
+        let world = worlds.get(&run.scenario)?;
+        notes.push((
+            run.name.as_str(),
+            [
+                world.notes.clone(),
+                Review::of(&run.scenario, world)?.warnings,
+            ]
+            .concat(),
+        ));
     }
+    merge_notes(&notes)
+        .iter()
+        .for_each(|note| say!("note: {note}"));
 
     processes::check_installed()?;
     let (folder, _lock) = folder::claim(
@@ -54,13 +63,6 @@ pub fn run(experiment: &Experiment) -> anyhow::Result<()> {
         );
     }
     for result in &results {
-        let notes = result
-            .summary
-            .context
-            .notes
-            .iter()
-            .filter(|note| !told.contains(note));
-        notes.for_each(|note| say!("note: {}: {note}", result.name));
         if let Some(explanation) = result.summary.fidelity.explanation() {
             say!("warning: {} is {explanation}", result.name);
         }
@@ -106,13 +108,4 @@ async fn run_all(
         anyhow::ensure!(!launched.interrupted, "interrupted");
     }
     Ok(())
-}
-
-fn tell_new(told: &mut Vec<String>, notes: &[String]) {
-    for note in notes {
-        if !told.contains(note) {
-            say!("note: {note}");
-            told.push(note.clone());
-        }
-    }
 }

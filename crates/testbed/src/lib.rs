@@ -1,5 +1,6 @@
 //! Starts, watches and stops the processes of a run.
 
+mod check;
 mod experiment;
 mod folder;
 mod launch;
@@ -7,6 +8,7 @@ mod processes;
 mod progress;
 mod worlds;
 
+pub use check::check;
 pub use experiment::{Experiment, run};
 
 /// Like `eprintln!`, but a closed terminal does not cost the run its results.

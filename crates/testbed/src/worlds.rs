@@ -10,14 +10,18 @@ pub struct Worlds {
 
 impl Worlds {
     pub fn get(&mut self, scenario: &Scenario) -> Result<&World, InputError> {
-        let reusable = self.last.take().filter(|(loaded, _)| {
-            (loaded.seed, &loaded.workload, &loaded.network)
-                == (scenario.seed, &scenario.workload, &scenario.network)
-        });
+        let reusable = self
+            .last
+            .take()
+            .filter(|(loaded, _)| share_a_world(loaded, scenario));
         let (_, world) = self.last.insert(match reusable {
             Some(last) => last,
             None => (scenario.clone(), tailcast_workload::load(scenario)?),
         });
         Ok(world)
     }
+}
+
+pub fn share_a_world(one: &Scenario, other: &Scenario) -> bool {
+    (one.seed, &one.workload, &one.network) == (other.seed, &other.workload, &other.network)
 }

@@ -13,7 +13,7 @@ mod upload;
 
 pub use clock::{OperationClock, duration, nanos};
 pub use download::{Download, Fetch, Received, TransferError};
-pub use peers::Peers;
+pub use peers::{CONNECTIONS_PER_SURROGATE, Peers};
 pub use session::{Attachment, Reporter, Session};
 pub use shaped::ShapedLink;
 pub use timer::PreciseTimer;

@@ -8,6 +8,8 @@ use tonic::transport::{Channel, Endpoint};
 
 use crate::{TransferError, transport};
 
+pub const CONNECTIONS_PER_SURROGATE: usize = 12;
+
 /// A process's connections to servers. It keeps only the most recently used: all pairs of 423
 /// surrogates would be 178,506. A dropped connection closes when its transfers end.
 pub struct Peers {

@@ -1,0 +1,48 @@
+use tailcast_model::InputError;
+use tailcast_scenario::Scenario;
+use tailcast_sim::Forecast;
+use tailcast_workload::World;
+
+use crate::store;
+
+/// What is known of a run before it starts.
+pub struct Review {
+    /// Requests and copies.
+    pub operations: u64,
+    pub peer_pulls: u64,
+    pub keep_bytes: bool,
+    /// The most memory that cached payload will take.
+    pub bytes_stored: u64,
+    pub warnings: Vec<String>,
+}
+
+impl Review {
+    /// Fails if the run cannot be made at all.
+    pub fn of(scenario: &Scenario, world: &World) -> Result<Self, InputError> {
+        let forecast = Forecast::of(scenario, &world.workload, &world.network)?;
+        let keep_bytes = store::keeps_bytes(
+            scenario.cache.store,
+            forecast.peak_cached_bytes,
+            store::memory_available(),
+        )?;
+        Ok(Self {
+            operations: forecast.operations,
+            peer_pulls: forecast.peer_pulls,
+            keep_bytes,
+            bytes_stored: if keep_bytes {
+                forecast.peak_cached_bytes
+            } else {
+                0
+            },
+            warnings: tailcast_sim::warnings(scenario, &world.workload, &world.network, &forecast),
+        })
+    }
+
+    pub fn store(&self) -> &'static str {
+        if self.keep_bytes {
+            "memory"
+        } else {
+            "regenerate"
+        }
+    }
+}

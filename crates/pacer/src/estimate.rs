@@ -1,0 +1,37 @@
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use tailcast_model::{MILLISECOND, Nanos};
+
+use crate::Pacer;
+
+/// An order's way to its host, and the result's way back in a batch.
+const CONTROL_DELAY: Nanos = 2 * MILLISECOND;
+
+/// How long a replay would take if every operation went as the simulator foresees, on a machine
+/// that can time `rate` transfers a second.
+pub fn estimate_wall_time(pacer: Pacer, rate: f64) -> Nanos {
+    let mut pacer = pacer.with_rate(rate);
+    let (mut under_way, mut now) = (BinaryHeap::new(), 0);
+    loop {
+        pacer.plan(now);
+        let wake = pacer.release(now, |release| {
+            let took = release.expected.map_or(0, |expected| expected.took);
+            under_way.push(Reverse((
+                release.due.max(now) + took + CONTROL_DELAY,
+                release.operation.id,
+            )));
+        });
+        let next_end = under_way.peek().map(|Reverse((end, _))| *end);
+        let Some(next) = wake.into_iter().chain(next_end).min() else {
+            return now;
+        };
+        now = now.max(next);
+        while let Some(&Reverse((end, id))) = under_way.peek()
+            && end <= now
+        {
+            under_way.pop();
+            pacer.finished(id, None, now);
+        }
+    }
+}

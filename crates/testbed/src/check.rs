@@ -1,0 +1,185 @@
+//! `tailcast check`: what was read and assumed, and what the runs will cost.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use indicatif::HumanDuration;
+use tailcast_model::InputError;
+use tailcast_pacer::{Pacer, estimate_wall_time};
+use tailcast_report::format_bytes;
+use tailcast_scenario::{Run, Scenario};
+use tailcast_sim::Simulator;
+use tailcast_wire::duration;
+use tailcast_workload::{Shape, World};
+
+use crate::worlds::{Worlds, share_a_world};
+
+/// Of a larger sweep, this many runs are forecast, evenly spaced.
+const MOST_FORECASTS: usize = 8;
+
+// Measured on two cores, with 128 KiB objects.
+const TRANSFERS_PER_CORE_SECOND: f64 = 1_100.0;
+const START_UP_PER_PROCESS: Duration = Duration::from_millis(3);
+const BYTES_PER_PROCESS: u64 = 700_000;
+const BYTES_PER_CONNECTION: u64 = 150_000;
+
+pub fn check(runs: &[Run]) -> anyhow::Result<String> {
+    let mut text = String::new();
+    let mut worlds = Worlds::default();
+    let mut described: Option<&Scenario> = None;
+    let mut time = Duration::ZERO;
+    let forecasts = runs.len().min(MOST_FORECASTS);
+    let is_forecast =
+        |nth| (0..forecasts).any(|step| nth == step * (runs.len() - 1) / (forecasts - 1).max(1));
+    for (nth, run) in runs.iter().enumerate() {
+        let world = worlds.get(&run.scenario)?;
+        if !is_forecast(nth) {
+            Simulator::new(&run.scenario, &world.workload, &world.network)?;
+            continue;
+        }
+        if !described.is_some_and(|described| share_a_world(described, &run.scenario)) {
+            describe_world(&mut text, &run.scenario, world)?;
+            described = Some(&run.scenario);
+        }
+        time += describe_run(&mut text, run, world)?;
+    }
+    let total = HumanDuration(time.mul_f64(runs.len() as f64 / forecasts as f64));
+    match runs.len() {
+        1 => {}
+        all if all == forecasts => writeln!(text, "All {all} runs should take about {total}.")?,
+        all => writeln!(
+            text,
+            "Going by these {forecasts}, all {all} runs should take about {total}."
+        )?,
+    }
+    Ok(text)
+}
+
+fn section(
+    text: &mut String,
+    title: &str,
+    facts: &[(&str, String)],
+    kind: &str,
+    sentences: &[String],
+) -> std::fmt::Result {
+    writeln!(text, "{title}")?;
+    facts
+        .iter()
+        .try_for_each(|(label, value)| writeln!(text, "  {label:<24} {value}"))?;
+    sentences
+        .iter()
+        .try_for_each(|sentence| writeln!(text, "  {kind}: {sentence}"))?;
+    writeln!(text)
+}
+
+fn describe_world(text: &mut String, scenario: &Scenario, world: &World) -> std::fmt::Result {
+    let (files, network) = (&scenario.workload, &world.network);
+    let named = [
+        ("requests", &files.requests),
+        ("follows", &files.follows),
+        ("users", &files.users),
+        ("objects", &files.objects),
+    ];
+    let read: Vec<_> = named
+        .iter()
+        .filter_map(|(key, path)| Some((*key, path.as_ref()?.display().to_string())))
+        .collect();
+    section(text, "Read and assumed", &read, "note", &world.notes)?;
+    section(
+        text,
+        "Workload",
+        &Shape::of(&world.workload).lines(),
+        "",
+        &[],
+    )?;
+
+    let mut populated = vec![false; network.groups.len()];
+    world
+        .workload
+        .user_groups
+        .iter()
+        .for_each(|group| populated[group.index()] = true);
+    let facts = [
+        (
+            "surrogates",
+            format!(
+                "{} at {} sites",
+                network.surrogates.len(),
+                network.sites.len()
+            ),
+        ),
+        (
+            "origin",
+            network.sites[network.origin_site.index()].name.clone(),
+        ),
+        (
+            "groups",
+            format!(
+                "{}, {} with users",
+                populated.len(),
+                populated.iter().filter(|&&has| has).count()
+            ),
+        ),
+    ];
+    section(text, "Network", &facts, "", &[])
+}
+
+fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<Duration> {
+    let (scenario, surrogates) = (&run.scenario, world.network.surrogates.len() as u64);
+    let review = tailcast_controller::Review::of(scenario, world)?;
+    let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into()) + 3;
+    let time = replay_time(scenario, world)? + START_UP_PER_PROCESS * processes as u32;
+
+    // Each surrogate talks to its clients, the origin and the controller, and to a few others.
+    let peers = review
+        .peer_pulls
+        .min(surrogates * (surrogates - 1).min(tailcast_wire::CONNECTIONS_PER_SURROGATE as u64));
+    let workload = tailcast_controller::encode_world(world)?.len() as u64;
+    let memory = processes * BYTES_PER_PROCESS
+        + (3 * surrogates + peers) * BYTES_PER_CONNECTION
+        + review.bytes_stored
+        + WORKLOAD_COPIES * workload;
+
+    let capacity = scenario
+        .cache
+        .capacity(world.workload.catalogue_bytes(), surrogates as usize);
+    let facts = [
+        (
+            "each cache",
+            if capacity == u64::MAX {
+                "unlimited".to_owned()
+            } else {
+                format_bytes(capacity)
+            },
+        ),
+        ("cache.store", review.store().to_owned()),
+        ("requests and copies", review.operations.to_string()),
+        ("expected time", format!("about {}", HumanDuration(time))),
+        ("expected memory", format!("about {}", format_bytes(memory))),
+    ];
+    section(
+        text,
+        &format!("Run {}", run.name),
+        &facts,
+        "warning",
+        &review.warnings,
+    )?;
+    Ok(time)
+}
+
+/// The launcher and the controller each hold the workload, at about twice its encoded size.
+const WORKLOAD_COPIES: u64 = 4;
+
+fn replay_time(scenario: &Scenario, world: &World) -> Result<Duration, InputError> {
+    let simulator = Simulator::new(scenario, &world.workload, &world.network)?;
+    let pacer = Pacer::new(
+        simulator,
+        scenario.replay.pace,
+        world.network.surrogates.len(),
+    );
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    Ok(duration(estimate_wall_time(
+        pacer,
+        TRANSFERS_PER_CORE_SECOND * cores as f64,
+    )))
+}

@@ -1,0 +1,76 @@
+//! `check`, `generate`, and networks other than the default.
+
+use crate::harness::{Case, column};
+
+#[test]
+fn check_warns_of_what_would_make_a_result_meaningless() {
+    let case = Case::three_sites(&"0,olga,a\n".repeat(300));
+    case.write("follows.csv", "follower,followee\nolga,rita\n");
+    let check = |args: &str| {
+        case.tailcast(&format!("check scenario.toml {args}"))
+            .expect_status(0)
+            .stdout
+    };
+    let social = "--set workload.follows=follows.csv --set policy.name=social-prefetcher";
+    let printed = check(&format!(
+        "{social} --set policy.authority_threshold=1 --set cache.size=1GB"
+    ));
+    for warning in [
+        "authority_threshold",
+        "mutual",
+        "No cache ever fills",
+        "Oslo-1 is loaded to 315%",
+    ] {
+        assert!(printed.contains(warning), "no `{warning}` in:\n{printed}");
+    }
+    assert!(
+        printed.contains("about 3 seconds"),
+        "300 objects take 3.1 s of a link:\n{printed}"
+    );
+    assert!(check("--set cache.size=1").contains("300 of 300 requests are for objects larger"));
+
+    case.write("requests.csv", "time,user,object\n0,olga,a\n100,rita,a\n");
+    assert!(!check("").contains("warning"));
+    case.tailcast("check scenario.toml --set policy.name=popular-items")
+        .expect_status(2)
+        .expect_message("workload.follows");
+}
+
+#[test]
+fn a_generated_workload_runs_from_its_files_as_it_does_from_its_seed() {
+    let case = Case::empty();
+    let shape = "[workload.synthetic]\nusers = 300\nobjects = 50\nrequests = 200\n";
+    case.write(
+        "scenario.toml",
+        &format!("{shape}[network]\nsites = 'tailgate'\n[policy]\nname = 'popular-items'\n"),
+    );
+    case.run("");
+    case.tailcast("generate scenario.toml --out files")
+        .expect_status(0);
+    case.tailcast("generate scenario.toml --out files")
+        .expect_status(2)
+        .expect_message("already holds");
+    std::fs::rename(case.path("files"), case.path("moved")).unwrap();
+    case.tailcast("run moved/scenario.toml --out again")
+        .expect_status(0);
+
+    let (from_seed, from_files) = (
+        case.requests("popular-items"),
+        case.table("again/runs/popular-items/requests.csv"),
+    );
+    for name in [
+        "time",
+        "user",
+        "object",
+        "group",
+        "surrogate",
+        "outcome",
+        "bytes",
+    ] {
+        assert_eq!(
+            column(&from_seed, name),
+            column(&from_files, name),
+            "{name}"
+        );
+    }
+}
