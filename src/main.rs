@@ -1,5 +1,6 @@
 //! The `tailcast` command line.
 
+mod arguments;
 mod generate;
 mod rank;
 
@@ -7,10 +8,10 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
-use tailcast_model::InputError;
-use tailcast_scenario::{Run, Scenario};
-use tailcast_testbed::Experiment;
+use clap::{Parser, Subcommand};
+use tailcast_report::Mode;
+
+use crate::arguments::{ScenarioArgs, SweepArgs};
 
 /// A socially aware CDN that really runs. Start with `tailcast run quickstart`.
 #[derive(Parser)]
@@ -28,23 +29,26 @@ enum Command {
     /// Run a scenario over real processes and sockets, and compare its runs
     Run {
         #[command(flatten)]
-        scenario: ScenarioArgs,
-
-        /// Run once for each value; several of these make a grid
-        #[arg(long, value_name = "KEY=A,B")]
-        vary: Vec<String>,
-
-        /// Folder for the results [default: results/SCENARIO-DATE-TIME]
-        #[arg(long, value_name = "DIR")]
-        out: Option<PathBuf>,
-
-        /// Replace the results that --out already holds
-        #[arg(long, requires = "out")]
-        overwrite: bool,
+        sweep: SweepArgs,
 
         /// Exit with status 1 if a run is overloaded
         #[arg(long)]
         strict: bool,
+    },
+    /// Run a scenario in virtual time, on all cores: the same rules and files, but modelled times
+    Simulate {
+        #[command(flatten)]
+        sweep: SweepArgs,
+    },
+    /// Make the tables and report.html again, for one result folder or for several together
+    Report {
+        /// Folders that `run` or `simulate` wrote, such as a sweep's shards
+        #[arg(required = true, value_name = "DIR")]
+        folders: Vec<PathBuf>,
+
+        /// Where to write [default: the folder, or for several, results/report-DATE-TIME]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
     },
     /// Show what a scenario reads and assumes, its workload's shape, and its expected time and memory
     Check {
@@ -71,61 +75,19 @@ enum Command {
     },
 }
 
-#[derive(Args)]
-struct ScenarioArgs {
-    /// A scenario file, or the name of a built-in one such as quickstart
-    scenario: PathBuf,
-
-    /// Override a key, as in --set cache.size=5%
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-impl ScenarioArgs {
-    fn runs(&self, vary: &[String]) -> Result<Vec<Run>, InputError> {
-        tailcast_scenario::open(&self.scenario, &self.set, vary)
-    }
-
-    /// The first run's scenario, provided that all runs share its workload.
-    fn one_workload(&self) -> Result<Scenario, InputError> {
-        let mut runs = self.runs(&[])?;
-        let first = runs.swap_remove(0).scenario;
-        let differs = |other: &Scenario| {
-            (other.seed, &other.workload, &other.network.groups)
-                != (first.seed, &first.workload, &first.network.groups)
-        };
-        if runs.iter().any(|run| differs(&run.scenario)) {
-            return Err(InputError::new(
-                "the scenario varies its workload",
-                "choose one with --set KEY=VALUE",
-            ));
-        }
-        Ok(first)
-    }
-}
-
 fn main() -> ExitCode {
     tailcast_wire::process::exit_code(execute(Cli::parse().command))
 }
 
 fn execute(command: Command) -> anyhow::Result<()> {
     match command {
-        Command::Run {
-            scenario,
-            vary,
-            out,
-            overwrite,
-            strict,
-        } => {
-            let runs = scenario.runs(&vary)?;
-            tailcast_testbed::run(&Experiment {
-                scenario: scenario.scenario,
-                runs,
-                out,
-                overwrite,
-                strict,
-            })
+        Command::Run { sweep, strict } => {
+            tailcast_testbed::run(&sweep.into_sweep(Mode::Emulated, strict)?)
         }
+        Command::Simulate { sweep } => {
+            tailcast_testbed::run(&sweep.into_sweep(Mode::Simulated, false)?)
+        }
+        Command::Report { folders, out } => tailcast_testbed::report(&folders, out.as_deref()),
         Command::Rank { scenario } => rank::print(&scenario.one_workload()?),
         Command::Check { scenario, vary } => {
             let text = tailcast_testbed::check(&scenario.runs(&vary)?)?;

@@ -3,20 +3,21 @@
 use std::path::Path;
 
 use anyhow::Context as _;
-use tailcast_model::{Host, InputError, Network, Outcome, Served, Workload};
+use tailcast_model::{Host, InputError, Network, Outcome, Served};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_report::{
-    Completion, Context, CopyRecord, Ledger, RequestLog, RequestRecord, Summary,
+    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Summary,
 };
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Operation, Purpose};
+use tailcast_workload::World;
 
 pub struct Books<'a> {
     network: &'a Network,
     pub ledger: Ledger<'a>,
-    /// `None` once writing has failed.
     log: Option<RequestLog<'a>>,
+    writable: bool,
 }
 
 pub fn refuse_earlier_results(folder: &Path) -> Result<(), InputError> {
@@ -43,19 +44,26 @@ pub fn start_folder(folder: &Path, scenario: &Scenario) -> anyhow::Result<()> {
 impl<'a> Books<'a> {
     pub fn open(
         folder: &Path,
-        workload: &'a Workload,
-        network: &'a Network,
+        scenario: &Scenario,
+        world: &'a World,
+        speedup: f64,
     ) -> anyhow::Result<Self> {
-        let log = Some(RequestLog::create(folder, workload, network)?);
+        let World {
+            workload, network, ..
+        } = world;
+        let counted_from = tailcast_twin::counted_from(scenario, world)?;
+        let open_log =
+            || RequestLog::create(folder, workload, network, Mode::Emulated, counted_from);
         Ok(Self {
             network,
-            ledger: Ledger::new(workload, network),
-            log,
+            ledger: Ledger::new(workload, network, counted_from, speedup),
+            log: scenario.results.request_log.then(open_log).transpose()?,
+            writable: true,
         })
     }
 
     pub fn is_writable(&self) -> bool {
-        self.log.is_some()
+        self.writable
     }
 
     pub fn record(
@@ -99,6 +107,7 @@ impl<'a> Books<'a> {
             }
             (Purpose::Copy, Some(served)) if served.outcome == Outcome::Miss => {
                 self.ledger.add_copy(&CopyRecord {
+                    time: operation.access.time,
                     surrogate,
                     bytes,
                     served,
@@ -115,16 +124,19 @@ impl<'a> Books<'a> {
         }
     }
 
-    pub fn close(&mut self, context: Context) -> Summary {
+    pub fn close(&mut self, context: Context) -> (Summary, Details) {
         if let Some(Err(error)) = self.log.take().map(RequestLog::finish) {
             self.writing_failed(&error);
         }
-        self.ledger.summary(context)
+        (
+            self.ledger.summary(context),
+            self.ledger.details(Mode::Emulated),
+        )
     }
 
     fn writing_failed(&mut self, error: &anyhow::Error) {
         tracing::error!("{error:#}");
-        self.log = None;
+        (self.log, self.writable) = (None, false);
         self.ledger.mark_incomplete(
             format!("{error:#}"),
             "free some disk space, or choose another --out",

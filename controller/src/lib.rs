@@ -16,8 +16,10 @@ use std::path::PathBuf;
 use anyhow::Context as _;
 use tailcast_model::InputError;
 use tailcast_pacer::Pacer;
-use tailcast_proto::{CacheSetup, Setup, VERSION};
-use tailcast_report::{Context, Mode, RunResult, Summary, Verdict, side_by_side};
+use tailcast_proto::{CacheSetup, Setup};
+use tailcast_report::{
+    Context, Details, Label, Mode, RunResult, Summary, Twin, Verdict, side_by_side, write_outcome,
+};
 use tailcast_scenario::{Pace, Run, Scenario};
 use tailcast_sim::Simulator;
 use tailcast_wire::process::{Interruptions, Parent};
@@ -85,14 +87,22 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     }
 
     let world = tailcast_workload::load(&scenario)?;
-    let summary = conduct(&args, &scenario, &world).await?;
+    let (summary, details) = conduct(&args, &scenario, &world).await?;
+    let settings = scenario.settings().collect();
+    let label = Label {
+        name,
+        runs: 1,
+        settings,
+        ..Label::default()
+    };
+    label.write_to(&args.out)?;
     let fidelity = summary.fidelity.clone();
     println!(
         "{}",
         side_by_side(&[RunResult {
-            name,
-            varied: Vec::new(),
-            summary
+            label,
+            summary,
+            details
         }])
     );
     match fidelity.explanation() {
@@ -118,18 +128,24 @@ fn only_run(args: &Args) -> Result<Run, InputError> {
     }
 }
 
-async fn conduct(args: &Args, scenario: &Scenario, world: &World) -> anyhow::Result<Summary> {
+async fn conduct(
+    args: &Args,
+    scenario: &Scenario,
+    world: &World,
+) -> anyhow::Result<(Summary, Details)> {
     let World {
         workload, network, ..
     } = world;
     let review = Review::of(scenario, world)?;
-    let (store, notes) = (
-        review.store(),
-        [world.notes.as_slice(), &review.warnings].concat(),
-    );
+
     let simulator = Simulator::new(scenario, workload, network)?;
     let figures = *simulator.setup();
-    notes.iter().for_each(|note| tracing::info!("{note}"));
+    review
+        .simulated
+        .context
+        .notes
+        .iter()
+        .for_each(|note| tracing::info!("{note}"));
     if !args.launched {
         books::refuse_earlier_results(&args.out)?;
     }
@@ -143,7 +159,8 @@ async fn conduct(args: &Args, scenario: &Scenario, world: &World) -> anyhow::Res
     let mut announcer = Announcer::new(args.launched);
     announcer.announce(Status::Listening {
         address,
-        store: store.to_owned(),
+        store: review.store().to_owned(),
+        warnings: review.warnings.clone(),
         operations: review.operations,
     });
     let setup = Setup {
@@ -161,25 +178,21 @@ async fn conduct(args: &Args, scenario: &Scenario, world: &World) -> anyhow::Res
     if !args.launched {
         start_folder(&args.out, scenario)?;
     }
-    let books = Books::open(&args.out, workload, network)?;
+    let books = Books::open(&args.out, scenario, world, figures.speedup)?;
     let pacer = Pacer::new(simulator, scenario.replay.pace, network.surrogates.len());
     let mut ended = Replay::new(pacer, members, books, network)
         .run(&mut interruptions, &mut announcer)
         .await;
     let context = Context {
         mode: Mode::Emulated,
-        version: VERSION.to_owned(),
-        policy: scenario.policy.name.to_string(),
-        pace: scenario.replay.pace.to_string(),
-        store: store.to_owned(),
-        surrogates: network.surrogates.len() as u64,
-        cache_bytes: Some(figures.cache.capacity).filter(|&capacity| capacity != u64::MAX),
+        store: Some(review.store().to_owned()),
         payload_sent: ended.payload_sent,
-        wall_s: ended.wall.as_secs_f64(),
-        notes,
+        wall_s: Some(ended.wall.as_secs_f64()),
+        twin: Some(Twin::from(&review.simulated)),
+        ..review.simulated.context
     };
-    let summary = ended.books.close(context);
-    summary.write_to(&args.out)?;
+    let (summary, details) = ended.books.close(context);
+    write_outcome(&args.out, &summary, &details)?;
     ended.members.dismiss().await;
-    Ok(summary)
+    Ok((summary, details))
 }

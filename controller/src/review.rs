@@ -1,6 +1,6 @@
-use tailcast_model::InputError;
+use tailcast_report::Summary;
 use tailcast_scenario::Scenario;
-use tailcast_sim::Forecast;
+use tailcast_twin::Simulated;
 use tailcast_workload::World;
 
 use crate::store;
@@ -14,12 +14,19 @@ pub struct Review {
     /// The most memory that cached payload will take.
     pub bytes_stored: u64,
     pub warnings: Vec<String>,
+    pub simulated: Summary,
 }
 
 impl Review {
     /// Fails if the run cannot be made at all.
-    pub fn of(scenario: &Scenario, world: &World) -> Result<Self, InputError> {
-        let forecast = Forecast::of(scenario, &world.workload, &world.network)?;
+    pub fn of(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
+        let simulated = tailcast_twin::simulate(scenario, world, None, || true)?;
+        let Simulated {
+            summary,
+            forecast,
+            warnings,
+            ..
+        } = simulated.expect("the dry run is never told to stop");
         let keep_bytes = store::keeps_bytes(
             scenario.cache.store,
             forecast.peak_cached_bytes,
@@ -34,7 +41,8 @@ impl Review {
             } else {
                 0
             },
-            warnings: tailcast_sim::warnings(scenario, &world.workload, &world.network, &forecast),
+            warnings,
+            simulated: summary,
         })
     }
 

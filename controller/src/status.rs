@@ -13,6 +13,7 @@ pub enum Status {
         address: SocketAddr,
         store: String,
         operations: u64,
+        warnings: Vec<String>,
     },
     /// Requests and copies that have ended, and the pacer's present limit in transfers a second.
     Progress { operations: u64, rate: u32 },
@@ -41,6 +42,7 @@ impl Announcer {
                 address,
                 store,
                 operations,
+                ..
             } => tracing::info!(%address, store, operations, "listening"),
             Status::Progress { operations, rate } => {
                 if self

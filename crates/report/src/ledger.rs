@@ -2,12 +2,15 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use tailcast_model::{Host, Network, Outcome, Served, SurrogateId, Workload};
+use tailcast_model::{Host, Nanos, Network, Outcome, Served, SurrogateId, Workload};
 
+use crate::details::Detailer;
 use crate::fidelity::Judge;
 use crate::spread::Times;
 use crate::summary::FORMAT;
-use crate::{ByteCounts, ByteHops, Context, CopyRecord, RequestRecord, Summary};
+use crate::{
+    ByteCounts, ByteHops, Context, CopyRecord, Details, Fidelity, Mode, RequestRecord, Summary,
+};
 
 #[derive(Clone, Copy, Default)]
 struct Payload {
@@ -17,6 +20,7 @@ struct Payload {
 
 #[derive(Default)]
 struct Counts {
+    warm_up_requests: u64,
     requests: u64,
     hits: u64,
     joined: u64,
@@ -32,6 +36,8 @@ struct Counts {
 pub struct Ledger<'a> {
     workload: &'a Workload,
     network: &'a Network,
+    counted_from: Nanos,
+    detailer: Detailer<'a>,
     counts: Counts,
     bytes: ByteCounts,
     byte_hops: ByteHops,
@@ -41,8 +47,16 @@ pub struct Ledger<'a> {
 }
 
 impl<'a> Ledger<'a> {
-    pub fn new(workload: &'a Workload, network: &'a Network) -> Self {
+    /// What happens before the trace time `counted_from` is warm-up.
+    pub fn new(
+        workload: &'a Workload,
+        network: &'a Network,
+        counted_from: Nanos,
+        speedup: f64,
+    ) -> Self {
         Self {
+            counted_from,
+            detailer: Detailer::new(workload, network, counted_from, speedup),
             workload,
             network,
             counts: Counts::default(),
@@ -55,31 +69,52 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn add_request(&mut self, record: &RequestRecord) {
-        let size = self.workload.objects[self.workload.requests[record.index].object.index()].size;
+        let request = &self.workload.requests[record.index];
+        let (size, surrogate) = (
+            self.workload.objects[request.object.index()].size,
+            Host::Surrogate(record.surrogate),
+        );
+        if let Err(why) = &record.result {
+            let cause = format!(
+                "a request to {} failed: {why}",
+                self.network.name_of(surrogate)
+            );
+            self.mark_incomplete(
+                cause,
+                "see the `failure` column of requests.csv, and the logs",
+            );
+        }
+        if request.time < self.counted_from {
+            self.counts.warm_up_requests += 1;
+            return;
+        }
         self.counts.requests += 1;
         self.counts.bytes_requested += size;
         self.bytes.delivered += record.bytes;
         self.surrogates[record.surrogate.index()].sent += record.bytes;
+        self.detailer.add_request(
+            record.index,
+            request.time,
+            surrogate,
+            record.result.as_ref().ok(),
+        );
+        self.detailer
+            .add_sent(request.time, surrogate, record.bytes);
 
-        let completion = match &record.result {
-            Ok(completion) => completion,
-            Err(why) => {
-                let surrogate = self.network.name_of(Host::Surrogate(record.surrogate));
-                let cause = format!("a request to {surrogate} failed: {why}");
-                return self.mark_incomplete(
-                    cause,
-                    "see the `failure` column of requests.csv, and the logs",
-                );
-            }
+        let Ok(completion) = &record.result else {
+            return;
         };
         self.responses.add(completion.response);
         self.judge.add(record.surrogate, completion);
 
         let served = completion.served;
         self.counts.evictions += u64::from(served.evictions);
-        let own_site = self.network.site_of(Host::Surrogate(record.surrogate));
+        let own_site = self.network.site_of(surrogate);
         self.counts.local += u64::from(self.network.site_of(served.source) == own_site);
-        if served.first_use_of_copy.is_some() {
+        if served
+            .first_use_of_copy
+            .is_some_and(|copied_at| copied_at >= self.counted_from)
+        {
             self.counts.copied_and_used += size;
         }
         match served.outcome {
@@ -90,16 +125,21 @@ impl<'a> Ledger<'a> {
             Outcome::Joined => self.counts.joined += 1,
             Outcome::Miss => {
                 self.counts.misses += 1;
-                self.byte_hops.pulled += self.add_pull(record.surrogate, served, size);
+                self.byte_hops.pulled +=
+                    self.add_pull(request.time, record.surrogate, served, size);
             }
         }
     }
 
     pub fn add_copy(&mut self, record: &CopyRecord) {
+        if record.time < self.counted_from {
+            return;
+        }
         self.counts.copies += 1;
         self.counts.evictions += u64::from(record.served.evictions);
         self.bytes.copied += record.bytes;
-        self.byte_hops.copied += self.add_pull(record.surrogate, record.served, record.bytes);
+        self.byte_hops.copied +=
+            self.add_pull(record.time, record.surrogate, record.served, record.bytes);
     }
 
     pub fn add_unforeseen(&mut self) {
@@ -112,8 +152,9 @@ impl<'a> Ledger<'a> {
     }
 
     /// Returns its cost in byte-hops.
-    fn add_pull(&mut self, surrogate: SurrogateId, served: Served, bytes: u64) -> u64 {
+    fn add_pull(&mut self, time: Nanos, surrogate: SurrogateId, served: Served, bytes: u64) -> u64 {
         self.surrogates[surrogate.index()].pulled += bytes;
+        self.detailer.add_sent(time, served.source, bytes);
         match served.source {
             Host::Origin => self.bytes.from_origin += bytes,
             Host::Surrogate(source) => {
@@ -130,6 +171,10 @@ impl<'a> Ledger<'a> {
             )
     }
 
+    pub fn details(&self, mode: Mode) -> Details {
+        self.detailer.details(mode, self.responses.quantiles())
+    }
+
     pub fn summary(&self, context: Context) -> Summary {
         let counts = &self.counts;
         let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
@@ -143,8 +188,13 @@ impl<'a> Ledger<'a> {
         let utility = |payload: &Payload| {
             FRAC_2_PI * libm::atan((payload.sent + 1) as f64 / (payload.pulled + 1) as f64)
         };
+        let fidelity = match context.mode {
+            Mode::Emulated => self.judge.fidelity(self.network),
+            Mode::Simulated => Fidelity::simulated(),
+        };
         Summary {
             format: FORMAT,
+            warm_up_requests: counts.warm_up_requests,
             context,
             requests_in_trace: self.workload.requests.len() as u64,
             requests: counts.requests,
@@ -171,7 +221,7 @@ impl<'a> Ledger<'a> {
                 .iter()
                 .all(|path| path.hops.is_some())
                 .then_some(self.byte_hops),
-            fidelity: self.judge.fidelity(self.network),
+            fidelity,
             users_placed: self.workload.placement,
             skipped_rows: self.workload.skipped_rows,
         }

@@ -1,21 +1,30 @@
 //! Metrics, the fidelity verdict and the result files.
 
 mod cell;
+mod details;
 mod fidelity;
+mod gather;
 mod ledger;
 mod notes;
 mod record;
 mod request_log;
 mod results;
 mod spread;
+mod stored;
 mod summary;
 mod table;
+mod variants;
 
 pub use cell::text_cell;
+pub use details::{Details, Period, SiteUse};
+pub use gather::{Gathered, gather, missing_runs};
 pub use ledger::Ledger;
 pub use notes::merge_notes;
 pub use record::{Completion, CopyRecord, RequestRecord};
 pub use request_log::RequestLog;
-pub use results::{RunResult, write_atomically, write_results};
-pub use summary::{ByteCounts, ByteHops, Context, Fidelity, Mode, Summary, Verdict};
+pub use results::{write_atomically, write_results};
+pub use spread::Spread;
+pub use stored::{Label, RunResult, write_outcome};
+pub use summary::{ByteCounts, ByteHops, Context, Fidelity, Mode, Summary, Twin, Verdict};
 pub use table::{format_bytes, side_by_side};
+pub use variants::{Change, Estimate, Figure, Variant, variants};

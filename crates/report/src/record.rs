@@ -15,7 +15,7 @@ pub struct RequestRecord {
 #[derive(Clone, Copy, Debug)]
 pub struct Completion {
     pub served: Served,
-    /// By the client's clock.
+    /// By the client's clock; in a simulated run, the same as `modelled`.
     pub response: Nanos,
     /// By the links' bookings.
     pub modelled: Nanos,
@@ -26,6 +26,8 @@ pub struct Completion {
 /// A copy that was carried out.
 #[derive(Clone, Copy, Debug)]
 pub struct CopyRecord {
+    /// In the trace.
+    pub time: Nanos,
     pub surrogate: SurrogateId,
     pub bytes: u64,
     pub served: Served,

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tailcast_model::{Host, Nanos, Network, Workload, format_seconds, to_millis};
 
-use crate::{RequestRecord, text_cell};
+use crate::{Mode, RequestRecord, text_cell};
 
-const COLUMNS: [&str; 11] = [
+const COLUMNS: [&str; 13] = [
     "time",
     "user",
     "object",
@@ -21,11 +21,15 @@ const COLUMNS: [&str; 11] = [
     "response_ms",
     "modelled_ms",
     "failure",
+    "warm_up",
+    "mode",
 ];
 
 pub struct RequestLog<'a> {
     workload: &'a Workload,
     network: &'a Network,
+    mode: String,
+    counted_from: Nanos,
     path: PathBuf,
     file: csv::Writer<File>,
     next_index: usize,
@@ -37,6 +41,8 @@ impl<'a> RequestLog<'a> {
         run_folder: &Path,
         workload: &'a Workload,
         network: &'a Network,
+        mode: Mode,
+        counted_from: Nanos,
     ) -> anyhow::Result<Self> {
         let path = run_folder.join("requests.csv");
         let file =
@@ -46,6 +52,8 @@ impl<'a> RequestLog<'a> {
         Ok(Self {
             workload,
             network,
+            mode: mode.to_string(),
+            counted_from,
             path,
             file,
             next_index: 0,
@@ -92,6 +100,12 @@ impl<'a> RequestLog<'a> {
             &millis(completion.map(|done| done.response)),
             &millis(completion.map(|done| done.modelled)),
             &text_cell(record.result.as_ref().err().map_or("", String::as_str)),
+            if request.time < self.counted_from {
+                "true"
+            } else {
+                "false"
+            },
+            &self.mode,
         ];
         self.file
             .write_record(row)

@@ -5,7 +5,10 @@ use std::path::Path;
 use anyhow::Context;
 use serde_json::Value;
 
-use crate::{Summary, text_cell};
+use crate::{Estimate, RunResult, Variant, text_cell, variants};
+
+/// These come first among the columns; the rest are numbers.
+const TEXT_COLUMNS: usize = 3;
 
 /// Each column, and where it stands in `summary.json`.
 const COLUMNS: &[(&str, &str)] = &[
@@ -40,23 +43,18 @@ const COLUMNS: &[(&str, &str)] = &[
     ("overhead_ms_mean", "/fidelity/overhead_ms/mean"),
     ("overhead_ms_p50", "/fidelity/overhead_ms/p50"),
     ("overhead_ms_p99", "/fidelity/overhead_ms/p99"),
+    ("twin_hit_ratio", "/twin/hit_ratio"),
+    ("twin_response_ms_mean", "/twin/response_ms/mean"),
     ("wall_s", "/wall_s"),
 ];
 
-#[derive(Clone, Debug)]
-pub struct RunResult {
-    pub name: String,
-    /// The varied keys, which are the same for all runs of a folder, with this run's values.
-    pub varied: Vec<(String, String)>,
-    pub summary: Summary,
-}
-
+/// Writes `results.csv`, and `intervals.csv` where runs repeat.
 pub fn write_results(folder: &Path, runs: &[RunResult]) -> anyhow::Result<()> {
     let mut table = csv::Writer::from_writer(Vec::new());
     let varied_keys = runs
         .iter()
         .take(1)
-        .flat_map(|run| &run.varied)
+        .flat_map(|run| &run.label.varied)
         .map(|(key, _)| key.as_str());
     table.write_record(
         ["run"]
@@ -64,16 +62,16 @@ pub fn write_results(folder: &Path, runs: &[RunResult]) -> anyhow::Result<()> {
             .chain(varied_keys)
             .chain(COLUMNS.iter().map(|(name, _)| *name)),
     )?;
-    for run in runs {
-        let summary = serde_json::to_value(&run.summary)?;
-        let labels = [&run.name]
+    for RunResult { label, summary, .. } in runs {
+        let summary = serde_json::to_value(summary)?;
+        let labels = [&label.name]
             .into_iter()
-            .chain(run.varied.iter().map(|(_, value)| value));
+            .chain(label.varied.iter().map(|(_, value)| value));
         let metrics = COLUMNS
             .iter()
             .map(|(_, pointer)| match summary.pointer(pointer) {
                 None | Some(Value::Null) => String::new(),
-                Some(Value::String(text)) => text.clone(),
+                Some(Value::String(text)) => text_cell(text).into_owned(),
                 Some(number) => number.to_string(),
             });
         table.write_record(
@@ -82,7 +80,83 @@ pub fn write_results(folder: &Path, runs: &[RunResult]) -> anyhow::Result<()> {
                 .chain(metrics),
         )?;
     }
-    write_atomically(&folder.join("results.csv"), &table.into_inner()?)
+    write_atomically(&folder.join("results.csv"), &table.into_inner()?)?;
+
+    let variants = variants(runs);
+    if variants.len() < runs.len() {
+        write_atomically(&folder.join("intervals.csv"), &intervals(&variants)?)?;
+    }
+    Ok(())
+}
+
+/// A row for each variant: the mean of each metric over its repeats, and the margin of that.
+fn intervals(variants: &[Variant]) -> anyhow::Result<Vec<u8>> {
+    const CHANGES: [&str; 3] = [
+        "response_change_percent",
+        "hit_ratio_change_points",
+        "bytes_moved_change_percent",
+    ];
+    let metrics = &COLUMNS[TEXT_COLUMNS..];
+    let figures = CHANGES
+        .into_iter()
+        .chain(metrics.iter().map(|(name, _)| *name));
+    let varied_keys = variants[0].varied.iter().map(|(key, _)| *key);
+    let labels = ["run"]
+        .into_iter()
+        .chain(varied_keys)
+        .chain(["mode", "verdict", "repeats", "baseline"]);
+    let mut table = csv::Writer::from_writer(Vec::new());
+    table.write_record(
+        labels
+            .map(str::to_owned)
+            .chain(figures.flat_map(|name| [name.to_owned(), format!("{name}_ci95")])),
+    )?;
+
+    for variant in variants {
+        let baseline = &variants[variant.baseline];
+        let mut row = vec![text_cell(&variant.name).into_owned()];
+        row.extend(
+            variant
+                .varied
+                .iter()
+                .map(|(_, value)| text_cell(value).into_owned()),
+        );
+        row.extend([
+            variant.mode().to_string(),
+            variant.verdict().to_string(),
+            variant.runs.len().to_string(),
+        ]);
+        row.push(text_cell(&baseline.name).into_owned());
+
+        let summaries: Vec<_> = variant
+            .runs
+            .iter()
+            .map(|run| serde_json::json!(run.summary))
+            .collect();
+        let estimate = |(_, pointer): &(_, &str)| {
+            Estimate::of(
+                &summaries
+                    .iter()
+                    .filter_map(|summary| summary.pointer(pointer)?.as_f64())
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let change = variant.change_from(baseline);
+        let changes = [
+            change.response_percent,
+            change.hit_ratio_points,
+            change.bytes_moved_percent,
+        ];
+        for estimate in changes.into_iter().chain(metrics.iter().map(estimate)) {
+            let cells = [
+                estimate.map(|estimate| estimate.mean),
+                estimate.and_then(|estimate| estimate.margin),
+            ];
+            row.extend(cells.map(|cell| cell.map(|number| number.to_string()).unwrap_or_default()));
+        }
+        table.write_record(row)?;
+    }
+    Ok(table.into_inner()?)
 }
 
 /// A reader finds the old contents or the new, even if this process is killed midway.

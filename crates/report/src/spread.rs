@@ -41,17 +41,43 @@ impl Times {
         self.max = self.max.max(time);
     }
 
+    /// Every half percent, with the ends in more detail.
+    pub fn quantiles(&self) -> Vec<(f64, f64)> {
+        let per_mille = (0..995)
+            .step_by(5)
+            .chain(995..=1_000)
+            .filter(|_| !self.histogram.is_empty());
+        let mut wanted = per_mille
+            .map(|per_mille| f64::from(per_mille) / 1e3)
+            .peekable();
+        let (mut quantiles, mut counted) = (Vec::new(), 0);
+        for step in self.histogram.iter_recorded() {
+            counted += step.count_at_value();
+            while let Some(fraction) =
+                wanted.next_if(|fraction| fraction * self.histogram.len() as f64 <= counted as f64)
+            {
+                quantiles.push((
+                    fraction,
+                    to_millis(self.max.min(step.value_iterated_to() as Nanos)),
+                ));
+            }
+        }
+        quantiles
+    }
+
+    fn millis_at(&self, quantile: f64) -> f64 {
+        to_millis(
+            self.max
+                .min(self.histogram.value_at_quantile(quantile) as Nanos),
+        )
+    }
+
     pub fn spread(&self) -> Spread {
         let count = self.histogram.len();
         if count == 0 {
             return Spread::default();
         }
-        let at = |quantile| {
-            Some(to_millis(
-                self.max
-                    .min(self.histogram.value_at_quantile(quantile) as Nanos),
-            ))
-        };
+        let at = |quantile| Some(self.millis_at(quantile));
         Spread {
             mean: Some(to_millis((self.total / i128::from(count)) as Nanos)),
             p50: at(0.5),
@@ -74,6 +100,8 @@ mod tests {
         assert_eq!(times.spread().mean, None);
         (1..=200).for_each(|millis| times.add(millis * MILLISECOND));
         let spread = times.spread();
+        assert!(times.quantiles().contains(&(0.5, spread.p50.unwrap())));
+        assert_eq!(times.quantiles().last(), Some(&(1.0, 200.0)));
         assert_eq!((spread.mean, spread.max), (Some(100.5), Some(200.0)));
         for (found, exact) in [
             (spread.p50, 100.0),

@@ -1,17 +1,13 @@
 //! The contents of `summary.json`. `docs/results.md` defines each field.
 
 use std::fmt;
-use std::path::Path;
 
-use anyhow::Context as _;
 use serde::{Deserialize, Serialize};
 use tailcast_model::Placement;
 
 use crate::spread::Spread;
-use crate::write_atomically;
 
 pub const FORMAT: u32 = 1;
-const FILE: &str = "summary.json";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -19,6 +15,7 @@ pub struct Summary {
     #[serde(flatten)]
     pub context: Context,
     pub requests_in_trace: u64,
+    pub warm_up_requests: u64,
     pub requests: u64,
     pub completed: u64,
     pub failed: u64,
@@ -48,20 +45,60 @@ pub struct Context {
     pub version: String,
     pub policy: String,
     pub pace: String,
-    pub store: String,
     pub surrogates: u64,
     /// `None` where there is no limit.
     pub cache_bytes: Option<u64>,
+    /// This and the next three are for emulated runs.
+    pub store: Option<String>,
+
     /// The senders' own count of the payload that they gave to sockets.
     pub payload_sent: Option<u64>,
-    pub wall_s: f64,
+    pub wall_s: Option<f64>,
+    pub twin: Option<Twin>,
     pub notes: Vec<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
     Emulated,
+    Simulated,
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// The simulator's figures for the same run.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Twin {
+    pub hit_ratio: Option<f64>,
+    pub byte_hit_ratio: Option<f64>,
+    pub local_ratio: Option<f64>,
+    pub response_ms: Spread,
+    pub bytes: ByteCounts,
+}
+
+impl From<&Summary> for Twin {
+    fn from(simulated: &Summary) -> Self {
+        let &Summary {
+            hit_ratio,
+            byte_hit_ratio,
+            local_ratio,
+            response_ms,
+            bytes,
+            ..
+        } = simulated;
+        Self {
+            hit_ratio,
+            byte_hit_ratio,
+            local_ratio,
+            response_ms,
+            bytes,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,6 +135,16 @@ pub struct Fidelity {
 }
 
 impl Fidelity {
+    pub(crate) fn simulated() -> Self {
+        Self {
+            verdict: Verdict::Simulated,
+            cause: None,
+            remedy: None,
+            overhead_ms: Spread::default(),
+            unforeseen: 0,
+        }
+    }
+
     /// `None` for a trusted run.
     pub fn explanation(&self) -> Option<String> {
         let (cause, remedy) = self.cause.as_ref().zip(self.remedy.as_ref())?;
@@ -105,31 +152,25 @@ impl Fidelity {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
     Trusted,
+    /// Nothing was measured, so there is nothing to judge.
+    Simulated,
     Overloaded,
     Incomplete,
+}
+
+impl Verdict {
+    /// Whether the run's figures may be compared with another's.
+    pub fn is_sound(self) -> bool {
+        matches!(self, Verdict::Trusted | Verdict::Simulated)
+    }
 }
 
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(f)
-    }
-}
-
-impl Summary {
-    pub fn write_to(&self, run_folder: &Path) -> anyhow::Result<()> {
-        write_atomically(
-            &run_folder.join(FILE),
-            format!("{}\n", serde_json::to_string_pretty(self)?).as_bytes(),
-        )
-    }
-
-    pub fn read_from(run_folder: &Path) -> anyhow::Result<Self> {
-        let path = run_folder.join(FILE);
-        let read = || anyhow::Ok(serde_json::from_slice(&std::fs::read(&path)?)?);
-        read().with_context(|| format!("cannot read {}", path.display()))
     }
 }

@@ -2,131 +2,210 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
-use crate::{RunResult, Summary};
+use crate::{Estimate, Mode, RunResult, Summary, Variant, variants};
 
-/// With more runs than this, each gets a row in place of a column.
+/// With more variants than this, each gets a row in place of a column.
 const MOST_COLUMNS: usize = 5;
+/// With more than this, only the first and the quickest are shown.
+const MOST_ROWS: usize = 30;
+
+#[derive(Clone, Copy)]
+enum Unit {
+    Count,
+    Millis,
+    Seconds,
+    Fraction,
+    Bytes,
+}
 
 struct Metric {
     label: &'static str,
-    /// Shown also where there are many runs.
-    headline: bool,
-    cell: fn(&Summary) -> String,
+    unit: Unit,
+    figure: fn(&Summary) -> Option<f64>,
 }
 
-const fn metric(label: &'static str, headline: bool, cell: fn(&Summary) -> String) -> Metric {
+const fn metric(label: &'static str, unit: Unit, figure: fn(&Summary) -> Option<f64>) -> Metric {
     Metric {
         label,
-        headline,
-        cell,
+        unit,
+        figure,
     }
 }
 
+#[rustfmt::skip]
 const METRICS: &[Metric] = &[
-    metric("requests", false, |run| run.requests.to_string()),
-    metric("failed", true, |run| run.failed.to_string()),
-    metric("mean response", true, |run| millis(run.response_ms.mean)),
-    metric("median response", false, |run| millis(run.response_ms.p50)),
-    metric("95th percentile", true, |run| millis(run.response_ms.p95)),
-    metric("hit ratio", true, |run| percent(run.hit_ratio)),
-    metric("local ratio", false, |run| percent(run.local_ratio)),
-    metric("bytes moved", true, |run| format_bytes(run.bytes.moved())),
-    metric("  from the origin", false, |run| {
-        format_bytes(run.bytes.from_origin)
-    }),
-    metric("  as copies", false, |run| format_bytes(run.bytes.copied)),
-    metric("  as copies never used", false, |run| {
-        format_bytes(run.bytes.copied_unused)
-    }),
-    metric("evictions", false, |run| run.evictions.to_string()),
-    metric("active servers", false, |run| {
-        run.active_servers.to_string()
-    }),
-    metric("median overhead", false, |run| {
-        millis(run.fidelity.overhead_ms.p50)
-    }),
-    metric("p99 overhead", false, |run| {
-        millis(run.fidelity.overhead_ms.p99)
-    }),
-    metric("wall time", false, |run| {
-        format!("{:.1} s", run.context.wall_s)
-    }),
-    metric("verdict", true, |run| run.fidelity.verdict.to_string()),
+    metric("requests", Unit::Count, |run| Some(run.requests as f64)),
+    metric("failed", Unit::Count, |run| Some(run.failed as f64)),
+    metric("mean response", Unit::Millis, |run| run.response_ms.mean),
+    metric("median response", Unit::Millis, |run| run.response_ms.p50),
+    metric("95th percentile", Unit::Millis, |run| run.response_ms.p95),
+    metric("hit ratio", Unit::Fraction, |run| run.hit_ratio),
+    metric("local ratio", Unit::Fraction, |run| run.local_ratio),
+    metric("bytes moved", Unit::Bytes, |run| Some(run.bytes.moved() as f64)),
+    metric("  from the origin", Unit::Bytes, |run| Some(run.bytes.from_origin as f64)),
+    metric("  as copies", Unit::Bytes, |run| Some(run.bytes.copied as f64)),
+    metric("  as copies never used", Unit::Bytes, |run| Some(run.bytes.copied_unused as f64)),
+    metric("evictions", Unit::Count, |run| Some(run.evictions as f64)),
+    metric("active servers", Unit::Count, |run| Some(run.active_servers as f64)),
+    metric("simulated mean response", Unit::Millis, |run| run.context.twin?.response_ms.mean),
+    metric("simulated hit ratio", Unit::Fraction, |run| run.context.twin?.hit_ratio),
+    metric("median overhead", Unit::Millis, |run| run.fidelity.overhead_ms.p50),
+    metric("p99 overhead", Unit::Millis, |run| run.fidelity.overhead_ms.p99),
+    metric("wall time", Unit::Seconds, |run| run.context.wall_s),
 ];
 
-/// The runs' metrics, and in words how each differs from the first.
+/// Shown also where there are many variants.
+const HEADLINES: [&str; 5] = [
+    "failed",
+    "mean response",
+    "95th percentile",
+    "hit ratio",
+    "bytes moved",
+];
+
+/// The runs' metrics, and in words how each differs from its baseline.
 pub fn side_by_side(runs: &[RunResult]) -> String {
+    let variants = variants(runs);
+    let cell = |variant: &Variant, metric: &Metric| {
+        variant
+            .estimate(&metric.figure)
+            .map(|estimate| written(estimate, metric.unit))
+    };
+    let or_dash = |cell: Option<String>| cell.unwrap_or_else(|| "-".to_owned());
     let mut table = Table::new();
     table.load_preset(presets::NOTHING);
-    let mut comparisons = String::new();
-    if runs.len() <= MOST_COLUMNS {
+    let mut after = String::new();
+    if variants.len() <= MOST_COLUMNS {
         table.set_header(
             [""].into_iter()
-                .chain(runs.iter().map(|run| run.name.as_str())),
+                .chain(variants.iter().map(|variant| variant.name.as_str())),
         );
         for metric in METRICS {
-            let cells = runs.iter().map(|run| (metric.cell)(&run.summary));
-            table.add_row([metric.label.to_owned()].into_iter().chain(cells));
+            let cells: Vec<_> = variants
+                .iter()
+                .map(|variant| cell(variant, metric))
+                .collect();
+            if cells.iter().any(Option::is_some) {
+                table.add_row(
+                    [metric.label.to_owned()]
+                        .into_iter()
+                        .chain(cells.into_iter().map(or_dash)),
+                );
+            }
         }
-        comparisons.extend(runs.iter().skip(1).filter_map(|run| compare(run, &runs[0])));
-    } else {
-        let headlines = || METRICS.iter().filter(|metric| metric.headline);
-        table.set_header(
-            ["run"]
+        table.add_row(
+            ["verdict".to_owned()]
                 .into_iter()
-                .chain(headlines().map(|metric| metric.label)),
+                .chain(variants.iter().map(|variant| variant.verdict().to_string())),
         );
-        for run in runs {
-            table.add_row(
-                [run.name.clone()]
-                    .into_iter()
-                    .chain(headlines().map(|metric| (metric.cell)(&run.summary))),
+        let others = variants
+            .iter()
+            .enumerate()
+            .filter(|(position, variant)| variant.baseline != *position);
+        after.extend(
+            others.filter_map(|(_, variant)| compare(variant, &variants[variant.baseline])),
+        );
+    } else {
+        let headlines = || {
+            METRICS
+                .iter()
+                .filter(|metric| HEADLINES.contains(&metric.label))
+        };
+        table.set_header(["run"].into_iter().chain(HEADLINES).chain(["verdict"]));
+        let mut shown: Vec<_> = variants.iter().collect();
+        if shown.len() > MOST_ROWS {
+            let mean = |variant: &Variant| {
+                variant
+                    .estimate(&|run| run.response_ms.mean)
+                    .map_or(f64::INFINITY, |mean| mean.mean)
+            };
+            shown[1..].sort_by(|one, other| mean(one).total_cmp(&mean(other)));
+            shown.truncate(MOST_ROWS / 2);
+            after = format!(
+                "\nThese are the first and the {} quickest of {}.",
+                shown.len() - 1,
+                variants.len()
             );
         }
+        for variant in shown {
+            let cells = headlines().map(|metric| or_dash(cell(variant, metric)));
+            table.add_row(
+                [variant.name.clone()]
+                    .into_iter()
+                    .chain(cells)
+                    .chain([variant.verdict().to_string()]),
+            );
+        }
+    }
+    if variants.len() < runs.len() {
+        after += "\nFigures are means over repeats, ± their 95% confidence interval.";
+    }
+    if variants
+        .iter()
+        .any(|variant| variant.mode() == Mode::Simulated)
+    {
+        after += "\nSimulated times are modelled, not measured: confirm them with `tailcast run`.";
     }
     table
         .column_iter_mut()
         .skip(1)
         .for_each(|column| column.set_cell_alignment(CellAlignment::Right));
-    format!("{}\n{comparisons}", table.trim_fmt())
+    format!("{}\n{after}", table.trim_fmt())
 }
 
-/// Only trusted runs are compared, as a sentence is what gets quoted.
-fn compare(run: &RunResult, baseline: &RunResult) -> Option<String> {
-    let trusted_mean = |run: &RunResult| {
-        run.summary
-            .response_ms
-            .mean
-            .filter(|_| run.summary.fidelity.verdict == crate::Verdict::Trusted)
+/// Only sound runs are compared, as a sentence is what gets quoted.
+fn compare(variant: &Variant, baseline: &Variant) -> Option<String> {
+    let change = (variant.verdict().is_sound() && baseline.verdict().is_sound())
+        .then(|| variant.change_from(baseline))?;
+    let signed = |Estimate { mean, margin }| match margin {
+        Some(margin) => format!("{mean:+.1} ± {margin:.1}"),
+        None => format!("{mean:+.1}"),
     };
-    let change = |new: f64, old: f64| format!("{:+.1}%", 100.0 * (new / old - 1.0));
     Some(format!(
-        "\n{} against {}: mean response {}, hit ratio {:+.1} points, bytes moved {}.",
-        run.name,
+        "\n{} against {}: mean response {}%, hit ratio {} points, bytes moved {}%.",
+        variant.name,
         baseline.name,
-        change(trusted_mean(run)?, trusted_mean(baseline)?),
-        100.0 * (run.summary.hit_ratio? - baseline.summary.hit_ratio?),
-        change(
-            run.summary.bytes.moved() as f64,
-            baseline.summary.bytes.moved() as f64
-        ),
+        signed(change.response_percent?),
+        signed(change.hit_ratio_points?),
+        signed(change.bytes_moved_percent?),
     ))
 }
 
-fn millis(time: Option<f64>) -> String {
-    time.map_or("-".to_owned(), |time| format!("{time:.2} ms"))
-}
-
-fn percent(fraction: Option<f64>) -> String {
-    fraction.map_or("-".to_owned(), |fraction| {
-        format!("{:.1}%", 100.0 * fraction)
-    })
+fn written(Estimate { mean, margin }: Estimate, unit: Unit) -> String {
+    let (scale, places, suffix) = match unit {
+        Unit::Count => (1.0, 0, ""),
+        Unit::Millis => (1.0, 2, " ms"),
+        Unit::Seconds => (1.0, 1, " s"),
+        Unit::Fraction => (0.01, 1, "%"),
+        Unit::Bytes => {
+            let units = [
+                (1e12, 2, " TB"),
+                (1e9, 2, " GB"),
+                (1e6, 2, " MB"),
+                (1e3, 2, " kB"),
+            ];
+            units
+                .into_iter()
+                .find(|(scale, ..)| mean >= *scale)
+                .unwrap_or((1.0, 0, " B"))
+        }
+    };
+    match margin.filter(|&margin| margin > 0.0) {
+        Some(margin) => format!(
+            "{:.places$} ± {:.places$}{suffix}",
+            mean / scale,
+            margin / scale
+        ),
+        None => format!("{:.places$}{suffix}", mean / scale),
+    }
 }
 
 pub fn format_bytes(bytes: u64) -> String {
-    let units = [("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)];
-    match units.into_iter().find(|(_, scale)| bytes as f64 >= *scale) {
-        Some((unit, scale)) => format!("{:.2} {unit}", bytes as f64 / scale),
-        None => format!("{bytes} B"),
-    }
+    written(
+        Estimate {
+            mean: bytes as f64,
+            margin: None,
+        },
+        Unit::Bytes,
+    )
 }

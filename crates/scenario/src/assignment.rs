@@ -3,6 +3,7 @@ use std::path::Path;
 use tailcast_model::InputError;
 
 use crate::Scenario;
+use crate::condition::Condition;
 use crate::keys::Key;
 use crate::value::{Refusal, Value, abridged};
 
@@ -50,24 +51,50 @@ impl Assignment<'_> {
 }
 
 /// The values that one key takes in turn; at least one.
+#[derive(Clone)]
 pub(crate) struct Axis<'a> {
     pub key: &'static Key,
     pub values: Vec<Assignment<'a>>,
+}
+
+impl<'a> Axis<'a> {
+    /// Any of `values` may be a range.
+    pub fn new(
+        key: &'static Key,
+        values: impl Iterator<Item = Result<Assignment<'a>, InputError>>,
+    ) -> Result<Self, InputError> {
+        let spread: Result<Vec<_>, _> = values.map(|value| crate::ranges::spread(value?)).collect();
+        Ok(Self {
+            key,
+            values: spread?.concat(),
+        })
+    }
+}
+
+/// Every combination of its axes' values for which the condition holds.
+#[derive(Default)]
+pub(crate) struct Grid<'a> {
+    pub axes: Vec<Axis<'a>>,
+    pub condition: Option<Condition>,
 }
 
 /// What one source of settings says: a scenario, or the command line.
 #[derive(Default)]
 pub(crate) struct Layer<'a> {
     pub fixed: Vec<Assignment<'a>>,
-    pub varied: Vec<Axis<'a>>,
+    /// Their runs follow one another.
+    pub grids: Vec<Grid<'a>>,
     /// Where `[workload.synthetic]` appears, even if it is empty.
     pub synthetic_table: Option<Place>,
 }
 
 impl<'a> Layer<'a> {
     pub fn assignments(&self) -> impl Iterator<Item = &Assignment<'a>> {
-        self.fixed
-            .iter()
-            .chain(self.varied.iter().flat_map(|axis| &axis.values))
+        self.fixed.iter().chain(
+            self.grids
+                .iter()
+                .flat_map(|grid| &grid.axes)
+                .flat_map(|axis| &axis.values),
+        )
     }
 }

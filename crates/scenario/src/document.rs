@@ -6,8 +6,9 @@ use tailcast_model::InputError;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::assignment::{Assignment, Axis, Layer, Place};
-use crate::keys::{self, Key, SYNTHETIC, VARY};
+use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
+use crate::condition::Condition;
+use crate::keys::{self, Key, SYNTHETIC, VARY, WHERE};
 use crate::suggest::{key_named, unknown_table};
 use crate::value::{Kind, Value};
 
@@ -34,15 +35,12 @@ pub(crate) fn read<'a>(text: &str, origin: &str, base: &'a Path) -> Result<Layer
         layer.fixed.push(document.assignment(key, node)?);
     }
     if let Some(vary) = &vary {
-        let table = vary.get_ref().as_table().ok_or_else(|| {
-            let remedy =
-                "write [vary], and under it a line such as policy.name = [\"pull\", \"push\"]";
-            document
-                .place(vary)
-                .blame(InputError::new("`vary` is not a table", remedy))
-        })?;
-        for (key, node) in document.entries(table)? {
-            layer.varied.push(document.axis(key, node)?);
+        for table in vary
+            .get_ref()
+            .as_array()
+            .map_or(std::slice::from_ref(vary), |tables| tables)
+        {
+            layer.grids.push(document.grid(table)?);
         }
     }
     layer.synthetic_table = document.synthetic_table;
@@ -121,7 +119,39 @@ impl<'a> Document<'_, 'a> {
         Ok(())
     }
 
+    fn grid(&mut self, node: &Node) -> Result<Grid<'a>, InputError> {
+        let Some(mut table) = node.get_ref().as_table().cloned() else {
+            let remedy =
+                "write [vary], and under it a line such as policy.name = [\"pull\", \"push\"]";
+            return Err(self
+                .place(node)
+                .blame(InputError::new("`vary` is not a table", remedy)));
+        };
+        let condition = table.remove(WHERE);
+        let condition = condition.map(|node| {
+            Condition::parse(
+                node.get_ref().as_str().unwrap_or_default(),
+                self.place(&node),
+            )
+        });
+        let axes = self
+            .entries(&table)?
+            .into_iter()
+            .map(|(key, node)| self.axis(key, node));
+        Ok(Grid {
+            axes: axes.collect::<Result<_, _>>()?,
+            condition: condition.transpose()?,
+        })
+    }
+
     fn axis(&self, key: &'static Key, node: &Node) -> Result<Axis<'a>, InputError> {
+        if node
+            .get_ref()
+            .as_str()
+            .is_some_and(|text| text.contains(".."))
+        {
+            return Axis::new(key, [self.assignment(key, node)].into_iter());
+        }
         let Some(list) = node.get_ref().as_array().filter(|list| !list.is_empty()) else {
             return Err(self.place(node).blame(InputError::new(
                 format!(
@@ -132,10 +162,7 @@ impl<'a> Document<'_, 'a> {
             )));
         };
         let values = list.iter().map(|item| self.assignment(key, item));
-        Ok(Axis {
-            key,
-            values: values.collect::<Result<_, _>>()?,
-        })
+        Axis::new(key, values)
     }
 
     fn assignment(&self, key: &'static Key, node: &Node) -> Result<Assignment<'a>, InputError> {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tailcast_model::InputError;
 
-use crate::assignment::{Assignment, Axis, Layer, Place};
+use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
 use crate::keys::Key;
 use crate::suggest::key_named;
 use crate::value::{Kind, Value, abridged};
@@ -21,10 +21,11 @@ pub(crate) fn read<'a>(
         let flag = Flag::parse("--set", argument, "KEY=VALUE, such as cache.size=10%")?;
         layer.fixed.push(flag.assignment(flag.values, base)?);
     }
+    let mut axes: Vec<Axis> = Vec::new();
     for argument in varies {
         let flag = Flag::parse("--vary", argument, "KEY=A,B, such as policy.name=pull,push")?;
         let key = flag.key;
-        if layer.varied.iter().any(|axis| axis.key.name == key.name) {
+        if axes.iter().any(|axis| axis.key.name == key.name) {
             let cause = format!("`{}` is varied twice", key.name);
             return Err(flag
                 .place
@@ -33,11 +34,12 @@ pub(crate) fn read<'a>(
         let values = split_list(flag.values)
             .into_iter()
             .map(|text| flag.assignment(text, base));
-        layer.varied.push(Axis {
-            key,
-            values: values.collect::<Result<_, _>>()?,
-        });
+        axes.push(Axis::new(key, values)?);
     }
+    layer.grids.push(Grid {
+        axes,
+        condition: None,
+    });
     Ok(layer)
 }
 

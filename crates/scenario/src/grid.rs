@@ -3,11 +3,11 @@
 use tailcast_model::InputError;
 
 use crate::Scenario;
-use crate::assignment::{Assignment, Axis, Layer};
-use crate::keys::SYNTHETIC;
+use crate::assignment::{Assignment, Axis, Grid, Layer};
+use crate::keys::{Key, SYNTHETIC};
 use crate::names::RunNames;
 
-const MOST_RUNS: usize = 10_000;
+pub(crate) const MOST_RUNS: usize = 10_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Run {
@@ -24,30 +24,41 @@ pub(crate) fn merge<'a>(mut file: Layer<'a>, flags: Layer<'a>) -> Result<Layer<'
     for assignment in file.assignments().chain(flags.assignments()) {
         assignment.apply(&mut Scenario::default())?;
     }
-    for axis in flags.varied {
-        match file
-            .varied
-            .iter_mut()
-            .find(|listed| listed.key.name == axis.key.name)
-        {
-            Some(listed) => *listed = axis,
-            None => file.varied.push(axis),
+    if file.grids.is_empty() {
+        file.grids.push(Grid::default());
+    }
+    for axis in flags.grids.iter().flat_map(|grid| &grid.axes) {
+        for grid in &mut file.grids {
+            match grid
+                .axes
+                .iter_mut()
+                .find(|listed| listed.key.name == axis.key.name)
+            {
+                Some(listed) => *listed = axis.clone(),
+                None => grid.axes.push(axis.clone()),
+            }
         }
     }
     for assignment in flags.fixed {
-        file.varied
-            .retain(|axis| axis.key.name != assignment.key.name);
+        for grid in &mut file.grids {
+            grid.axes
+                .retain(|axis| axis.key.name != assignment.key.name);
+        }
         file.fixed
             .retain(|earlier| earlier.key.name != assignment.key.name);
         file.fixed.push(assignment);
     }
-    let is_varied = |name| file.varied.iter().any(|axis| axis.key.name == name);
+    let always_varied = |name| {
+        file.grids
+            .iter()
+            .all(|grid| grid.axes.iter().any(|axis| axis.key.name == name))
+    };
     file.fixed
-        .retain(|assignment| !is_varied(assignment.key.name));
+        .retain(|assignment| !always_varied(assignment.key.name));
     Ok(file)
 }
 
-/// Every combination of the varied values, the first key changing slowest.
+/// Grid by grid, every combination of the varied values, the first key changing slowest.
 pub(crate) fn expand(settings: &Layer, origin: &str) -> Result<Vec<Run>, InputError> {
     check_workload(settings, origin)?;
     let mut common = Scenario::default();
@@ -58,23 +69,77 @@ pub(crate) fn expand(settings: &Layer, origin: &str) -> Result<Vec<Run>, InputEr
         assignment.apply(&mut common)?;
     }
 
+    let mut keys: Vec<&Key> = Vec::new();
+    for axis in settings.grids.iter().flat_map(|grid| &grid.axes) {
+        if !keys.iter().any(|key| key.name == axis.key.name) {
+            keys.push(axis.key);
+        }
+    }
+
     let mut names = RunNames::default();
-    let mut runs = Vec::new();
-    for combination in combinations(&settings.varied)? {
+    let mut runs: Vec<Run> = Vec::new();
+    for grid in &settings.grids {
+        let of_earlier_grids = runs.len();
+        for (scenario, own) in grid_points(grid, &common)? {
+            if runs[..of_earlier_grids]
+                .iter()
+                .any(|run| run.scenario == scenario)
+            {
+                continue;
+            }
+            let value = |key: &&Key| match own.iter().find(|(name, _)| name == key.name) {
+                Some(written) => written.clone(),
+                None => (
+                    key.name.to_owned(),
+                    (key.get)(&scenario)
+                        .map(|value| value.text)
+                        .unwrap_or_default(),
+                ),
+            };
+            let varied = keys.iter().map(value).collect();
+            runs.push(Run {
+                name: names.claim(&own, keys.len(), scenario.policy.name),
+                varied,
+                scenario,
+            });
+        }
+        if runs.len() > MOST_RUNS {
+            return Err(InputError::new(
+                format!("the grids hold over {MOST_RUNS} runs"),
+                "vary fewer keys or values",
+            )
+            .given_in(origin));
+        }
+    }
+    Ok(runs)
+}
+
+type Varied = Vec<(String, String)>;
+
+fn grid_points(grid: &Grid, common: &Scenario) -> Result<Vec<(Scenario, Varied)>, InputError> {
+    let mut points = Vec::new();
+    for combination in combinations(&grid.axes)? {
         let mut scenario = common.clone();
         let mut varied = Vec::new();
         for assignment in combination {
             assignment.apply(&mut scenario)?;
             varied.push((assignment.key.name.into(), assignment.value.text.clone()));
         }
-        let name = names.claim(&varied, scenario.policy.name);
-        runs.push(Run {
-            name,
-            varied,
-            scenario,
-        });
+        if grid
+            .condition
+            .as_ref()
+            .map_or(Ok(true), |condition| condition.holds(&scenario))?
+        {
+            points.push((scenario, varied));
+        }
     }
-    Ok(runs)
+    match &grid.condition {
+        Some(condition) if points.is_empty() => Err(condition.place.blame(InputError::new(
+            "`where` holds for no run",
+            "loosen it, or vary other values",
+        ))),
+        _ => Ok(points),
+    }
 }
 
 fn combinations<'s, 'a>(axes: &'s [Axis<'a>]) -> Result<Vec<Vec<&'s Assignment<'a>>>, InputError> {

@@ -2,12 +2,14 @@
 
 mod assignment;
 mod built_in;
+mod condition;
 mod document;
 mod flags;
 mod forms;
 mod grid;
 mod keys;
 mod names;
+mod ranges;
 mod resolve;
 mod settings;
 mod suggest;

@@ -16,10 +16,16 @@ pub(crate) struct RunNames {
 }
 
 impl RunNames {
-    pub fn claim(&mut self, varied: &[(String, String)], policy: PolicyName) -> String {
+    /// `varied` are the keys of the run's own grid, out of `keys` in all grids.
+    pub fn claim(
+        &mut self,
+        varied: &[(String, String)],
+        keys: usize,
+        policy: PolicyName,
+    ) -> String {
         let mut stem = match varied {
             [] => policy.to_string(),
-            [(_, value)] => slug(value),
+            [(_, value)] if keys == 1 => slug(value),
             _ => varied
                 .iter()
                 .map(|(key, value)| labelled(key, value))
@@ -75,7 +81,7 @@ mod tests {
 
     fn names<const N: usize>(values: [&str; N]) -> [String; N] {
         let mut names = RunNames::default();
-        values.map(|value| names.claim(&[("key".into(), value.into())], PolicyName::Pull))
+        values.map(|value| names.claim(&[("key".into(), value.into())], 1, PolicyName::Pull))
     }
 
     #[test]
@@ -103,8 +109,11 @@ mod tests {
     fn long_names_are_cut_and_stay_unique() {
         let varied = vec![("key".to_string(), "x".repeat(500)); 9];
         let mut names = RunNames::default();
-        let first = names.claim(&varied, PolicyName::Pull);
+        let first = names.claim(&varied, 1, PolicyName::Pull);
         assert_eq!(first.len(), MOST_CHARS);
-        assert_eq!(names.claim(&varied, PolicyName::Pull), format!("{first}_2"));
+        assert_eq!(
+            names.claim(&varied, 1, PolicyName::Pull),
+            format!("{first}_2")
+        );
     }
 }

@@ -2,6 +2,12 @@ use crate::Scenario;
 use crate::keys::KEYS;
 
 impl Scenario {
+    /// Every key that has a value, with that value as the command line would give it.
+    pub fn settings(&self) -> impl Iterator<Item = (String, String)> {
+        KEYS.iter()
+            .filter_map(|key| Some((key.name.to_owned(), (key.get)(self)?.text)))
+    }
+
     /// Every key that has a value, as a scenario file that reads back equal.
     pub fn to_toml(&self) -> String {
         let mut text = String::new();

@@ -110,9 +110,10 @@ prop_compose! {
 prop_compose! {
     fn scenario()(
         seed in 0..1u64 << 63, workload in workload(), network in network(), cache in cache(),
-        policy in policy(), replay in replay(),
+        policy in policy(), replay in replay(), request_log in any::<bool>(),
+        warm_up in prop_oneof![duration(0, DAY).prop_map(WarmUp::Time), (0.0..100.0).prop_map(WarmUp::Percent)],
     ) -> Scenario {
-        Scenario { seed, workload, network, cache, policy, replay }
+        Scenario { seed, workload, network, cache, policy, replay, results: ResultSettings { warm_up, request_log } }
     }
 }
 

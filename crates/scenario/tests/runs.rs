@@ -204,3 +204,43 @@ fn a_file_that_only_the_last_run_reads_must_exist() {
     let error = runs(SYNTHETIC, &[], &["network.sites=limelight,gone.csv"]).unwrap_err();
     assert!(error.cause.contains("gone.csv"));
 }
+
+#[test]
+fn grids_follow_one_another_and_a_condition_thins_one() {
+    let text = r#"
+[workload.synthetic]
+[policy]
+name = "push"
+[[vary]]
+policy.name = ["pull", "push"]
+[[vary]]
+policy.closest_zones = ["1..2", 10]
+policy.top_zones = "1..5:4"
+where = "policy.top_zones <= policy.closest_zones"
+"#;
+    let pairs = [
+        "closest_zones-1_top_zones-1",
+        "closest_zones-2_top_zones-1",
+        "closest_zones-10_top_zones-1",
+    ];
+    assert_eq!(
+        names(text, &[], &[]),
+        [&["pull", "push"][..], &pairs].concat()
+    );
+    let values = |run: &Run| {
+        run.varied
+            .iter()
+            .map(|(_, value)| value.as_str())
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let all = runs(text, &[], &["seed=1..2"]).unwrap();
+    assert_eq!(
+        (all.len(), values(&all[1]), values(&all[4])),
+        (10, "pull 2 10 5".into(), "push 1 1 1".into())
+    );
+    assert_eq!(
+        runs(text, &["policy.top_zones=11"], &[]).unwrap_err().line,
+        Some(10)
+    );
+}

@@ -12,7 +12,7 @@ use tailcast_sim::Simulator;
 use tailcast_wire::duration;
 use tailcast_workload::{Shape, World};
 
-use crate::worlds::{Worlds, share_a_world};
+use crate::jobs::{Shard, jobs};
 
 /// Of a larger sweep, this many runs are forecast, evenly spaced.
 const MOST_FORECASTS: usize = 8;
@@ -25,31 +25,36 @@ const BYTES_PER_CONNECTION: u64 = 150_000;
 
 pub fn check(runs: &[Run]) -> anyhow::Result<String> {
     let mut text = String::new();
-    let mut worlds = Worlds::default();
-    let mut described: Option<&Scenario> = None;
+    let mut described: Option<Scenario> = None;
     let mut time = Duration::ZERO;
     let forecasts = runs.len().min(MOST_FORECASTS);
     let is_forecast =
         |nth| (0..forecasts).any(|step| nth == step * (runs.len() - 1) / (forecasts - 1).max(1));
-    for (nth, run) in runs.iter().enumerate() {
-        let world = worlds.get(&run.scenario)?;
-        if !is_forecast(nth) {
-            Simulator::new(&run.scenario, &world.workload, &world.network)?;
+    for job in jobs(runs, Shard::ALL) {
+        let (scenario, world) = (&job.run.scenario, job.world()?);
+        if !is_forecast(job.position) {
+            tailcast_twin::validate(scenario, &world)?;
             continue;
         }
-        if !described.is_some_and(|described| share_a_world(described, &run.scenario)) {
-            describe_world(&mut text, &run.scenario, world)?;
-            described = Some(&run.scenario);
+        let same_world = |other: &Scenario| {
+            other.shares_workload_with(scenario) && other.network == scenario.network
+        };
+        if !described.as_ref().is_some_and(same_world) {
+            describe_world(&mut text, scenario, &world)?;
+            described = Some(scenario.clone());
         }
-        time += describe_run(&mut text, run, world)?;
+        time += describe_run(&mut text, &job.run, &world)?;
     }
     let total = HumanDuration(time.mul_f64(runs.len() as f64 / forecasts as f64));
     match runs.len() {
         1 => {}
-        all if all == forecasts => writeln!(text, "All {all} runs should take about {total}.")?,
+        all if all == forecasts => writeln!(
+            text,
+            "All {all} runs should take about {total} over sockets."
+        )?,
         all => writeln!(
             text,
-            "Going by these {forecasts}, all {all} runs should take about {total}."
+            "Going by these {forecasts}, all {all} runs should take about {total} over sockets."
         )?,
     }
     Ok(text)

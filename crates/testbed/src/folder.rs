@@ -7,12 +7,20 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tailcast_model::InputError;
 
-/// Returns `asked`, or else a new folder under `results/`, with an empty `runs/` in it, and a
+/// What to do about results that the folder already holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Earlier {
+    Refuse,
+    Resume,
+    Overwrite,
+}
+
+/// Returns `asked`, or else a new folder under `results/`, with a `runs/` in it, and a
 /// lock that keeps another testbed from overwriting it meanwhile.
 pub fn claim(
     asked: Option<&Path>,
     scenario: &Path,
-    overwrite: bool,
+    earlier: Earlier,
 ) -> anyhow::Result<(PathBuf, File)> {
     let Some(folder) = asked else {
         let folder = claim_new(scenario)?;
@@ -28,14 +36,17 @@ pub fn claim(
     };
     std::fs::create_dir_all(folder).map_err(unusable)?;
     let lock = lock(folder)?;
+    let overwrite = earlier == Earlier::Overwrite;
     if overwrite {
         remove_results(folder).map_err(unusable)?;
     }
-    if !try_claim(folder).map_err(unusable)? {
+    if !try_claim(folder).map_err(unusable)?
+        && !(earlier == Earlier::Resume && folder.join("runs").is_dir())
+    {
         let remedy = if overwrite {
             "its runs/ holds files that are not tailcast's; choose another --out"
         } else {
-            "choose another --out, or replace them with --overwrite"
+            "choose another --out, go on with them under --resume, or replace them with --overwrite"
         };
         return Err(InputError::new("this folder already holds results", remedy)
             .in_file(folder)
@@ -45,7 +56,7 @@ pub fn claim(
 }
 
 /// Some network file systems cannot lock, which is no reason not to run.
-fn lock(folder: &Path) -> anyhow::Result<File> {
+pub fn lock(folder: &Path) -> anyhow::Result<File> {
     let file = File::open(folder).with_context(|| format!("cannot open {}", folder.display()))?;
     if let Err(TryLockError::WouldBlock) = file.try_lock() {
         let in_use = InputError::new(
@@ -97,8 +108,10 @@ fn remove_results(folder: &Path) -> io::Result<()> {
         }
         std::fs::remove_dir_all(runs)?;
     }
-    match std::fs::remove_file(folder.join("results.csv")) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-        removed => removed,
+    for file in ["results.csv", "intervals.csv", "report.html"].map(|name| folder.join(name)) {
+        if file.exists() {
+            std::fs::remove_file(file)?;
+        }
     }
+    Ok(())
 }

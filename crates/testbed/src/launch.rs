@@ -9,7 +9,7 @@ use anyhow::Context;
 use rustix::process::{Pid, Signal, kill_process};
 use tailcast_controller::Status;
 use tailcast_model::Network;
-use tailcast_report::Summary;
+use tailcast_report::RunResult;
 use tailcast_scenario::Scenario;
 use tailcast_wire::process::Interruptions;
 use tailcast_workload::World;
@@ -24,7 +24,7 @@ const START_PATIENCE: Duration = Duration::from_secs(120);
 const CHECK_EVERY: Duration = Duration::from_millis(500);
 
 pub struct Launched {
-    pub summary: Summary,
+    pub result: RunResult,
     pub interrupted: bool,
 }
 
@@ -34,7 +34,6 @@ pub async fn launch(
     folder: &Path,
     interruptions: &mut Interruptions,
 ) -> anyhow::Result<Launched> {
-    tailcast_controller::start_folder(folder, scenario)?;
     let mut processes = Processes::new(folder)?;
     let mut command = processes.command("controller")?;
     command.args(["--launched", "--listen", "127.0.0.1:0", "--out"]);
@@ -58,7 +57,7 @@ pub async fn launch(
     processes.reap().await;
     let interrupted = watched?;
     Ok(Launched {
-        summary: Summary::read_from(folder)?,
+        result: RunResult::read(folder)?.context("the controller left no summary")?,
         interrupted,
     })
 }
@@ -88,36 +87,37 @@ async fn watch(
     let mut interrupted = false;
     loop {
         tokio::select! {
-            line = lines.next_line() => match line?.as_deref().map(serde_json::from_str).transpose()? {
-                Some(Status::Listening { address, store, operations }) => {
-                    let surrogates = world.network.surrogates.len();
-                    say!("  starting {surrogates} surrogates (cache.store = {store})");
-                    start_workers(processes, address, scenario, &world.network)?;
-                    starting = Some((Instant::now(), operations));
-                }
-                Some(Status::Progress { operations, .. }) => {
-                    if let Some((_, all)) = starting.take() {
-                        progress = Some(Progress::new(all));
+                    line = lines.next_line() => match line?.as_deref().map(serde_json::from_str).transpose()? {
+                        Some(Status::Listening { address, store, operations, warnings }) => {
+                            warnings.iter().for_each(|warning| say!("  note: {warning}"));
+        let surrogates = world.network.surrogates.len();
+                            say!("  starting {surrogates} surrogates (cache.store = {store})");
+                            start_workers(processes, address, scenario, &world.network)?;
+                            starting = Some((Instant::now(), operations));
+                        }
+                        Some(Status::Progress { operations, .. }) => {
+                            if let Some((_, all)) = starting.take() {
+                                progress = Some(Progress::new(all, "requests and copies"));
+                            }
+                            progress.iter_mut().for_each(|progress| progress.set(operations));
+                        }
+                        None => break,
+                    },
+                    () = interruptions.next() => {
+                        anyhow::ensure!(!interrupted, "interrupted twice; this run's summary is lost");
+                        anyhow::ensure!(progress.take().is_some(), "interrupted before the run began");
+                        interrupted = true;
+                        say!("  stopping, and keeping what was measured");
+                        if let Some(pid) = controller.id().and_then(|pid| Pid::from_raw(pid as i32)) {
+                            kill_process(pid, Signal::TERM)?;
+                        }
                     }
-                    progress.iter_mut().for_each(|progress| progress.set(operations));
+                    () = tokio::time::sleep(CHECK_EVERY), if starting.is_some() => {
+                        processes.check_workers()?;
+                        let late = starting.is_some_and(|(since, _)| since.elapsed() > START_PATIENCE);
+                        anyhow::ensure!(!late, "the processes were not ready after {START_PATIENCE:?}; see the run's logs");
+                    }
                 }
-                None => break,
-            },
-            () = interruptions.next() => {
-                anyhow::ensure!(!interrupted, "interrupted twice; this run's summary is lost");
-                anyhow::ensure!(progress.take().is_some(), "interrupted before the run began");
-                interrupted = true;
-                say!("  stopping, and keeping what was measured");
-                if let Some(pid) = controller.id().and_then(|pid| Pid::from_raw(pid as i32)) {
-                    kill_process(pid, Signal::TERM)?;
-                }
-            }
-            () = tokio::time::sleep(CHECK_EVERY), if starting.is_some() => {
-                processes.check_workers()?;
-                let late = starting.is_some_and(|(since, _)| since.elapsed() > START_PATIENCE);
-                anyhow::ensure!(!late, "the processes were not ready after {START_PATIENCE:?}; see the run's logs");
-            }
-        }
     }
     let status = controller.wait().await?;
     if status.success() {

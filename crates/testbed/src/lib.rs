@@ -1,15 +1,21 @@
 //! Starts, watches and stops the processes of a run.
 
 mod check;
-mod experiment;
 mod folder;
+mod jobs;
 mod launch;
 mod processes;
 mod progress;
-mod worlds;
+mod publish;
+mod resume;
+mod simulation;
+mod sweep;
 
 pub use check::check;
-pub use experiment::{Experiment, run};
+pub use folder::Earlier;
+pub use jobs::Shard;
+pub use publish::report;
+pub use sweep::{Sweep, run};
 
 /// Like `eprintln!`, but a closed terminal does not cost the run its results.
 macro_rules! say {

@@ -5,6 +5,7 @@ mod mixed;
 mod paths;
 mod plain;
 mod quantity;
+mod warm_up;
 
 use std::path::Path;
 
@@ -12,6 +13,7 @@ pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Rtts, Thresholds};
 pub(crate) use paths::{GroupLists, InputFile, SiteLists};
 pub(crate) use plain::{Choice, Flag, Name, Real, Whole};
 pub(crate) use quantity::{Duration, RATES, SIZES};
+pub(crate) use warm_up::WarmUps;
 
 use crate::value::{Refusal, Value};
 

@@ -11,10 +11,11 @@ use crate::forms::{Form, Whole};
 use crate::value::{Refusal, Value};
 
 pub(crate) const SYNTHETIC: &str = "workload.synthetic";
+pub(crate) const WHERE: &str = "where";
 pub(crate) const VARY: &str = "vary";
 
 const MOST_DAYS: i64 = 3_650;
-const TEN_YEARS: Nanos = MOST_DAYS * DAY;
+pub(crate) const TEN_YEARS: Nanos = MOST_DAYS * DAY;
 /// TOML's integers stop here.
 const MOST: u64 = i64::MAX as u64;
 

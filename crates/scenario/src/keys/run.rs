@@ -1,7 +1,9 @@
 use tailcast_model::MILLISECOND;
 
 use super::{Key, MOST, TEN_YEARS, describe};
-use crate::forms::{CacheSizes, Choice, Duration, Flag, Form, OrWord, Real, Thresholds, Whole};
+use crate::forms::{
+    CacheSizes, Choice, Duration, Flag, Form, OrWord, Real, Thresholds, WarmUps, Whole,
+};
 
 #[rustfmt::skip]
 pub(super) static KEYS: &[Key] = &[
@@ -20,4 +22,6 @@ pub(super) static KEYS: &[Key] = &[
     key!(replay.speedup, Real(0.01, 1e9)),
     key!(replay.surrogates_per_process, Whole(1, u32::MAX)),
     key!(replay.timeout, Duration::between(MILLISECOND, TEN_YEARS)),
+    key!(results.warm_up, WarmUps),
+    key!(results.request_log, Flag),
 ];

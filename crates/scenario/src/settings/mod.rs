@@ -19,6 +19,17 @@ pub struct Scenario {
     pub cache: CacheSettings,
     pub policy: PolicySettings,
     pub replay: ReplaySettings,
+    pub results: ResultSettings,
+}
+
+impl Scenario {
+    /// Whether both have the same users, in the same groups, making the same requests.
+    pub fn shares_workload_with(&self, other: &Scenario) -> bool {
+        let groups_follow_sites = self.network.groups == Groups::Sites;
+        (self.seed, &self.workload, &self.network.groups)
+            == (other.seed, &other.workload, &other.network.groups)
+            && (!groups_follow_sites || self.network.sites == other.network.sites)
+    }
 }
 
 impl Default for Scenario {
@@ -30,6 +41,7 @@ impl Default for Scenario {
             cache: CacheSettings::default(),
             policy: PolicySettings::default(),
             replay: ReplaySettings::default(),
+            results: ResultSettings::default(),
         }
     }
 }
@@ -157,4 +169,36 @@ impl Default for ReplaySettings {
 pub enum Pace {
     Fast,
     Realtime,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ResultSettings {
+    pub warm_up: WarmUp,
+    pub request_log: bool,
+}
+
+impl Default for ResultSettings {
+    fn default() -> Self {
+        Self {
+            warm_up: WarmUp::Time(0),
+            request_log: true,
+        }
+    }
+}
+
+/// The start of the trace, which is replayed but left out of the metrics.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum WarmUp {
+    Time(Nanos),
+    /// Of the time from the first request to the last.
+    Percent(f64),
+}
+
+impl WarmUp {
+    pub fn of(self, span: Nanos) -> Nanos {
+        match self {
+            WarmUp::Time(length) => length,
+            WarmUp::Percent(percent) => ((span as f64 * percent / 100.0) as Nanos).min(span),
+        }
+    }
 }

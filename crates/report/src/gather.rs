@@ -1,0 +1,173 @@
+//! Gathers the runs of one or more result folders into one set.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use tailcast_model::InputError;
+
+use crate::RunResult;
+
+pub struct Gathered {
+    pub runs: Vec<RunResult>,
+    /// Sentences on runs that are missing or were left out.
+    pub notes: Vec<String>,
+}
+
+/// Takes folders of `tailcast run` or `simulate`, or folders of single runs.
+pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
+    let (mut runs, mut notes) = (Vec::<RunResult>::new(), Vec::new());
+    let mut seen = HashSet::new();
+    let (mut unfinished, mut repeats) = (0, 0);
+    for folder in folders {
+        let before = runs.len() + repeats;
+        for run_folder in run_folders(folder)? {
+            let Some(run) = RunResult::read(&run_folder)? else {
+                unfinished += 1;
+                continue;
+            };
+            // A copy of a run must not pass for a second sample. Two emulated runs never have equal times.
+            let identity =
+                serde_json::json!([run.label.name, run.label.settings, run.summary]).to_string();
+            if seen.insert(identity) {
+                runs.push(run);
+            } else {
+                repeats += 1;
+            }
+        }
+        if runs.len() + repeats == before {
+            return Err(InputError::new(
+                "it holds no finished run",
+                "name a folder that `tailcast run` or `simulate` wrote",
+            )
+            .in_file(folder));
+        }
+    }
+    if repeats > 0 {
+        notes.push(format!("Runs found twice count once: {repeats}."));
+    }
+    runs.sort_by_key(|run| (run.summary.context.mode, run.label.runs, run.label.position));
+    notes.extend(missing_runs(&runs).or(
+        (unfinished > 0).then(|| format!("Runs that never ended are left out: {unfinished}.")),
+    ));
+    tell_apart(&mut runs);
+    notes.extend(differing_inputs(&runs));
+    Ok(Gathered { runs, notes })
+}
+
+fn run_folders(folder: &Path) -> Result<Vec<PathBuf>, InputError> {
+    if folder.join("summary.json").exists() {
+        return Ok(vec![folder.to_owned()]);
+    }
+    let listed = folder
+        .join("runs")
+        .read_dir()
+        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut listed: Vec<PathBuf> = listed.map_err(|error| {
+        InputError::new(
+            format!("cannot list its runs/: {error}"),
+            "name a folder that `tailcast run` or `simulate` wrote",
+        )
+        .in_file(folder)
+    })?;
+    listed.retain(|path| path.is_dir());
+    listed.sort();
+    Ok(listed)
+}
+
+pub fn missing_runs(runs: &[RunResult]) -> Option<String> {
+    let planned = runs.first()?.label.runs;
+    let present: BTreeSet<_> = runs.iter().map(|run| run.label.position).collect();
+    (runs.iter().all(|run| run.label.runs == planned) && present.len() < planned).then(|| {
+        format!(
+            "This covers {} of the sweep's {planned} runs.",
+            present.len()
+        )
+    })
+}
+
+/// Runs that claim the same workload, and yet loaded different ones, must not pass for a comparison.
+fn differing_inputs(runs: &[RunResult]) -> Option<String> {
+    let mut checksums = HashMap::new();
+    let clash = runs.iter().find(|RunResult { label, .. }| {
+        let shapes_workload = |key: &str| {
+            key == "seed"
+                || key.starts_with("workload.")
+                || matches!(key, "network.groups" | "network.sites")
+        };
+        let workload: Vec<_> = label
+            .varied
+            .iter()
+            .filter(|(key, _)| shapes_workload(key))
+            .collect();
+        *checksums.entry(workload).or_insert(label.workload_checksum) != label.workload_checksum
+    })?;
+    Some(format!(
+        "These runs were not all made from the same input files: {} differs.",
+        clash.label.name
+    ))
+}
+
+/// Gives all runs the same varied keys, which then include any that differ between folders, and
+/// unique names.
+fn tell_apart(runs: &mut [RunResult]) {
+    let mut keys: Vec<String> = Vec::new();
+    let declared = runs
+        .iter()
+        .flat_map(|run| &run.label.varied)
+        .map(|(key, _)| key);
+    let all_keys: BTreeSet<_> = runs
+        .iter()
+        .flat_map(|run| run.label.settings.keys())
+        .collect();
+    let differing = all_keys.into_iter().filter(|key| {
+        let differs = |run: &RunResult| match (
+            run.label.settings.get(*key),
+            runs[0].label.settings.get(*key),
+        ) {
+            // Shards on different machines read the same inputs from different paths.
+            (Some(path), Some(other)) if path.starts_with('/') && other.starts_with('/') => {
+                Path::new(path).file_name() != Path::new(other).file_name()
+            }
+            (value, other) => value != other,
+        };
+        runs.iter().any(differs)
+    });
+    for key in declared.chain(differing) {
+        if !keys.contains(key) {
+            keys.push(key.clone());
+        }
+    }
+
+    let mut names = HashSet::new();
+    let mixed_modes = runs
+        .iter()
+        .any(|run| run.summary.context.mode != runs[0].summary.context.mode);
+    for RunResult { label, summary, .. } in runs {
+        let value = |key: &String| {
+            let written = label
+                .varied
+                .iter()
+                .find(|(varied, _)| varied == key)
+                .map(|(_, value)| value);
+            (
+                key.clone(),
+                written
+                    .or(label.settings.get(key))
+                    .cloned()
+                    .unwrap_or_default(),
+            )
+        };
+        label.varied = keys.iter().map(value).collect();
+        let stem = if mixed_modes {
+            format!("{}_{}", label.name, summary.context.mode)
+        } else {
+            label.name.clone()
+        };
+        let mut candidates = [stem.clone()]
+            .into_iter()
+            .chain((2..).map(|nth| format!("{stem}_{nth}")));
+        label.name = candidates
+            .find(|name| names.insert(name.clone()))
+            .unwrap_or_default();
+    }
+}

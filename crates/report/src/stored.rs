@@ -1,0 +1,104 @@
+//! A run's folder: writing it, and reading it back.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tailcast_model::InputError;
+
+use crate::summary::FORMAT;
+use crate::{Details, Summary, write_atomically};
+
+const LABEL: &str = "run.json";
+const DETAILS: &str = "details.json";
+const SUMMARY: &str = "summary.json";
+
+/// A run's place in its sweep.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Label {
+    pub name: String,
+    /// From 0, among the sweep's `runs`, over all shards.
+    pub position: usize,
+    pub runs: usize,
+    /// The varied keys, which are the same for all runs of a sweep, with this run's values.
+    pub varied: Vec<(String, String)>,
+    /// Every key that has a value.
+    pub settings: BTreeMap<String, String>,
+    /// Of what was loaded, so that they tell when an input file has changed.
+    pub workload_checksum: u32,
+    pub network_checksum: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct RunResult {
+    pub label: Label,
+    pub summary: Summary,
+    pub details: Details,
+}
+
+impl Label {
+    pub fn checksums(&self) -> [u32; 2] {
+        [self.workload_checksum, self.network_checksum]
+    }
+
+    pub fn write_to(&self, run_folder: &Path) -> anyhow::Result<()> {
+        write_json(&run_folder.join(LABEL), serde_json::to_string_pretty(self)?)
+    }
+}
+
+/// The summary goes last, as it is what marks the run as ended.
+pub fn write_outcome(
+    run_folder: &Path,
+    summary: &Summary,
+    details: &Details,
+) -> anyhow::Result<()> {
+    write_json(&run_folder.join(DETAILS), serde_json::to_string(details)?)?;
+    write_json(
+        &run_folder.join(SUMMARY),
+        serde_json::to_string_pretty(summary)?,
+    )
+}
+
+impl RunResult {
+    /// `None` for a run that never reached its end.
+    pub fn read(run_folder: &Path) -> Result<Option<Self>, InputError> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+
+        let summary = run_folder.join(SUMMARY);
+        if !summary.exists() {
+            return Ok(None);
+        }
+        let Versioned { format } = read_json(&summary)?;
+        if format > FORMAT {
+            let cause = format!("it is of format {format}, and this tailcast reads up to {FORMAT}");
+            return Err(InputError::new(cause, "use a newer tailcast").in_file(&summary));
+        }
+        Ok(Some(Self {
+            summary: read_json(&summary)?,
+            label: read_json(&run_folder.join(LABEL))?,
+            details: read_json(&run_folder.join(DETAILS))?,
+        }))
+    }
+}
+
+fn write_json(path: &Path, json: String) -> anyhow::Result<()> {
+    write_atomically(path, (json + "\n").as_bytes())
+}
+
+fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {
+    let refuse = |cause: String| {
+        InputError::new(
+            cause,
+            "restore the file, or delete its folder and make the run again",
+        )
+        .in_file(path)
+    };
+    let json = std::fs::read(path).map_err(|error| refuse(format!("cannot read it: {error}")))?;
+    serde_json::from_slice(&json).map_err(|error| {
+        refuse(format!("not as tailcast wrote it: {error}")).at_line(error.line() as u64)
+    })
+}

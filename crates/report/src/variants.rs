@@ -1,0 +1,227 @@
+//! Runs that differ only in their seed are repeats of one *variant*. This averages them, and sets
+//! each variant against its baseline.
+
+use std::collections::HashMap;
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use crate::{Mode, RunResult, Summary, Verdict};
+
+const SEED: &str = "seed";
+
+/// Reads one figure of a run.
+pub type Figure<'f> = &'f dyn Fn(&Summary) -> Option<f64>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Estimate {
+    pub mean: f64,
+    /// Half the width of the 95% confidence interval, by Student's t; `None` from one value.
+    pub margin: Option<f64>,
+}
+
+impl Estimate {
+    pub fn of(values: &[f64]) -> Option<Self> {
+        let count = values.len() as f64;
+        let mean = (count > 0.0).then(|| values.iter().sum::<f64>() / count)?;
+        let margin = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|t| {
+            let variance = values
+                .iter()
+                .map(|value| (value - mean) * (value - mean))
+                .sum::<f64>()
+                / (count - 1.0);
+            // Four decimals, as in printed tables, hide differences between machines' maths libraries.
+            (t.inverse_cdf(0.975) * 1e4).round() / 1e4 * (variance / count).sqrt()
+        });
+        Some(Self { mean, margin })
+    }
+
+    pub fn could_be_zero(self) -> bool {
+        self.margin.is_some_and(|margin| self.mean.abs() <= margin)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Variant<'a> {
+    pub name: String,
+    /// The varied keys other than the seed.
+    pub varied: Vec<(&'a str, &'a str)>,
+    /// At least one.
+    pub runs: Vec<&'a RunResult>,
+    /// The position, among the variants, of the one that this is compared with: perhaps itself.
+    pub baseline: usize,
+}
+
+/// How a variant differs from its baseline.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Change {
+    pub response_percent: Option<Estimate>,
+    pub hit_ratio_points: Option<Estimate>,
+    pub bytes_moved_percent: Option<Estimate>,
+}
+
+/// In the order of their first runs.
+pub fn variants(runs: &[RunResult]) -> Vec<Variant<'_>> {
+    let mut variants: Vec<Variant> = Vec::new();
+    let mut positions = HashMap::new();
+    for run in runs {
+        let varied = run.label.varied.iter().filter(|(key, _)| key != SEED);
+        let varied: Vec<_> = varied
+            .map(|(key, value)| (key.as_str(), value.as_str()))
+            .collect();
+        let position = *positions
+            .entry((run.summary.context.mode, varied.clone()))
+            .or_insert(variants.len());
+        match variants.get_mut(position) {
+            Some(variant) => variant.runs.push(run),
+            None => variants.push(Variant {
+                name: name_without_seed(run),
+                varied,
+                runs: vec![run],
+                baseline: 0,
+            }),
+        }
+    }
+    let pulls: Vec<_> = (0..variants.len())
+        .filter(|&position| variants[position].policy() == "pull")
+        .collect();
+    for position in 0..variants.len() {
+        variants[position].baseline = baseline_of(&variants, &pulls, position);
+    }
+    variants
+}
+
+fn name_without_seed(run: &RunResult) -> String {
+    let RunResult { label, summary, .. } = run;
+    match label.varied.iter().find(|(key, _)| key == SEED) {
+        Some((_, seed)) if label.name == *seed => summary.context.policy.clone(),
+        Some((_, seed)) => {
+            let seed = format!("{SEED}-{seed}");
+            label
+                .name
+                .split('_')
+                .filter(|part| *part != seed)
+                .collect::<Vec<_>>()
+                .join("_")
+        }
+        None => label.name.clone(),
+    }
+}
+
+/// Where `pull` runs beside other policies, the `pull` variant with the most settings in common,
+/// the policy's own counting least. Otherwise the first variant. Never one of the other mode.
+fn baseline_of(variants: &[Variant], pulls: &[usize], position: usize) -> usize {
+    let variant = &variants[position];
+    let same_mode = |other: &usize| variants[*other].mode() == variant.mode();
+    let likeness = |other: &usize| {
+        let shared = || {
+            variant
+                .varied
+                .iter()
+                .zip(&variants[*other].varied)
+                .filter(|(one, other)| one == other)
+        };
+        (
+            shared()
+                .filter(|((key, _), _)| !key.starts_with("policy."))
+                .count(),
+            shared().count(),
+        )
+    };
+    let pull = pulls
+        .iter()
+        .copied()
+        .filter(same_mode)
+        .rev()
+        .max_by_key(likeness);
+    let pull = pull.filter(|_| pulls.len() < variants.len());
+    pull.or_else(|| (0..variants.len()).find(same_mode))
+        .unwrap_or(position)
+}
+
+impl Variant<'_> {
+    pub fn mode(&self) -> Mode {
+        self.runs[0].summary.context.mode
+    }
+
+    pub fn policy(&self) -> &str {
+        &self.runs[0].summary.context.policy
+    }
+
+    /// The worst of its runs'.
+    pub fn verdict(&self) -> Verdict {
+        self.runs
+            .iter()
+            .map(|run| run.summary.fidelity.verdict)
+            .max()
+            .unwrap_or(Verdict::Incomplete)
+    }
+
+    pub fn estimate(&self, figure: Figure) -> Option<Estimate> {
+        Estimate::of(
+            &self
+                .runs
+                .iter()
+                .filter_map(|run| figure(&run.summary))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// Compares seed by seed, which removes the noise that both share. Where they have no seed in
+    /// common, it compares their means and gives no interval.
+    pub fn change_from(&self, baseline: &Variant) -> Change {
+        let percent = |new: f64, old: f64| (old != 0.0).then(|| 100.0 * (new / old - 1.0));
+        let change = |figure: Figure, differ: &dyn Fn(f64, f64) -> Option<f64>| {
+            let (new, old) = (self.by_seed(figure), baseline.by_seed(figure));
+            let pair = |(seed, new): &(_, f64)| {
+                differ(*new, old.iter().find(|(other, _)| other == seed)?.1)
+            };
+            Estimate::of(&new.iter().filter_map(pair).collect::<Vec<_>>()).or_else(|| {
+                Estimate::of(&[differ(
+                    self.estimate(figure)?.mean,
+                    baseline.estimate(figure)?.mean,
+                )?])
+            })
+        };
+        Change {
+            response_percent: change(&|run| run.response_ms.mean, &percent),
+            hit_ratio_points: change(&|run| run.hit_ratio, &|new, old| Some(100.0 * (new - old))),
+            bytes_moved_percent: change(&|run| Some(run.bytes.moved() as f64), &percent),
+        }
+    }
+
+    /// Emulated repeats of one seed are averaged, as they are not independent of the baseline's.
+    fn by_seed(&self, figure: Figure) -> Vec<(Option<&String>, f64)> {
+        let mut seeds = std::collections::BTreeMap::<_, Vec<f64>>::new();
+        for run in &self.runs {
+            seeds
+                .entry(run.label.settings.get(SEED))
+                .or_default()
+                .extend(figure(&run.summary));
+        }
+        seeds
+            .into_iter()
+            .filter_map(|(seed, values)| Some((seed, Estimate::of(&values)?.mean)))
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_interval_is_students() {
+        // t(0.975, 4) = 2.7764, and the standard error of 1 to 5 is √0.5.
+        let estimate = Estimate::of(&[1.0, 2.0, 3.0, 4.0, 5.0]).unwrap();
+        assert_eq!(estimate.mean, 3.0);
+        assert!((estimate.margin.unwrap() - 2.7764 * 0.5f64.sqrt()).abs() < 1e-9);
+        assert_eq!(
+            Estimate::of(&[7.0]),
+            Some(Estimate {
+                mean: 7.0,
+                margin: None
+            })
+        );
+        assert_eq!(Estimate::of(&[]), None);
+    }
+}

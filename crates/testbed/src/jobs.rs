@@ -1,0 +1,144 @@
+//! The runs of a sweep, in an order that loads and ranks each workload once.
+
+use std::io::{self, BufWriter, Write};
+use std::str::FromStr;
+use std::sync::{Arc, OnceLock};
+
+use serde::Serialize;
+use tailcast_model::InputError;
+use tailcast_report::Label;
+use tailcast_scenario::{Run, Scenario};
+use tailcast_workload::World;
+
+/// Every `of`-th run, from the `nth` on, counting from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    nth: usize,
+    of: usize,
+}
+
+impl Shard {
+    pub const ALL: Shard = Shard { nth: 1, of: 1 };
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parse = |(nth, of): (&str, &str)| {
+            Some(Shard {
+                nth: nth.parse().ok()?,
+                of: of.parse().ok()?,
+            })
+        };
+        let shard = text
+            .split_once('/')
+            .and_then(parse)
+            .filter(|shard| (1..=shard.of).contains(&shard.nth));
+        shard.ok_or("write K/N with K from 1 to N, as in 2/8")
+    }
+}
+
+struct Loaded {
+    world: World,
+    workload_checksum: u32,
+}
+
+/// Shared by the jobs of one workload, and freed with the last of them.
+struct Slot {
+    scenario: Scenario,
+    loaded: OnceLock<Result<Loaded, InputError>>,
+}
+
+pub struct Job {
+    pub run: Run,
+    pub position: usize,
+    runs: usize,
+    slot: Arc<Slot>,
+}
+
+pub fn jobs(runs: &[Run], shard: Shard) -> Vec<Job> {
+    let mut groups: Vec<Vec<Job>> = Vec::new();
+    for (position, run) in runs
+        .iter()
+        .enumerate()
+        .skip(shard.nth - 1)
+        .step_by(shard.of)
+    {
+        let job = |slot| Job {
+            run: run.clone(),
+            position,
+            runs: runs.len(),
+            slot,
+        };
+        match groups
+            .iter_mut()
+            .find(|group| group[0].slot.scenario.shares_workload_with(&run.scenario))
+        {
+            Some(group) => group.push(job(group[0].slot.clone())),
+            None => groups.push(vec![job(Arc::new(Slot {
+                scenario: run.scenario.clone(),
+                loaded: OnceLock::new(),
+            }))]),
+        }
+    }
+    groups.into_iter().flatten().collect()
+}
+
+impl Job {
+    pub fn shares_workload_with(&self, other: &Job) -> bool {
+        Arc::ptr_eq(&self.slot, &other.slot)
+    }
+
+    /// The first job to ask loads the workload, and the others wait for it.
+    pub fn world(&self) -> Result<World, InputError> {
+        let world = &self.loaded()?.world;
+        if self.run.scenario.network == self.slot.scenario.network {
+            Ok(world.clone())
+        } else {
+            world.on_network(&self.run.scenario.network)
+        }
+    }
+
+    pub fn label(&self, world: &World) -> Result<Label, InputError> {
+        Ok(Label {
+            name: self.run.name.clone(),
+            position: self.position,
+            runs: self.runs,
+            varied: self.run.varied.clone(),
+            settings: self.run.scenario.settings().collect(),
+            workload_checksum: self.loaded()?.workload_checksum,
+            network_checksum: checksum(&world.network),
+        })
+    }
+
+    fn loaded(&self) -> Result<&Loaded, InputError> {
+        let loaded = self.slot.loaded.get_or_init(|| {
+            let world = tailcast_workload::load(&self.slot.scenario)?;
+            Ok(Loaded {
+                workload_checksum: checksum(&world.workload),
+                world,
+            })
+        });
+        loaded.as_ref().map_err(Clone::clone)
+    }
+}
+
+fn checksum(value: &impl Serialize) -> u32 {
+    struct Crc(crc32fast::Hasher);
+
+    impl Write for Crc {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0.update(bytes);
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    let mut crc = Crc(crc32fast::Hasher::new());
+    postcard::to_io(value, BufWriter::new(&mut crc)).expect("the model's types all serialise");
+    crc.0.finalize()
+}

@@ -1,0 +1,154 @@
+//! `tailcast run` and `tailcast simulate`: every run of a scenario, then the tables and the report.
+
+use std::path::{Path, PathBuf};
+
+use tailcast_controller::{Review, start_folder};
+use tailcast_model::InputError;
+use tailcast_report::{Label, Mode, RunResult, Verdict, merge_notes, missing_runs, write_results};
+use tailcast_scenario::{Run, Store};
+use tailcast_wire::process::{Interruptions, block_on};
+use tailcast_workload::World;
+
+use crate::folder::{self, Earlier};
+use crate::jobs::{Job, Shard, jobs};
+use crate::launch::launch;
+use crate::publish::publish;
+use crate::simulation::simulate_all;
+use crate::{processes, resume, say};
+
+pub struct Sweep {
+    pub mode: Mode,
+    /// As the user named it.
+    pub scenario: PathBuf,
+    pub runs: Vec<Run>,
+    pub shard: Shard,
+    pub out: Option<PathBuf>,
+    pub earlier: Earlier,
+    /// An overloaded run is a failure.
+    pub strict: bool,
+}
+
+pub fn run(sweep: &Sweep) -> anyhow::Result<()> {
+    let jobs = jobs(&sweep.runs, sweep.shard);
+    let told = vet(sweep, &jobs)?;
+    told.iter().for_each(|note| say!("note: {note}"));
+    let (folder, _lock) = folder::claim(sweep.out.as_deref(), &sweep.scenario, sweep.earlier)?;
+    resume::check(&folder.join("runs"), &jobs, sweep.mode)?;
+
+    let (planned, mut results) = (jobs.len(), Vec::new());
+    let ran = match sweep.mode {
+        Mode::Emulated => block_on(emulate_all(jobs, &folder, &mut results)),
+        Mode::Simulated => block_on(simulate_all(jobs, &folder, &mut results)),
+    };
+    results.sort_by_key(|result| result.label.position);
+    if sweep.mode == Mode::Simulated {
+        let notes: Vec<_> = results
+            .iter()
+            .map(|run| (run.label.name.as_str(), run.summary.context.notes.clone()))
+            .collect();
+        merge_notes(&notes)
+            .iter()
+            .filter(|note| !told.contains(note))
+            .for_each(|note| say!("note: {note}"));
+    }
+    let published = if results.is_empty() {
+        Ok(())
+    } else {
+        publish(&folder, &results, missing_runs(&results).as_slice())
+    };
+    let any = |verdict| {
+        results
+            .iter()
+            .any(|result| result.summary.fidelity.verdict == verdict)
+    };
+    if planned > 1 && !results.is_empty() && (results.len() < planned || any(Verdict::Incomplete)) {
+        say!(
+            "To finish the sweep, repeat the command with --out {} --resume",
+            folder.display()
+        );
+    }
+    ran.and(published)?;
+    anyhow::ensure!(!any(Verdict::Incomplete), "a run is incomplete");
+    anyhow::ensure!(
+        !(sweep.strict && any(Verdict::Overloaded)),
+        "a run is overloaded, and --strict is set"
+    );
+    Ok(())
+}
+
+/// Finds what bad input it can before any run starts or any result is replaced, loading only the
+/// first workload. Returns that one's notes.
+fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
+    let Some(first) = jobs.first() else {
+        let cause = format!(
+            "this shard has none of the sweep's {} runs",
+            sweep.runs.len()
+        );
+        return Err(InputError::new(cause, "use fewer shards").into());
+    };
+    if sweep.mode == Mode::Emulated {
+        processes::check_installed()?;
+    }
+    for job in jobs
+        .iter()
+        .take_while(|job| job.shares_workload_with(first))
+    {
+        let (scenario, world) = (&job.run.scenario, job.world()?);
+        tailcast_twin::validate(scenario, &world)?;
+        if sweep.mode == Mode::Emulated && scenario.cache.store == Store::Memory {
+            Review::of(scenario, &world)?;
+        }
+    }
+    Ok(first.world()?.notes)
+}
+
+pub enum Begun {
+    Already(Box<RunResult>),
+    Afresh {
+        world: Box<World>,
+        label: Label,
+        folder: PathBuf,
+    },
+}
+
+/// Sets up a run's folder, unless an earlier command finished the run.
+pub fn begin(job: &Job, sweep_folder: &Path) -> anyhow::Result<Begun> {
+    let world = Box::new(job.world()?);
+    let (label, folder) = (
+        job.label(&world)?,
+        sweep_folder.join("runs").join(&job.run.name),
+    );
+    if let Some(result) = resume::take_up(&folder, &label)? {
+        return Ok(Begun::Already(Box::new(result)));
+    }
+    start_folder(&folder, &job.run.scenario)?;
+    label.write_to(&folder)?;
+    Ok(Begun::Afresh {
+        world,
+        label,
+        folder,
+    })
+}
+
+async fn emulate_all(
+    jobs: Vec<Job>,
+    sweep_folder: &Path,
+    results: &mut Vec<RunResult>,
+) -> anyhow::Result<()> {
+    let mut interruptions = Interruptions::watch()?;
+    let count = jobs.len();
+    for (nth, job) in jobs.into_iter().enumerate() {
+        say!("run {} of {count}: {}", nth + 1, job.run.name);
+        match begin(&job, sweep_folder)? {
+            Begun::Already(result) => results.push(*result),
+            Begun::Afresh { world, folder, .. } => {
+                let launched =
+                    launch(&job.run.scenario, &world, &folder, &mut interruptions).await?;
+                results.push(launched.result);
+                anyhow::ensure!(!launched.interrupted, "interrupted");
+                write_results(sweep_folder, results)?;
+            }
+        }
+    }
+    Ok(())
+}

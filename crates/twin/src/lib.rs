@@ -1,0 +1,169 @@
+//! Runs a scenario in the simulator, and keeps the same books as a real run.
+
+use std::collections::VecDeque;
+use std::path::Path;
+
+use tailcast_model::{InputError, Nanos, SurrogateId};
+use tailcast_report::{
+    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Summary,
+};
+use tailcast_scenario::Scenario;
+use tailcast_sim::{Event, Forecast, OperationId, Purpose, Setup, Simulator};
+use tailcast_workload::World;
+
+pub struct Simulated<'a> {
+    pub summary: Summary,
+    pub details: Details,
+    pub forecast: Forecast<'a>,
+    /// The run's own, which the summary's notes repeat after the world's.
+    pub warnings: Vec<String>,
+}
+
+/// Fails if the run cannot be made at all. Costs far less than making it.
+pub fn validate(scenario: &Scenario, world: &World) -> Result<(), InputError> {
+    Simulator::new(scenario, &world.workload, &world.network)?;
+    counted_from(scenario, world).map(drop)
+}
+
+/// The trace time at which the warm-up ends.
+pub fn counted_from(scenario: &Scenario, world: &World) -> Result<Nanos, InputError> {
+    let span = world.workload.span();
+    let warm_up = scenario.results.warm_up.of(span);
+    if warm_up > span {
+        return Err(InputError::new(
+            "the warm-up is longer than the trace",
+            "shorten results.warm_up",
+        ));
+    }
+    Ok(world.workload.requests[0].time + warm_up)
+}
+
+/// Writes `requests.csv` in `log_folder`, if there is one. Gives up, with `None`, once `go_on`
+/// returns false.
+pub fn simulate<'a>(
+    scenario: &Scenario,
+    world: &'a World,
+    log_folder: Option<&Path>,
+    go_on: impl Fn() -> bool,
+) -> anyhow::Result<Option<Simulated<'a>>> {
+    let (workload, network) = (&*world.workload, &world.network);
+    let mut simulator = Simulator::new(scenario, workload, network)?;
+    let setup = *simulator.setup();
+    let mut forecast = Forecast::new(&setup, workload, network);
+    let counted_from = counted_from(scenario, world)?;
+    let mut ledger = Ledger::new(workload, network, counted_from, setup.speedup);
+    let open_log =
+        |folder| RequestLog::create(folder, workload, network, Mode::Simulated, counted_from);
+    let mut log = log_folder.map(open_log).transpose()?;
+
+    let mut under_way = UnderWay::default();
+    let mut written = Ok(());
+    while simulator.step(&mut |event| {
+        forecast.observe(&event);
+        match event {
+            Event::Began(operation) => under_way.begin(Begun {
+                purpose: operation.purpose,
+                surrogate: operation.surrogate,
+                time: operation.access.time,
+                bytes: operation.access.size,
+            }),
+            Event::Contended(..) => {}
+            Event::Ended { id, served, took } => {
+                let Begun {
+                    purpose,
+                    surrogate,
+                    time,
+                    bytes,
+                } = under_way.end(id);
+                let Purpose::Request { index, .. } = purpose else {
+                    return ledger.add_copy(&CopyRecord {
+                        time,
+                        surrogate,
+                        bytes,
+                        served,
+                    });
+                };
+                let result = Ok(Completion {
+                    served,
+                    response: took,
+                    modelled: took,
+                    foreseen: None,
+                });
+                let record = RequestRecord {
+                    index,
+                    surrogate,
+                    bytes,
+                    result,
+                };
+                ledger.add_request(&record);
+                if let (Some(log), Ok(())) = (&mut log, &written) {
+                    written = log.add(record);
+                }
+            }
+        }
+    }) {
+        if !go_on() {
+            return Ok(None);
+        }
+    }
+    written?;
+    log.map(RequestLog::finish).transpose()?;
+
+    let warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
+    let summary = ledger.summary(context(scenario, world, &setup, &warnings));
+    Ok(Some(Simulated {
+        summary,
+        details: ledger.details(Mode::Simulated),
+        forecast,
+        warnings,
+    }))
+}
+
+/// Holds nothing that depends on the machine, so that simulated results are the same to the byte.
+fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String]) -> Context {
+    Context {
+        mode: Mode::Simulated,
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        policy: scenario.policy.name.to_string(),
+        pace: scenario.replay.pace.to_string(),
+        store: None,
+        surrogates: world.network.surrogates.len() as u64,
+        cache_bytes: Some(setup.cache.capacity).filter(|&capacity| capacity != u64::MAX),
+        payload_sent: None,
+        wall_s: None,
+        twin: None,
+        notes: [world.notes.as_slice(), warnings].concat(),
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Begun {
+    purpose: Purpose,
+    surrogate: SurrogateId,
+    time: Nanos,
+    bytes: u64,
+}
+
+/// The operations from the oldest unfinished one on.
+#[derive(Default)]
+struct UnderWay {
+    oldest: OperationId,
+    operations: VecDeque<Option<Begun>>,
+}
+
+impl UnderWay {
+    fn begin(&mut self, begun: Begun) {
+        self.operations.push_back(Some(begun));
+    }
+
+    fn end(&mut self, id: OperationId) -> Begun {
+        let begun = self.operations[(id - self.oldest) as usize]
+            .take()
+            .expect("an operation ends once");
+        while self.operations.front().is_some_and(Option::is_none) {
+            self.operations.pop_front();
+            self.oldest += 1;
+        }
+        begun
+    }
+}
