@@ -7,5 +7,6 @@ mod faults;
 mod harness;
 mod paces;
 mod public_data;
+mod sweeps;
 mod timing;
 mod workloads;

@@ -13,26 +13,17 @@ fn shared(name: &str) -> PathBuf {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_bob_case_gives_its_known_outcomes() {
-    let case = Case::empty();
-    let mut command = case.command("tailcast", "run --out out");
-    assert!(
-        command
-            .arg(shared("cases/bob/scenario.toml"))
-            .output()
-            .unwrap()
-            .status
-            .success()
-    );
     let expected = read_table(&shared("cases/bob/expected.csv"));
-    for policy in ["pull", "push", "social-prefetcher", "popular-items"] {
-        let rows = case.requests(policy);
-        assert_eq!(
-            column(&rows, "outcome"),
-            column(&expected, policy),
-            "{policy}"
-        );
-        for name in ["time", "user", "object"] {
-            assert_eq!(column(&rows, name), column(&expected, name));
+    for mode in ["run", "simulate"] {
+        let case = Case::empty();
+        let mut command = case.command("tailcast", &format!("{mode} --out out"));
+        assert!(command.arg(shared("cases/bob/scenario.toml")).output().unwrap().status.success());
+        for policy in ["pull", "push", "social-prefetcher", "popular-items"] {
+            let rows = case.requests(policy);
+            assert_eq!(column(&rows, "outcome"), column(&expected, policy), "{mode} {policy}");
+            for name in ["time", "user", "object"] {
+                assert_eq!(column(&rows, name), column(&expected, name));
+            }
         }
     }
 }
