@@ -17,10 +17,21 @@ fn the_bob_case_gives_its_known_outcomes() {
     for mode in ["run", "simulate"] {
         let case = Case::empty();
         let mut command = case.command("tailcast", &format!("{mode} --out out"));
-        assert!(command.arg(shared("cases/bob/scenario.toml")).output().unwrap().status.success());
+        assert!(
+            command
+                .arg(shared("cases/bob/scenario.toml"))
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
         for policy in ["pull", "push", "social-prefetcher", "popular-items"] {
             let rows = case.requests(policy);
-            assert_eq!(column(&rows, "outcome"), column(&expected, policy), "{mode} {policy}");
+            assert_eq!(
+                column(&rows, "outcome"),
+                column(&expected, policy),
+                "{mode} {policy}"
+            );
             for name in ["time", "user", "object"] {
                 assert_eq!(column(&rows, name), column(&expected, name));
             }

@@ -12,8 +12,10 @@ use crate::suggest::key_named;
 const REMEDY: &str =
     "compare two keys that hold plain numbers, as in \"policy.top_zones <= policy.closest_zones\"";
 
+type Test = fn(Ordering) -> bool;
+
 /// Longest first, as `<` begins `<=`.
-const OPERATORS: [(&str, fn(Ordering) -> bool); 6] = [
+const OPERATORS: [(&str, Test); 6] = [
     ("<=", Ordering::is_le),
     (">=", Ordering::is_ge),
     ("==", Ordering::is_eq),
@@ -24,7 +26,7 @@ const OPERATORS: [(&str, fn(Ordering) -> bool); 6] = [
 
 pub(crate) struct Condition {
     keys: [&'static Key; 2],
-    accepts: fn(Ordering) -> bool,
+    accepts: Test,
     pub place: Place,
 }
 

@@ -1,7 +1,9 @@
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use tailcast_model::{InputError, Network, Workload};
 use tailcast_network::Geography;
-use tailcast_scenario::{Scenario, WorkloadSettings};
+use tailcast_scenario::{NetworkSettings, Scenario, WorkloadSettings};
 
 use crate::{MAX_OBJECT_BYTES, read, synthetic};
 
@@ -9,9 +11,24 @@ use crate::{MAX_OBJECT_BYTES, read, synthetic};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct World {
     pub network: Network,
-    pub workload: Workload,
+    pub workload: Arc<Workload>,
     /// Sentences for the user on what was assumed.
     pub notes: Vec<String>,
+    /// How many of the notes, from the first, are about the network.
+    network_notes: usize,
+}
+
+impl World {
+    /// The same workload on a network that has the same groups.
+    pub fn on_network(&self, settings: &NetworkSettings) -> Result<World, InputError> {
+        let geography = Geography::load(settings)?;
+        Ok(World {
+            network: geography.network(settings, &self.workload.user_groups),
+            workload: self.workload.clone(),
+            notes: [&geography.notes, &self.notes[self.network_notes..]].concat(),
+            network_notes: geography.notes.len(),
+        })
+    }
 }
 
 /// Depends only on the scenario's seed, workload and network.
@@ -45,8 +62,9 @@ pub fn load(scenario: &Scenario) -> Result<World, InputError> {
     let network = geography.network(&scenario.network, &workload.user_groups);
     Ok(World {
         network,
-        workload,
+        workload: Arc::new(workload),
         notes,
+        network_notes: geography.notes.len(),
     })
 }
 
