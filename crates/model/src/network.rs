@@ -35,6 +35,8 @@ pub struct Group {
     pub name: String,
     pub location: Location,
     pub site: SiteId,
+    /// Local time less UTC.
+    pub utc_offset: Nanos,
     /// The surrogates of its site that serve it; at least one.
     pub surrogates: Vec<SurrogateId>,
     /// The round trip to those surrogates.

@@ -1,8 +1,9 @@
 use tailcast_input::{counted, quoted};
-use tailcast_model::{InputError, Location, SiteId, nearest_name};
+use tailcast_model::{InputError, Location, Nanos, SiteId, nearest_name};
 use tailcast_scenario::{Groups, NetworkSettings, Sites};
 
 use crate::builtin::{self, Place};
+use crate::clocks::Clocks;
 use crate::files;
 use crate::nearest::Nearest;
 use crate::zones::key;
@@ -31,6 +32,8 @@ pub struct GroupPlan {
     pub location: Location,
     /// The nearest site that has surrogates.
     pub site: SiteId,
+    /// Local time less UTC.
+    pub utc_offset: Nanos,
 }
 
 impl Geography {
@@ -88,9 +91,11 @@ fn at_nearest_sites(
         .filter(|&site| sites[site].surrogates > 0)
         .collect();
     let nearest = Nearest::among(serving.iter().map(|&site| sites[site].location));
+    let clocks = Clocks::new();
     let plan = |(name, location)| GroupPlan {
         name,
         location,
+        utc_offset: clocks.utc_offset(location),
         site: SiteId(serving[nearest.to(location)] as u32),
     };
     places.into_iter().map(plan).collect()

@@ -4,6 +4,7 @@
 //! groups' populations it becomes a `Network`.
 
 mod builtin;
+mod clocks;
 mod delay;
 mod division;
 mod files;

@@ -28,6 +28,7 @@ impl Geography {
                     name: group.name.clone(),
                     location: group.location,
                     site: group.site,
+                    utc_offset: group.utc_offset,
                     surrogates,
                     rtt: delay::group_rtt(&settings.rtt, group, &self.sites[group.site.index()]),
                     bandwidth,

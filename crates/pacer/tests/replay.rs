@@ -29,6 +29,7 @@ fn scenario(seed: u64, days: f64, eviction: Eviction) -> Scenario {
         objects: 40,
         requests: 400,
         days,
+        ..Default::default()
     });
     (scenario.network.sites, scenario.network.groups) = (Sites::Tailgate, Groups::Sites);
     (scenario.cache.size, scenario.cache.eviction) = (CacheSize::Percent(20.0), eviction);

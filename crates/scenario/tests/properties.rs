@@ -49,7 +49,7 @@ prop_compose! {
         let (requests, follows, users, objects) = files;
         match synthetic {
             Some((users, objects, requests, days)) => WorkloadSettings {
-                synthetic: Some(SyntheticSettings { users, objects, requests, days }),
+                synthetic: Some(SyntheticSettings { users, objects, requests, days, ..Default::default() }),
                 ..common
             },
             None => WorkloadSettings { requests: Some(requests), follows, users, objects, ..common },

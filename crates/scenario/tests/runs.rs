@@ -219,9 +219,9 @@ policy.top_zones = "1..5:4"
 where = "policy.top_zones <= policy.closest_zones"
 "#;
     let pairs = [
-        "closest_zones-1_top_zones-1",
-        "closest_zones-2_top_zones-1",
-        "closest_zones-10_top_zones-1",
+        "closest-zones-1_top-zones-1",
+        "closest-zones-2_top-zones-1",
+        "closest-zones-10_top-zones-1",
     ];
     assert_eq!(
         names(text, &[], &[]),

@@ -90,13 +90,7 @@ fn describe_world(text: &mut String, scenario: &Scenario, world: &World) -> std:
         .filter_map(|(key, path)| Some((*key, path.as_ref()?.display().to_string())))
         .collect();
     section(text, "Read and assumed", &read, "note", &world.notes)?;
-    section(
-        text,
-        "Workload",
-        &Shape::of(&world.workload).lines(),
-        "",
-        &[],
-    )?;
+    section(text, "Workload", &Shape::of(world).lines(), "", &[])?;
 
     let mut populated = vec![false; network.groups.len()];
     world

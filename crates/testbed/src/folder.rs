@@ -40,9 +40,8 @@ pub fn claim(
     if overwrite {
         remove_results(folder).map_err(unusable)?;
     }
-    if !try_claim(folder).map_err(unusable)?
-        && !(earlier == Earlier::Resume && folder.join("runs").is_dir())
-    {
+    let resumable = earlier == Earlier::Resume && folder.join("runs").is_dir();
+    if !try_claim(folder).map_err(unusable)? && !resumable {
         let remedy = if overwrite {
             "its runs/ holds files that are not tailcast's; choose another --out"
         } else {

@@ -1,13 +1,17 @@
 //! Loads or generates the follower graph and the request trace, and the network that serves them.
 
+mod export;
 mod names;
 mod placement;
 mod ranking;
 mod read;
+mod shape;
 mod synthetic;
 mod world;
 
+pub use export::export;
 pub use ranking::{Scores, rank};
+pub use shape::{Shape, Spread};
 pub use world::{World, load};
 
 /// 1 TiB.

@@ -140,6 +140,7 @@ fn the_seed_spreads_users_over_all_groups() {
         .unwrap()
         .workload
         .user_groups
+        .clone()
     };
     let mut used = groups(1);
     assert_ne!(used, groups(2));
@@ -305,7 +306,7 @@ proptest! {
         let (first, mut second) = (in_order(0), in_order(shuffle));
         prop_assert_eq!(group_names(&first), group_names(&second));
         // Group ids are positions in the groups file, so they were compared by name.
-        second.workload.user_groups.clone_from(&first.workload.user_groups);
+        std::sync::Arc::make_mut(&mut second.workload).user_groups.clone_from(&first.workload.user_groups);
         prop_assert_eq!(first.workload, second.workload);
     }
 }

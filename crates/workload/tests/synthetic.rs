@@ -12,7 +12,7 @@ fn generate(seed: u64, shape: SyntheticSettings) -> Result<Workload, InputError>
         ..Scenario::default()
     };
     scenario.workload.synthetic = Some(shape);
-    Ok(load(&scenario)?.workload)
+    Ok(std::sync::Arc::unwrap_or_clone(load(&scenario)?.workload))
 }
 
 fn small(requests: u64) -> SyntheticSettings {
@@ -21,6 +21,7 @@ fn small(requests: u64) -> SyntheticSettings {
         objects: 50,
         requests,
         days: 2.0,
+        ..Default::default()
     }
 }
 
@@ -44,7 +45,7 @@ fn a_seed_gives_the_same_workload_on_every_machine() {
         .chain(users)
         .fold(0, |digest, word| mix(digest ^ word));
     // A recorded value: when it changes, so does every published result for a seed.
-    assert_eq!(digest, 10_435_791_580_505_221_128);
+    assert_eq!(digest, 4_587_291_399_624_898_485);
     assert_ne!(workload.requests, generate(2, small(500)).unwrap().requests);
 }
 
@@ -58,64 +59,22 @@ fn more_requests_leave_the_graph_and_catalogue_alone() {
 }
 
 #[test]
-fn the_graph_is_heavy_tailed_reciprocal_and_local() {
-    let workload = generate(1, SyntheticSettings::default()).unwrap();
-    let graph = &workload.graph;
-    let share = |edges: usize| edges as f64 / graph.edge_count() as f64;
-    let most_followed = graph
-        .users()
-        .map(|user| graph.followers(user).len())
-        .max()
-        .unwrap();
-    assert!(most_followed > 50 * graph.edge_count() / graph.user_count());
-    let mutual = share(
-        graph
-            .users()
-            .map(|user| graph.mutual_followers(user).count())
-            .sum(),
-    );
-    assert!((0.2..0.6).contains(&mutual), "{mutual}");
-    let at_home = |user| {
-        graph
-            .followers(user)
-            .iter()
-            .filter(|&&other| workload.group_of(other) == workload.group_of(user))
-            .count()
+fn at_a_click_rate_of_one_every_follower_of_a_post_asks() {
+    let shape = SyntheticSettings {
+        click_rate: 1.0,
+        shares_per_post: 0.0,
+        days: 3_650.0,
+        ..small(5_000)
     };
-    let local = share(graph.users().map(at_home).sum());
-    assert!((0.35..0.6).contains(&local), "{local}");
-}
-
-#[test]
-fn objects_follow_their_distributions() {
-    let workload = generate(1, SyntheticSettings::default()).unwrap();
-    let count = workload.objects.len() as f64;
-    assert!((workload.catalogue_bytes() as f64 / count / 131_072.0 - 1.0).abs() < 0.03);
-    let logs = || {
-        workload
-            .objects
-            .iter()
-            .map(|object| (object.views.unwrap().max(1) as f64).ln())
-    };
-    let mu = logs().sum::<f64>() / count;
-    let sigma = (logs().map(|log| (log - mu).powi(2)).sum::<f64>() / count).sqrt();
-    assert!(
-        (mu - 10.29).abs() < 0.2 && (sigma - 3.5).abs() < 0.15,
-        "{mu} {sigma}"
-    );
-    // Zipf 0.9 gives the first 1% of 4,000 objects 37% of the requests.
-    let top = workload
-        .requests
-        .iter()
-        .filter(|request| request.object.0 < 40)
-        .count();
-    assert!((7_000..7_900).contains(&top), "{top}");
+    let workload = generate(1, shape).unwrap();
     let posts = workload
         .requests
         .iter()
-        .filter(|request| request.kind == Some(Kind::Post))
-        .count();
-    assert!(posts < 5_000, "{posts}");
+        .filter(|request| request.kind == Some(Kind::Post));
+    let sizes = posts.map(|post| 1 + workload.graph.followers(post.user).len());
+    // Only the last tree is cut short.
+    let whole: usize = sizes.sum();
+    assert!((5_000..5_300).contains(&whole), "{whole}");
 }
 
 #[test]
@@ -166,8 +125,12 @@ proptest! {
         objects in 1..30u32,
         requests in 1..400u64,
         days in prop_oneof![Just(1e-20), 1e-6..1e-3, 0.1..3_650.0],
+        followers in prop_oneof![Just(0.0), 0.0..300.0],
+        click_rate in prop_oneof![Just(0.0), Just(1.0), 0.0..1.0],
+        shares_per_post in prop_oneof![Just(0.0), 0.0..100.0],
     ) {
-        let workload = generate(seed, SyntheticSettings { users, objects, requests, days }).unwrap();
+        let shape = SyntheticSettings { users, objects, requests, days, followers, click_rate, shares_per_post, ..Default::default() };
+        let workload = generate(seed, shape).unwrap();
         prop_assert_eq!(workload.requests.len() as u64, requests);
         prop_assert_eq!((workload.user_names.len(), workload.objects.len()), (users as usize, objects as usize));
         prop_assert!(workload.requests.is_sorted_by_key(|request| request.time));

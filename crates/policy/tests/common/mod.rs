@@ -21,6 +21,7 @@ impl Case {
         edges: &[(u32, u32)],
     ) -> Self {
         let group = |&lon: &f64| Group {
+            utc_offset: 0,
             name: format!("{lon} east"),
             location: Location { lat: 0.0, lon },
             site: SiteId(0),

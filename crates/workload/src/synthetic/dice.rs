@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 /// Each part has its own stream, so that asking for more requests leaves the graph as it was.
 #[derive(Clone, Copy)]
 pub enum Stream {
-    Groups,
+    People,
     Graph,
     Objects,
     Cascades,
@@ -38,14 +38,23 @@ impl Dice {
     }
 
     /// By the Box-Muller transform.
-    pub fn log_normal(&mut self, mu: f64, sigma: f64) -> f64 {
+    pub fn normal(&mut self) -> f64 {
         let radius = (-2.0 * libm::log(1.0 - self.fraction())).sqrt();
-        libm::exp(mu + sigma * radius * libm::cos(TAU * self.fraction()))
+        radius * libm::cos(TAU * self.fraction())
     }
 
-    /// At least 1.
-    pub fn pareto(&mut self, shape: f64) -> f64 {
-        libm::pow(1.0 - self.fraction(), -1.0 / shape)
+    /// The failures before the first success; saturates where `probability` is 0.
+    pub fn geometric(&mut self, probability: f64) -> usize {
+        match probability > 0.0 {
+            true => (libm::log(1.0 - self.fraction()) / libm::log1p(-probability)) as usize,
+            false => usize::MAX,
+        }
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, self.below(last as u64 + 1) as usize);
+        }
     }
 }
 

@@ -1,48 +1,64 @@
 //! A follower graph: users follow the famous and the nearby, and equals often follow back.
 
-use tailcast_model::{Graph, GroupId, UserId};
+use tailcast_model::{Graph, UserId};
+use tailcast_scenario::SyntheticSettings;
 
 use super::dice::{Dice, Urn};
+use super::population::People;
 
 /// Of the Pareto distribution of fame, and so of the tail of follower counts.
 const FAME_SHAPE: f64 = 1.3;
-const MEDIAN_FOLLOWS: f64 = 8.0;
-const FOLLOWS_SIGMA: f64 = 1.0;
-/// The chance that a follow is chosen within the user's own group.
-const LOCALITY: f64 = 0.5;
 /// The chance of being followed back by someone no more famous. It falls with the ratio of fame.
 const FOLLOW_BACK: f64 = 0.5;
+/// Draws that hit somebody already followed, before a follow is given up.
+const ATTEMPTS: u32 = 6;
 
-/// `user_groups` is sorted.
-pub fn graph(user_groups: &[GroupId], dice: &mut Dice) -> Graph {
-    let users = user_groups.len();
-    // The cap keeps one freak draw from attracting nearly every follow.
-    let fame: Vec<f64> = (0..users)
-        .map(|_| dice.pareto(FAME_SHAPE).min(users as f64 / 10.0))
-        .collect();
+pub fn graph(people: &People, shape: &SyntheticSettings, dice: &mut Dice) -> Graph {
+    let users = people.groups.len();
+    let fame = fame(users, dice);
     let by_fame: Urn = fame.iter().copied().collect();
-    let mut edges = Vec::new();
+    let edge_count = shape.followers * users as f64;
+    let edges_per_activity = edge_count / people.activity.iter().sum::<f64>();
+
+    let mut edges = Vec::with_capacity(edge_count as usize + 2);
+    let mut latest_follower = vec![u32::MAX; users];
+    let mut due = 0.0;
     let mut group = 0..0;
-    for members in user_groups.chunk_by(|a, b| a == b) {
+    for members in people.groups.chunk_by(|a, b| a == b) {
         group = group.end..group.end + members.len();
         for follower in group.clone() {
-            let follows = dice
-                .log_normal(libm::log(MEDIAN_FOLLOWS), FOLLOWS_SIGMA)
-                .round() as u32;
-            for _ in 0..follows {
-                let among = if dice.chance(LOCALITY) {
-                    group.clone()
-                } else {
-                    0..users
+            let id = UserId(follower as u32);
+            latest_follower[follower] = id.0;
+            // Follows in return count against the same allowance, which keeps the mean.
+            due += people.activity[follower] * edges_per_activity;
+            while due > 0.0 {
+                due -= 1.0;
+                let is_local = dice.chance(shape.locality);
+                let Some(followee) = (0..ATTEMPTS).find_map(|attempt| {
+                    // A small group runs out of strangers.
+                    let nearby = is_local && attempt < ATTEMPTS / 2;
+                    let among = if nearby { group.clone() } else { 0..users };
+                    Some(by_fame.draw_within(among, dice))
+                        .filter(|&drawn| latest_follower[drawn] != id.0)
+                }) else {
+                    continue;
                 };
-                let followee = by_fame.draw_within(among, dice);
-                let edge = (UserId(follower as u32), UserId(followee as u32));
-                edges.push(edge);
+                latest_follower[followee] = id.0;
+                edges.push((id, UserId(followee as u32)));
                 if dice.chance(FOLLOW_BACK * (fame[follower] / fame[followee]).min(1.0)) {
-                    edges.push((edge.1, edge.0));
+                    edges.push((UserId(followee as u32), id));
+                    due -= 1.0;
                 }
             }
         }
     }
     Graph::from_edges(users, &edges)
+}
+
+/// Evenly spaced quantiles rather than draws, so that no freak draw decides a seed's results.
+fn fame(users: usize, dice: &mut Dice) -> Vec<f64> {
+    let of_rank = |rank| libm::pow(users as f64 / rank as f64, 1.0 / FAME_SHAPE);
+    let mut fame: Vec<f64> = (1..=users).map(of_rank).collect();
+    dice.shuffle(&mut fame);
+    fame
 }

@@ -1,27 +1,25 @@
 //! A workload made from a seed.
 
 mod cascades;
+mod catalogue;
 mod dice;
 mod follows;
 mod population;
+mod timing;
 
-use tailcast_model::{DAY, InputError, Names, Nanos, Object, Placement, Workload};
+use tailcast_model::{InputError, Names, Placement, Workload};
 use tailcast_network::GroupPlan;
 use tailcast_scenario::SyntheticSettings;
 
-use crate::names::stable_hash;
-use crate::{MAX_OBJECT_BYTES, ranking};
+use crate::ranking;
 use dice::{Dice, Stream};
+use population::People;
 
-const MAX_USERS: u64 = 10_000_000;
+const MAX_USERS: u64 = 50_000_000;
+const MAX_EDGES: f64 = 2e9;
 const MAX_OBJECTS: u64 = 10_000_000;
 const MAX_REQUESTS: u64 = 100_000_000;
 const MAX_DAYS: f64 = 3_650.0;
-
-/// The log-normal fit to YouTube views in Traverso et al., "TailGate", WWW 2012.
-const VIEWS_MU: f64 = 10.29;
-const VIEWS_SIGMA: f64 = 3.50;
-const SIZE_SIGMA: f64 = 0.4;
 
 pub fn generate(
     shape: &SyntheticSettings,
@@ -32,28 +30,38 @@ pub fn generate(
 ) -> Result<Workload, InputError> {
     check(shape)?;
     let dice = |stream| Dice::new(seed, stream);
-    let user_groups = population::user_groups(shape.users, groups, &mut dice(Stream::Groups));
-    let graph = follows::graph(&user_groups, &mut dice(Stream::Graph));
-    let span = (shape.days * DAY as f64).ceil() as Nanos;
+    let people = People::draw(shape.users, groups, &mut dice(Stream::People));
+    let graph = follows::graph(&people, shape, &mut dice(Stream::Graph));
+    let object_names = numbered('o', shape.objects);
+    let objects = catalogue::objects(
+        &object_names,
+        mean_size,
+        shape.views_correlation,
+        &mut dice(Stream::Objects),
+    );
     let requests = cascades::requests(
+        shape,
+        &people,
         &graph,
-        shape.objects,
-        shape.requests,
-        span,
+        &objects,
         &mut dice(Stream::Cascades),
     );
-    let object_names = numbered('o', shape.objects);
-    notes.push(format!(
-        "The workload is synthetic (seed {seed}), and not calibrated to any trace."
-    ));
+    let mut category_names = Names::default();
+    for (name, _) in catalogue::CATEGORIES {
+        category_names.push(name);
+    }
+    notes.push(format!("The workload is synthetic (seed {seed})."));
+    if shape.days < 1.0 {
+        notes.push("Reactions take hours, so a trace of under a day holds mostly posts.".into());
+    }
     Ok(Workload {
-        category_names: Default::default(),
+        category_names,
         skipped_rows: 0,
         user_names: numbered('u', shape.users),
-        user_groups,
+        user_groups: people.groups,
         authority: ranking::authority(&graph, notes),
         graph,
-        objects: objects(&object_names, mean_size, &mut dice(Stream::Objects)),
+        objects,
         object_names,
         requests,
         placement: Placement {
@@ -80,6 +88,14 @@ fn check(shape: &SyntheticSettings) -> Result<(), InputError> {
             );
         }
     }
+    if shape.followers * f64::from(shape.users) > MAX_EDGES {
+        let cause = format!("the graph would have more than {MAX_EDGES} edges");
+        return refuse(
+            "followers",
+            cause,
+            "ask for fewer users or followers".into(),
+        );
+    }
     if !(shape.days > 0.0 && shape.days <= MAX_DAYS) {
         let cause = format!("a trace cannot last {} days", shape.days);
         return refuse(
@@ -97,18 +113,4 @@ fn numbered(prefix: char, count: u32) -> Names {
     let mut names = Names::default();
     (0..count).for_each(|number| names.push(&format!("{prefix}{number:0width$}")));
     names
-}
-
-fn objects(names: &Names, mean_size: u64, dice: &mut Dice) -> Vec<Object> {
-    let object = |index| {
-        // This mu gives the factor a mean of 1.
-        let factor = dice.log_normal(-SIZE_SIGMA * SIZE_SIGMA / 2.0, SIZE_SIGMA);
-        Object {
-            category: None,
-            size: ((mean_size as f64 * factor).round() as u64).clamp(1, MAX_OBJECT_BYTES),
-            views: Some(dice.log_normal(VIEWS_MU, VIEWS_SIGMA).round() as u64),
-            hash: stable_hash(names.get(index)),
-        }
-    };
-    (0..names.len()).map(object).collect()
 }
