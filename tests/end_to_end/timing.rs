@@ -166,3 +166,49 @@ fn a_cache_that_keeps_nothing_has_no_hits() {
     case.run("--set workload.object_size=125000 --set network.rtt=30ms --set cache.size=0");
     assert_eq!(case.summary("pull")["hits"], 0);
 }
+
+#[test]
+fn the_slowest_link_on_the_way_sets_the_time_in_both_modes() {
+    for mode in ["simulate", "run"] {
+        let case = Case::three_sites("0,rita,a\n10,rita,a\n20,luis,b\n30,luis,b\n");
+        let scenario = std::fs::read_to_string(case.path("scenario.toml")).unwrap();
+        let slow_rome = "[network.site_bandwidth]\nRome = \"25 Mbit/s\"\n";
+        case.write("scenario.toml", &(scenario + slow_rome));
+        let rates =
+            "--set network.origin_bandwidth=50Mbit/s --set network.group_bandwidth=80Mbit/s";
+        case.tailcast(&format!(
+            "{mode} scenario.toml --out out {ROUND_FIGURES} {rates}"
+        ))
+        .expect_status(0);
+        let rows = case.requests("pull");
+        // 10 Mbit take 400 ms at Rome, 200 ms from the origin, and 125 ms into a group.
+        assert_eq!(
+            column(&rows, "modelled_ms"),
+            ["460.000", "430.000", "260.000", "155.000"],
+            "{mode}"
+        );
+        if mode == "run" {
+            assert_measured_follows_modelled(&rows);
+        }
+    }
+}
+
+#[test]
+fn a_topology_picks_the_holder_by_hops_and_prices_bytes_by_them() {
+    for mode in ["simulate", "run"] {
+        let case = Case::three_sites("0,rita,a\n10,luis,a\n20,olga,a\n");
+        case.write("map.txt", "Oslo x 1\nx Rome 1\nOslo Lima 20\n");
+        let topology = "--set network.rtt=topology --set network.topology=map.txt";
+        case.tailcast(&format!(
+            "{mode} scenario.toml --out out --set workload.object_size=125000 {topology}"
+        ))
+        .expect_status(0);
+        let rows = case.requests("pull");
+        assert_eq!(column(&rows, "source"), ["origin", "Rome-1", "Lima-1"]);
+        assert_eq!(column(&rows, "modelled_ms"), ["14.500", "54.500", "50.500"]);
+        assert_eq!(
+            case.summary("pull")["byte_hops"]["pulled"],
+            (2 + 3 + 1) * 125_000
+        );
+    }
+}

@@ -3,10 +3,13 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use tailcast_input::{Column, Row, Table, quoted, value};
+use tailcast_input::value::{self, Fault, Parsed};
+use tailcast_input::{Column, Row, Table, quoted};
 use tailcast_model::{InputError, Location};
+use tailcast_scenario::parse_rate;
 
 use crate::SitePlan;
+use crate::builtin::twitter;
 use crate::zones::key;
 
 const MAX_SITES: usize = 1_000;
@@ -19,16 +22,29 @@ pub fn read_sites(
     origin: Option<&str>,
     notes: &mut Vec<String>,
 ) -> Result<Vec<SitePlan>, InputError> {
-    let (mut table, [site, lat, lon, servers], []) =
-        Table::open(path, ["site", "lat", "lon", "servers"], [])?;
+    let optional = ["site", "city", "name", "servers", "surrogates", "bandwidth"];
+    let (mut table, [lat, lon], [site, city, name, servers, surrogates, bandwidth]) =
+        Table::open(path, ["lat", "lon"], optional)?;
+    let site = first_present(&[site, city, name]).ok_or_else(|| no_column("site", path))?;
+    let servers = first_present(&[servers, surrogates]);
+    // An unread column may be the count under another name, which must not pass for 1.
+    if servers.is_none() && !table.notes().is_empty() {
+        return Err(no_column("servers", path));
+    }
     notes.extend(table.notes());
+    if servers.is_none() {
+        notes.push(format!(
+            "{} has no `servers` column, so each site has one surrogate.",
+            path.display()
+        ));
+    }
     let mut roll = Roll::new("site", MAX_SITES);
     let mut sites = Vec::new();
     let mut total: u64 = 0;
     while let Some(row) = table.next_row()? {
         let name = roll.admit(&row, site)?;
         let location = row.location(lat, lon)?;
-        let surrogates = row.required(servers, value::whole)?;
+        let surrogates = servers.map_or(Ok(1), |servers| row.required(servers, value::whole))?;
         total = total.saturating_add(surrogates);
         if total > MAX_SURROGATES {
             return Err(row.error(
@@ -50,6 +66,7 @@ pub fn read_sites(
             name,
             location,
             surrogates: surrogates as u32,
+            bandwidth: row.optional(bandwidth, rate)?,
         });
     }
     if total == 0 {
@@ -63,12 +80,37 @@ pub fn read_groups(
     path: &Path,
     notes: &mut Vec<String>,
 ) -> Result<Vec<(String, Location)>, InputError> {
-    let (mut table, [group, lat, lon], []) = Table::open(path, ["group", "lat", "lon"], [])?;
+    let known = [
+        "group",
+        "city",
+        "name",
+        "lat",
+        "lon",
+        "iana_city_lat",
+        "iana_city_lon",
+    ];
+    let (mut table, [], [group, city, name, lat, lon, city_lat, city_lon]) =
+        Table::open(path, [], known)?;
+    let group = first_present(&[group, city, name]).ok_or_else(|| no_column("group", path))?;
+    let lat = first_present(&[lat, city_lat]).ok_or_else(|| no_column("lat", path))?;
+    let lon = first_present(&[lon, city_lon]).ok_or_else(|| no_column("lon", path))?;
     notes.extend(table.notes());
     let mut roll = Roll::new("group", MAX_GROUPS);
     let mut groups = Vec::new();
     while let Some(row) = table.next_row()? {
-        groups.push((roll.admit(&row, group)?, row.location(lat, lon)?));
+        let name = roll.admit(&row, group)?;
+        let location = match row.optional_location(lat, lon)? {
+            Some(location) => location,
+            None => {
+                let location = built_in_zone(&name).map_or_else(|| row.location(lat, lon), Ok)?;
+                notes.push(format!(
+                    "The group {} has no coordinates, and takes those of the Twitter zone of that name.",
+                    quoted(&name)
+                ));
+                location
+            }
+        };
+        groups.push((name, location));
     }
     if groups.is_empty() {
         return Err(
@@ -76,6 +118,32 @@ pub fn read_groups(
         );
     }
     Ok(groups)
+}
+
+fn built_in_zone(name: &str) -> Option<Location> {
+    let mut zones = twitter::ZONES.iter().chain(&twitter::ALIASES);
+    zones
+        .find(|(zone, _)| key(zone) == key(name))
+        .map(|&(_, location)| location)
+}
+
+fn first_present(spellings: &[Column]) -> Option<Column> {
+    spellings.iter().copied().find(|column| column.is_present())
+}
+
+fn no_column(name: &str, path: &Path) -> InputError {
+    InputError::new(
+        format!("the header has no `{name}` column"),
+        "make the first line site,lat,lon,servers for sites, or group,lat,lon for groups",
+    )
+    .in_file(path)
+}
+
+fn rate(text: &str) -> Parsed<u64> {
+    parse_rate(text).ok_or(Fault {
+        problem: "is not a rate from 1 kbit/s to 1 Tbit/s",
+        remedy: "write it with its unit, such as 100 Mbit/s",
+    })
 }
 
 /// Keeps a table's names distinct, and their number within a limit.

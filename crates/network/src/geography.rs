@@ -24,6 +24,8 @@ pub struct SitePlan {
     pub location: Location,
     /// The origin is not one of them.
     pub surrogates: u32,
+    /// Of each surrogate in bits a second, where the sites' file gives it.
+    pub bandwidth: Option<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -45,7 +47,9 @@ impl Geography {
             Sites::Tailgate => built_in(&builtin::sites::TAILGATE),
             Sites::File(path) => files::read_sites(path, origin, &mut notes)?,
         };
-        let origin = origin.map_or(Ok(SiteId(0)), |name| find_origin(name, &sites))?;
+        let origin = origin
+            .map_or(Ok(SiteId(0)), |name| find_site(name, &sites))
+            .map_err(|error| error.given_in("network.origin"))?;
         let groups = match &settings.groups {
             Groups::Twitter => at_nearest_sites(builtin::groups(), &sites),
             Groups::Sites => one_at_each(&sites),
@@ -66,11 +70,12 @@ fn built_in(table: &[(Place, u32)]) -> Vec<SitePlan> {
         name: name.to_owned(),
         location,
         surrogates,
+        bandwidth: None,
     };
     table.iter().map(plan).collect()
 }
 
-fn find_origin(name: &str, sites: &[SitePlan]) -> Result<SiteId, InputError> {
+pub fn find_site(name: &str, sites: &[SitePlan]) -> Result<SiteId, InputError> {
     if let Some(position) = sites.iter().position(|site| key(&site.name) == key(name)) {
         return Ok(SiteId(position as u32));
     }
@@ -80,7 +85,7 @@ fn find_origin(name: &str, sites: &[SitePlan]) -> Result<SiteId, InputError> {
         "name one of the sites, such as {}",
         quoted(near.unwrap_or(&sites[0].name))
     );
-    Err(InputError::new(cause, remedy).given_in("network.origin"))
+    Err(InputError::new(cause, remedy))
 }
 
 fn at_nearest_sites(

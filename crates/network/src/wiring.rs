@@ -1,14 +1,13 @@
 //! Turns a geography and its population into a network.
 
 use tailcast_model::{Group, GroupId, Network, Site, SiteId, Surrogate, SurrogateId};
-use tailcast_scenario::NetworkSettings;
 
-use crate::{Geography, delay, division};
+use crate::{Geography, Links, division};
 
 impl Geography {
     /// `user_groups` holds the group of every user in the workload.
-    pub fn network(&self, settings: &NetworkSettings, user_groups: &[GroupId]) -> Network {
-        let bandwidth = settings.bandwidth;
+    pub fn network(&self, links: &Links, user_groups: &[GroupId]) -> Network {
+        let Links { delays, rates, .. } = links;
         let sites = self.sites.iter().map(|site| Site {
             name: site.name.clone(),
             location: site.location,
@@ -17,29 +16,30 @@ impl Geography {
             (1..=site.surrogates).map(move |number| Surrogate {
                 name: format!("{}-{number}", site.name),
                 site: SiteId(id),
-                bandwidth,
+                bandwidth: rates.sites[id as usize],
             })
         });
-        let groups =
-            self.groups
-                .iter()
-                .zip(self.serving(user_groups))
-                .map(|(group, surrogates)| Group {
-                    name: group.name.clone(),
-                    location: group.location,
-                    site: group.site,
-                    utc_offset: group.utc_offset,
-                    surrogates,
-                    rtt: delay::group_rtt(&settings.rtt, group, &self.sites[group.site.index()]),
-                    bandwidth,
-                });
-        let paths_from = |site| delay::paths_from(&settings.rtt, site, &self.sites);
+        let groups = self
+            .groups
+            .iter()
+            .zip(self.serving(user_groups))
+            .zip(&delays.from_groups)
+            .map(|((group, surrogates), &rtt)| Group {
+                name: group.name.clone(),
+                location: group.location,
+                site: group.site,
+                utc_offset: group.utc_offset,
+                surrogates,
+                rtt,
+                bandwidth: rates.groups,
+            });
+        let paths_from = |site| delays.paths_from(site, &self.sites);
         Network {
             sites: sites.collect(),
             groups: groups.collect(),
             surrogates: surrogates.collect(),
             origin_site: self.origin,
-            origin_bandwidth: bandwidth,
+            origin_bandwidth: rates.origin,
             site_paths: (0..self.sites.len()).flat_map(paths_from).collect(),
         }
     }

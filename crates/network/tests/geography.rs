@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tailcast_input::{Table, value};
 use tailcast_model::{GroupId, InputError, MILLISECOND, Network, SiteId};
-use tailcast_network::{Geography, Zone, Zones};
+use tailcast_network::{Geography, Links, Zone, Zones};
 use tailcast_scenario::{Groups, NetworkSettings, Rtt, Sites};
 use tempfile::NamedTempFile;
 
@@ -15,7 +15,8 @@ fn file(text: &str) -> NamedTempFile {
 }
 
 fn network(settings: &NetworkSettings) -> Result<Network, InputError> {
-    Ok(Geography::load(settings)?.network(settings, &[]))
+    let geography = Geography::load(settings)?;
+    Ok(geography.network(&Links::load(settings, &geography, 1)?, &[]))
 }
 
 fn with_sites(rows: &str, rtt: Rtt) -> Result<Network, InputError> {
@@ -81,7 +82,8 @@ fn a_populous_group_gets_most_of_its_site() {
     else {
         panic!("a built-in zone is unknown");
     };
-    let network = geography.network(&settings, &[central; 10]);
+    let links = Links::load(&settings, &geography, 1).unwrap();
+    let network = geography.network(&links, &[central; 10]);
     let central = &network.groups[central.index()];
     let others = network
         .groups

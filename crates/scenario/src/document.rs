@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
 use crate::condition::Condition;
-use crate::keys::{self, Key, SYNTHETIC, VARY, WHERE};
+use crate::keys::{self, Key, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE};
 use crate::suggest::{key_named, unknown_table};
 use crate::value::{Kind, Value};
 
@@ -173,6 +173,7 @@ impl<'a> Document<'_, 'a> {
             DeValue::Float(number) => Value::number(number.as_str()),
             DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
                 .map_or_else(|_| Value::number(number), Value::number),
+            DeValue::Table(rates) if key.name == SITE_BANDWIDTH => Value::text(as_pairs(rates)),
             other => {
                 let mut remedy = format!("give {}", (key.accepted)());
                 if other.is_array() {
@@ -189,4 +190,17 @@ impl<'a> Document<'_, 'a> {
             place,
         })
     }
+}
+
+/// A table as the one line that the command line would give: `a=1; b=2`.
+fn as_pairs(table: &DeTable) -> String {
+    let pairs = table.iter().map(|(name, node)| {
+        let value = node.get_ref();
+        format!(
+            "{}={}",
+            name.get_ref(),
+            value.as_str().unwrap_or(value.type_str())
+        )
+    });
+    pairs.collect::<Vec<_>>().join("; ")
 }

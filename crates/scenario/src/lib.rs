@@ -18,6 +18,7 @@ mod words;
 mod write;
 
 pub use built_in::open;
+pub use forms::parse_rate;
 pub use grid::Run;
 pub use resolve::{Source, resolve};
 pub use settings::*;

@@ -63,11 +63,24 @@ prop_compose! {
         groups in prop_oneof![Just(Groups::Twitter), Just(Groups::Sites), file().prop_map(Groups::File)],
         origin in option::of("(?s).{1,12}"),
         bandwidth in amount(1_000, 1_000_000_000_000),
-        rtt in prop_oneof![Just(Rtt::Distance), duration(0, 60 * SECOND).prop_map(Rtt::Uniform)],
+        [origin_bandwidth, surrogate_bandwidth, group_bandwidth] in
+            proptest::array::uniform3(option::of(amount(1_000, 1_000_000_000_000))),
+        site_bandwidth in proptest::collection::vec(("[a-z][a-z =,]{0,5}é", amount(1_000, 1 << 39)), 0..3),
+        rtt in prop_oneof![
+            Just(Rtt::Distance),
+            Just(Rtt::Topology),
+            file().prop_map(Rtt::Table),
+            duration(0, 60 * SECOND).prop_map(Rtt::Uniform),
+        ],
+        topology in option::of(file()),
+        link_rtt in duration(0, 60 * SECOND),
         redirection in word(),
         chunk in option::of(1u32 << 10..=128 << 10),
     ) -> NetworkSettings {
-        NetworkSettings { sites, groups, origin, bandwidth, rtt, redirection, chunk }
+        NetworkSettings {
+            sites, groups, origin, bandwidth, origin_bandwidth, surrogate_bandwidth, group_bandwidth,
+            site_bandwidth, rtt, topology, link_rtt, redirection, chunk,
+        }
     }
 }
 

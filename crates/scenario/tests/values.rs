@@ -78,6 +78,10 @@ fn durations() {
         Rtt::Uniform(30 * MILLISECOND)
     );
     assert_eq!(with("network.rtt = \"0 ms\"").network.rtt, Rtt::Uniform(0));
+    assert_eq!(
+        with("network.rtt = \"0.5 ms\"").network.rtt,
+        Rtt::Uniform(MILLISECOND / 2)
+    );
 }
 
 #[test]
@@ -133,9 +137,12 @@ const MISTAKES: &[(&str, &str)] = &[
     ("network.bandwidth = 100", "ambiguous"),
     ("network.rtt = 30", "ambiguous"),
     ("network.rtt = '61 s'", "too large"),
-    ("network.rtt = 'topology'", "\"distance\" or a duration"),
-    ("network.rtt = 'rtt.csv'", "\"distance\" or a duration"),
-    ("network.rtt = { London = '3 ms' }", "\"distance\" or a duration"),
+    ("network.rtt = 'topolgy'", "\"topology\""),
+    ("network.rtt = '0.5 mss'", "unknown unit"),
+    ("network.rtt = '2020-rtt.csv'", "cannot read"),
+    ("network.rtt = { London = '3 ms' }", "takes no table"),
+    ("network.site_bandwidth = '10 Mbit/s'", "names no site"),
+    ("network.site_bandwidth = { London = 10 }", "cannot be read"),
     ("network.chunk = '129 KiB'", "1 KiB to 128 KiB"),
     ("policy.time_threshold = '24'", "ambiguous"),
     ("policy.time_threshold = '3651 d'", "too large"),
@@ -193,4 +200,20 @@ fn a_key_in_two_spellings_is_given_twice() {
 fn an_override_does_not_hide_a_mistake() {
     let error = read("[vary]\nseed = [\n1,\n-2]", &["seed=1"]).unwrap_err();
     assert_eq!(error.line, Some(5));
+}
+
+#[test]
+fn rates_by_site_are_a_table_or_one_line() {
+    for text in [
+        "network.site_bandwidth = { 'New York' = '1 Gbit/s', Paris = '5 Mbit/s' }",
+        "network.site_bandwidth = 'New York = 1 Gbit/s; Paris=5 Mbit/s;'",
+    ] {
+        assert_eq!(
+            read(text, &[]).unwrap().network.site_bandwidth,
+            [
+                ("New York".into(), 1_000_000_000),
+                ("Paris".into(), 5_000_000)
+            ]
+        );
+    }
 }

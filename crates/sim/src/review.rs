@@ -1,7 +1,10 @@
+use tailcast_link::default_chunk;
 use tailcast_model::{Network, Workload};
 use tailcast_scenario::{Pace, Scenario};
 
 use crate::{Forecast, Setup};
+
+const LONGEST_FAIR_TURN_MS: u64 = 100;
 
 /// What a user should know of a run's settings before trusting its result, in sentences.
 pub fn warnings(
@@ -27,6 +30,16 @@ pub fn warnings(
             "A chunk lasts under 1 ms on some links, which real hosts may then not share evenly."
                 .to_owned(),
         );
+    }
+    let servers = network.hosts().map(|host| network.bandwidth_of(host));
+    let groups = network.groups.iter().map(|group| group.bandwidth);
+    let slowest = servers.chain(groups).min().unwrap_or(u64::MAX);
+    let turn_ms = u64::from(chunk) * 8_000 / slowest;
+    if turn_ms > LONGEST_FAIR_TURN_MS && chunk > default_chunk(slowest) {
+        warnings.push(format!(
+            "A chunk lasts up to {turn_ms} ms on the slowest link, so transfers that meet there \
+             queue where they would share. Lower network.chunk if that link is busy."
+        ));
     }
     warnings
 }

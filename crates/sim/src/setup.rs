@@ -27,7 +27,7 @@ impl Setup {
             chunk: scenario
                 .network
                 .chunk
-                .unwrap_or(default_chunk(scenario.network.bandwidth)),
+                .unwrap_or_else(|| default_chunk(usual_rate(network))),
             redirection: scenario.network.redirection,
             speedup: match scenario.replay.pace {
                 Pace::Realtime => scenario.replay.speedup,
@@ -35,4 +35,15 @@ impl Setup {
             },
         }
     }
+}
+
+/// The rate of a typical delivery. One slow site must not make every transfer's chunks tiny.
+fn usual_rate(network: &Network) -> u64 {
+    let median = |mut rates: Vec<u64>| {
+        rates.sort_unstable();
+        rates.get(rates.len() / 2).copied().unwrap_or(u64::MAX)
+    };
+    let surrogates = network.surrogates.iter().map(|host| host.bandwidth);
+    let groups = network.groups.iter().map(|group| group.bandwidth);
+    median(surrogates.collect()).min(median(groups.collect()))
 }

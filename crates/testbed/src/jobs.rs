@@ -96,7 +96,7 @@ impl Job {
         if self.run.scenario.network == self.slot.scenario.network {
             Ok(world.clone())
         } else {
-            world.on_network(&self.run.scenario.network)
+            world.on_network(&self.run.scenario.network, self.run.scenario.seed)
         }
     }
 

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tailcast_model::{InputError, Network, Workload};
-use tailcast_network::Geography;
+use tailcast_network::{Geography, Links};
 use tailcast_scenario::{NetworkSettings, Scenario, WorkloadSettings};
 
 use crate::{MAX_OBJECT_BYTES, read, synthetic};
@@ -20,13 +20,19 @@ pub struct World {
 
 impl World {
     /// The same workload on a network that has the same groups.
-    pub fn on_network(&self, settings: &NetworkSettings) -> Result<World, InputError> {
+    pub fn on_network(&self, settings: &NetworkSettings, seed: u64) -> Result<World, InputError> {
         let geography = Geography::load(settings)?;
+        let links = Links::load(settings, &geography, seed)?;
         Ok(World {
-            network: geography.network(settings, &self.workload.user_groups),
+            network: geography.network(&links, &self.workload.user_groups),
             workload: self.workload.clone(),
-            notes: [&geography.notes, &self.notes[self.network_notes..]].concat(),
-            network_notes: geography.notes.len(),
+            notes: [
+                &geography.notes,
+                &links.notes,
+                &self.notes[self.network_notes..],
+            ]
+            .concat(),
+            network_notes: geography.notes.len() + links.notes.len(),
         })
     }
 }
@@ -36,7 +42,11 @@ pub fn load(scenario: &Scenario) -> Result<World, InputError> {
     let (settings, seed) = (&scenario.workload, scenario.seed);
     check(settings)?;
     let geography = Geography::load(&scenario.network)?;
-    let (groups, mut notes) = (&geography.groups, geography.notes.clone());
+    let links = Links::load(&scenario.network, &geography, seed)?;
+    let (groups, mut notes) = (
+        &geography.groups,
+        [&geography.notes[..], &links.notes].concat(),
+    );
     let workload = match (&settings.synthetic, &settings.requests) {
         (Some(shape), _) => {
             synthetic::generate(shape, settings.object_size, groups, seed, &mut notes)?
@@ -59,12 +69,12 @@ pub fn load(scenario: &Scenario) -> Result<World, InputError> {
             "use fewer or smaller objects",
         ));
     }
-    let network = geography.network(&scenario.network, &workload.user_groups);
+    let network = geography.network(&links, &workload.user_groups);
     Ok(World {
         network,
         workload: Arc::new(workload),
         notes,
-        network_notes: geography.notes.len(),
+        network_notes: geography.notes.len() + links.notes.len(),
     })
 }
 

@@ -2,14 +2,12 @@
 
 use std::path::Path;
 
-use tailcast_model::SECOND;
-
 use super::decimal::real;
 use super::plain::unknown;
 use super::quantity::Quantity;
-use super::{Duration, Form, Real, SIZES, within};
+use super::{Form, Real, SIZES, within};
 use crate::value::{Refusal, Value};
-use crate::{AuthorityThreshold, CacheSize, Rtt};
+use crate::{AuthorityThreshold, CacheSize};
 
 /// An amount, or a word that stands for `None`.
 pub(crate) struct OrWord<F>(pub F, pub &'static str);
@@ -34,27 +32,6 @@ impl<T, F: Form<T>> Form<Option<T>> for OrWord<F> {
             Some(amount) => self.0.write(amount),
             None => Some(Value::text(self.1)),
         }
-    }
-}
-
-pub(crate) struct Rtts;
-
-const RTT: OrWord<Duration> = OrWord(Duration::between(0, 60 * SECOND), "distance");
-
-impl Form<Rtt> for Rtts {
-    fn accepted(&self) -> String {
-        RTT.accepted()
-    }
-
-    fn read(&self, value: &Value, base: &Path) -> Result<Rtt, Refusal> {
-        Ok(RTT.read(value, base)?.map_or(Rtt::Distance, Rtt::Uniform))
-    }
-
-    fn write(&self, rtt: &Rtt) -> Option<Value> {
-        RTT.write(&match *rtt {
-            Rtt::Distance => None,
-            Rtt::Uniform(nanos) => Some(nanos),
-        })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod decimal;
 mod mixed;
+mod network;
 mod paths;
 mod plain;
 mod quantity;
@@ -9,7 +10,9 @@ mod warm_up;
 
 use std::path::Path;
 
-pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Rtts, Thresholds};
+pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Thresholds};
+pub use network::parse_rate;
+pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};
 pub(crate) use paths::{GroupLists, InputFile, SiteLists};
 pub(crate) use plain::{Choice, Flag, Name, Real, Whole};
 pub(crate) use quantity::{Duration, RATES, SIZES};

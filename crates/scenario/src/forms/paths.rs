@@ -9,7 +9,7 @@ use crate::{Groups, Sites};
 
 const OR_A_FILE: &str = "or the path of a CSV file, with a dot or a slash in it";
 
-fn read_path(value: &Value, base: &Path) -> Result<PathBuf, Refusal> {
+pub(super) fn read_path(value: &Value, base: &Path) -> Result<PathBuf, Refusal> {
     let text = value.as_kind(Kind::Text)?;
     if text.is_empty() {
         return Err(Refusal::because("is empty"));

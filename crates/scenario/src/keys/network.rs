@@ -1,5 +1,8 @@
 use super::{Key, describe};
-use crate::forms::{Choice, Chunks, Form, GroupLists, Name, RATES, Rtts, SiteLists};
+use crate::forms::{
+    Choice, Chunks, Form, GroupLists, Name, OwnRate, RATES, ROUND_TRIPS, Rtts, SiteLists,
+    SiteRates, Topologies,
+};
 
 #[rustfmt::skip]
 pub(super) static KEYS: &[Key] = &[
@@ -7,7 +10,13 @@ pub(super) static KEYS: &[Key] = &[
     key!(network.groups, GroupLists),
     key!(network.origin, Name("a site")),
     key!(network.bandwidth, RATES),
+    key!(network.origin_bandwidth, OwnRate),
+    key!(network.surrogate_bandwidth, OwnRate),
+    key!(network.group_bandwidth, OwnRate),
+    key!(network.site_bandwidth, SiteRates),
     key!(network.rtt, Rtts),
+    key!(network.topology, Topologies),
+    key!(network.link_rtt, ROUND_TRIPS),
     key!(network.redirection, Choice),
     key!(network.chunk, Chunks),
 ];

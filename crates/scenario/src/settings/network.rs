@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use tailcast_model::{Nanos, Redirection};
+use tailcast_model::{MILLISECOND, Nanos, Redirection};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct NetworkSettings {
@@ -8,9 +8,18 @@ pub struct NetworkSettings {
     pub groups: Groups,
     /// A site's name; the first site where none is given.
     pub origin: Option<String>,
-    /// Bits a second.
+    /// Bits a second, for every host that has no rate of its own.
     pub bandwidth: u64,
+    pub origin_bandwidth: Option<u64>,
+    pub surrogate_bandwidth: Option<u64>,
+    pub group_bandwidth: Option<u64>,
+    /// Sites by name, with the rate of each of their surrogates.
+    pub site_bandwidth: Vec<(String, u64)>,
     pub rtt: Rtt,
+    /// The graph for [`Rtt::Topology`]. `None` is "generated".
+    pub topology: Option<PathBuf>,
+    /// The round trip of a link, in a topology that gives neither delays nor coordinates.
+    pub link_rtt: Nanos,
     pub redirection: Redirection,
     /// The most bytes that a transfer sends in one turn on a link. `None` is "auto".
     pub chunk: Option<u32>,
@@ -23,7 +32,13 @@ impl Default for NetworkSettings {
             groups: Groups::Twitter,
             origin: None,
             bandwidth: 100_000_000,
+            origin_bandwidth: None,
+            surrogate_bandwidth: None,
+            group_bandwidth: None,
+            site_bandwidth: Vec::new(),
             rtt: Rtt::Distance,
+            topology: None,
+            link_rtt: 20 * MILLISECOND,
             redirection: Redirection::Cooperative,
             chunk: None,
         }
@@ -50,4 +65,8 @@ pub enum Rtt {
     Distance,
     /// The same round trip for every pair of hosts.
     Uniform(Nanos),
+    /// By shortest path through a graph.
+    Topology,
+    /// From a table of measurements.
+    Table(PathBuf),
 }

@@ -1,0 +1,44 @@
+use tailcast_model::InputError;
+use tailcast_scenario::{NetworkSettings, Rtt};
+
+use crate::delay::Delays;
+use crate::rates::Rates;
+use crate::{Geography, measured, topology};
+
+/// The delays between a geography's hosts, and the rates of their links.
+pub struct Links {
+    pub(crate) delays: Delays,
+    pub(crate) rates: Rates,
+    /// Sentences for the user on what was assumed.
+    pub notes: Vec<String>,
+}
+
+impl Links {
+    pub fn load(
+        settings: &NetworkSettings,
+        geography: &Geography,
+        seed: u64,
+    ) -> Result<Self, InputError> {
+        let mut notes = Vec::new();
+        let rates = Rates::new(settings, &geography.sites, &mut notes)?;
+        let delays = match &settings.rtt {
+            Rtt::Distance => Delays::by_distance(geography),
+            Rtt::Uniform(rtt) => Delays::uniform(geography, *rtt),
+            Rtt::Table(path) => measured::delays(path, geography, &mut notes)?,
+            Rtt::Topology => topology::delays(settings, geography, seed, &mut notes)?,
+        };
+        if let Some(path) = &settings.topology
+            && settings.rtt != Rtt::Topology
+        {
+            notes.push(format!(
+                "The topology {} is not used, because network.rtt is not \"topology\".",
+                path.display()
+            ));
+        }
+        Ok(Self {
+            delays,
+            rates,
+            notes,
+        })
+    }
+}

@@ -1,0 +1,102 @@
+//! A table of round trips between named places.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use tailcast_input::value::{self, Fault, Parsed};
+use tailcast_input::{Column, Table, quoted};
+use tailcast_model::{InputError, MILLISECOND, Nanos};
+
+use crate::zones::key;
+
+/// Every ordered pair of the most sites, and as many again.
+const MAX_ROWS: usize = 2_000_000;
+
+#[derive(Default)]
+pub struct Measurements {
+    /// As first spelt.
+    pub places: Vec<String>,
+    pub positions: HashMap<String, usize>,
+    /// With the line that gave each.
+    rtts: HashMap<(usize, usize), (Nanos, u64)>,
+}
+
+impl Measurements {
+    pub fn read(path: &Path, notes: &mut Vec<String>) -> Result<Self, InputError> {
+        let ends = [
+            "from", "to", "city_a", "city_b", "source", "target", "src", "dst",
+        ];
+        let (mut table, [rtt], ends) = Table::open(path, ["rtt_ms"], ends).map_err(with_hint)?;
+        let is_whole = |pair: &&[Column]| pair.iter().all(|end| end.is_present());
+        let Some(&[from, to]) = ends.chunks(2).find(is_whole) else {
+            let error = InputError::new(
+                "the header does not name both ends of a round trip",
+                "make the first line from,to,rtt_ms",
+            );
+            return Err(with_hint(error).in_file(path));
+        };
+        notes.extend(table.notes());
+        let (mut all, mut rows) = (Self::default(), 0);
+        while let Some(row) = table.next_row()? {
+            rows += 1;
+            if rows > MAX_ROWS {
+                return Err(row.error(
+                    format!("there are more than {MAX_ROWS} rows"),
+                    "keep only the pairs of your sites and groups",
+                ));
+            }
+            let (from, to) = (
+                row.required(from, value::name)?,
+                row.required(to, value::name)?,
+            );
+            let pair = (all.place(from), all.place(to));
+            let Some(rtt) = row.optional(rtt, milliseconds)? else {
+                continue;
+            };
+            let (earlier, line) = *all.rtts.entry(pair).or_insert((rtt, row.line()));
+            if earlier != rtt {
+                return Err(row.error(
+                    format!(
+                        "{} to {} has another round trip on line {line}",
+                        quoted(from),
+                        quoted(to)
+                    ),
+                    "keep one row for the pair, such as the median of its measurements",
+                ));
+            }
+        }
+        Ok(all)
+    }
+
+    fn place(&mut self, name: &str) -> usize {
+        *self.positions.entry(key(name)).or_insert_with(|| {
+            self.places.push(name.to_owned());
+            self.places.len() - 1
+        })
+    }
+
+    /// As measured from `from`, or else from `to`.
+    pub fn between(&self, from: Option<usize>, to: Option<usize>) -> Option<Nanos> {
+        let (from, to) = (from?, to?);
+        let given = self.rtts.get(&(from, to)).or(self.rtts.get(&(to, from)));
+        given.map(|&(rtt, _)| rtt)
+    }
+}
+
+fn with_hint(mut error: InputError) -> InputError {
+    if error.cause.contains("header") {
+        error.remedy += "; a graph goes in network.topology, with network.rtt = \"topology\"";
+    }
+    error
+}
+
+pub fn milliseconds(text: &str) -> Parsed<Nanos> {
+    let millis = value::real(text)?;
+    if !(0.0..=60_000.0).contains(&millis) {
+        return Err(Fault {
+            problem: "is not from 0 to 60000",
+            remedy: "give milliseconds, or delete the row if nothing was measured",
+        });
+    }
+    Ok((millis * MILLISECOND as f64).round() as Nanos)
+}
