@@ -67,6 +67,7 @@ fn an_edge_list_reads_alike_however_it_is_saved() {
         "# Nodes: 6\r\n6\t2\r\n5\t4\r\n\r\n4\t3\r\n3\t2\r\n2\t1\r\n1\t2\r\n3\t3\r\n",
         "Source,Target,weight\n\"1\",\"2\",7\n2, 3, 7\n3,4,7\n,,\n4,5,7\n2,6,7",
         "1|2|-1|bgp\n2|3|0|bgp\n3|4|-1|bgp\n4|5|0|mlp\n2|6|0|bgp\n",
+        ",speed,to,from\n,9,1,2\n,9,2,3\n,9,3,4\n,9,4,5\n,9,2,6\n",
         "1 2 {}\n2 3 {}\n3 4 {}\n4 5 {}\n2 6 {}\n",
     ] {
         assert_eq!(
@@ -75,6 +76,12 @@ fn an_edge_list_reads_alike_however_it_is_saved() {
             "{text}"
         );
     }
+}
+
+#[test]
+fn a_stray_name_among_numbered_nodes_is_pointed_out() {
+    let built = with_graph("1 2\n2 3\n3 n/a\n").unwrap();
+    built.assert_noted(&["except for 1, such as \"n/a\" on line 3"]);
 }
 
 #[test]
@@ -140,10 +147,12 @@ fn bad_topologies_are_refused() {
         ("", None, "no link"),
         ("1 1\n", None, "no link"),
         ("1 2\n2 3\n4\n", Some(3), "1 value where a link has 2"),
+        ("1 2\n2.0 3\n", Some(2), "not in plain digits"),
+        ("to,latency_ms\na,1\n", Some(1), "both ends"),
         ("1 2 3\n", Some(1), "nothing says"),
         ("from,to,delay\n1,2,3\n", Some(1), "no unit"),
         ("a b 1\nb c -2\n", Some(2), "not from 0"),
-        ("a b 1\nb c 1,5\n", Some(2), "1,5"),
+        ("a b 1\nb c 1,500\n", Some(2), "1,500"),
         ("2 1\n0 0 0\n1 5 5\n", Some(1), "ends after 2 and 0"),
         ("2 1\n0 0 0\n1 5 5\n0 7 1\n", Some(4), "node 7"),
         ("2 1\n0 0 0\n1 5 5\n0 1 1\n0 1 1\n", Some(5), "goes on"),

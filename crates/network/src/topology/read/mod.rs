@@ -1,5 +1,6 @@
 //! Topologies from files. The content decides the format; the name plays no part.
 
+mod columns;
 mod edge_list;
 mod graphml;
 mod inet;
