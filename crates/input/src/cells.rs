@@ -11,6 +11,15 @@ pub enum Separator {
 }
 
 impl Separator {
+    /// In order of preference, where several fit a header equally well.
+    pub const USUAL: [Self; 5] = [
+        Self::Byte(b','),
+        Self::Byte(b'\t'),
+        Self::Byte(b';'),
+        Self::Byte(b'|'),
+        Self::Blanks,
+    ];
+
     fn find_in(self, text: &str) -> Option<usize> {
         text.bytes().position(|byte| match self {
             Separator::Byte(separator) => byte == separator,
@@ -26,6 +35,13 @@ impl Separator {
 /// Files joined end to end have byte order marks in the middle.
 fn is_padding(c: char) -> bool {
     c.is_whitespace() || c == '\u{feff}'
+}
+
+/// The cells of one line, unless it has a stray quote.
+pub fn split(line: &str, separator: Separator) -> Option<Vec<String>> {
+    let mut cells = Cells::default();
+    cells.push_line(line, separator).ok()?;
+    (!cells.in_quotes).then(|| cells.iter().map(str::to_owned).collect())
 }
 
 /// One row's cells, in buffers that the next row reuses.
@@ -53,7 +69,7 @@ impl Cells {
 
     pub fn get(&self, index: usize) -> &str {
         let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        self.text[start..self.ends[index]].trim_matches(is_padding)
+        &self.text[start..self.ends[index]]
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {
@@ -99,7 +115,12 @@ impl Cells {
                     "close each quote at the end of its cell, and double any quote inside it",
                 ));
             }
-            self.text.push_str(bare);
+            if was_quoted {
+                let inside = self.text.split_off(self.ends.last().copied().unwrap_or(0));
+                self.text.push_str(inside.trim_matches(is_padding));
+            } else {
+                self.text.push_str(bare.trim_end_matches(is_padding));
+            }
             self.ends.push(self.text.len());
             match end {
                 Some(end) => rest = &rest[end + 1..],

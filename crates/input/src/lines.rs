@@ -1,153 +1,195 @@
 //! A file as numbered lines of text, whatever its compression, encoding and line ends.
 
+use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
+use std::mem;
 use std::path::Path;
 
-use encoding_rs::{Decoder, DecoderResult};
 use tailcast_model::InputError;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
+use crate::code_page::{CodePage, LineDecoder};
 use crate::source::{self, Bytes};
 
-pub const MAX_LINE_BYTES: usize = 1 << 20;
+pub const MAX_LINE_BYTES: usize = 16 << 20;
 const MAX_TEXT_BYTES: usize = 16 << 20;
 const BUFFER_BYTES: usize = 64 << 10;
+const SAMPLE_LINES: usize = 200;
+const SAMPLE_BYTES: usize = 1 << 20;
 
-/// Reads a small text file, in UTF-8 or UTF-16. Every line of the result ends in `\n`.
+/// Reads a small text file. Every line of the result ends in `\n`.
 pub fn read_text(path: &Path) -> Result<String, InputError> {
-    let read = || {
-        let mut lines = Lines::open(path)?;
-        let mut text = String::new();
-        while lines.advance()? {
-            text.push_str(lines.text());
-            text.push('\n');
-            if text.len() > MAX_TEXT_BYTES {
-                return Err(InputError::new(
-                    format!("the file holds over {} MiB of text", MAX_TEXT_BYTES >> 20),
-                    "check that this is the file you meant",
-                ));
-            }
+    let mut lines = Lines::open(path)?;
+    // The text may hold paths, which must stay as they are spelt on disk.
+    lines.composes_accents = false;
+    let mut text = String::new();
+    while lines.advance()? {
+        text.push_str(lines.text());
+        text.push('\n');
+        if text.len() > MAX_TEXT_BYTES {
+            return Err(InputError::new(
+                format!("the file holds over {} MiB of text", MAX_TEXT_BYTES >> 20),
+                "check that this is the file you meant",
+            )
+            .in_file(path));
         }
-        Ok(text)
-    };
-    read().map_err(|error| error.in_file(path))
+    }
+    Ok(text)
 }
 
-pub struct Lines {
+#[derive(Clone, Debug, Default)]
+pub struct Line {
+    /// From 1.
+    pub number: u64,
+    /// Without its end.
+    pub text: String,
+}
+
+/// Accents come out composed (NFC), so that names which look alike are alike.
+pub struct Lines<'p> {
+    path: &'p Path,
     bytes: BufReader<Bytes>,
-    decoder: Decoder,
-    decoded: String,
-    /// How much of `decoded` has been handed out.
-    taken: usize,
-    beyond: Beyond,
+    decoder: LineDecoder,
+    composes_accents: bool,
     after_carriage_return: bool,
-    line: String,
-    number: u64,
+    raw: Vec<u8>,
+    lines_read: u64,
+    ahead: VecDeque<Line>,
+    current: Line,
 }
 
-/// What follows the decoded text. A bad byte waits its turn, so that its line is known.
-#[derive(Clone, Copy)]
-enum Beyond {
-    MoreBytes,
-    BadByte,
-    End,
-}
+impl<'p> Lines<'p> {
+    pub fn open(path: &'p Path) -> Result<Self, InputError> {
+        Self::open_as(path, None, None)
+    }
 
-impl Lines {
-    pub fn open(path: &Path) -> Result<Self, InputError> {
-        let (bytes, encoding) = source::open(path)?;
+    /// `setting` is the key through which the user gives `code_page`.
+    pub fn open_as(
+        path: &'p Path,
+        code_page: Option<CodePage>,
+        setting: Option<&'static str>,
+    ) -> Result<Self, InputError> {
+        let source = source::open(path).map_err(|error| error.in_file(path))?;
         Ok(Self {
-            bytes: BufReader::with_capacity(BUFFER_BYTES, bytes),
-            decoder: encoding.new_decoder(),
-            decoded: String::with_capacity(BUFFER_BYTES),
-            taken: 0,
-            beyond: Beyond::MoreBytes,
+            path,
+            bytes: BufReader::with_capacity(BUFFER_BYTES, source.bytes),
+            decoder: LineDecoder::new(code_page, setting, source.was_utf16),
+            composes_accents: true,
             after_carriage_return: false,
-            line: String::new(),
-            number: 0,
+            raw: Vec::new(),
+            lines_read: 0,
+            ahead: VecDeque::new(),
+            current: Line::default(),
         })
+    }
+
+    pub fn path(&self) -> &'p Path {
+        self.path
     }
 
     /// The current line, without its end.
     pub fn text(&self) -> &str {
-        &self.line
+        &self.current.text
     }
 
     /// Of the current line, from 1.
     pub fn number(&self) -> u64 {
-        self.number
+        self.current.number
+    }
+
+    /// Places an error at the current line.
+    pub fn blame(&self, error: InputError) -> InputError {
+        error.in_file(self.path).at_line(self.number())
+    }
+
+    /// A sentence on the encoding, if the lines so far have made it a guess.
+    pub fn note(&self) -> Option<String> {
+        let assumption = self.decoder.assumption()?;
+        Some(format!("{} {assumption}.", self.path.display()))
     }
 
     /// Moves to the next line; false at the end of the file.
     pub fn advance(&mut self) -> Result<bool, InputError> {
-        self.number += 1;
-        self.read_line().map_err(|error| error.at_line(self.number))
-    }
-
-    fn read_line(&mut self) -> Result<bool, InputError> {
-        self.line.clear();
-        while self.has_text()? {
-            let rest = &self.decoded[self.taken..];
-            if std::mem::take(&mut self.after_carriage_return) && rest.starts_with('\n') {
-                self.taken += 1;
-                continue;
-            }
-            let end = rest
-                .bytes()
-                .position(|byte| matches!(byte, b'\n' | b'\r' | 0));
-            self.line.push_str(&rest[..end.unwrap_or(rest.len())]);
-            if self.line.len() > MAX_LINE_BYTES {
-                return Err(InputError::new(
-                    format!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20),
-                    "check that this is the file you meant, and that it has line ends",
-                ));
-            }
-            let Some(end) = end else {
-                self.taken = self.decoded.len();
-                continue;
-            };
-            self.taken += end + 1;
-            self.after_carriage_return = rest.as_bytes()[end] == b'\r';
-            return match rest.as_bytes()[end] {
-                0 => Err(InputError::new(
-                    "the line holds a zero byte, so this is not text",
-                    "save the file as UTF-8 text",
-                )),
-                _ => Ok(true),
-            };
+        if let Some(line) = self.ahead.pop_front() {
+            self.current = line;
+            return Ok(true);
         }
-        Ok(!self.line.is_empty())
+        let mut line = mem::take(&mut self.current);
+        let found = self.read(&mut line);
+        self.current = line;
+        found
     }
 
-    fn has_text(&mut self) -> Result<bool, InputError> {
-        while self.taken == self.decoded.len() {
-            match self.beyond {
-                Beyond::MoreBytes => self.decode_more()?,
-                Beyond::End => return Ok(false),
-                Beyond::BadByte => {
-                    return Err(InputError::new(
-                        format!("the text is not valid {}", self.decoder.encoding().name()),
-                        "save the file as UTF-8",
-                    ));
-                }
+    /// The next lines, enough to tell a file's layout. They are still to come afterwards.
+    pub fn sample(&mut self) -> Result<&[Line], InputError> {
+        let mut bytes: usize = self.ahead.iter().map(|line| line.text.len()).sum();
+        while self.ahead.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES {
+            let mut line = Line::default();
+            if !self.read(&mut line)? {
+                break;
+            }
+            bytes += line.text.len();
+            self.ahead.push_back(line);
+        }
+        Ok(self.ahead.make_contiguous())
+    }
+
+    fn read(&mut self, line: &mut Line) -> Result<bool, InputError> {
+        line.number = self.lines_read + 1;
+        line.text.clear();
+        let path = self.path;
+        let here = |error: InputError| error.in_file(path).at_line(line.number);
+        if !self.read_raw().map_err(here)? {
+            return Ok(false);
+        }
+        self.lines_read += 1;
+        self.decoder
+            .decode(&self.raw, line.number, &mut line.text)
+            .map_err(here)?;
+        if !line.text.is_ascii() {
+            // Files joined end to end have byte order marks in the middle too.
+            line.text = line.text.trim_start_matches('\u{feff}').to_owned();
+            if self.composes_accents && !is_nfc(&line.text) {
+                line.text = line.text.nfc().collect();
             }
         }
         Ok(true)
     }
 
-    fn decode_more(&mut self) -> Result<(), InputError> {
-        let bytes = self.bytes.fill_buf().map_err(source::unreadable)?;
-        let last = bytes.is_empty();
-        self.decoded.clear();
-        self.taken = 0;
-        let (result, read) =
-            self.decoder
-                .decode_to_string_without_replacement(bytes, &mut self.decoded, last);
-        self.bytes.consume(read);
-        self.beyond = match result {
-            DecoderResult::Malformed(..) => Beyond::BadByte,
-            DecoderResult::InputEmpty if last => Beyond::End,
-            _ => Beyond::MoreBytes,
-        };
-        Ok(())
+    fn read_raw(&mut self) -> Result<bool, InputError> {
+        self.raw.clear();
+        loop {
+            let rest = self.bytes.fill_buf().map_err(source::unreadable)?;
+            if rest.is_empty() {
+                return Ok(!self.raw.is_empty());
+            }
+            if mem::take(&mut self.after_carriage_return) && rest[0] == b'\n' {
+                self.bytes.consume(1);
+                continue;
+            }
+            let length = memchr::memchr3(b'\n', b'\r', 0, rest).unwrap_or(rest.len());
+            let end = rest.get(length).copied();
+            self.raw.extend_from_slice(&rest[..length]);
+            self.bytes.consume(length + usize::from(end.is_some()));
+            if self.raw.len() > MAX_LINE_BYTES {
+                return Err(InputError::new(
+                    format!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20),
+                    "check that this is the file you meant, and that it has line ends",
+                ));
+            }
+            match end {
+                None => {}
+                Some(0) => {
+                    return Err(InputError::new(
+                        "the line holds a zero byte, so this is not text",
+                        "save the file as UTF-8 text",
+                    ));
+                }
+                Some(end) => {
+                    self.after_carriage_return = end == b'\r';
+                    return Ok(true);
+                }
+            }
+        }
     }
 }

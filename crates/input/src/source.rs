@@ -1,33 +1,51 @@
 //! Finds a file's compression and encoding from its first bytes; its name plays no part.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
 use tailcast_model::InputError;
 
+use crate::utf16::Utf16;
+
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
+/// A zstd frame that holds no data, with which `pzstd` starts.
+const ZSTD_SKIPPABLE: &[u8] = b"\x50\x2a\x4d\x18";
+/// Archives made with `zstd --long=31` need the largest window.
+const ZSTD_WINDOW_LOG: u32 = if usize::BITS > 32 { 31 } else { 30 };
 const GZIP: &[u8] = b"\x1f\x8b";
 const OTHER_FORMATS: [(&[u8], &str); 8] = [
     (b"PK\x03\x04", "a zip archive or an Excel workbook"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
+    (ZSTD, "compressed twice"),
     (b"\xfd7zXZ\0", "compressed with xz"),
     (b"BZh9", "compressed with bzip2"),
     (b"PAR1\x15", "in Parquet format"),
     (b"\xff\xfe\0\0", "in UTF-32"),
-    (GZIP, "gzipped twice"),
+    (GZIP, "compressed twice"),
 ];
 
 pub type Bytes = Box<dyn Read>;
 
-/// The file's bytes, decompressed, and the encoding to assume if they have no byte order mark.
-pub fn open(path: &Path) -> Result<(Bytes, &'static Encoding), InputError> {
+pub struct Source {
+    /// Decompressed, and with any UTF-16 turned into UTF-8.
+    pub bytes: Bytes,
+    pub was_utf16: bool,
+}
+
+pub fn open(path: &Path) -> Result<Source, InputError> {
     let file = File::open(path).map_err(unreadable)?;
     let (mut head, mut bytes) = peek(Box::new(file))?;
     if head.starts_with(GZIP) {
         (head, bytes) = peek(Box::new(MultiGzDecoder::new(bytes)))?;
+    } else if head.starts_with(ZSTD) || head.starts_with(ZSTD_SKIPPABLE) {
+        let mut decoder = zstd::Decoder::new(bytes).map_err(unreadable)?;
+        decoder
+            .window_log_max(ZSTD_WINDOW_LOG)
+            .map_err(unreadable)?;
+        (head, bytes) = peek(Box::new(decoder))?;
     }
     if let Some((_, format)) = OTHER_FORMATS
         .iter()
@@ -35,15 +53,21 @@ pub fn open(path: &Path) -> Result<(Bytes, &'static Encoding), InputError> {
     {
         return Err(InputError::new(
             format!("the file is {format}"),
-            "save it as UTF-8 text, plain or gzipped",
+            "save it as UTF-8 text, plain or compressed with gzip or zstd",
         ));
     }
-    let encoding = match head[..] {
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ => UTF_8,
+    let utf16 = match head[..] {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
     };
-    Ok((bytes, encoding))
+    if let Some(encoding) = utf16 {
+        bytes = Box::new(Utf16::new(BufReader::new(bytes), encoding));
+    }
+    Ok(Source {
+        bytes,
+        was_utf16: utf16.is_some(),
+    })
 }
 
 /// Does not seek, so that pipes work too.
@@ -58,11 +82,11 @@ fn peek(mut bytes: Bytes) -> Result<(Vec<u8>, Bytes), InputError> {
 }
 
 pub fn unreadable(error: io::Error) -> InputError {
-    use io::ErrorKind::{InvalidData, InvalidInput, IsADirectory, NotFound, UnexpectedEof};
+    use io::ErrorKind::{InvalidData, InvalidInput, IsADirectory, NotFound, Other, UnexpectedEof};
     match error.kind() {
         NotFound => InputError::new("there is no such file", "check the path"),
         IsADirectory => InputError::new("this is a directory", "give the path of a file"),
-        InvalidData | InvalidInput | UnexpectedEof => InputError::new(
+        InvalidData | InvalidInput | UnexpectedEof | Other => InputError::new(
             format!("the compressed data is damaged or cut short ({error})"),
             "copy or compress the file again",
         ),

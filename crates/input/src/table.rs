@@ -1,18 +1,21 @@
+use std::array;
 use std::path::Path;
 
-use tailcast_model::{InputError, nearest_name};
+use tailcast_model::InputError;
 
-use crate::cells::Cells;
+use crate::cells::{Cells, Separator};
 use crate::header::Header;
+use crate::layout::{Brief, Layout, Wanted};
 use crate::lines::{Lines, MAX_LINE_BYTES};
-use crate::{Column, Row, counted, quoted};
+use crate::preamble::{self, could_be_hashtag};
+use crate::{Column, Row, counted};
 
-/// A table with a header, read a row at a time with no allocation per row.
+/// A table, read a row at a time with no allocation per row.
 pub struct Table<'p> {
-    path: &'p Path,
-    lines: Lines,
+    lines: Lines<'p>,
     header: Header,
-    known: Vec<&'static str>,
+    comments: Vec<String>,
+    notes: Vec<String>,
     cells: Cells,
 }
 
@@ -23,95 +26,155 @@ impl<'p> Table<'p> {
         required: [&'static str; R],
         optional: [&'static str; O],
     ) -> Result<(Self, [Column; R], [Column; O]), InputError> {
-        let known = [&required[..], &optional[..]].concat();
-        let in_file = |error: InputError| error.in_file(path);
-        let mut lines = Lines::open(path).map_err(in_file)?;
-        let header = read_header(&mut lines, &required, &known).map_err(in_file)?;
-        let required = required.map(|name| header.column(name));
-        let optional = optional.map(|name| header.column(name));
-        let cells = Cells::default();
-        Ok((
-            Self {
-                path,
-                lines,
-                header,
-                known,
-                cells,
-            },
-            required,
-            optional,
-        ))
+        let lines = Lines::open(path)?;
+        Self::read(
+            lines,
+            required.map(Wanted::named),
+            optional.map(Wanted::named),
+            Layout::default(),
+        )
     }
 
-    /// A sentence for each column that is not read.
+    /// Like [`Table::open`], with the caller's own synonyms and the user's settings.
+    pub fn read<const R: usize, const O: usize>(
+        mut lines: Lines<'p>,
+        required: [Wanted; R],
+        optional: [Wanted; O],
+        layout: Layout,
+    ) -> Result<(Self, [Column; R], [Column; O]), InputError> {
+        let path = lines.path();
+        let brief = Brief {
+            layout,
+            wanted: [&required[..], &optional[..]].concat(),
+            required: R,
+        };
+        let preamble =
+            preamble::read(lines.sample()?, &brief).map_err(|error| error.in_file(path))?;
+        while lines.number() < preamble.last_line && lines.advance()? {}
+
+        let (header, file) = (preamble.header, path.display().to_string());
+        let column = |at: usize| Column {
+            name: brief.wanted[at].name,
+            index: header.indices[at],
+        };
+        let (required, optional) = (array::from_fn(column), array::from_fn(|at| column(R + at)));
+        let assumed = preamble.assumption.map(|words| format!("{file} {words}."));
+        let table = Self {
+            lines,
+            notes: assumed
+                .into_iter()
+                .chain(header.notes(&brief, &file))
+                .collect(),
+            header,
+            comments: preamble.comments,
+            cells: Cells::default(),
+        };
+        Ok((table, required, optional))
+    }
+
+    pub fn path(&self) -> &'p Path {
+        self.lines.path()
+    }
+
+    /// Sentences on what has been assumed so far, and on the columns that are not read.
     pub fn notes(&self) -> Vec<String> {
-        let absent = || {
-            self.known
-                .iter()
-                .copied()
-                .filter(|name| !self.header.column(name).is_present())
-        };
-        let note = |name| {
-            let hint = nearest_name(name, absent()).map_or(String::new(), |near| {
-                format!(" Rename it if it means `{near}`.")
-            });
-            format!(
-                "The column {} of {} is ignored.{hint}",
-                quoted(name),
-                self.path.display()
-            )
-        };
-        self.header.unknown(&self.known).map(note).collect()
+        self.notes
+            .iter()
+            .cloned()
+            .chain(self.lines.note())
+            .collect()
+    }
+
+    /// Those at the top of the file.
+    pub fn comments(&self) -> &[String] {
+        &self.comments
+    }
+
+    pub fn has_semicolons(&self) -> bool {
+        self.header.separator == Separator::Byte(b';')
     }
 
     /// The next row that is not empty.
     pub fn next_row(&mut self) -> Result<Option<Row<'_, 'p>>, InputError> {
-        let line = self.advance().map_err(|error| error.in_file(self.path))?;
-        Ok(line.map(|line| Row::new(self.path, line, &self.cells)))
+        self.next_row_or_fault()?.transpose()
     }
 
-    /// Returns the line on which the row starts.
-    fn advance(&mut self) -> Result<Option<u64>, InputError> {
+    /// After an inner error, which concerns one row alone, reading can go on.
+    pub fn next_row_or_fault(
+        &mut self,
+    ) -> Result<Option<Result<Row<'_, 'p>, InputError>>, InputError> {
+        let path = self.path();
         while self.lines.advance()? {
             let start = self.lines.number();
-            let at_start = |error: InputError| {
-                let line = error.line.unwrap_or(start);
-                error.at_line(line)
-            };
-            self.split_row().map_err(at_start)?;
-            if self.cells.filled_len() > 0 {
-                self.check_row().map_err(at_start)?;
-                return Ok(Some(start));
+            let at_start = |error: InputError| error.in_file(path).at_line(start);
+            if self.lines.text().trim_start().starts_with('#') {
+                self.check_comment().map_err(at_start)?;
+                continue;
             }
+            self.cells.clear();
+            let checked = match self
+                .cells
+                .push_line(self.lines.text(), self.header.separator)
+            {
+                Ok(()) if self.cells.in_quotes() => {
+                    // A fault here may have swallowed the rows that follow, so it ends the reading.
+                    self.finish_quoted_row()?
+                        .and_then(|()| self.check_row())
+                        .map_err(at_start)?;
+                    Ok(())
+                }
+                Ok(()) if self.cells.filled_len() == 0 => continue,
+                split => split.and_then(|()| self.check_row()),
+            };
+            let row = checked.map(|()| Row::new(path, start, &self.cells));
+            return Ok(Some(row.map_err(at_start)));
         }
         Ok(None)
     }
 
-    fn split_row(&mut self) -> Result<(), InputError> {
-        refuse_comment(self.lines.text())?;
-        self.cells.clear();
-        loop {
-            self.cells
-                .push_line(self.lines.text(), self.header.separator)?;
-            if !self.cells.in_quotes() {
-                return Ok(());
-            }
+    /// The outer error is the file's, and the inner one the row's.
+    fn finish_quoted_row(&mut self) -> Result<Result<(), InputError>, InputError> {
+        while self.cells.in_quotes() {
             if self.cells.byte_count() > MAX_LINE_BYTES || !self.lines.advance()? {
-                return Err(InputError::new(
+                return Ok(Err(InputError::new(
                     "a quote opens in this row and is not closed",
                     "remove the quote, or close it at the end of its cell",
-                ));
+                )));
+            }
+            if let Err(error) = self
+                .cells
+                .push_line(self.lines.text(), self.header.separator)
+            {
+                return Ok(Err(error));
             }
         }
+        Ok(Ok(()))
+    }
+
+    fn has_usual_width(&self) -> bool {
+        (self.cells.filled_len()..=self.cells.len()).contains(&self.header.width)
+    }
+
+    /// A row that was commented out and an id that is a hashtag look alike, so neither is guessed.
+    fn check_comment(&mut self) -> Result<(), InputError> {
+        let line = self.lines.text();
+        self.cells.clear();
+        let splits = self.cells.push_line(line, self.header.separator).is_ok();
+        if could_be_hashtag(line) && splits && self.has_usual_width() {
+            return Err(InputError::new(
+                "the line could be a comment, or a row whose first cell starts with #",
+                "put a space after the # of a comment, or double quotes around the cell",
+            ));
+        }
+        Ok(())
     }
 
     fn check_row(&self) -> Result<(), InputError> {
-        let width = self.header.names.len();
-        if self.cells.len() < width || self.cells.filled_len() > width {
-            let found = counted(self.cells.len(), "cell");
+        if !self.has_usual_width() {
+            let (found, width) = (counted(self.cells.len(), "cell"), self.header.width);
             return Err(InputError::new(
-                format!("the row has {found} where the header has {width}"),
-                "give each column a cell, empty if need be, with the header's separator; \
+                format!("the row has {found} where the table has {width}"),
+                "give each column a cell, empty if need be, with the table's separator; \
                  quote any cell that holds the separator",
             ));
         }
@@ -123,33 +186,4 @@ impl<'p> Table<'p> {
         }
         Ok(())
     }
-}
-
-fn read_header(lines: &mut Lines, required: &[&str], known: &[&str]) -> Result<Header, InputError> {
-    while lines.advance()? {
-        let here = |error: InputError| error.at_line(lines.number());
-        refuse_comment(lines.text()).map_err(here)?;
-        if let Some(header) = Header::parse(lines.text(), known).map_err(here)? {
-            header.check(required, known).map_err(here)?;
-            return Ok(header);
-        }
-    }
-    Err(InputError::new(
-        "the file is empty",
-        format!(
-            "give it a header that names {}, then its rows",
-            required.join(",")
-        ),
-    ))
-}
-
-/// A row that was commented out and an id that is a hashtag look alike, so neither is guessed.
-fn refuse_comment(line: &str) -> Result<(), InputError> {
-    if line.trim_start_matches(' ').starts_with('#') {
-        return Err(InputError::new(
-            "the line starts with #, and tables cannot hold comments",
-            "delete the line, or put its first cell in double quotes if it is data",
-        ));
-    }
-    Ok(())
 }

@@ -1,6 +1,10 @@
 //! Parsers for the text of one cell.
 
-use tailcast_model::{DAY, Nanos, SECOND};
+use std::borrow::Cow;
+
+use tailcast_model::{DAY, Nanos};
+
+use crate::numeral::{DecimalMark, Exact, is_two_faced, plain};
 
 /// The furthest that a time may lie from zero. Two years can be added to it without overflow.
 pub const MAX_TIME: Nanos = Nanos::MAX - 2 * 366 * DAY;
@@ -26,61 +30,90 @@ pub fn name(text: &str) -> Parsed<&str> {
     Ok(text)
 }
 
-/// Decimal seconds, exactly. Digits past the ninth decimal round to the nearest nanosecond.
-pub fn seconds(text: &str) -> Parsed<Nanos> {
-    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-    if whole.len() + fraction.len() == 0 || !is_digits(whole) || !is_digits(fraction) {
+/// A name, unless it is like 1.2E+17: many long ids round to the same such number.
+pub fn id(text: &str) -> Parsed<&str> {
+    let is_rounded = matches!(
+        text.as_bytes(),
+        [b'1'..=b'9', b'.' | b',' | b'E' | b'e', ..]
+    ) && text.contains('+')
+        && Exact::parse(&plain(text, DecimalMark::Auto)).is_some();
+    if is_rounded {
         return Err(Fault {
-            problem: "is not a plain number of seconds",
-            remedy: "write unix seconds in full, such as 1407634214 or 1407634214.25",
+            problem: "is a long id that a spreadsheet or a data frame has rounded",
+            remedy: "export the ids again from their source, as text",
         });
     }
-    let decimal = |place: usize| {
-        fraction
-            .as_bytes()
-            .get(place)
-            .map_or(0, |digit| Nanos::from(digit - b'0'))
-    };
-    let part =
-        (0..9).fold(0, |part, place| part * 10 + decimal(place)) + Nanos::from(decimal(9) >= 5);
-    let nanos = whole
-        .bytes()
-        .try_fold(0, |sum: Nanos, digit| {
-            sum.checked_mul(10)?.checked_add(Nanos::from(digit - b'0'))
-        })
-        .and_then(|whole| whole.checked_mul(SECOND)?.checked_add(part))
-        .filter(|&nanos| nanos <= MAX_TIME)
-        .ok_or(Fault {
-            problem: "is more than 290 years from 1970",
-            remedy: "give seconds: divide milliseconds by 1000",
-        })?;
-    Ok(if text.starts_with('-') { -nanos } else { nanos })
+    name(text)
+}
+
+pub(crate) const TOO_FAR: Fault = Fault {
+    problem: "is more than 290 years from 1970",
+    remedy: "check its unit: a time in milliseconds is not one in seconds",
+};
+
+/// Decimal seconds, exactly. Digits past the ninth decimal round to the nearest nanosecond.
+pub fn seconds(text: &str) -> Parsed<Nanos> {
+    let number = Exact::parse(&unambiguous(text, &[','])?).ok_or(Fault {
+        problem: "is not a number of seconds",
+        remedy: "write one such as 1407634214 or 1407634214.25",
+    })?;
+    nanos(number, 9)
+}
+
+/// `number` is in units of 10^`shift` nanoseconds.
+pub(crate) fn nanos(number: Exact, shift: i32) -> Parsed<Nanos> {
+    let nanos = Nanos::try_from(number.scaled(shift)).ok();
+    let nanos = nanos.filter(|&nanos| nanos <= MAX_TIME).ok_or(TOO_FAR)?;
+    Ok(if number.negative { -nanos } else { nanos })
 }
 
 /// A count. Data frames write "125.0" for 125, but "125.000" may mean thousands and is refused.
 pub fn whole(text: &str) -> Parsed<u64> {
-    text.strip_suffix(".0")
-        .unwrap_or(text)
-        .parse()
-        .map_err(|_| Fault {
+    plain_whole(&unambiguous(text, &['.', ','])?)
+}
+
+pub(crate) fn plain_whole(plain: &str) -> Parsed<u64> {
+    Exact::parse(plain)
+        .filter(|number| !number.negative && number.is_whole())
+        .and_then(|number| number.scaled(0).try_into().ok())
+        .ok_or(Fault {
             problem: "is not a whole number from 0 to 2^64 - 1",
-            remedy: "write digits only, with no unit or thousands separator",
+            remedy: "write digits only, with no unit",
         })
 }
 
 pub fn real(text: &str) -> Parsed<f64> {
-    text.parse()
+    plain_real(&unambiguous(text, &[','])?)
+}
+
+pub(crate) fn plain_real(plain: &str) -> Parsed<f64> {
+    plain
+        .parse()
         .ok()
         .filter(|number: &f64| number.is_finite())
         .ok_or(Fault {
             problem: "is not a finite number",
-            remedy: "write a number with a decimal point, such as 0.25",
+            remedy: "write a number such as 0.25",
         })
 }
 
+fn unambiguous<'t>(text: &'t str, doubtful_marks: &[char]) -> Parsed<Cow<'t, str>> {
+    if doubtful_marks.iter().any(|&mark| is_two_faced(text, mark)) {
+        return Err(Fault {
+            problem: "could have either decimals or thousands after its mark",
+            remedy: "write it with no thousands separator, and any decimals after a point",
+        });
+    }
+    Ok(plain(text, DecimalMark::Auto))
+}
+
+/// Degrees never reach a thousand, so a lone mark is the decimal one.
+fn degrees(text: &str) -> Parsed<f64> {
+    plain_real(&plain(text, DecimalMark::Auto))
+}
+
 pub fn latitude(text: &str) -> Parsed<f64> {
-    Some(real(text)?)
+    Some(degrees(text)?)
         .filter(|degrees| degrees.abs() <= 90.0)
         .ok_or(Fault {
             problem: "is not between -90 and 90",
@@ -89,7 +122,7 @@ pub fn latitude(text: &str) -> Parsed<f64> {
 }
 
 pub fn longitude(text: &str) -> Parsed<f64> {
-    Some(real(text)?)
+    Some(degrees(text)?)
         .filter(|degrees| degrees.abs() <= 180.0)
         .ok_or(Fault {
             problem: "is not between -180 and 180",
@@ -97,14 +130,10 @@ pub fn longitude(text: &str) -> Parsed<f64> {
         })
 }
 
-fn is_digits(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii_digit())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tailcast_model::format_seconds;
+    use tailcast_model::{SECOND, format_seconds};
 
     #[test]
     fn seconds_keep_digits_that_a_float_would_lose() {
@@ -137,14 +166,45 @@ mod tests {
     }
 
     #[test]
+    fn numbers_are_read_in_any_spelling_that_leaves_no_doubt() {
+        for text in [
+            "1234567.5",
+            "1,234,567.5",
+            "1.234.567,5",
+            "1\u{a0}234\u{a0}567,5",
+            "1'234'567.5",
+            "1,2345675E+06",
+        ] {
+            assert_eq!(real(text), Ok(1_234_567.5), "{text}");
+            assert_eq!(seconds(text), Ok(1_234_567_500_000_000), "{text}");
+        }
+        for text in ["1.2e6", "1,200,000", "1.200.000", "1 200 000", "1200000,00"] {
+            assert_eq!(whole(text), Ok(1_200_000), "{text}");
+        }
+        assert_eq!(real("0,125"), Ok(0.125));
+        assert_eq!(latitude("−51,507"), Ok(-51.507));
+    }
+
+    #[test]
+    fn only_ids_that_were_rounded_are_refused() {
+        for text in ["1.2E+17", "5,00377e+17", "1E+17"] {
+            assert!(id(text).is_err(), "{text}");
+        }
+        for text in ["1e17", "1.2.3.4", "1E+x", "500377145349521411"] {
+            assert_eq!(id(text), Ok(text));
+        }
+    }
+
+    #[test]
     fn doubtful_numbers_are_refused() {
         for text in [
             "",
             ".",
             "-",
             "--1",
-            "1.40763E+09",
-            "1,5",
+            "1e",
+            "1,500",
+            "1 5",
             "1.2.3",
             "NaN",
             "2014-08-10",
@@ -152,11 +212,13 @@ mod tests {
         ] {
             assert!(seconds(text).is_err(), "{text}");
         }
-        for text in ["402.408", "125.000", "1,000", "-1", "12 KiB", "1e3", ".0"] {
+        for text in [
+            "402.408", "125.000", "1,000", "-1", "12 KiB", "1e-3", "1,00,0",
+        ] {
             assert!(whole(text).is_err(), "{text}");
         }
         assert_eq!(whole("125.0"), Ok(125));
-        assert!(real("inf").is_err() && real("nan").is_err() && real("51,5").is_err());
+        assert!(real("inf").is_err() && real("nan").is_err() && real("51,500").is_err());
         assert!(latitude("90.1").is_err() && longitude("-180.1").is_err());
     }
 }

@@ -19,7 +19,11 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-/// UTF-8 and both orders of UTF-16, with and without a mark, plain and gzipped.
+fn zstd(bytes: &[u8]) -> Vec<u8> {
+    zstd::encode_all(bytes, 1).unwrap()
+}
+
+/// UTF-8 and both orders of UTF-16, with and without a mark, plain and compressed.
 fn savings(text: &str) -> Vec<Vec<u8>> {
     let encode = |text: String| {
         let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -29,7 +33,9 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
     let plain = [text.to_owned(), format!("\u{feff}{text}")]
         .into_iter()
         .flat_map(encode);
-    plain.flat_map(|bytes| [gzip(&bytes), bytes]).collect()
+    plain
+        .flat_map(|bytes| [gzip(&bytes), zstd(&bytes), bytes])
+        .collect()
 }
 
 /// Each row as `line:user:zone`.
@@ -108,17 +114,43 @@ fn characters_and_line_ends_may_straddle_buffers() {
 }
 
 #[test]
-fn all_members_of_a_gzip_file_are_read() {
-    let joined = [gzip(b"user\na\n"), gzip(b"b\n")].concat();
-    assert_eq!(rows(joined).unwrap(), ["2:a:", "3:b:"]);
+fn all_parts_of_a_compressed_file_are_read() {
+    for compress in [gzip, zstd] {
+        let joined = [compress(b"user\na\n"), compress(b"b\n")].concat();
+        assert_eq!(rows(joined).unwrap(), ["2:a:", "3:b:"]);
+    }
 }
 
 #[test]
-fn a_gzip_file_cut_anywhere_is_refused() {
-    let whole = gzip(b"user\nalice\nbob\ncarol\n");
-    for length in 0..whole.len() {
-        assert!(rows(&whole[..length]).is_err(), "{length}");
+fn a_compressed_file_cut_anywhere_is_refused() {
+    for compress in [gzip, zstd] {
+        let whole = compress(b"user\nalice\nbob\ncarol\n");
+        for length in 0..whole.len() {
+            assert!(rows(&whole[..length]).is_err(), "{length}");
+        }
     }
+}
+
+#[test]
+fn what_stands_above_and_between_rows_is_passed_over() {
+    for top in [
+        "sep=;",
+        "Users",
+        "Exported on 2024-01-02;",
+        "# made by hand",
+        "% made by hand",
+    ] {
+        let table = format!("{top}\nUser ID;Zone\n# a;comment\n#note\n\"#a\";x\n");
+        assert_eq!(rows(table).unwrap(), ["5:#a:x"], "{top}");
+    }
+    assert_eq!(rows("sep=:\nuser:zone\na:x").unwrap(), ["3:a:x"]);
+    assert_eq!(rows("# zone user\nx,a").unwrap(), ["2:a:x"]);
+}
+
+#[test]
+fn western_text_needs_no_setting_and_accents_are_composed() {
+    assert_eq!(rows(b"user\nzo\xeb").unwrap(), ["2:zoë:"]);
+    assert_eq!(rows("user\nzoe\u{308}").unwrap(), ["2:zoë:"]);
 }
 
 #[test]
@@ -131,8 +163,9 @@ fn lines_inside_quotes_are_counted() {
 fn what_could_be_misread_is_refused_at_its_line() {
     assert_refused("", None, "empty");
     assert_refused(b"PK\x03\x04rest", None, "Excel");
-    assert_refused("bob,London\n", Some(1), "no `user` column");
-    assert_refused("user id,city\nBob Lee,Rome\n", Some(1), "no `user` column");
+    assert_refused("bob,London\n", Some(1), "no header");
+    assert_refused("bob,London\nuser,zone\n", Some(1), "looks like a row");
+    assert_refused("who,zone\nBob Lee,Rome\n", Some(1), "no `user` column");
     assert_refused("user,USER\n", Some(1), "more than one");
     assert_refused("user,zone\r\n\r\nbob\r\n", Some(3), "1 cell where");
     assert_refused("user,zone,\nbob,Paris, Texas\n", Some(2), "3 cells");
@@ -149,12 +182,18 @@ fn what_could_be_misread_is_refused_at_its_line() {
         Some(3),
         "header appears again",
     );
-    assert_refused("user,zone\n#a,x\n", Some(2), "comments");
-    assert_refused(b"user\na\nzo\xeb\nb\n", Some(3), "not valid UTF-8");
-    assert_refused(b"user\na\nzo\xc3", Some(3), "not valid UTF-8");
+    assert_refused("user,zone\n#a,x\n", Some(2), "could be a comment");
+    assert_refused(
+        b"user\na\n\xc2\xf3\xe2\xe8\nb\n",
+        Some(3),
+        "not valid UTF-8",
+    );
+    assert_refused(b"user\nzo\xc3\xab\nzo\xeb", Some(3), "mixes encodings");
+    assert_refused(b"user\nzo\xeb\nzo\xc3\xab", Some(3), "mixes encodings");
+    assert_refused(b"u\0\n\0\0\xd8a\0", Some(2), "not valid UTF-16");
     assert_refused("user\na\0\n", Some(2), "zero byte");
     assert_refused(
-        format!("user\n{}", "a".repeat(2 << 20)),
+        format!("user\n{}", "a".repeat(17 << 20)),
         Some(2),
         "longer than",
     );
@@ -166,12 +205,7 @@ fn a_misspelt_column_is_pointed_out() {
     let (table, _, [zone]) = Table::open(file.path(), ["user"], ["zone"]).unwrap();
     assert!(!zone.is_present());
     assert!(table.notes()[0].contains("\"zoen\"") && table.notes()[0].contains("`zone`"));
-    assert!(
-        rows("user_id\n")
-            .unwrap_err()
-            .remedy
-            .contains("\"user_id\"")
-    );
+    assert!(rows("usr,zone\n").unwrap_err().remedy.contains("\"usr\""));
 }
 
 proptest! {

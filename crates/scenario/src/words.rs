@@ -4,6 +4,7 @@ use std::fmt;
 
 use tailcast_model::{Eviction, Redirection};
 
+use crate::{BadRows, DateOrder, DecimalMark, Edges, TimeUnit, TraceFormat};
 use crate::{Pace, PolicyName, Scope, Store, UnknownZones};
 
 /// A setting with a fixed list of values.
@@ -30,6 +31,12 @@ macro_rules! words {
 }
 
 words! {
+    TraceFormat { Auto = "auto", Table = "table", Cascades = "cascades", Tweets = "tweets" }
+    Edges { Directed = "directed", Reversed = "reversed", Undirected = "undirected" }
+    DecimalMark { Auto = "auto", Point = "point", Comma = "comma" }
+    TimeUnit { Auto = "auto", Seconds = "s", Milliseconds = "ms", Microseconds = "us", Nanoseconds = "ns" }
+    DateOrder { Auto = "auto", DayFirst = "day-first", MonthFirst = "month-first" }
+    BadRows { Refuse = "refuse", Skip = "skip" }
     UnknownZones { Refuse = "refuse", Ignore = "ignore" }
     Redirection { Cooperative = "cooperative", Origin = "origin" }
     Scope { Surrogate = "surrogate", Network = "network" }

@@ -7,16 +7,27 @@ pub fn stable_hash(name: &str) -> u64 {
     mix(name.bytes().fold(0xcbf2_9ce4_8422_2325, step))
 }
 
+/// Holds a 19-digit id, padded with a byte that UTF-8 never uses.
+type Short = [u8; 20];
+const PADDING: u8 = 0xff;
+
 /// Numbers names as they are first met, and keeps what the files say about each.
 #[derive(Default)]
 pub struct Register<Facts> {
-    numbers: FxHashMap<Box<str>, u32>,
+    /// Inline keys save a cache miss on each of a large graph's look-ups.
+    short: FxHashMap<Short, u32>,
+    long: FxHashMap<Box<str>, u32>,
+    names: Names,
+    /// Apart from the facts, so that they stay in the processor's cache.
+    sources: Vec<u8>,
     facts: Vec<Facts>,
 }
 
 /// A register in the order of its names, which no order of rows can change.
 pub struct Sorted<Facts> {
     pub names: Names,
+    /// For each name, a bit for each source that gave it.
+    pub sources: Vec<u8>,
     pub facts: Vec<Facts>,
     /// The position here of each number that the register gave out.
     pub positions: Vec<u32>,
@@ -24,12 +35,27 @@ pub struct Sorted<Facts> {
 
 impl<Facts: Default> Register<Facts> {
     pub fn number(&mut self, name: &str) -> u32 {
-        if let Some(&number) = self.numbers.get(name) {
-            return number;
+        let next = self.facts.len() as u32;
+        let mut key = [PADDING; size_of::<Short>()];
+        let number = if let Some(start) = key.get_mut(..name.len()) {
+            start.copy_from_slice(name.as_bytes());
+            *self.short.entry(key).or_insert(next)
+        } else if let Some(&number) = self.long.get(name) {
+            number
+        } else {
+            *self.long.entry(name.into()).or_insert(next)
+        };
+        if number == next {
+            self.names.push(name);
+            self.sources.push(0);
+            self.facts.push(Facts::default());
         }
-        let number = self.facts.len() as u32;
-        self.numbers.insert(name.into(), number);
-        self.facts.push(Facts::default());
+        number
+    }
+
+    pub fn number_from(&mut self, name: &str, source_bit: u8) -> u32 {
+        let number = self.number(name);
+        self.sources[number as usize] |= source_bit;
         number
     }
 
@@ -42,19 +68,19 @@ impl<Facts: Default> Register<Facts> {
     }
 
     pub fn sorted(mut self) -> Sorted<Facts> {
-        let mut entries: Vec<_> = self.numbers.into_iter().collect();
-        entries.sort_unstable();
+        drop((self.short, self.long));
+        let mut order: Vec<_> = (0..self.names.len()).collect();
+        order.sort_unstable_by_key(|&number| self.names.get(number));
         let mut sorted = Sorted {
             names: Names::default(),
-            facts: Vec::with_capacity(entries.len()),
-            positions: vec![0; entries.len()],
+            sources: order.iter().map(|&number| self.sources[number]).collect(),
+            facts: Vec::with_capacity(order.len()),
+            positions: vec![0; order.len()],
         };
-        for (position, (name, number)) in (0..).zip(entries) {
-            sorted.names.push(&name);
-            sorted
-                .facts
-                .push(std::mem::take(&mut self.facts[number as usize]));
-            sorted.positions[number as usize] = position;
+        for (position, number) in (0..).zip(order) {
+            sorted.names.push(self.names.get(number));
+            sorted.facts.push(std::mem::take(&mut self.facts[number]));
+            sorted.positions[number] = position;
         }
         sorted
     }

@@ -1,6 +1,8 @@
 //! Finds a group for each user who has none. Every choice is made from names and the seed, never
 //! from positions in a file.
 
+use std::mem;
+
 use tailcast_model::{Graph, GroupId, Names, Placement, UserId, mix};
 use tailcast_network::GroupPlan;
 
@@ -34,22 +36,23 @@ pub fn place(
 
 /// A round sees only the users placed before it, so the order within it does not matter.
 fn place_by_neighbours(placed: &mut [Option<GroupId>], graph: &Graph, lots: &Lots) {
-    let neighbours = neighbours_of_unplaced(placed, graph);
+    let followees = followees_of_unplaced(placed, graph);
+    let neighbours = |user: UserId| {
+        let followed = followees.followers(user).iter();
+        let one_way = followed.filter(move |&&other| !graph.follows(other, user));
+        graph.followers(user).iter().chain(one_way)
+    };
     let mut candidates: Vec<UserId> = graph
         .users()
         .filter(|user| placed[user.index()].is_none())
         .collect();
+    let mut reached = vec![false; placed.len()];
     let mut votes = Vec::new();
     while !candidates.is_empty() {
         let mut round = Vec::new();
         for user in candidates.drain(..) {
             votes.clear();
-            votes.extend(
-                neighbours
-                    .followers(user)
-                    .iter()
-                    .filter_map(|other| placed[other.index()]),
-            );
+            votes.extend(neighbours(user).filter_map(|other| placed[other.index()]));
             votes.sort_unstable();
             let tallies = votes.chunk_by(|a, b| a == b);
             let winner = tallies.max_by_key(|tally| (tally.len(), lots.preference(user, tally[0])));
@@ -58,27 +61,21 @@ fn place_by_neighbours(placed: &mut [Option<GroupId>], graph: &Graph, lots: &Lot
         for &(user, group) in &round {
             placed[user.index()] = Some(group);
         }
-        let reached = round
-            .iter()
-            .flat_map(|&(user, _)| neighbours.followers(user));
-        candidates.extend(reached.filter(|user| placed[user.index()].is_none()));
-        candidates.sort_unstable();
-        candidates.dedup();
+        for &other in round.iter().flat_map(|&(user, _)| neighbours(user)) {
+            if placed[other.index()].is_none() && !mem::replace(&mut reached[other.index()], true) {
+                candidates.push(other);
+            }
+        }
     }
 }
 
-/// A graph in which an unplaced user's "followers" are its neighbours in either direction.
-fn neighbours_of_unplaced(placed: &[Option<GroupId>], graph: &Graph) -> Graph {
+/// A graph in which an unplaced user's "followers" are those whom it follows.
+fn followees_of_unplaced(placed: &[Option<GroupId>], graph: &Graph) -> Graph {
     let mut edges = Vec::new();
     for followee in graph.users() {
-        for &follower in graph.followers(followee) {
-            let both_ways = [(follower, followee), (followee, follower)];
-            edges.extend(
-                both_ways
-                    .into_iter()
-                    .filter(|(_, user)| placed[user.index()].is_none()),
-            );
-        }
+        let followers = graph.followers(followee).iter();
+        let unplaced = followers.filter(|user| placed[user.index()].is_none());
+        edges.extend(unplaced.map(|&follower| (followee, follower)));
     }
     Graph::from_edges(placed.len(), &edges)
 }

@@ -6,6 +6,7 @@ mod network;
 mod paths;
 mod plain;
 mod quantity;
+mod reading;
 mod warm_up;
 
 use std::path::Path;
@@ -16,6 +17,7 @@ pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};
 pub(crate) use paths::{GroupLists, InputFile, SiteLists};
 pub(crate) use plain::{Choice, Flag, Name, Real, Whole};
 pub(crate) use quantity::{Duration, RATES, SIZES};
+pub(crate) use reading::{CodePages, Columns, TimeZones};
 pub(crate) use warm_up::WarmUps;
 
 use crate::value::{Refusal, Value};

@@ -3,22 +3,18 @@
 use tailcast_input::counted;
 use tailcast_model::{Graph, Object, ObjectId, UserId, Workload};
 use tailcast_network::GroupPlan;
-use tailcast_scenario::WorkloadSettings;
+use tailcast_scenario::Edges;
 
-use super::draft::{Draft, ObjectFacts, UserFacts};
+use super::draft::{Draft, ObjectFacts, Source, UserFacts};
+use super::overlap::Ids;
 use super::remarks;
 use crate::names::{Sorted, stable_hash};
 use crate::{placement, ranking};
 
 impl Draft<'_> {
-    pub fn assemble(
-        self,
-        settings: &WorkloadSettings,
-        groups: &[GroupPlan],
-        seed: u64,
-        notes: &mut Vec<String>,
-    ) -> Workload {
+    pub fn assemble(self, groups: &[GroupPlan], seed: u64, notes: &mut Vec<String>) -> Workload {
         let (users, objects) = (self.users.sorted(), self.objects.sorted());
+        let categories = self.categories.sorted();
         let renumber = |user: UserId| UserId(users.positions[user.index()]);
 
         let mut edges = self.edges;
@@ -26,7 +22,14 @@ impl Draft<'_> {
             (*follower, *followee) = (renumber(*follower), renumber(*followee));
         }
         let graph = Graph::from_edges(users.names.len(), &edges);
-        notes.extend(remarks::on_dropped_edges(edges.len() - graph.edge_count()));
+        let edges_per_row = if self.settings.edges == Edges::Undirected {
+            2
+        } else {
+            1
+        };
+        notes.extend(remarks::on_dropped_edges(
+            (edges.len() - graph.edge_count()) / edges_per_row,
+        ));
         drop(edges);
 
         let mut requests = self.requests;
@@ -37,8 +40,10 @@ impl Draft<'_> {
         }
         requests.sort_by_key(|request| request.time);
         notes.extend(remarks::on_repeated_requests(&requests));
-        notes.extend(remarks::on_strangers(&graph, &requests));
         notes.extend(remarks::on_unknown_parents(&users));
+        notes.extend(remarks::on_catalogue(&objects.sources));
+        notes.extend(on_ids("user", &users, &[Source::Follows, Source::Users]));
+        notes.extend(on_ids("object", &objects, &[Source::Objects]));
 
         let given = users
             .facts
@@ -48,10 +53,15 @@ impl Draft<'_> {
         let (user_groups, placement) = placement::place(given, &users.names, &graph, groups, seed);
         notes.extend(remarks::on_placement(placement));
         Workload {
-            category_names: Default::default(),
-            skipped_rows: 0,
+            category_names: categories.names,
+            skipped_rows: self.skipped_rows,
             authority: authority(&users.facts, &graph, notes),
-            objects: catalogue(&objects, settings.object_size, notes),
+            objects: catalogue(
+                &objects,
+                &categories.positions,
+                self.settings.object_size,
+                notes,
+            ),
             user_names: users.names,
             user_groups,
             graph,
@@ -60,6 +70,19 @@ impl Draft<'_> {
             placement,
         }
     }
+}
+
+fn on_ids<Facts>(noun: &'static str, register: &Sorted<Facts>, files: &[Source]) -> Vec<String> {
+    let ids = Ids {
+        noun,
+        names: &register.names,
+        sources: &register.sources,
+    };
+    let few_shared = files.iter().filter_map(|&file| ids.on_few_shared(file));
+    few_shared
+        .chain(ids.on_near_twins())
+        .chain(ids.on_rounding())
+        .collect()
 }
 
 /// Given scores and HITS are on different scales, so one given score replaces HITS for everyone.
@@ -81,6 +104,7 @@ fn authority(users: &[UserFacts], graph: &Graph, notes: &mut Vec<String>) -> Vec
 
 fn catalogue(
     objects: &Sorted<ObjectFacts>,
+    category_positions: &[u32],
     default_size: u64,
     notes: &mut Vec<String>,
 ) -> Vec<Object> {
@@ -105,7 +129,10 @@ fn catalogue(
         notes.push(format!("No views are given for {}.", of_all(viewless)));
     }
     let object = |(index, facts): (usize, &ObjectFacts)| Object {
-        category: None,
+        category: facts
+            .category
+            .value()
+            .map(|number| category_positions[number as usize] as u16),
         size: facts.size.value().unwrap_or(default_size),
         views: facts.views.value(),
         hash: stable_hash(objects.names.get(index)),

@@ -1,10 +1,20 @@
-//! A workload from its four tables.
+//! A workload from its files.
 
 mod assemble;
+mod cascade_line;
+mod cascades;
+mod columns;
 mod draft;
+mod json;
+mod overlap;
 mod remarks;
+mod sieve;
 mod tables;
+mod trace;
+mod tweet;
+mod tweets;
 mod users;
+mod youtube;
 
 use std::path::Path;
 
@@ -21,18 +31,20 @@ pub fn workload(
     seed: u64,
     notes: &mut Vec<String>,
 ) -> Result<Workload, InputError> {
-    let mut draft = Draft::default();
+    let mut draft = Draft::new(settings);
+    let zones = Zones::new(groups);
     if let Some(path) = &settings.users {
-        draft.read_users(path, &Zones::new(groups), settings.unknown_zones)?;
+        draft.read_users(path, &zones)?;
     }
     if let Some(path) = &settings.objects {
         draft.read_objects(path)?;
     }
-    draft.read_requests(requests)?;
+    draft.read_trace(requests, &zones)?;
+    draft.refuse_totals()?;
     // Last, as it is the largest: a fault in the others is reported sooner.
     if let Some(path) = &settings.follows {
         draft.read_follows(path)?;
     }
     notes.append(&mut draft.notes);
-    Ok(draft.assemble(settings, groups, seed, notes))
+    Ok(draft.assemble(groups, seed, notes))
 }

@@ -1,9 +1,9 @@
 //! Notes on input that is valid but may not be what the user meant.
 
 use tailcast_input::{counted, quoted};
-use tailcast_model::{Graph, Placement, Request};
+use tailcast_model::{Placement, Request};
 
-use super::draft::UserFacts;
+use super::draft::{Source, UserFacts};
 use crate::names::Sorted;
 
 pub fn on_dropped_edges(dropped: usize) -> Option<String> {
@@ -34,33 +34,35 @@ pub fn on_repeated_requests(requests: &[Request]) -> Option<String> {
     })
 }
 
-/// Files that spell their ids differently would otherwise pass for a trace with no social effect.
-pub fn on_strangers(graph: &Graph, requests: &[Request]) -> Option<String> {
-    let mut connected = vec![false; graph.user_count()];
-    for followee in graph.users() {
-        for follower in graph.followers(followee) {
-            connected[follower.index()] = true;
-            connected[followee.index()] = true;
-        }
+pub fn on_catalogue(sources: &[u8]) -> Vec<String> {
+    let only_in = |source: Source| {
+        sources
+            .iter()
+            .filter(|&&sources| sources == source as u8)
+            .count()
+    };
+    let (unlisted, unrequested) = (only_in(Source::Requests), only_in(Source::Objects));
+    let mut notes = Vec::new();
+    if (1..sources.len()).contains(&unlisted) {
+        let objects = counted(unlisted, "requested object");
+        notes.push(format!(
+            "The catalogue includes {objects} that the objects file lacks."
+        ));
     }
-    let strangers = requests
-        .iter()
-        .filter(|request| !connected[request.user.index()])
-        .count();
-    (graph.edge_count() > 0 && strangers * 2 > requests.len()).then(|| {
-        format!(
-            "Users with no edge in the follows file make {strangers} of {}; check that the two files spell ids alike.",
-            counted(requests.len(), "request")
-        )
-    })
+    if unrequested > 0 {
+        let objects = counted(unrequested, "object");
+        notes.push(format!("The catalogue includes {objects} that nobody requests; a cache.size in percent counts them."));
+    }
+    notes
 }
 
 pub fn on_unknown_parents(users: &Sorted<UserFacts>) -> Option<String> {
-    let first = users.facts.iter().position(|facts| !facts.known)?;
+    let is_unknown = |sources: &u8| *sources == Source::Parents as u8;
+    let first = users.sources.iter().position(is_unknown)?;
     Some(format!(
         "The `parent` column names {} found nowhere else, such as {}; it should hold users' ids.",
         counted(
-            users.facts.iter().filter(|facts| !facts.known).count(),
+            users.sources.iter().copied().filter(is_unknown).count(),
             "user"
         ),
         quoted(users.names.get(first)),

@@ -1,0 +1,66 @@
+//! The columns of the four tables, and their other names.
+
+use tailcast_input::Wanted;
+
+pub const TIME: Wanted = Wanted::new(
+    "time",
+    &[
+        "timestamp",
+        "timestampms",
+        "ts",
+        "datetime",
+        "createdat",
+        "createdutc",
+        "unixtime",
+        "epoch",
+    ],
+)
+.or_else(&["date", "t"]);
+pub const USER: Wanted = Wanted::new(
+    "user",
+    &[
+        "uid",
+        "username",
+        "screenname",
+        "author",
+        "client",
+        "clientip",
+        "account",
+    ],
+);
+pub const OBJECT: Wanted = Wanted::new("object", &["item", "video", "vid", "content", "cascade"])
+    .or_else(&["url", "uri", "file"]);
+pub const KIND: Wanted = Wanted::new("kind", &["action", "eventtype"]);
+pub const PARENT: Wanted = Wanted::new("parent", &["parentuser", "sharedfrom", "retweeteduser"]);
+pub const SIZE: Wanted = Wanted::new("size", &["bytes", "sizebytes", "filesize", "objectsize"]);
+
+/// Beside either of the two, `user` is the other.
+pub const FOLLOWER: Wanted = Wanted::new(
+    "follower",
+    &["source", "src", "from", "fromnode", "fromuser", "node1"],
+)
+.or_else(&["user"]);
+pub const FOLLOWEE: Wanted = Wanted::new(
+    "followee",
+    &[
+        "target",
+        "dst",
+        "destination",
+        "to",
+        "tonode",
+        "touser",
+        "node2",
+        "followed",
+        "following",
+        "friend",
+    ],
+)
+.or_else(&["user"]);
+
+pub const LISTED_USER: Wanted = USER.or_else(&["id", "node"]);
+pub const ZONE: Wanted = Wanted::new("zone", &["timezone", "tz", "group"]);
+pub const AUTHORITY: Wanted = Wanted::new("authority", &["authorityscore"]);
+
+pub const LISTED_OBJECT: Wanted = OBJECT.or_else(&["id", "url", "uri", "file"]);
+pub const VIEWS: Wanted = Wanted::new("views", &["viewcount", "numviews"]);
+pub const CATEGORY: Wanted = Wanted::new("category", &["genre", "topic"]);
