@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use tailcast_input::value::{self, Fault, Parsed};
-use tailcast_input::{Column, Row, Table, quoted};
+use tailcast_input::{Column, Layout, Lines, Row, Table, Wanted, quoted};
 use tailcast_model::{InputError, Location};
 use tailcast_scenario::parse_rate;
 
@@ -22,14 +22,24 @@ pub fn read_sites(
     origin: Option<&str>,
     notes: &mut Vec<String>,
 ) -> Result<Vec<SitePlan>, InputError> {
-    let optional = ["site", "city", "name", "servers", "surrogates", "bandwidth"];
-    let (mut table, [lat, lon], [site, city, name, servers, surrogates, bandwidth]) =
-        Table::open(path, ["lat", "lon"], optional)?;
-    let site = first_present(&[site, city, name]).ok_or_else(|| no_column("site", path))?;
-    let servers = first_present(&[servers, surrogates]);
+    let layout = Layout {
+        usual_orders: &[&["site", "lat", "lon", "servers"], &["site", "lat", "lon"]],
+        ..Layout::default()
+    };
+    let (mut table, [site, lat, lon], [servers, bandwidth]) = Table::read(
+        Lines::open(path)?,
+        ["site", "lat", "lon"].map(Wanted::named),
+        ["servers", "bandwidth"].map(Wanted::named),
+        layout,
+    )?;
+    let servers = Some(servers).filter(|column| column.is_present());
     // An unread column may be the count under another name, which must not pass for 1.
-    if servers.is_none() && !table.notes().is_empty() {
-        return Err(no_column("servers", path));
+    if servers.is_none() && table.notes().iter().any(|note| note.contains("is ignored")) {
+        return Err(InputError::new(
+            "the header has no `servers` column",
+            "give each site's number of surrogates under that heading",
+        )
+        .in_file(path));
     }
     notes.extend(table.notes());
     if servers.is_none() {
@@ -80,20 +90,16 @@ pub fn read_groups(
     path: &Path,
     notes: &mut Vec<String>,
 ) -> Result<Vec<(String, Location)>, InputError> {
-    let known = [
-        "group",
-        "city",
-        "name",
-        "lat",
-        "lon",
-        "iana_city_lat",
-        "iana_city_lon",
+    let layout = Layout {
+        usual_orders: &[&["group", "lat", "lon"]],
+        ..Layout::default()
+    };
+    let columns = [
+        Wanted::named("group"),
+        Wanted::named("lat").or_else(&["ianacitylat"]),
+        Wanted::named("lon").or_else(&["ianacitylon"]),
     ];
-    let (mut table, [], [group, city, name, lat, lon, city_lat, city_lon]) =
-        Table::open(path, [], known)?;
-    let group = first_present(&[group, city, name]).ok_or_else(|| no_column("group", path))?;
-    let lat = first_present(&[lat, city_lat]).ok_or_else(|| no_column("lat", path))?;
-    let lon = first_present(&[lon, city_lon]).ok_or_else(|| no_column("lon", path))?;
+    let (mut table, [group, lat, lon], []) = Table::read(Lines::open(path)?, columns, [], layout)?;
     notes.extend(table.notes());
     let mut roll = Roll::new("group", MAX_GROUPS);
     let mut groups = Vec::new();
@@ -125,18 +131,6 @@ fn built_in_zone(name: &str) -> Option<Location> {
     zones
         .find(|(zone, _)| key(zone) == key(name))
         .map(|&(_, location)| location)
-}
-
-fn first_present(spellings: &[Column]) -> Option<Column> {
-    spellings.iter().copied().find(|column| column.is_present())
-}
-
-fn no_column(name: &str, path: &Path) -> InputError {
-    InputError::new(
-        format!("the header has no `{name}` column"),
-        "make the first line site,lat,lon,servers for sites, or group,lat,lon for groups",
-    )
-    .in_file(path)
 }
 
 fn rate(text: &str) -> Parsed<u64> {

@@ -264,3 +264,18 @@ fn every_twitter_zone_is_known_and_near_its_iana_city() {
         Astana, Hanoi, Beijing, Chongqing, Osaka, Sapporo, Canberra, Wellington";
     assert_eq!(moved.join(", "), expected);
 }
+
+#[test]
+fn a_count_of_servers_under_an_unknown_heading_does_not_pass_for_one() {
+    let with = |text| {
+        let sites = file(text);
+        let settings = NetworkSettings {
+            sites: Sites::File(sites.path().into()),
+            ..Default::default()
+        };
+        network(&settings).map(|network| network.surrogates.len())
+    };
+    assert_eq!(with("city,latitude,longitude\nA,0,0\nB,1,1\n"), Ok(2));
+    let error = with("site,lat,lon,machines\nA,0,0,7\n").unwrap_err();
+    assert!(error.cause.contains("no `servers`"), "{error}");
+}

@@ -4,13 +4,18 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use tailcast_input::value::{self, Fault, Parsed};
-use tailcast_input::{Column, Table, quoted};
+use tailcast_input::{Layout, Lines, Table, Wanted, quoted};
 use tailcast_model::{InputError, MILLISECOND, Nanos};
 
 use crate::zones::key;
 
 /// Every ordered pair of the most sites, and as many again.
 const MAX_ROWS: usize = 2_000_000;
+const COLUMNS: [Wanted; 3] = [
+    Wanted::new("from", &["citya", "source", "src"]),
+    Wanted::new("to", &["cityb", "target", "destination", "dst"]),
+    Wanted::new("rtt_ms", &["pingms", "roundtripms"]),
+];
 
 #[derive(Default)]
 pub struct Measurements {
@@ -23,18 +28,12 @@ pub struct Measurements {
 
 impl Measurements {
     pub fn read(path: &Path, notes: &mut Vec<String>) -> Result<Self, InputError> {
-        let ends = [
-            "from", "to", "city_a", "city_b", "source", "target", "src", "dst",
-        ];
-        let (mut table, [rtt], ends) = Table::open(path, ["rtt_ms"], ends).map_err(with_hint)?;
-        let is_whole = |pair: &&[Column]| pair.iter().all(|end| end.is_present());
-        let Some(&[from, to]) = ends.chunks(2).find(is_whole) else {
-            let error = InputError::new(
-                "the header does not name both ends of a round trip",
-                "make the first line from,to,rtt_ms",
-            );
-            return Err(with_hint(error).in_file(path));
+        let layout = Layout {
+            usual_orders: &[&["from", "to", "rtt_ms"]],
+            ..Layout::default()
         };
+        let (mut table, [from, to, rtt], []) =
+            Table::read(Lines::open(path)?, COLUMNS, [], layout).map_err(with_hint)?;
         notes.extend(table.notes());
         let (mut all, mut rows) = (Self::default(), 0);
         while let Some(row) = table.next_row()? {
