@@ -159,6 +159,12 @@ impl Roll {
     fn admit(&mut self, row: &Row, column: Column) -> Result<String, InputError> {
         let Self { noun, limit, lines } = self;
         let name = row.required(column, value::name)?;
+        if ["total", "totals", "grand total", "sum"].contains(&key(name).as_str()) {
+            return Err(row.error(
+                format!("the {noun} {} looks like a row of totals", quoted(name)),
+                format!("delete the row, or rename the {noun}"),
+            ));
+        }
         if let Some(first) = lines.insert(key(name), row.line()) {
             return Err(row.error(
                 format!("the {noun} {} is already on line {first}", quoted(name)),

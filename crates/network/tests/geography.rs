@@ -159,6 +159,7 @@ fn bad_sites_are_refused() {
             Some(3),
             "more than 10000",
         ),
+        ("a,0,0,1\nTotal,0,0,1", Some(3), "row of totals"),
         ("a,139,35,1", Some(2), "between -90 and 90"),
         (&many, Some(1_002), "more than 1000 sites"),
     ] {

@@ -3,7 +3,7 @@
 mod read;
 mod review;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use tailcast_input::quoted;
@@ -21,7 +21,7 @@ pub fn delays(
     geography: &Geography,
     notes: &mut Vec<String>,
 ) -> Result<Delays, InputError> {
-    let table = Measurements::read(path, notes)?;
+    let table = Measurements::read(path, identifier(geography), notes)?;
     let places = Places::find(&table, geography);
     let mut delays = Delays::by_distance(geography);
     let mut used = false;
@@ -65,6 +65,20 @@ pub fn delays(
         measured_groups,
     ));
     Ok(delays)
+}
+
+/// Gives all the spellings of a host's name the `key` of that name.
+fn identifier(geography: &Geography) -> impl Fn(&str) -> String {
+    let sites = geography.sites.iter().map(|site| &site.name);
+    let (mut exact, mut loose) = (HashSet::new(), HashMap::new());
+    for name in sites.chain(geography.groups.iter().map(|group| &group.name)) {
+        exact.insert(key(name));
+        loose.entry(loosely(name)).or_insert_with(|| key(name));
+    }
+    move |name| match key(name) {
+        own if exact.contains(&own) => own,
+        own => loose.get(&loosely(name)).cloned().unwrap_or(own),
+    }
 }
 
 /// Positions in the table's list of places.

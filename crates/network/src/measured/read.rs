@@ -4,10 +4,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use tailcast_input::value::{self, Fault, Parsed};
-use tailcast_input::{Layout, Lines, Table, Wanted, quoted};
+use tailcast_input::{Layout, Lines, Numerals, Table, Wanted, quoted};
 use tailcast_model::{InputError, MILLISECOND, Nanos};
-
-use crate::zones::key;
 
 /// Every ordered pair of the most sites, and as many again.
 const MAX_ROWS: usize = 2_000_000;
@@ -27,7 +25,12 @@ pub struct Measurements {
 }
 
 impl Measurements {
-    pub fn read(path: &Path, notes: &mut Vec<String>) -> Result<Self, InputError> {
+    /// Rows whose names `identify` maps to the same text are about the same place.
+    pub fn read(
+        path: &Path,
+        identify: impl Fn(&str) -> String,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, InputError> {
         let layout = Layout {
             usual_orders: &[&["from", "to", "rtt_ms"]],
             ..Layout::default()
@@ -35,6 +38,7 @@ impl Measurements {
         let (mut table, [from, to, rtt], []) =
             Table::read(Lines::open(path)?, COLUMNS, [], layout).map_err(with_hint)?;
         notes.extend(table.notes());
+        let numerals = Numerals::default();
         let (mut all, mut rows) = (Self::default(), 0);
         while let Some(row) = table.next_row()? {
             rows += 1;
@@ -48,8 +52,8 @@ impl Measurements {
                 row.required(from, value::name)?,
                 row.required(to, value::name)?,
             );
-            let pair = (all.place(from), all.place(to));
-            let Some(rtt) = row.optional(rtt, milliseconds)? else {
+            let pair = (all.place(identify(from), from), all.place(identify(to), to));
+            let Some(rtt) = row.optional(rtt, |text| milliseconds(&numerals, text))? else {
                 continue;
             };
             let (earlier, line) = *all.rtts.entry(pair).or_insert((rtt, row.line()));
@@ -67,8 +71,8 @@ impl Measurements {
         Ok(all)
     }
 
-    fn place(&mut self, name: &str) -> usize {
-        *self.positions.entry(key(name)).or_insert_with(|| {
+    fn place(&mut self, identity: String, name: &str) -> usize {
+        *self.positions.entry(identity).or_insert_with(|| {
             self.places.push(name.to_owned());
             self.places.len() - 1
         })
@@ -89,8 +93,12 @@ fn with_hint(mut error: InputError) -> InputError {
     error
 }
 
-pub fn milliseconds(text: &str) -> Parsed<Nanos> {
-    let millis = value::real(text)?;
+/// `numerals` remembers the file's decimal marks, so that 1.035 beside 4,5 is not guessed.
+pub fn milliseconds(numerals: &Numerals, text: &str) -> Parsed<Nanos> {
+    let millis = numerals.real(text).map_err(|fault| Fault {
+        remedy: "write every delay as milliseconds such as 1035.25, with no thousands separator",
+        ..fault
+    })?;
     if !(0.0..=60_000.0).contains(&millis) {
         return Err(Fault {
             problem: "is not from 0 to 60000",

@@ -43,13 +43,16 @@ fn a_row_serves_both_ways_unless_both_are_given() {
 
 #[test]
 fn built_in_places_are_found_under_their_other_names() {
-    let table = file("city_a,city_b,rtt_ms\nWashington D.C.,Singapore,250\nEdinburgh,London,11\n");
+    let table = file(
+        "city_a,city_b,rtt_ms\nWashington D.C.,Singapore,250\nEdinburgh,London,11\nwashington,New-York,9\n",
+    );
     let settings = NetworkSettings {
         rtt: Rtt::Table(table.path().into()),
         ..Default::default()
     };
     let built = build(&settings, 1).unwrap();
     assert_eq!(built.millis("Changi", "Washington DC"), 250.0);
+    assert_eq!(built.millis("New York", "Washington DC"), 9.0);
     let edinburgh = built
         .network
         .groups

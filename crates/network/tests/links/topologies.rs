@@ -80,8 +80,8 @@ fn an_edge_list_reads_alike_however_it_is_saved() {
 
 #[test]
 fn a_stray_name_among_numbered_nodes_is_pointed_out() {
-    let built = with_graph("1 2\n2 3\n3 n/a\n").unwrap();
-    built.assert_noted(&["except for 1, such as \"n/a\" on line 3"]);
+    let built = with_graph("1 2\n2 3\n#N/A 3\n").unwrap();
+    built.assert_noted(&["except for 1, such as \"#N/A\" on line 3"]);
 }
 
 #[test]
@@ -149,6 +149,7 @@ fn bad_topologies_are_refused() {
         ("1 2\n2 3\n4\n", Some(3), "1 value where a link has 2"),
         ("1 2\n2.0 3\n", Some(2), "not in plain digits"),
         ("to,latency_ms\na,1\n", Some(1), "both ends"),
+        ("a;b;4,5\nb;c;1.035\n", Some(2), "1.035"),
         ("1 2 3\n", Some(1), "nothing says"),
         ("from,to,delay\n1,2,3\n", Some(1), "no unit"),
         ("a b 1\nb c -2\n", Some(2), "not from 0"),

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use tailcast_input::{counted, quoted};
+use tailcast_input::{Numerals, counted, quoted};
 use tailcast_model::{InputError, Nanos};
 
 use super::columns::{Columns, Rest};
@@ -19,6 +19,8 @@ pub fn parse(text: &str, link_rtt: Nanos) -> Result<Topology, InputError> {
     let rest = columns.rest;
     let (mut positions, mut names, mut first_lines) = (HashMap::new(), Vec::new(), Vec::new());
     let mut given: HashMap<[usize; 2], Nanos> = HashMap::new();
+    let numerals = Numerals::default();
+    let milliseconds = |text| milliseconds(&numerals, text);
     let mut self_loops = 0;
     for row in rows {
         let ends = columns.ends(&row)?.map(|id| {

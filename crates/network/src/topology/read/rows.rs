@@ -21,7 +21,7 @@ impl<'t> Row<'t> {
         &self,
         cell: usize,
         noun: &str,
-        parse: fn(&'t str) -> Parsed<T>,
+        parse: impl FnOnce(&'t str) -> Parsed<T>,
     ) -> Result<T, InputError> {
         let text = self.cells[cell];
         parse(text).map_err(|fault| {
@@ -37,7 +37,7 @@ impl<'t> Row<'t> {
 pub fn rows(text: &str) -> impl Iterator<Item = Row<'_>> {
     (1..).zip(text.lines()).filter_map(|(line, text)| {
         let text = text.trim_matches(|c: char| c != '\t' && c.is_whitespace());
-        if text.trim_start_matches(['"', '\t']).starts_with(['#', '%']) {
+        if is_comment(text) {
             return None;
         }
         let text = text.split_once(" #").map_or(text, |(data, _comment)| data);
@@ -49,6 +49,15 @@ pub fn rows(text: &str) -> impl Iterator<Item = Row<'_>> {
             separator,
         })
     })
+}
+
+fn is_comment(text: &str) -> bool {
+    const SPREADSHEET_ERRORS: [&str; 5] = ["#DIV/0!", "#N/A", "#NAME?", "#REF!", "#VALUE!"];
+    let text = text.trim_start_matches(['"', '\t']);
+    text.starts_with(['#', '%'])
+        && !SPREADSHEET_ERRORS
+            .iter()
+            .any(|error| text.starts_with(error))
 }
 
 fn separator(text: &str) -> char {
