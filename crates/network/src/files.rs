@@ -15,6 +15,7 @@ use crate::zones::key;
 const MAX_SITES: usize = 1_000;
 const MAX_SURROGATES: u64 = 10_000;
 const MAX_GROUPS: usize = 10_000;
+const NAME_HEADINGS: &[&str] = &["name", "city"];
 
 /// Only the origin's site may have no surrogates.
 pub fn read_sites(
@@ -28,8 +29,15 @@ pub fn read_sites(
     };
     let (mut table, [site, lat, lon], [servers, bandwidth]) = Table::read(
         Lines::open(path)?,
-        ["site", "lat", "lon"].map(Wanted::named),
-        ["servers", "bandwidth"].map(Wanted::named),
+        [
+            Wanted::named("site").or_else(NAME_HEADINGS),
+            Wanted::named("lat"),
+            Wanted::named("lon"),
+        ],
+        [
+            Wanted::new("servers", &["surrogates"]),
+            Wanted::named("bandwidth"),
+        ],
         layout,
     )?;
     let servers = Some(servers).filter(|column| column.is_present());
@@ -95,7 +103,7 @@ pub fn read_groups(
         ..Layout::default()
     };
     let columns = [
-        Wanted::named("group"),
+        Wanted::named("group").or_else(NAME_HEADINGS),
         Wanted::named("lat").or_else(&["ianacitylat"]),
         Wanted::named("lon").or_else(&["ianacitylon"]),
     ];
