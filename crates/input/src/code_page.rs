@@ -102,7 +102,10 @@ impl LineDecoder {
 /// Western words have an accent or two at a time, where other scripts make long runs.
 fn could_be_western(bytes: &[u8]) -> bool {
     let is_undefined = |byte: &u8| matches!(byte, 0x81 | 0x8d | 0x8f | 0x90 | 0x9d);
-    bytes.split(u8::is_ascii).all(|run| run.len() < 3) && !bytes.iter().any(is_undefined)
+    let is_partly_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+    !is_partly_utf8
+        && bytes.split(u8::is_ascii).all(|run| run.len() < 3)
+        && !bytes.iter().any(is_undefined)
 }
 
 fn invalid(encoding: &str) -> InputError {

@@ -191,6 +191,7 @@ fn what_could_be_misread_is_refused_at_its_line() {
     assert_refused(b"user\nzo\xc3\xab\nzo\xeb", Some(3), "mixes encodings");
     assert_refused(b"user\nzo\xeb\nzo\xc3\xab", Some(3), "mixes encodings");
     assert_refused(b"u\0\n\0\0\xd8a\0", Some(2), "not valid UTF-16");
+    assert_refused(b"user\nzo\xeb zo\xc3\xab", Some(2), "not valid UTF-8");
     assert_refused("user\na\0\n", Some(2), "zero byte");
     assert_refused(
         format!("user\n{}", "a".repeat(17 << 20)),

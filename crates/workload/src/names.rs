@@ -11,6 +11,30 @@ pub fn stable_hash(name: &str) -> u64 {
 type Short = [u8; 20];
 const PADDING: u8 = 0xff;
 
+fn short(name: &str) -> Option<Short> {
+    let mut key = [PADDING; size_of::<Short>()];
+    key.get_mut(..name.len())?.copy_from_slice(name.as_bytes());
+    Some(key)
+}
+
+/// Names to be looked up together, so that the processor waits for memory on many at once.
+#[derive(Default)]
+pub struct Batch {
+    names: Names,
+    keys: Vec<Option<Short>>,
+}
+
+impl Batch {
+    pub fn push(&mut self, name: &str) {
+        self.names.push(name);
+        self.keys.push(short(name));
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.keys.len() >= 4_096
+    }
+}
+
 /// Numbers names as they are first met, and keeps what the files say about each.
 #[derive(Default)]
 pub struct Register<Facts> {
@@ -36,9 +60,7 @@ pub struct Sorted<Facts> {
 impl<Facts: Default> Register<Facts> {
     pub fn number(&mut self, name: &str) -> u32 {
         let next = self.facts.len() as u32;
-        let mut key = [PADDING; size_of::<Short>()];
-        let number = if let Some(start) = key.get_mut(..name.len()) {
-            start.copy_from_slice(name.as_bytes());
+        let number = if let Some(key) = short(name) {
             *self.short.entry(key).or_insert(next)
         } else if let Some(&number) = self.long.get(name) {
             number
@@ -57,6 +79,19 @@ impl<Facts: Default> Register<Facts> {
         let number = self.number(name);
         self.sources[number as usize] |= source_bit;
         number
+    }
+
+    /// Empties the batch.
+    pub fn number_all(&mut self, batch: &mut Batch, source_bit: u8) -> Vec<u32> {
+        let Batch { names, keys } = std::mem::take(batch);
+        let look_up = |key: &Option<Short>| self.short.get(key.as_ref()?).copied();
+        let known: Vec<_> = keys.iter().map(look_up).collect();
+        let number = |(index, known): (usize, Option<u32>)| {
+            let number = known.unwrap_or_else(|| self.number(names.get(index)));
+            self.sources[number as usize] |= source_bit;
+            number
+        };
+        known.into_iter().enumerate().map(number).collect()
     }
 
     pub fn facts(&mut self, number: u32) -> &mut Facts {

@@ -38,9 +38,11 @@ pub fn place(
 fn place_by_neighbours(placed: &mut [Option<GroupId>], graph: &Graph, lots: &Lots) {
     let followees = followees_of_unplaced(placed, graph);
     let neighbours = |user: UserId| {
-        let followed = followees.followers(user).iter();
-        let one_way = followed.filter(move |&&other| !graph.follows(other, user));
-        graph.followers(user).iter().chain(one_way)
+        let (followers, followed) = (graph.followers(user), followees.followers(user));
+        let one_way = followed
+            .iter()
+            .filter(move |other| followers.binary_search(other).is_err());
+        followers.iter().chain(one_way)
     };
     let mut candidates: Vec<UserId> = graph
         .users()

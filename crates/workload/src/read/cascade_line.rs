@@ -14,12 +14,12 @@ pub fn parse(line: &str) -> Option<Cascade<'_>> {
     let line = line.trim().trim_end_matches(',');
     let by_commas = line
         .split(',')
-        .map(|entry| entry.split_whitespace().collect());
+        .map(|entry| entry.split_ascii_whitespace().collect());
     let by_blanks = line
-        .split_whitespace()
+        .split_ascii_whitespace()
         .map(|entry| entry.split(',').collect());
     if !line.contains(',') {
-        return paired(&line.split_whitespace().collect::<Vec<_>>());
+        return paired(&line.split_ascii_whitespace().collect::<Vec<_>>());
     }
     let words = in_pairs(by_commas.collect()).or_else(|| in_pairs(by_blanks.collect()))?;
     paired(&words)
@@ -61,7 +61,10 @@ pub fn look_like_cascades(lines: &[&str]) -> bool {
     let mostly_cascades = 2 * lengths.len() > lines.len();
     lengths.sort_unstable();
     lengths.dedup();
-    mostly_cascades && (has_both_separators || lengths.len() > 2)
+    let could_be_header = lines
+        .first()
+        .is_some_and(|line| !line.contains(|c: char| c.is_ascii_digit()));
+    mostly_cascades && !could_be_header && (has_both_separators || lengths.len() > 2)
 }
 
 #[cfg(test)]
@@ -97,6 +100,7 @@ mod tests {
         for rows in [
             ["1 2 3", "4 5 6"],
             ["1,2,3", "4,5,6"],
+            ["1\u{a0}200,a,5\u{a0}000", "1\u{a0}300,b,5\u{a0}000"],
             ["1, 2, 3", "4, 5, 6"],
             ["1 2 3 4", "5 6 7"],
         ] {

@@ -54,15 +54,17 @@ impl Ids<'_> {
         outlines.sort_unstable();
         let twins = outlines.chunk_by(|a, b| a.0 == b.0).filter_map(|alike| {
             let first = alike[0].1;
-            let (_, other) = alike
-                .iter()
-                .find(|(_, other)| self.sources[*other] != self.sources[first])?;
+            // Within one file, 1.11.1.1 and 11.1.1.1 are just two addresses.
+            let is_word = self.names.get(first).contains(char::is_alphabetic);
+            let mut others = alike[1..].iter();
+            let (_, other) =
+                others.find(|(_, other)| is_word || self.sources[*other] != self.sources[first])?;
             Some((first, *other))
         });
         let twins: Vec<_> = twins.collect();
         let &(first, second) = twins.iter().min()?;
         Some(format!(
-            "Across files or columns, the ids in {} differ only by case, punctuation, leading zeros or \".0\", such as {} and {}; they count as different {}s.",
+            "The ids in {} differ only by case, punctuation, leading zeros or \".0\", such as {} and {}; they count as different {}s.",
             counted(twins.len(), "pair"),
             self.example(first),
             self.example(second),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tailcast_input::value::{self, Fault, Parsed};
 use tailcast_input::{Layout, Lines, Numerals, Table, Times, quoted};
-use tailcast_model::{InputError, Kind, Request};
+use tailcast_model::{InputError, Kind, Request, UserId};
 use tailcast_scenario::Edges;
 
 use super::Draft;
@@ -12,6 +12,7 @@ use super::columns::*;
 use super::draft::Source;
 use super::sieve::Sieve;
 use crate::MAX_OBJECT_BYTES;
+use crate::names::Batch;
 
 const MAX_CATEGORIES: usize = 1 << 16;
 
@@ -136,6 +137,7 @@ impl<'p> Draft<'p> {
         let (mut table, [follower, followee], []) =
             Table::read(self.open(path)?, [FOLLOWER, FOLLOWEE], [], layout)?;
         let (mut sieve, _) = self.begin(&table);
+        let mut batch = Batch::default();
         while let Some(row) = table.next_row_or_fault()? {
             let cells = row.and_then(|row| {
                 Ok((
@@ -146,16 +148,13 @@ impl<'p> Draft<'p> {
             let Some((first, second)) = sieve.sift(cells, false)? else {
                 continue;
             };
-            let (first, second) = (
-                self.user(first, Source::Follows),
-                self.user(second, Source::Follows),
-            );
-            match self.settings.edges {
-                Edges::Directed => self.edges.push((first, second)),
-                Edges::Reversed => self.edges.push((second, first)),
-                Edges::Undirected => self.edges.extend([(first, second), (second, first)]),
+            batch.push(first);
+            batch.push(second);
+            if batch.is_full() {
+                self.add_edges(&mut batch);
             }
         }
+        self.add_edges(&mut batch);
         if self.edges.is_empty() {
             self.notes
                 .push("The follows file has no rows, so nobody follows anybody.".to_owned());
@@ -168,6 +167,22 @@ impl<'p> Draft<'p> {
             );
         }
         self.end(&table, sieve)
+    }
+
+    /// The batch holds the two ends of each edge in turn.
+    fn add_edges(&mut self, batch: &mut Batch) {
+        for ends in self
+            .users
+            .number_all(batch, Source::Follows as u8)
+            .chunks(2)
+        {
+            let (first, second) = (UserId(ends[0]), UserId(ends[1]));
+            match self.settings.edges {
+                Edges::Directed => self.edges.push((first, second)),
+                Edges::Reversed => self.edges.push((second, first)),
+                Edges::Undirected => self.edges.extend([(first, second), (second, first)]),
+            }
+        }
     }
 
     pub fn begin(&self, table: &Table<'p>) -> (Sieve<'p>, Numerals) {

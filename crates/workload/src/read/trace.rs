@@ -43,7 +43,7 @@ impl<'p> Draft<'p> {
 /// In the formats that are not tables.
 pub fn is_blank_or_comment(line: &str) -> bool {
     let line = line.trim();
-    line.is_empty() || line == "#" || line.starts_with("# ")
+    line.is_empty() || line == "#" || line.starts_with("# ") || line.starts_with("//")
 }
 
 fn apparent_format(sample: &[Line]) -> TraceFormat {
