@@ -1,20 +1,49 @@
 //! Draws `report.html` and its figures.
 
+mod answer;
+mod comparison;
+mod figures;
+mod html;
+mod metrics;
+mod plot;
+mod tables;
+
+use std::io;
 use std::path::{Path, PathBuf};
 
-use tailcast_report::{RunResult, side_by_side, write_atomically};
+use anyhow::Context;
+use tailcast_report::{RunResult, write_atomically};
 
-/// Returns the page's path. `notes` are sentences about the set of runs as a whole.
+use crate::comparison::Comparison;
+
+const PAGE: &str = "report.html";
+const FIGURES: &str = "figures";
+
+/// Returns the page's path. `runs` is not empty, and `notes` are sentences about them as a whole.
 pub fn write(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::Result<PathBuf> {
-    let text = format!("{}\n{}", side_by_side(runs), notes.join("\n"));
-    let path = folder.join("report.html");
-    write_atomically(
-        &path,
-        format!(
-            "<pre>{}</pre>",
-            text.replace('&', "&amp;").replace('<', "&lt;")
-        )
-        .as_bytes(),
-    )?;
+    let comparison = Comparison::of(runs);
+    let sections = figures::draw(&comparison)?;
+    clear(folder)
+        .and_then(|()| std::fs::create_dir_all(folder.join(FIGURES)))
+        .with_context(|| format!("cannot write the figures in {}", folder.display()))?;
+    for figure in sections.iter().flat_map(|section| &section.figures) {
+        write_atomically(&folder.join(figure.path()), figure.svg.as_bytes())?;
+    }
+    let path = folder.join(PAGE);
+    write_atomically(&path, html::page(&comparison, &sections, notes).as_bytes())?;
     Ok(path)
+}
+
+/// Removes an earlier report, so that none of its figures passes for a new one. Other files stay.
+pub fn clear(folder: &Path) -> io::Result<()> {
+    for entry in folder.join(FIGURES).read_dir().into_iter().flatten() {
+        let path = entry?.path();
+        if std::fs::read(&path).is_ok_and(|bytes| bytes.starts_with(plot::OPENING.as_bytes())) {
+            std::fs::remove_file(path)?;
+        }
+    }
+    match std::fs::remove_file(folder.join(PAGE)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
 }

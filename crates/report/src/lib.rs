@@ -13,6 +13,7 @@ mod spread;
 mod stored;
 mod summary;
 mod table;
+mod units;
 mod variants;
 
 pub use cell::text_cell;
@@ -26,5 +27,6 @@ pub use results::{write_atomically, write_results};
 pub use spread::Spread;
 pub use stored::{Label, RunResult, write_outcome};
 pub use summary::{ByteCounts, ByteHops, Context, Fidelity, Mode, Summary, Twin, Verdict};
-pub use table::{format_bytes, side_by_side};
+pub use table::side_by_side;
+pub use units::{Unit, format_bytes, signed, written};
 pub use variants::{Change, Estimate, Figure, Variant, variants};

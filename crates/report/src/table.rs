@@ -2,21 +2,12 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
-use crate::{Estimate, Mode, RunResult, Summary, Variant, variants};
+use crate::{Mode, RunResult, Summary, Unit, Variant, signed, variants, written};
 
 /// With more variants than this, each gets a row in place of a column.
 const MOST_COLUMNS: usize = 5;
 /// With more than this, only the first and the quickest are shown.
 const MOST_ROWS: usize = 30;
-
-#[derive(Clone, Copy)]
-enum Unit {
-    Count,
-    Millis,
-    Seconds,
-    Fraction,
-    Bytes,
-}
 
 struct Metric {
     label: &'static str,
@@ -157,10 +148,6 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
 fn compare(variant: &Variant, baseline: &Variant) -> Option<String> {
     let change = (variant.verdict().is_sound() && baseline.verdict().is_sound())
         .then(|| variant.change_from(baseline))?;
-    let signed = |Estimate { mean, margin }| match margin {
-        Some(margin) => format!("{mean:+.1} ± {margin:.1}"),
-        None => format!("{mean:+.1}"),
-    };
     Some(format!(
         "\n{} against {}: mean response {}%, hit ratio {} points, bytes moved {}%.",
         variant.name,
@@ -169,43 +156,4 @@ fn compare(variant: &Variant, baseline: &Variant) -> Option<String> {
         signed(change.hit_ratio_points?),
         signed(change.bytes_moved_percent?),
     ))
-}
-
-fn written(Estimate { mean, margin }: Estimate, unit: Unit) -> String {
-    let (scale, places, suffix) = match unit {
-        Unit::Count => (1.0, 0, ""),
-        Unit::Millis => (1.0, 2, " ms"),
-        Unit::Seconds => (1.0, 1, " s"),
-        Unit::Fraction => (0.01, 1, "%"),
-        Unit::Bytes => {
-            let units = [
-                (1e12, 2, " TB"),
-                (1e9, 2, " GB"),
-                (1e6, 2, " MB"),
-                (1e3, 2, " kB"),
-            ];
-            units
-                .into_iter()
-                .find(|(scale, ..)| mean >= *scale)
-                .unwrap_or((1.0, 0, " B"))
-        }
-    };
-    match margin.filter(|&margin| margin > 0.0) {
-        Some(margin) => format!(
-            "{:.places$} ± {:.places$}{suffix}",
-            mean / scale,
-            margin / scale
-        ),
-        None => format!("{:.places$}{suffix}", mean / scale),
-    }
-}
-
-pub fn format_bytes(bytes: u64) -> String {
-    written(
-        Estimate {
-            mean: bytes as f64,
-            margin: None,
-        },
-        Unit::Bytes,
-    )
 }

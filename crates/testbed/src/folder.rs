@@ -107,7 +107,8 @@ fn remove_results(folder: &Path) -> io::Result<()> {
         }
         std::fs::remove_dir_all(runs)?;
     }
-    for file in ["results.csv", "intervals.csv", "report.html"].map(|name| folder.join(name)) {
+    tailcast_page::clear(folder)?;
+    for file in ["results.csv", "intervals.csv"].map(|name| folder.join(name)) {
         if file.exists() {
             std::fs::remove_file(file)?;
         }

@@ -1,0 +1,126 @@
+//! The result in words.
+
+use tailcast_report::{Estimate, Mode, Variant, signed};
+
+use crate::comparison::Comparison;
+use crate::metrics::{HIT_RATIO, MOVED, RESPONSE};
+
+pub fn answer(comparison: &Comparison) -> Vec<String> {
+    let Comparison {
+        variants,
+        ranked,
+        best_trade_offs,
+        ..
+    } = comparison;
+    let Some(&first) = ranked.first() else {
+        return vec!["No run is sound, so there is no answer.".into()];
+    };
+    let quickest = &variants[first];
+    let (name, wait) = (&quickest.name, RESPONSE.written(quickest));
+    let how = match quickest.mode() {
+        Mode::Emulated => "measured",
+        Mode::Simulated => "simulated",
+    };
+    let Some(&second) = ranked.get(1) else {
+        let (hits, moved) = (HIT_RATIO.written(quickest), MOVED.written(quickest));
+        return vec![format!(
+            "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}."
+        )];
+    };
+
+    let is_tied = |&&at: &&usize| RESPONSE.mean(&variants[at]) == RESPONSE.mean(quickest);
+    let mut sentences = vec![match ranked.iter().take_while(is_tied).count() {
+        1 => format!("{name} has the shortest {how} mean wait, {wait}."),
+        tied => {
+            format!("{tied} runs share the shortest {how} mean wait, {wait}, among them {name}.")
+        }
+    }];
+    let challenger = if quickest.baseline == first {
+        second
+    } else {
+        first
+    };
+    sentences.extend(against_baseline(comparison, challenger));
+    if let Some(&cheapest) = best_trade_offs.last() {
+        let (cheapest, bytes) = (&variants[cheapest], MOVED.written(&variants[cheapest]));
+        sentences.push(match best_trade_offs.len() {
+            1 => format!("No run moves fewer bytes than {name}, at {bytes}."),
+            _ => format!(
+                "{} moves the fewest bytes, {bytes}, with a mean wait of {}.",
+                cheapest.name,
+                RESPONSE.written(cheapest)
+            ),
+        });
+    }
+    sentences
+}
+
+fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
+    let variant = &comparison.variants[at];
+    let baseline: &Variant = &comparison.variants[variant.baseline];
+    let change = (variant.baseline != at && baseline.verdict().is_sound())
+        .then(|| variant.change_from(baseline))?;
+    let noise = |change: Estimate| {
+        if change.could_be_zero() {
+            " (within noise)"
+        } else {
+            ""
+        }
+    };
+    let (wait, hits, bytes) = (
+        change.response_percent?,
+        change.hit_ratio_points?,
+        change.bytes_moved_percent?,
+    );
+    Some(format!(
+        "Against {}, {} changes the mean wait by {}%{}, the hit ratio by {} points{}, and the bytes moved by {}%{}.",
+        baseline.name,
+        variant.name,
+        signed(wait),
+        noise(wait),
+        signed(hits),
+        noise(hits),
+        signed(bytes),
+        noise(bytes),
+    ))
+}
+
+/// What a reader must know before quoting the answer.
+pub fn caveats(comparison: &Comparison) -> Vec<String> {
+    let variants = &comparison.variants;
+    let mut caveats = Vec::new();
+    if comparison.has(Mode::Simulated) {
+        caveats.push(match comparison.has(Mode::Emulated) {
+            true => "Simulated times are modelled, not measured, and are not ranked among measured ones.".into(),
+            false => "These times are simulated, not measured. Confirm them with tailcast run.".into(),
+        });
+    }
+    let unsound = variants
+        .iter()
+        .filter(|variant| !variant.verdict().is_sound())
+        .count();
+    if unsound > 0 {
+        caveats.push(format!(
+            "Overloaded or incomplete, and so left out of the answer: {unsound} of {}.",
+            variants.len()
+        ));
+    }
+    if let Some((key, _)) = variants[0]
+        .varied
+        .iter()
+        .find(|(key, _)| key.starts_with("workload."))
+    {
+        caveats.push(format!(
+            "The runs differ in {key}, so they do not all serve the same requests."
+        ));
+    }
+    if comparison.has_repeats() {
+        caveats.push("Figures are means over repeats, ± their 95% confidence interval.".into());
+    } else if variants.len() > 1 {
+        caveats.push(
+            "Each run was made once, so small differences may be chance. --repeat gives intervals."
+                .into(),
+        );
+    }
+    caveats
+}

@@ -1,0 +1,58 @@
+//! Measured against modelled time.
+
+use tailcast_report::{Mode, Variant};
+
+use super::Draft;
+use crate::comparison::{Comparison, label};
+use crate::plot::{Axis, GREY, Mark, Plot, Point, colour};
+
+pub const NAME: &str = "measured-against-modelled";
+const MOST_RUNS: usize = 8;
+
+pub fn section(comparison: &Comparison) -> Option<Draft> {
+    let is_measured = |variant: &&Variant| variant.mode() == Mode::Emulated;
+    // Featured runs keep their colours.
+    let mut shown: Vec<_> = comparison
+        .featured()
+        .enumerate()
+        .filter(|(_, variant)| is_measured(variant))
+        .collect();
+    if shown.is_empty() {
+        shown = comparison
+            .variants
+            .iter()
+            .filter(is_measured)
+            .take(MOST_RUNS)
+            .enumerate()
+            .collect();
+    }
+    shown.first()?;
+    let times = shown.iter().flat_map(|(_, variant)| {
+        let run = &variant.runs[0].details;
+        run.samples
+            .iter()
+            .chain(&run.worst_samples)
+            .flat_map(|&(modelled, measured)| [modelled, measured])
+    });
+    let mut plot = Plot::new(
+        "Measured against modelled time",
+        Axis::logarithmic("modelled time (ms)", times.clone()),
+        Axis::logarithmic("measured time (ms)", times),
+    );
+    let diagonal: Vec<Point> = vec![(0.0, 0.0), (f64::MAX, f64::MAX)];
+    plot.add_named("no overhead", GREY, [Mark::Line(diagonal)]);
+    for (nth, variant) in shown {
+        let run = &variant.runs[0].details;
+        plot.add_named(
+            label(variant),
+            colour(nth),
+            run.samples.iter().map(|&at| Mark::Dot(at, 5)),
+        );
+        plot.add(
+            colour(nth),
+            run.worst_samples.iter().map(|&at| Mark::Ring(at, 9)),
+        );
+    }
+    let lead = "Height above the line is time that the machine added. Dots are evenly spaced requests, and rings the ten with the most overhead.";
+    Some(Draft::new("Fidelity", lead, vec![(NAME.into(), plot)]))
+}

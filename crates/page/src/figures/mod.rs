@@ -1,0 +1,110 @@
+//! The report's figures, in the order in which they appear.
+
+mod by_key;
+mod copies;
+mod fidelity;
+mod map;
+mod slice;
+mod timeline;
+mod waits;
+
+use maud::Markup;
+use tailcast_report::Mode;
+
+use crate::comparison::Comparison;
+use crate::plot::Plot;
+
+pub struct Section<F = Figure> {
+    pub title: String,
+    /// How to read the figures.
+    pub lead: String,
+    pub figures: Vec<F>,
+    pub table: Option<Markup>,
+}
+
+/// A section whose figures have a name and are not yet drawn.
+type Draft = Section<(String, Plot)>;
+
+impl Draft {
+    fn new(
+        title: impl Into<String>,
+        lead: impl Into<String>,
+        figures: Vec<(String, Plot)>,
+    ) -> Self {
+        Self {
+            title: title.into(),
+            lead: lead.into(),
+            figures,
+            table: None,
+        }
+    }
+}
+
+pub struct Figure {
+    name: String,
+    pub svg: String,
+    pub wide: bool,
+}
+
+impl Figure {
+    /// From the report's folder.
+    pub fn path(&self) -> String {
+        // Keys come from result files, which must not be able to name a path.
+        let name = self.name.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        format!("{}/{name}.svg", crate::FIGURES)
+    }
+}
+
+pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
+    let mut drafts = vec![waits::section(comparison)];
+    drafts.extend(by_key::sections(comparison));
+    drafts.extend([
+        timeline::section(comparison),
+        map::section(comparison),
+        copies::section(comparison),
+    ]);
+    drafts.extend(fidelity::section(comparison));
+
+    // A figure is often seen without the page, so each says so itself.
+    let origin = match (
+        comparison.has(Mode::Simulated),
+        comparison.has(Mode::Emulated),
+    ) {
+        (true, false) => " (simulated)",
+        (true, true) => " (some simulated)",
+        (false, _) => "",
+    };
+    let figure = |(name, mut plot): (String, Plot)| {
+        if name != fidelity::NAME {
+            plot.title += origin;
+        }
+        anyhow::Ok(Figure {
+            name,
+            svg: plot.svg()?,
+            wide: plot.wide,
+        })
+    };
+    let section = |Draft {
+                       title,
+                       lead,
+                       figures,
+                       table,
+                   }| {
+        Ok(Section {
+            title,
+            lead,
+            table,
+            figures: figures.into_iter().map(figure).collect::<Result<_, _>>()?,
+        })
+    };
+    drafts.into_iter().map(section).collect()
+}
+
+/// For figures that cannot be averaged.
+fn first_repeat_only(comparison: &Comparison) -> &'static str {
+    if comparison.has_repeats() {
+        " Curves are of each run's first repeat."
+    } else {
+        ""
+    }
+}

@@ -1,0 +1,120 @@
+//! The distribution of response times, and wait against bytes.
+
+use tailcast_report::Variant;
+
+use super::{Draft, first_repeat_only};
+use crate::comparison::{Comparison, label};
+use crate::metrics::{MOVED, RESPONSE};
+use crate::plot::{Axis, GREY, INK, Mark, PALE, Plot, Point, colour};
+
+pub fn section(comparison: &Comparison) -> Draft {
+    let lead = format!(
+        "A curve further to the left means shorter waits. The best trade-offs are the runs that no other beats in both wait and bytes.{}",
+        first_repeat_only(comparison)
+    );
+    let figures = vec![
+        ("response-cdf".into(), distribution(comparison)),
+        ("trade-off".into(), trade_off(comparison)),
+    ];
+    Draft::new("Waits and their cost", lead, figures)
+}
+
+fn curve(variant: &Variant) -> Vec<Point> {
+    let quantiles = &variant.runs[0].details.response_quantiles;
+    quantiles
+        .iter()
+        .map(|&(fraction, millis)| (millis, 100.0 * fraction))
+        .collect()
+}
+
+fn distribution(comparison: &Comparison) -> Plot {
+    let all = comparison.variants.iter().flat_map(curve);
+    let mut plot = Plot::new(
+        "Distribution of response times",
+        Axis::logarithmic("response time (ms)", all.map(|(millis, _)| millis)),
+        Axis::spanning("requests done by then (%)", 0.0..100.0),
+    );
+    if comparison.featured.len() < comparison.ranked.len() {
+        let curves: Vec<_> = comparison
+            .ranked
+            .iter()
+            .map(|&at| curve(&comparison.variants[at]))
+            .collect();
+        let edge = |pick: fn(f64, f64) -> f64| {
+            let widen = |edge: Vec<Point>, curve: Vec<Point>| {
+                edge.iter()
+                    .zip(curve)
+                    .map(|(one, other)| (pick(one.0, other.0), one.1))
+                    .collect()
+            };
+            curves.iter().cloned().reduce(widen).unwrap_or_default()
+        };
+        let outline = edge(f64::min)
+            .into_iter()
+            .chain(edge(f64::max).into_iter().rev());
+        plot.add_named(
+            format!("the range of all {}", curves.len()),
+            PALE,
+            [Mark::Area(outline.collect())],
+        );
+    }
+    for (nth, variant) in comparison.featured().enumerate() {
+        plot.add_named(label(variant), colour(nth), [Mark::Line(curve(variant))]);
+    }
+    plot
+}
+
+fn trade_off(comparison: &Comparison) -> Plot {
+    let variants = &comparison.variants;
+    let (title, bytes) = MOVED.axis(variants);
+    let point = |variant: &Variant| Some((MOVED.mean(variant)? / bytes, RESPONSE.mean(variant)?));
+    let interval = |variant: &Variant| {
+        let ((x, y), margin) = point(variant).zip(RESPONSE.of(variant)?.margin)?;
+        Some([(x, y - margin), (x, y + margin)])
+    };
+    let points = |among: &[usize]| -> Vec<Point> {
+        among
+            .iter()
+            .filter_map(|&at| point(&variants[at]))
+            .collect()
+    };
+    let mut shown = [points(&comparison.ranked), points(&comparison.featured)].concat();
+    shown.extend(comparison.featured().filter_map(interval).flatten());
+    let mut plot = Plot::new(
+        "Wait against bytes moved",
+        Axis::from_zero(title, shown.iter().map(|(x, _)| *x)),
+        Axis::around(RESPONSE.axis(variants).0, shown.iter().map(|(_, y)| *y)),
+    );
+    let others: Vec<_> = comparison
+        .ranked
+        .iter()
+        .copied()
+        .filter(|at| !comparison.featured.contains(at))
+        .collect();
+    if !others.is_empty() {
+        plot.add_named(
+            "other runs",
+            GREY,
+            points(&others).into_iter().map(|at| Mark::Dot(at, 5)),
+        );
+    }
+    for (nth, variant) in comparison.featured().enumerate() {
+        let bar = interval(variant).map(|ends| Mark::Line(ends.into()));
+        plot.add_named(
+            label(variant),
+            colour(nth),
+            point(variant)
+                .map(|at| Mark::Dot(at, 11))
+                .into_iter()
+                .chain(bar),
+        );
+    }
+    let best = points(&comparison.best_trade_offs);
+    let radius = if others.is_empty() { 17 } else { 11 };
+    plot.add_named(
+        "ringed: best trade-offs",
+        INK,
+        best.into_iter().map(|at| Mark::Ring(at, radius)),
+    );
+    plot
+}

@@ -1,0 +1,78 @@
+//! The page. Every piece of text passes through the template, which escapes it.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use tailcast_report::merge_notes;
+
+use crate::answer::{answer, caveats};
+use crate::comparison::Comparison;
+use crate::figures::Section;
+use crate::tables;
+
+pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> String {
+    let (runs, all) = (
+        comparison.runs,
+        Vec::from_iter(0..comparison.variants.len()),
+    );
+    let caveats = [notes, &caveats(comparison)].concat();
+    let by_run: Vec<_> = runs
+        .iter()
+        .map(|run| {
+            let notes = run.summary.context.notes.iter().cloned();
+            (
+                run.label.name.as_str(),
+                run.summary
+                    .fidelity
+                    .explanation()
+                    .into_iter()
+                    .chain(notes)
+                    .collect(),
+            )
+        })
+        .collect();
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { "tailcast report" }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body {
+                h1 { "tailcast report: " (runs.len()) @if runs.len() == 1 { " run" } @else { " runs" } }
+                p.answer { (answer(comparison).join(" ")) }
+                @if !caveats.is_empty() { ul.caveats { @for caveat in &caveats { li { (caveat) } } } }
+                (tables::runs(comparison, &comparison.featured))
+                p.aside {
+                    "Bytes moved are pulls and copies into caches. "
+                    @if all.len() > 1 { "Changes are against the baseline. ★ marks a run that no other beats in both wait and bytes. " }
+                    @if comparison.featured.len() < all.len() { "Shown are a baseline, some of those from the quickest to the cheapest, and the slowest run." }
+                }
+                @if comparison.featured.len() < all.len() {
+                    details { summary { "All " (all.len()) } (tables::runs(comparison, &all)) }
+                }
+                @for section in sections { (section_of_figures(section)) }
+                h2 { "What was run" }
+                ul { @for note in merge_notes(&by_run) { li { (note) } } }
+                details { summary { "Settings" } (tables::settings(&runs[0])) }
+                p.aside { "Runs made by tailcast " (runs[0].summary.context.version) "." }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn section_of_figures(section: &Section) -> Markup {
+    html! {
+        h2 { (section.title) }
+        p.aside { (section.lead) }
+        .figures { @for figure in &section.figures {
+            figure.wide[figure.wide] {
+                (PreEscaped(&figure.svg))
+                figcaption { (figure.path()) }
+            }
+        } }
+        @if let Some(table) = &section.table { details { summary { "As a table" } (table) } }
+    }
+}

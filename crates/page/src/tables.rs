@@ -1,0 +1,87 @@
+//! The page's tables.
+
+use maud::{Markup, html};
+use tailcast_report::{Estimate, Mode, RunResult, signed};
+
+use crate::comparison::Comparison;
+use crate::metrics::{FAILED, HIT_RATIO, MOVED, P95, RESPONSE, TWIN_HIT_RATIO, TWIN_RESPONSE};
+
+/// The variants at `rows`, each against its baseline.
+pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
+    let variants = &comparison.variants;
+    let has_twins = comparison.has(Mode::Emulated);
+    let baselines_differ = rows.iter().any(|&at| {
+        variants[at].baseline != variants[rows[0]].baseline
+            || !rows.contains(&variants[at].baseline)
+    });
+    html! {
+        .scroll { table {
+            thead { tr {
+                th.name { "run" }
+                th colspan="2" { (RESPONSE.name) }
+                th { (P95.name) }
+                th colspan="2" { (HIT_RATIO.name) }
+                th colspan="2" { (MOVED.name) }
+                th { (FAILED.name) }
+                @if has_twins { th { (TWIN_RESPONSE.name) } th { (TWIN_HIT_RATIO.name) } }
+                th { "verdict" }
+            } }
+            tbody { @for &at in rows {
+                @let (variant, baseline) = (&variants[at], &variants[variants[at].baseline]);
+                @let comparable = variant.baseline != at && variant.verdict().is_sound() && baseline.verdict().is_sound();
+                @let change = comparable.then(|| variant.change_from(baseline));
+                tr {
+                    td.name {
+                        (variant.name)
+                        @if variants.len() > 1 && comparison.best_trade_offs.contains(&at) { span.star title="a best trade-off" { " ★" } }
+                        @if variant.baseline == at { @if variants.len() > 1 { small { "baseline" } } }
+                        @else if baselines_differ { small { "against " (baseline.name) } }
+                    }
+                    td { (RESPONSE.written(variant)) }
+                    (change_cell(change.and_then(|change| change.response_percent), "%", -1.0))
+                    td { (P95.written(variant)) }
+                    td { (HIT_RATIO.written(variant)) }
+                    (change_cell(change.and_then(|change| change.hit_ratio_points), " pt", 1.0))
+                    td { (MOVED.written(variant)) }
+                    (change_cell(change.and_then(|change| change.bytes_moved_percent), "%", -1.0))
+                    td { (FAILED.written(variant)) }
+                    @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
+                    td.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
+                }
+            } }
+        } }
+    }
+}
+
+/// `good` is the sign of a change for the better.
+fn change_cell(change: Option<Estimate>, unit: &str, good: f64) -> Markup {
+    let gain = change
+        .filter(|change| !change.could_be_zero())
+        .map_or(0.0, |change| change.mean * good);
+    html! { td.change.better[gain > 0.0].worse[gain < 0.0] { @if let Some(change) = change { (signed(change)) (unit) } } }
+}
+
+pub fn sites(run: &RunResult) -> Markup {
+    html! {
+        table {
+            thead { tr { th.name { "site" } th { "surrogates" } th { "requests" } th { "hits" } } }
+            tbody { @for site in &run.details.sites {
+                tr {
+                    td.name { (site.name) @if site.has_origin { small { "origin" } } }
+                    td { (site.surrogates) } td { (site.requests) } td { (site.hits) }
+                }
+            } }
+        }
+    }
+}
+
+/// The settings that are not varied.
+pub fn settings(run: &RunResult) -> Markup {
+    let is_fixed =
+        |(key, _): &(&String, &String)| run.label.varied.iter().all(|(varied, _)| varied != *key);
+    html! {
+        table { tbody { @for (key, value) in run.label.settings.iter().filter(is_fixed) {
+            tr { td.name { (key) } td.name { (value) } }
+        } } }
+    }
+}
