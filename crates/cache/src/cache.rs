@@ -1,7 +1,6 @@
-use rustc_hash::FxHashMap;
 use tailcast_model::{Eviction, Nanos, ObjectId};
 
-use crate::entry::{Access, Entry};
+use crate::entry::{Access, Entries, Entry};
 use crate::expiry::CascadeExpiry;
 use crate::schemes::{self, Scheme};
 
@@ -18,7 +17,7 @@ pub struct CacheConfig {
 pub struct Cache {
     capacity: u64,
     used_bytes: u64,
-    entries: FxHashMap<ObjectId, Entry>,
+    entries: Entries,
     /// An unlimited cache never evicts, so it keeps no order.
     scheme: Option<Box<dyn Scheme>>,
 }
@@ -35,7 +34,7 @@ impl Cache {
         Self {
             capacity: config.capacity,
             used_bytes: 0,
-            entries: FxHashMap::default(),
+            entries: Entries::default(),
             scheme,
         }
     }
@@ -77,7 +76,9 @@ impl Cache {
         while let Some(scheme) = &mut self.scheme
             && access.size > self.capacity - self.used_bytes
         {
-            let victim = scheme.victim(access).expect("a full cache has entries");
+            let victim = scheme
+                .victim(access, &self.entries)
+                .expect("a full cache has entries");
             self.remove(victim);
             victims.push(victim);
         }

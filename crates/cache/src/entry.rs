@@ -1,4 +1,7 @@
+use rustc_hash::FxHashMap;
 use tailcast_model::{Cascade, Nanos, ObjectId};
+
+pub(crate) type Entries = FxHashMap<ObjectId, Entry>;
 
 /// One use of an object at one cache.
 #[derive(Clone, Copy, Debug)]

@@ -1,24 +1,24 @@
 //! Cascade expiry: entries whose cascade is over go first.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
 
 use tailcast_model::{Nanos, ObjectId};
 
-use crate::entry::{Access, Entry};
+use crate::entry::{Access, Entries, Entry};
 use crate::schemes::Scheme;
+use crate::shortlist::Shortlist;
 
 /// The latest timestamp sorts first, then the least recently used.
-type Departure = (Reverse<Nanos>, u64, ObjectId);
+type Departure = (Reverse<Nanos>, u64);
 
 #[derive(Debug)]
 pub(crate) struct CascadeExpiry {
     threshold: Nanos,
-    /// An entry is in `expired` exactly when its cascade began before this. Evictions advance it.
+    /// An entry is filed as expired exactly when its cascade began before this. Evictions advance it.
     horizon: Nanos,
     /// By when the cascade began, which is the order in which they expire.
-    current: BTreeMap<(Nanos, ObjectId), Departure>,
-    expired: BTreeSet<Departure>,
+    current: Shortlist<Nanos>,
+    expired: Shortlist<Departure>,
     /// Chooses when no entry has expired, or all have.
     fallback: Box<dyn Scheme>,
 }
@@ -28,42 +28,44 @@ impl CascadeExpiry {
         Self {
             threshold,
             horizon: Nanos::MIN,
-            current: BTreeMap::new(),
-            expired: BTreeSet::new(),
+            current: Shortlist::new(),
+            expired: Shortlist::new(),
             fallback,
         }
     }
 
     fn file(&mut self, entry: &Entry) {
-        let began = entry.cascade.began;
-        if began < self.horizon {
-            self.expired.insert(departure(entry));
+        if entry.cascade.began < self.horizon {
+            self.expired.offer(departure(entry), entry.object);
         } else {
-            self.current.insert((began, entry.object), departure(entry));
+            self.current.offer(entry.cascade.began, entry.object);
         }
     }
 
-    fn unfile(&mut self, entry: &Entry) {
-        let began = entry.cascade.began;
-        if began < self.horizon {
-            self.expired.remove(&departure(entry));
-        } else {
-            self.current.remove(&(began, entry.object));
-        }
-    }
-
-    fn advance_to(&mut self, time: Nanos) {
-        self.horizon = self.horizon.max(time.saturating_sub(self.threshold));
-        while let Some(oldest) = self.current.first_entry()
-            && oldest.key().0 < self.horizon
-        {
-            self.expired.insert(oldest.remove());
+    /// Returns whether any entry is still current.
+    fn advance_to(&mut self, time: Nanos, entries: &Entries) -> bool {
+        let filed_from = self.horizon;
+        self.horizon = filed_from.max(time.saturating_sub(self.threshold));
+        // The lowest (began, id) that has not been filed as expired.
+        let mut next = (filed_from, 0);
+        loop {
+            let began = |entry: &Entry| {
+                Some(entry.cascade.began)
+                    .filter(|&began| (began, u64::from(entry.object.0)) >= next)
+            };
+            match self.current.lowest(entries, began) {
+                Some(oldest) if oldest.cascade.began < self.horizon => {
+                    self.file(oldest);
+                    next = (oldest.cascade.began, u64::from(oldest.object.0) + 1);
+                }
+                oldest => return oldest.is_some(),
+            }
         }
     }
 }
 
 fn departure(entry: &Entry) -> Departure {
-    (Reverse(entry.cascade.latest), entry.last_turn, entry.object)
+    (Reverse(entry.cascade.latest), entry.last_turn)
 }
 
 impl Scheme for CascadeExpiry {
@@ -73,21 +75,21 @@ impl Scheme for CascadeExpiry {
     }
 
     fn update(&mut self, before: &Entry, after: &Entry) {
-        self.unfile(before);
         self.file(after);
         self.fallback.update(before, after);
     }
 
     fn remove(&mut self, entry: &Entry) {
-        self.unfile(entry);
         self.fallback.remove(entry);
     }
 
-    fn victim(&mut self, incoming: &Access) -> Option<ObjectId> {
-        self.advance_to(incoming.time);
-        match self.expired.first() {
-            Some(&(_, _, object)) if !self.current.is_empty() => Some(object),
-            _ => self.fallback.victim(incoming),
+    fn victim(&mut self, incoming: &Access, entries: &Entries) -> Option<ObjectId> {
+        let any_current = self.advance_to(incoming.time, entries);
+        let if_expired =
+            |entry: &Entry| (entry.cascade.began < self.horizon).then(|| departure(entry));
+        if any_current && let Some(entry) = self.expired.lowest(entries, if_expired) {
+            return Some(entry.object);
         }
+        self.fallback.victim(incoming, entries)
     }
 }

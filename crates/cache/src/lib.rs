@@ -11,6 +11,7 @@ mod cache;
 mod entry;
 mod expiry;
 mod schemes;
+mod shortlist;
 
 pub use cache::{Cache, CacheConfig};
 pub use entry::Access;

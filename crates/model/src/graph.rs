@@ -1,12 +1,23 @@
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use crate::UserId;
 
 /// Who follows whom, as each user's sorted list of followers: four bytes an edge.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Graph {
     starts: Vec<usize>,
     followers: Vec<UserId>,
+    /// A bit for each of `followers`: whether it is followed back. Runs that share a graph share this.
+    #[serde(skip)]
+    returned: OnceLock<Vec<u64>>,
+}
+
+impl PartialEq for Graph {
+    fn eq(&self, other: &Self) -> bool {
+        self.starts == other.starts && self.followers == other.followers
+    }
 }
 
 impl Graph {
@@ -40,7 +51,11 @@ impl Graph {
         }
         starts[users] = kept;
         followers.truncate(kept);
-        Self { starts, followers }
+        Self {
+            starts,
+            followers,
+            returned: OnceLock::new(),
+        }
     }
 
     pub fn user_count(&self) -> usize {
@@ -55,6 +70,7 @@ impl Graph {
         (0..self.user_count() as u32).map(UserId)
     }
 
+    #[inline]
     pub fn followers(&self, user: UserId) -> &[UserId] {
         &self.followers[self.starts[user.index()]..self.starts[user.index() + 1]]
     }
@@ -65,14 +81,59 @@ impl Graph {
 
     /// The followers whom `user` follows back.
     pub fn mutual_followers(&self, user: UserId) -> impl Iterator<Item = UserId> {
-        let followers = self.followers(user).iter().copied();
-        followers.filter(move |&follower| self.follows(user, follower))
+        let returned = self.returned.get_or_init(|| self.find_returned());
+        let edges = self.starts[user.index()]..self.starts[user.index() + 1];
+        edges
+            .filter(|edge| returned[edge / 64] >> (edge % 64) & 1 == 1)
+            .map(|edge| self.followers[edge])
+    }
+
+    /// Users ask in ascending order, so the search in each list goes on from where it stopped.
+    fn find_returned(&self) -> Vec<u64> {
+        let mut returned = vec![0; self.followers.len().div_ceil(64)];
+        let mut unread: Vec<_> = self
+            .starts
+            .windows(2)
+            .map(|ends| ends[0]..ends[1])
+            .collect();
+        for user in self.users() {
+            let edges = self.starts[user.index()]..self.starts[user.index() + 1];
+            for edge in edges.filter(|&edge| self.followers[edge] > user) {
+                let rest = &mut unread[self.followers[edge].index()];
+                while rest.start < rest.end && self.followers[rest.start] < user {
+                    rest.start += 1;
+                }
+                if rest.start < rest.end && self.followers[rest.start] == user {
+                    for either in [edge, rest.start] {
+                        returned[either / 64] |= 1 << (either % 64);
+                    }
+                }
+            }
+        }
+        returned
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn mutual_followers_are_the_followers_who_are_followed() {
+        let user = |draw| UserId((crate::mix(draw) % 40) as u32);
+        let edges: Vec<_> = (0..700)
+            .map(|nth| (user(2 * nth), user(2 * nth + 1)))
+            .collect();
+        let graph = Graph::from_edges(40, &edges);
+        for user in graph.users() {
+            let followed = graph
+                .followers(user)
+                .iter()
+                .copied()
+                .filter(|&other| graph.follows(user, other));
+            assert!(graph.mutual_followers(user).eq(followed));
+        }
+    }
 
     #[test]
     fn repeats_and_self_loops_are_dropped() {

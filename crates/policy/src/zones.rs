@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use tailcast_model::{GroupId, UserId};
 use tailcast_scenario::PolicySettings;
 
@@ -44,6 +44,9 @@ pub(crate) struct MutualZones<'a> {
     closest: usize,
     top: usize,
     group_scores: Vec<i128>,
+    /// By home group, then by group. In whole millimetres, so that rounding errors do not split
+    /// equally distant groups.
+    distances: FxHashMap<GroupId, Vec<u64>>,
     known: FxHashMap<UserId, Box<[GroupId]>>,
 }
 
@@ -54,6 +57,7 @@ impl<'a> MutualZones<'a> {
             closest: settings.closest_zones as usize,
             top: settings.top_zones as usize,
             group_scores: group_scores(&world),
+            distances: FxHashMap::default(),
             known: FxHashMap::default(),
         }
     }
@@ -62,11 +66,16 @@ impl<'a> MutualZones<'a> {
         let world = &self.world;
         self.known.entry(user).or_insert_with(|| {
             let home = world.group_of(user);
-            let location = |group: GroupId| world.groups[group.index()].location;
+            let distances = self.distances.entry(home).or_insert_with(|| {
+                let from = world.groups[home.index()].location;
+                world
+                    .groups
+                    .iter()
+                    .map(|group| (from.km_to(group.location) * 1e6).round() as u64)
+                    .collect()
+            });
             let mut groups = other_groups(world, home, world.graph.mutual_followers(user));
-            // In whole millimetres, so that rounding errors do not split equally distant groups.
-            let distance = |group| (location(home).km_to(location(group)) * 1e6).round() as u64;
-            groups.sort_by_cached_key(|&group| (distance(group), group));
+            groups.sort_unstable_by_key(|&group| (distances[group.index()], group));
             groups.truncate(self.closest);
             groups.sort_by_key(|&group| (Reverse(self.group_scores[group.index()]), group));
             groups.truncate(self.top);
@@ -77,11 +86,11 @@ impl<'a> MutualZones<'a> {
 
 /// The groups of `users` apart from `home`, each once, as the network lists them.
 fn other_groups(world: &World, home: GroupId, users: impl Iterator<Item = UserId>) -> Vec<GroupId> {
-    let distinct: FxHashSet<_> = users.map(|user| world.group_of(user)).collect();
-    let mut groups: Vec<_> = distinct
-        .into_iter()
+    let mut groups: Vec<_> = users
+        .map(|user| world.group_of(user))
         .filter(|&group| group != home)
         .collect();
     groups.sort_unstable();
+    groups.dedup();
     groups
 }

@@ -117,6 +117,10 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         })
     }
 
+    pub fn used_bytes(&self) -> u64 {
+        self.cache.used_bytes()
+    }
+
     /// A read by another surrogate, which does not count as a use.
     pub fn peek(&self, object: ObjectId) -> Option<Holding<P, W>> {
         self.entries.get(&object).map(|entry| entry.holding.clone())

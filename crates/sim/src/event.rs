@@ -18,6 +18,8 @@ pub struct Operation {
     /// It claims space in the cache.
     pub admitted: bool,
     pub evicts: Vec<ObjectId>,
+    /// What the cache holds afterwards.
+    pub cached_bytes: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -36,6 +36,7 @@ pub struct Forecast<'a> {
     /// The most that all caches hold together.
     pub peak_cached_bytes: u64,
     cached_bytes: u64,
+    bytes_by_surrogate: Vec<u64>,
     too_large: u64,
     uplinks: Vec<Offered>,
     downlinks: Vec<Offered>,
@@ -70,6 +71,7 @@ impl<'a> Forecast<'a> {
             peer_pulls: 0,
             peak_cached_bytes: 0,
             cached_bytes: 0,
+            bytes_by_surrogate: vec![0; network.surrogates.len()],
             too_large: 0,
             uplinks: hosts.clone(),
             downlinks: hosts,
@@ -85,16 +87,9 @@ impl<'a> Forecast<'a> {
         self.operations += 1;
         self.evictions += operation.evicts.len() as u64;
         self.too_large += u64::from(operation.access.size > self.capacity);
-        self.cached_bytes -= operation
-            .evicts
-            .iter()
-            .map(|victim| self.workload.objects[victim.index()].size)
-            .sum::<u64>();
-        self.cached_bytes += if operation.admitted {
-            operation.access.size
-        } else {
-            0
-        };
+        let held = &mut self.bytes_by_surrogate[operation.surrogate.index()];
+        self.cached_bytes = self.cached_bytes - *held + operation.cached_bytes;
+        *held = operation.cached_bytes;
         self.peak_cached_bytes = self.peak_cached_bytes.max(self.cached_bytes);
 
         let surrogate = Host::Surrogate(operation.surrogate);

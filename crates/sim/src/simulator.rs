@@ -190,6 +190,7 @@ impl<'a> Simulator<'a> {
             pulls_from: None,
             admitted: met.admitted,
             evicts: Vec::new(),
+            cached_bytes: shelf.used_bytes(),
         };
         self.next_operation += 1;
         let source = self.start_transfers(&operation, &met);

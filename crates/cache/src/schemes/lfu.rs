@@ -2,7 +2,7 @@ use super::ranked::Rank;
 use crate::entry::Entry;
 
 /// The fewest uses since admission go first, then the least recently used.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Lfu {
     uses: u64,
     last_turn: u64,

@@ -2,7 +2,7 @@ use super::ranked::Rank;
 use crate::entry::Entry;
 
 /// The least recently used goes first.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Lru {
     last_turn: u64,
 }

@@ -11,7 +11,7 @@ use std::fmt::Debug;
 
 use tailcast_model::{Eviction, ObjectId};
 
-use crate::entry::{Access, Entry};
+use crate::entry::{Access, Entries, Entry};
 use ranked::Ranked;
 
 /// An order over a cache's entries. The cache reports every change to them.
@@ -24,7 +24,7 @@ pub(crate) trait Scheme: Debug + Send + Sync {
     fn remove(&mut self, entry: &Entry);
 
     /// The entry to give up for `incoming`, unless there are none. The cache then removes it.
-    fn victim(&mut self, incoming: &Access) -> Option<ObjectId>;
+    fn victim(&mut self, incoming: &Access, entries: &Entries) -> Option<ObjectId>;
 }
 
 pub(crate) fn build(eviction: Eviction) -> Box<dyn Scheme> {

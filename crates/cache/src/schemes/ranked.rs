@@ -1,41 +1,38 @@
-use std::collections::BTreeSet;
 use std::fmt::Debug;
 
 use tailcast_model::ObjectId;
 
 use super::Scheme;
-use crate::entry::{Access, Entry};
+use crate::entry::{Access, Entries, Entry};
+use crate::shortlist::Shortlist;
 
 /// An entry's place in line: the lowest is evicted first.
-pub(super) trait Rank: Ord + Debug + Send + Sync {
+pub(super) trait Rank: Ord + Copy + Debug + Send + Sync {
     fn of(entry: &Entry) -> Self;
 }
 
-/// Entries sorted by rank. A linked list would not do, as uses may arrive out of turn.
+/// A linked list would not do, as uses may arrive out of turn.
 #[derive(Debug)]
-pub(super) struct Ranked<R>(BTreeSet<(R, ObjectId)>);
+pub(super) struct Ranked<R>(Shortlist<R>);
 
-impl<R> Ranked<R> {
+impl<R: Rank> Ranked<R> {
     pub fn new() -> Self {
-        Self(BTreeSet::new())
+        Self(Shortlist::new())
     }
 }
 
 impl<R: Rank> Scheme for Ranked<R> {
     fn insert(&mut self, entry: &Entry) {
-        self.0.insert((R::of(entry), entry.object));
+        self.0.offer(R::of(entry), entry.object);
     }
 
-    fn update(&mut self, before: &Entry, after: &Entry) {
-        self.remove(before);
+    fn update(&mut self, _: &Entry, after: &Entry) {
         self.insert(after);
     }
 
-    fn remove(&mut self, entry: &Entry) {
-        self.0.remove(&(R::of(entry), entry.object));
-    }
+    fn remove(&mut self, _: &Entry) {}
 
-    fn victim(&mut self, _: &Access) -> Option<ObjectId> {
-        self.0.first().map(|(_, object)| *object)
+    fn victim(&mut self, _: &Access, entries: &Entries) -> Option<ObjectId> {
+        Some(self.0.lowest(entries, |entry| Some(R::of(entry)))?.object)
     }
 }

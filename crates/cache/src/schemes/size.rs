@@ -4,7 +4,7 @@ use super::ranked::Rank;
 use crate::entry::Entry;
 
 /// The largest goes first, then the least recently used.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Size {
     size: Reverse<u64>,
     last_turn: u64,

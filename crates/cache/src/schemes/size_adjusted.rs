@@ -11,7 +11,7 @@ use slab::Slab;
 use tailcast_model::ObjectId;
 
 use super::Scheme;
-use crate::entry::{Access, Entry};
+use crate::entry::{Access, Entries, Entry};
 
 const ROOT: usize = 1;
 const AT_ONCE: u64 = 0;
@@ -157,7 +157,7 @@ impl Scheme for SizeAdjusted {
         }
     }
 
-    fn victim(&mut self, incoming: &Access) -> Option<ObjectId> {
+    fn victim(&mut self, incoming: &Access, _: &Entries) -> Option<ObjectId> {
         self.now = self.now.max(incoming.turn);
         let seat = self.result(ROOT).winning_seat?;
         Some(self.players[seat].object)
@@ -186,13 +186,13 @@ mod tests {
         };
         let mut scheme = SizeAdjusted::new();
         (0..HELD).for_each(|number| scheme.insert(&Entry::new(&access(number))));
-        scheme.victim(&access(HELD));
+        scheme.victim(&access(HELD), &Entries::default());
 
         let mut replayed = 0;
         for incoming in (HELD..HELD + EVICTIONS).map(access) {
             let due = |game: &&Match| game.replay_at <= incoming.turn;
             replayed += scheme.matches[ROOT..].iter().filter(due).count() as u32;
-            let victim = scheme.victim(&incoming).unwrap();
+            let victim = scheme.victim(&incoming, &Entries::default()).unwrap();
             scheme.remove(&Entry::new(&access(victim.0)));
             scheme.insert(&Entry::new(&incoming));
         }

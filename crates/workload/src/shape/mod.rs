@@ -52,6 +52,10 @@ impl Shape {
             })
         };
 
+        let returned: usize = graph
+            .users()
+            .map(|user| graph.mutual_followers(user).count())
+            .sum();
         let mut demand = vec![0; workload.objects.len()];
         let mut requests_by_local_hour = [0; 24];
         for request in requests {
@@ -78,7 +82,7 @@ impl Shape {
                 .map(|user| graph.followers(user).len())
                 .max()
                 .unwrap_or(0),
-            mutual: share(edges().map(|(follower, user)| graph.follows(user, follower))),
+            mutual: (graph.edge_count() > 0).then(|| returned as f64 / graph.edge_count() as f64),
             within_a_site: share(
                 edges().map(|(follower, user)| group(follower).site == group(user).site),
             ),

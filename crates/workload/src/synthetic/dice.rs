@@ -59,17 +59,14 @@ impl Dice {
 }
 
 /// Draws positions in proportion to their positive weights.
-#[derive(Default)]
 pub struct Urn {
     running_totals: Vec<f64>,
+    /// Where to start looking for each of many equal slices of the total, and one more.
+    guide: Vec<u32>,
+    slices_per_weight: f64,
 }
 
 impl Urn {
-    pub fn push(&mut self, weight: f64) {
-        self.running_totals
-            .push(self.total_before(self.running_totals.len()) + weight);
-    }
-
     fn total_before(&self, position: usize) -> f64 {
         position
             .checked_sub(1)
@@ -84,16 +81,31 @@ impl Urn {
     pub fn draw_within(&self, range: Range<usize>, dice: &mut Dice) -> usize {
         let (low, high) = (self.total_before(range.start), self.total_before(range.end));
         let target = low + dice.fraction() * (high - low);
-        range.start
-            + self.running_totals[range.start..range.end - 1]
-                .partition_point(|&total| total <= target)
+        let from = self.guide[(target * self.slices_per_weight) as usize] as usize;
+        let passed = self.running_totals[from..]
+            .iter()
+            .take_while(|&&total| total <= target)
+            .count();
+        (from + passed).clamp(range.start, range.end - 1)
     }
 }
 
 impl FromIterator<f64> for Urn {
     fn from_iter<I: IntoIterator<Item = f64>>(weights: I) -> Self {
-        let mut urn = Self::default();
-        weights.into_iter().for_each(|weight| urn.push(weight));
-        urn
+        let accumulate = |total: &mut f64, weight| {
+            *total += weight;
+            Some(*total)
+        };
+        let running_totals: Vec<f64> = weights.into_iter().scan(0.0, accumulate).collect();
+        let slices_per_weight = running_totals.len() as f64 / running_totals.last().unwrap_or(&1.0);
+        let mut guide = Vec::with_capacity(running_totals.len() + 1);
+        for (position, total) in (0..).zip(&running_totals) {
+            guide.resize((total * slices_per_weight) as usize + 1, position);
+        }
+        Self {
+            running_totals,
+            guide,
+            slices_per_weight,
+        }
     }
 }
