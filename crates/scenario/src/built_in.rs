@@ -6,10 +6,13 @@ use tailcast_model::{InputError, nearest_name};
 
 use crate::{Run, Source, resolve};
 
-const BUILT_IN: &[(&str, &str)] = &[(
-    "quickstart",
-    include_str!("../../../scenarios/quickstart.toml"),
-)];
+macro_rules! from_files {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../scenarios/", $name, ".toml")))),*]
+    };
+}
+
+const BUILT_IN: &[(&str, &str)] = from_files!["quickstart", "paper", "paper-sweep"];
 
 /// Resolves a scenario as the command line names it: a file if there is one, else a built-in.
 pub fn open(scenario: &Path, sets: &[String], varies: &[String]) -> Result<Vec<Run>, InputError> {
@@ -38,6 +41,16 @@ pub fn open(scenario: &Path, sets: &[String], varies: &[String]) -> Result<Vec<R
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_sweep_has_the_chapters_495_runs_and_varies_the_single_run() {
+        let runs = |name: &str| open(Path::new(name), &[], &[]).unwrap();
+        let (sweep, mut single) = (runs("paper-sweep"), runs("paper").remove(0).scenario);
+        // Nine baselines, and two more authority thresholds.
+        assert_eq!(sweep.len(), 495 + 9 + 2);
+        single.results.request_log = false;
+        assert!(sweep.iter().any(|run| run.scenario == single));
+    }
 
     #[test]
     fn every_built_in_scenario_is_valid() {
