@@ -7,6 +7,7 @@ mod faults;
 mod harness;
 mod paces;
 mod public_data;
+mod report;
 mod sweeps;
 mod timing;
 mod workloads;

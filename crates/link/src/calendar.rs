@@ -24,6 +24,8 @@ pub struct Link {
     bits_per_second: u64,
     /// Sorted, with a gap between any two.
     busy: VecDeque<Span>,
+    /// The end of the last of them. Most bookings find their link idle, and need look no further.
+    idle_from: Nanos,
 }
 
 impl Link {
@@ -31,6 +33,7 @@ impl Link {
         Self {
             bits_per_second: bits_per_second.max(1),
             busy: VecDeque::new(),
+            idle_from: Nanos::MIN,
         }
     }
 
@@ -38,9 +41,40 @@ impl Link {
     ///
     /// Bookings may come in any order of time and never move one another, so the link carries no
     /// more than its rate, and is never idle while a booked chunk waits.
+    #[inline]
     pub fn book(&mut self, ready: Nanos, bytes: u32) -> Span {
         let bit_nanos = u128::from(bytes) * 8 * SECOND as u128;
-        let mut needed = bit_nanos.div_ceil(self.bits_per_second.into()) as Nanos;
+        let needed = bit_nanos.div_ceil(self.bits_per_second.into()) as Nanos;
+        if ready < self.idle_from {
+            let booked = self.book_among_others(ready, needed);
+            self.idle_from = self.idle_from.max(booked.last);
+            return booked;
+        }
+        let booked = Span {
+            first: ready,
+            last: ready.saturating_add(needed),
+        };
+        if ready == self.idle_from
+            && let Some(latest) = self.busy.back_mut()
+        {
+            latest.last = booked.last;
+        } else {
+            self.busy.push_back(booked);
+        }
+        self.idle_from = booked.last;
+        booked
+    }
+
+    fn book_among_others(&mut self, ready: Nanos, mut needed: Nanos) -> Span {
+        // Under a queue, the time wanted lies within the last busy stretch.
+        if let Some(latest) = self.busy.back_mut().filter(|latest| latest.first <= ready) {
+            let first = latest.last;
+            latest.last = first.saturating_add(needed);
+            return Span {
+                first,
+                last: latest.last,
+            };
+        }
 
         let from = self.busy.partition_point(|busy| busy.last < ready);
         let mut until = from;
@@ -87,7 +121,11 @@ impl Link {
     }
 
     /// Frees the record of what ended before `horizon`. No later booking may be ready before it.
+    #[inline]
     pub fn forget_before(&mut self, horizon: Nanos) {
+        if self.idle_from < horizon {
+            self.busy.clear();
+        }
         while self.busy.front().is_some_and(|busy| busy.last < horizon) {
             self.busy.pop_front();
         }

@@ -21,6 +21,7 @@ impl Flow {
 
     /// Books the chunk's turn. Bytes cut through: an idle link adds no time to a chunk that is
     /// still arriving, but cannot finish before it has arrived.
+    #[inline]
     pub fn cross(&mut self, link: &mut Link, arriving: Span, bytes: u32) -> Span {
         let booked = link.book(self.ready_at(arriving), bytes);
         self.free_at = booked.last.max(arriving.last);

@@ -21,12 +21,12 @@ pub fn answer(comparison: &Comparison) -> Vec<String> {
         Mode::Emulated => "measured",
         Mode::Simulated => "simulated",
     };
-    let Some(&second) = ranked.get(1) else {
+    if ranked.len() == 1 {
         let (hits, moved) = (HIT_RATIO.written(quickest), MOVED.written(quickest));
         return vec![format!(
             "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}."
         )];
-    };
+    }
 
     let is_tied = |&&at: &&usize| RESPONSE.mean(&variants[at]) == RESPONSE.mean(quickest);
     let mut sentences = vec![match ranked.iter().take_while(is_tied).count() {
@@ -35,16 +35,12 @@ pub fn answer(comparison: &Comparison) -> Vec<String> {
             format!("{tied} runs share the shortest {how} mean wait, {wait}, among them {name}.")
         }
     }];
-    let challenger = if quickest.baseline == first {
-        second
-    } else {
-        first
-    };
-    sentences.extend(against_baseline(comparison, challenger));
+    let challenger = ranked.iter().find(|&&at| variants[at].baseline != at);
+    sentences.extend(challenger.and_then(|&at| against_baseline(comparison, at)));
     if let Some(&cheapest) = best_trade_offs.last() {
         let (cheapest, bytes) = (&variants[cheapest], MOVED.written(&variants[cheapest]));
         sentences.push(match best_trade_offs.len() {
-            1 => format!("No run moves fewer bytes than {name}, at {bytes}."),
+            1 => format!("No run moves fewer bytes than the quickest, at {bytes}."),
             _ => format!(
                 "{} moves the fewest bytes, {bytes}, with a mean wait of {}.",
                 cheapest.name,

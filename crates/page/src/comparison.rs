@@ -1,11 +1,13 @@
 //! Which runs stand out.
 
+use std::collections::HashSet;
+
 use tailcast_report::{Mode, RunResult, Variant, variants};
 
 use crate::metrics::{MOVED, Metric, RESPONSE};
 
 /// More lines than this cannot be told apart.
-const MOST_FEATURED: usize = 8;
+const MOST_FEATURED: usize = 9;
 
 /// All `usize`s are positions in `variants`.
 pub struct Comparison<'a> {
@@ -42,10 +44,17 @@ impl<'a> Comparison<'a> {
             let quickest_baseline = ranked.first().map_or(0, |&at| variants[at].baseline);
             let spaced =
                 |nth: usize| best_trade_offs.get(nth * best_trade_offs.len().saturating_sub(1) / 3);
-            let wanted = (0..4).filter_map(spaced).chain(ranked.last()).copied();
+            let mut policies = HashSet::new();
+            let best_of_each_policy = ranked
+                .iter()
+                .filter(|&&at| policies.insert(variants[at].policy()));
+            let wanted = best_of_each_policy
+                .chain((0..4).filter_map(spaced))
+                .chain(ranked.last())
+                .copied();
             featured = vec![quickest_baseline];
             for at in wanted {
-                if !featured.contains(&at) {
+                if !featured.contains(&at) && featured.len() < MOST_FEATURED {
                     featured.push(at);
                 }
             }

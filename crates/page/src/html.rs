@@ -47,7 +47,7 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
                 p.aside {
                     "Bytes moved are pulls and copies into caches. "
                     @if all.len() > 1 { "Changes are against the baseline. ★ marks a run that no other beats in both wait and bytes. " }
-                    @if comparison.featured.len() < all.len() { "Shown are a baseline, some of those from the quickest to the cheapest, and the slowest run." }
+                    @if comparison.featured.len() < all.len() { "Shown are a baseline and, as far as there is room, each policy's quickest run, some best trade-offs, and the slowest." }
                 }
                 @if comparison.featured.len() < all.len() {
                     details { summary { "All " (all.len()) } (tables::runs(comparison, &all)) }

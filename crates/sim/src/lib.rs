@@ -3,6 +3,7 @@
 //! The controller runs this ahead of the real hosts. It is the controller's directory of who holds
 //! what at each moment of the trace, and it tells the pacer which operations affect each other.
 
+mod agenda;
 mod directory;
 mod event;
 mod forecast;

@@ -1,8 +1,7 @@
 //! Moves chunks over links in virtual time, step for step as the real hosts do.
 
 use std::cell::RefCell;
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 use slab::Slab;
@@ -10,6 +9,7 @@ use tailcast_link::{Chunks, Flow, Link, Span};
 use tailcast_model::{GroupId, Host, Nanos, Network, SurrogateId};
 
 use crate::OperationId;
+use crate::agenda::Agenda;
 
 /// The chunks that a pull has brought so far, for the requests that stream from it.
 #[derive(Default)]
@@ -27,6 +27,7 @@ pub enum Supply {
 }
 
 impl Supply {
+    #[inline]
     fn span(&self, chunks: Chunks, index: usize) -> Option<Span> {
         match self {
             Supply::Whole { complete_at } => Some(chunks.held_since(index, *complete_at)),
@@ -78,7 +79,7 @@ struct Transfer<T> {
     received: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 enum Step {
     Send,
     Receive,
@@ -99,6 +100,7 @@ impl SharedLink {
     }
 
     /// Returns the crossing, and the operation that the chunk had to wait behind.
+    #[inline]
     fn cross(
         &mut self,
         user: OperationId,
@@ -114,27 +116,14 @@ impl SharedLink {
     }
 }
 
-#[derive(Default)]
-struct Agenda {
-    /// The sequence number keeps simultaneous steps in the order in which they were planned.
-    steps: BinaryHeap<Reverse<(Nanos, u64, usize, Step)>>,
-    sequence: u64,
-}
-
-impl Agenda {
-    fn add(&mut self, time: Nanos, transfer: usize, step: Step) {
-        self.sequence += 1;
-        self.steps
-            .push(Reverse((time, self.sequence, transfer, step)));
-    }
-}
-
 pub struct Traffic<T> {
     uplinks: Vec<SharedLink>,
     surrogate_downlinks: Vec<SharedLink>,
     group_downlinks: Vec<SharedLink>,
     transfers: Slab<Transfer<T>>,
-    agenda: Agenda,
+    agenda: Agenda<(usize, Step)>,
+    /// Empty queues of finished transfers, kept for their allocations.
+    spare_queues: Vec<VecDeque<Span>>,
 }
 
 impl<T: Copy> Traffic<T> {
@@ -155,7 +144,8 @@ impl<T: Copy> Traffic<T> {
                 .map(|g| SharedLink::new(g.bandwidth))
                 .collect(),
             transfers: Slab::new(),
-            agenda: Agenda::default(),
+            agenda: Agenda::new(),
+            spare_queues: Vec::new(),
         }
     }
 
@@ -166,7 +156,7 @@ impl<T: Copy> Traffic<T> {
             sending: flow,
             sent: 0,
             supplied_at: Nanos::MIN,
-            in_transit: VecDeque::new(),
+            in_transit: self.spare_queues.pop().unwrap_or_default(),
             receiving: flow,
             received: 0,
         });
@@ -175,17 +165,18 @@ impl<T: Copy> Traffic<T> {
 
     /// Takes every step due by `until`.
     pub fn advance(&mut self, until: Nanos, report: &mut impl FnMut(Progress<T>)) {
-        while let Some(&Reverse((now, _, key, step))) = self.agenda.steps.peek()
-            && now <= until
-        {
-            self.agenda.steps.pop();
+        while let Some((now, (key, step))) = self.agenda.next_by(until) {
             match step {
                 Step::Send => self.send(key, report),
                 Step::Receive => self.receive(key, report),
                 Step::Finish => {
                     let Transfer {
-                        route, supplied_at, ..
+                        route,
+                        supplied_at,
+                        in_transit,
+                        ..
                     } = self.transfers.remove(key);
+                    self.spare_queues.push(in_transit);
                     report(Progress::Delivered {
                         tag: route.tag,
                         complete_at: now,
@@ -204,7 +195,8 @@ impl<T: Copy> Traffic<T> {
             ..
         } = &self.transfers[key];
         if let Some(arriving) = route.supply.span(route.chunks, *sent) {
-            self.agenda.add(sending.ready_at(arriving), key, Step::Send);
+            self.agenda
+                .add(sending.ready_at(arriving), (key, Step::Send));
         } else if let Supply::Arriving(arrivals) = &route.supply {
             arrivals.borrow_mut().starved.push(key);
         }
@@ -230,7 +222,7 @@ impl<T: Copy> Traffic<T> {
         let landing = leaving.delayed(route.one_way);
         if transfer.in_transit.is_empty() {
             self.agenda
-                .add(transfer.receiving.ready_at(landing), key, Step::Receive);
+                .add(transfer.receiving.ready_at(landing), (key, Step::Receive));
         }
         transfer.in_transit.push_back(landing);
         transfer.supplied_at = arriving.last;
@@ -267,10 +259,10 @@ impl<T: Copy> Traffic<T> {
                 tag: route.tag,
                 complete_at: span.last,
             });
-            self.agenda.add(span.last, key, Step::Finish);
+            self.agenda.add(span.last, (key, Step::Finish));
         } else if let Some(&next) = transfer.in_transit.front() {
             self.agenda
-                .add(transfer.receiving.ready_at(next), key, Step::Receive);
+                .add(transfer.receiving.ready_at(next), (key, Step::Receive));
         }
         if let Receiver::Surrogate(_, arrivals) = &route.receiver {
             let starved = {

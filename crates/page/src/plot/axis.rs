@@ -41,7 +41,11 @@ impl Axis {
         let (low, high) = extent(values).unwrap_or((0.0, 1.0));
         // The floor keeps a difference in the last digits from filling the figure.
         let margin = (0.06 * (high - low)).max(1e-4 * high.abs());
-        let margin = if margin > 0.0 { margin } else { 1.0 };
+        let margin = if high > low {
+            margin
+        } else {
+            (0.05 * high.abs()).max(1.0)
+        };
         Self::spanning(title, low - margin..high + margin)
     }
 

@@ -1,0 +1,145 @@
+//! `report.html`, as a file and in a browser.
+
+use std::process::Command;
+
+use crate::harness::Case;
+
+const MARKUP: &str = "</text></svg><script>document.title='ran'</script><img src=x>&amp;";
+
+/// Runs `pull` and `push`, with markup in the names of a site, a user and an object.
+fn report_with_markup(command: &str) -> Case {
+    let case = Case::three_sites(&format!("0,olga,{MARKUP}\n5,{MARKUP},{MARKUP}\n9,olga,b\n"));
+    case.write(
+        "sites.csv",
+        &format!(
+            "site,lat,lon,servers\nOslo,59.9,10.8,1\n{MARKUP},41.9,12.5,1\n<b>Lima,-12,-77,1\n"
+        ),
+    );
+    case.write(
+        "users.csv",
+        &format!("user,zone\nolga,Oslo\n{MARKUP},{MARKUP}\n"),
+    );
+    let args = "--out out --vary policy.name=pull,push --set network.rtt=30ms --set workload.object_size=125000";
+    case.tailcast(&format!("{command} scenario.toml {args}"))
+        .expect_status(0);
+    case
+}
+
+fn read(case: &Case, name: &str) -> String {
+    std::fs::read_to_string(case.path(name)).unwrap()
+}
+
+#[test]
+fn the_report_opens_with_the_answer_and_saves_every_figure() {
+    let case = report_with_markup("simulate");
+    let page = read(&case, "out/report.html");
+    // Three misses of 70 ms, against a hit of 40 ms and two misses that share the origin's link.
+    let mean = case.summary("push")["response_ms"]["mean"]
+        .as_f64()
+        .unwrap();
+    assert!((60.0..70.0).contains(&mean), "{mean}");
+    for words in [
+        &format!("push has the shortest simulated mean wait, {mean:.2} ms."),
+        "the hit ratio by +33.3 points, and the bytes moved by +100.0%.",
+        "pull moves the fewest bytes, 375.00 kB, with a mean wait of 70.00 ms.",
+        "push: 75% of 500.00 kB copied is never used",
+    ] {
+        assert!(page.contains(words), "no `{words}`");
+    }
+    assert!(!page.contains("<script") && !page.contains("<b>") && !page.contains("<img"));
+
+    let figures: Vec<_> = case
+        .path("out/figures")
+        .read_dir()
+        .unwrap()
+        .map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap())
+        .collect();
+    assert_eq!(figures.len(), page.matches("<svg").count());
+    for figure in &figures {
+        assert!(page.contains(figure) && figure.contains("(simulated)"));
+        roxmltree::Document::parse(figure).unwrap();
+    }
+}
+
+#[test]
+fn a_new_report_leaves_none_of_the_old_figures_and_all_of_the_users() {
+    let case = report_with_markup("simulate");
+    let by_policy = case.path("out/figures/hit-ratio-by-policy-name.svg");
+    assert!(by_policy.exists());
+    case.write("out/figures/mine.svg", "<svg/>");
+    case.tailcast("simulate scenario.toml --out out --overwrite")
+        .expect_status(0);
+    assert!(!by_policy.exists() && case.path("out/figures/mine.svg").exists());
+}
+
+#[test]
+fn an_unsound_run_is_marked_and_never_the_answer() {
+    let case = report_with_markup("simulate");
+    let mut summary = case.summary("push");
+    summary["fidelity"]["verdict"] = "overloaded".into();
+    case.write("out/runs/push/summary.json", &summary.to_string());
+    case.tailcast("report out").expect_status(0);
+    let page = read(&case, "out/report.html");
+    assert!(
+        page.contains("pull has a simulated mean wait of 70.00 ms")
+            && page.contains("left out of the answer: 1 of 2")
+    );
+    assert!(read(&case, "out/figures/response-cdf.svg").contains("[overloaded] push"));
+}
+
+/// Added to the page, it tells what the browser made of it.
+const PROBE: &str = "<script>
+const inside = (text, svg) => text.left >= svg.left - 1 && text.right <= svg.right + 1 && text.bottom <= svg.bottom + 1;
+document.documentElement.textContent = 'FOUND' + JSON.stringify({
+  title: document.title,
+  figures: document.querySelectorAll('figure > svg').length,
+  injected: document.querySelectorAll('img, b, script').length - 1,
+  markupIsText: document.body.textContent.includes('</text></svg><' + 'script>'),
+  scrollsSideways: document.documentElement.scrollWidth > innerWidth,
+  clipped: [...document.querySelectorAll('svg text')]
+    .filter(text => !inside(text.getBoundingClientRect(), text.ownerSVGElement.getBoundingClientRect())).length,
+}) + 'FOUND';
+</script>";
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_browser_shows_names_as_text_and_clips_no_label() {
+    let case = report_with_markup("run");
+    let grid = "--vary policy.name=pull,push --vary cache.size=1%..50%:1% --vary cache.eviction=lru,lfu,size,size-adjusted";
+    case.tailcast(&format!("simulate scenario.toml --out many {grid}"))
+        .expect_status(0);
+    for (folder, width) in [("out", 1280), ("out", 500), ("many", 1280)] {
+        // Without the page's own guard, so that it is the escaping that is tested.
+        let page = read(&case, &format!("{folder}/report.html"))
+            .replace("Content-Security-Policy", "none");
+        case.write("probed.html", &(page + PROBE));
+        let output = Command::new("chromium")
+            .args([
+                "--headless",
+                "--no-sandbox",
+                "--dump-dom",
+                "--disable-background-networking",
+                "--host-resolver-rules=MAP * ~NOTFOUND",
+            ])
+            .arg(format!("--window-size={width},900"))
+            .arg(format!(
+                "--user-data-dir={}",
+                case.path("browser").display()
+            ))
+            .arg(case.path("probed.html"))
+            .output()
+            .unwrap();
+        let dom = String::from_utf8(output.stdout).unwrap();
+        let found: serde_json::Value =
+            serde_json::from_str(dom.split("FOUND").nth(1).unwrap()).unwrap();
+        let figures = case
+            .path(&format!("{folder}/figures"))
+            .read_dir()
+            .unwrap()
+            .count();
+        let expected = serde_json::json!({
+            "title": "tailcast report", "figures": figures, "injected": 0, "markupIsText": true, "scrollsSideways": false, "clipped": 0,
+        });
+        assert_eq!(found, expected, "{folder} at {width}");
+    }
+}
