@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tailcast_model::{Host, ObjectId};
 use tailcast_proto::{Actor, Order, OrderResult};
 use tailcast_wire::{
-    Download, Fetch, OperationClock, Peers, PreciseTimer, Reporter, ShapedLink, TransferError,
+    Ask, Download, Fetch, OperationClock, Peers, PreciseTimer, Reporter, ShapedLink, TransferError,
     nanos,
 };
 use tokio::sync::mpsc;
@@ -96,6 +96,15 @@ impl Group {
             object: ObjectId(order.object),
             size: order.size,
             chunk: shared.chunk,
+            ask: order.peer.map_or(
+                if order.uploaded {
+                    Ask::Upload
+                } else {
+                    Ask::Cache
+                },
+                Ask::Peer,
+            ),
+            weight: order.weight,
             clock,
             start: order.start,
             asked_at: order.start,
@@ -108,6 +117,13 @@ impl Group {
         loop {
             let received = download.next().await?;
             result.bytes += received.data.len() as u64;
+            if let Some(buffered_at) = received.buffered_at {
+                shared
+                    .timer
+                    .sleep_until(clock.instant_of(buffered_at))
+                    .await;
+                result.buffering = nanos(stopwatch.elapsed());
+            }
             if received.is_last {
                 drop((download, received.data));
                 shared

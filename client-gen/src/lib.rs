@@ -2,6 +2,7 @@
 
 mod controller_clock;
 mod group;
+mod uploads;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,12 +12,14 @@ use rustc_hash::FxHashMap;
 use tailcast_model::Host;
 use tailcast_proto::Clients;
 use tailcast_proto::hello::Role;
+use tailcast_wire::transport::{Listening, serve_content};
 use tailcast_wire::{Attachment, Peers, PreciseTimer, Session, duration};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::controller_clock::ControllerClock;
 use crate::group::{GroupHandle, Shared};
+use crate::uploads::Uploads;
 
 const RESULT_LINGER: Duration = Duration::from_millis(1);
 /// How long an interrupted run waits for the responses under way.
@@ -44,14 +47,29 @@ pub struct Args {
     /// How many processes divide the groups
     #[arg(long, value_name = "N", default_value_t = 1)]
     parts: u32,
+
+    #[command(flatten)]
+    listening: Listening,
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
+    let (incoming, address) = args.listening.open(0)?;
     let role = Role::Clients(Clients {
+        address,
         part: args.part,
         parts: args.parts,
     });
     let (mut session, setup) = Session::attach(&args.attachment, role, RESULT_LINGER).await?;
+    if setup.peer_bits_per_second > 0 {
+        serve_content(
+            incoming,
+            Uploads {
+                bits_per_second: setup.peer_bits_per_second,
+                chunk: setup.chunk,
+                uplinks: Default::default(),
+            },
+        );
+    }
     let shared = Arc::new(Shared {
         peers: Peers::new(setup.addresses, usize::MAX),
         timer: PreciseTimer::start().context("cannot create a timer")?,

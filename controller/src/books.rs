@@ -56,7 +56,7 @@ impl<'a> Books<'a> {
             || RequestLog::create(folder, workload, network, Mode::Emulated, counted_from);
         Ok(Self {
             network,
-            ledger: Ledger::new(workload, network, counted_from, speedup),
+            ledger: tailcast_twin::open_ledger(scenario, world, speedup)?,
             log: scenario.results.request_log.then(open_log).transpose()?,
             writable: true,
         })
@@ -92,12 +92,14 @@ impl<'a> Books<'a> {
                     served,
                     response: result.measured,
                     modelled: result.modelled,
+                    buffering: result.buffering,
                     foreseen: foreseen.map(|foreseen| foreseen.took),
                 };
                 let record = RequestRecord {
                     index,
                     surrogate,
                     bytes,
+                    peer: operation.via.peer(),
                     result: served.map(completion).ok_or(result.failure),
                 };
                 self.ledger.add_request(&record);
@@ -108,16 +110,20 @@ impl<'a> Books<'a> {
             (Purpose::Copy, Some(served)) if served.outcome == Outcome::Miss => {
                 self.ledger.add_copy(&CopyRecord {
                     time: operation.access.time,
+                    object: operation.access.object,
                     surrogate,
                     bytes,
                     served,
                 });
             }
-            (Purpose::Copy, Some(_)) => {}
-            (Purpose::Copy, None) => {
+            (Purpose::Discard, Some(served)) if served.outcome == Outcome::Miss => {
+                self.ledger.add_discard(operation.access.time)
+            }
+            (_, Some(_)) => {}
+            (_, None) => {
                 let name = self.network.name_of(Host::Surrogate(surrogate));
                 self.ledger.mark_incomplete(
-                    format!("a copy to {name} failed: {}", result.failure),
+                    format!("an order to {name} failed: {}", result.failure),
                     "see the logs",
                 );
             }

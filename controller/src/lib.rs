@@ -21,7 +21,7 @@ use tailcast_report::{
     Context, Details, Label, Mode, RunResult, Summary, Twin, Verdict, side_by_side, write_outcome,
 };
 use tailcast_scenario::{Pace, Run, Scenario};
-use tailcast_sim::Simulator;
+
 use tailcast_wire::process::{Interruptions, Parent};
 use tailcast_wire::{duration, transport};
 use tailcast_workload::World;
@@ -138,7 +138,7 @@ async fn conduct(
     } = world;
     let review = Review::of(scenario, world)?;
 
-    let simulator = Simulator::new(scenario, workload, network)?;
+    let simulator = review.simulator(scenario, world)?;
     let figures = *simulator.setup();
     review
         .simulated
@@ -167,6 +167,11 @@ async fn conduct(
         chunk: figures.chunk,
         timeout: scenario.replay.timeout,
         cache: Some(CacheSetup::new(figures.cache, review.keep_bytes)),
+        peer_bits_per_second: if scenario.peers.cache_objects > 0 {
+            scenario.peers.bandwidth
+        } else {
+            0
+        },
         open_loop: scenario.replay.pace == Pace::Realtime,
         ..Setup::default()
     };
@@ -180,7 +185,7 @@ async fn conduct(
     }
     let books = Books::open(&args.out, scenario, world, figures.speedup)?;
     let pacer = Pacer::new(simulator, scenario.replay.pace, network.surrogates.len());
-    let mut ended = Replay::new(pacer, members, books, network)
+    let mut ended = Replay::new(pacer, members, books, world)
         .run(&mut interruptions, &mut announcer)
         .await;
     let context = Context {

@@ -35,6 +35,8 @@ pub struct Members<'a> {
     by_host: Vec<Option<MemberId>>,
     by_group: Vec<Option<MemberId>>,
     addresses: Vec<String>,
+    /// The place in `addresses` of each client-gen.
+    client_numbers: BTreeMap<MemberId, u32>,
 }
 
 /// What a member that was let in has said or done.
@@ -53,6 +55,7 @@ impl<'a> Members<'a> {
             by_host: vec![None; hosts],
             by_group: vec![None; network.groups.len()],
             addresses: vec![String::new(); hosts],
+            client_numbers: BTreeMap::new(),
         }
     }
 
@@ -76,7 +79,7 @@ impl<'a> Members<'a> {
         for (&id, member) in &self.members {
             let mut setup = Setup {
                 addresses: self.addresses.clone(),
-                actors: self.actors(member),
+                actors: self.actors(member, common.peer_bits_per_second > 0),
                 ..common.clone()
             };
             if self.by_host[Host::Origin.index()] == Some(id) {
@@ -110,6 +113,11 @@ impl<'a> Members<'a> {
 
     pub fn playing_group(&self, group: GroupId) -> MemberId {
         self.by_group[group.index()].expect("every group has a member once assembled")
+    }
+
+    /// The number of the server through which a group's users upload.
+    pub fn uploading_for(&self, group: GroupId) -> u32 {
+        self.client_numbers[&self.playing_group(group)]
     }
 
     /// A member that has gone shows up in the news, so a failure here needs no handling.
@@ -214,7 +222,7 @@ impl<'a> Members<'a> {
                 (
                     Side::Clients,
                     groups.step_by(clients.parts as usize).collect(),
-                    Vec::new(),
+                    vec![clients.address],
                 )
             }
             Role::Clients(_) => return Err("--part must be less than --parts".to_owned()),
@@ -235,13 +243,18 @@ impl<'a> Members<'a> {
         plays
             .iter()
             .for_each(|&number| seats[number as usize] = Some(id));
-        for (&number, address) in plays.iter().zip(addresses) {
-            self.addresses[number as usize] = address;
+        if side == Side::Clients {
+            self.client_numbers.insert(id, self.addresses.len() as u32);
+            self.addresses.extend(addresses);
+        } else {
+            for (&number, address) in plays.iter().zip(addresses) {
+                self.addresses[number as usize] = address;
+            }
         }
         Ok((side, plays))
     }
 
-    fn actors(&self, member: &Member) -> Vec<Actor> {
+    fn actors(&self, member: &Member, has_peers: bool) -> Vec<Actor> {
         let actor = |&number: &u32| match member.side {
             Side::Servers => {
                 let host = Host::from_number(number);
@@ -262,6 +275,7 @@ impl<'a> Members<'a> {
                     .surrogates
                     .iter()
                     .map(|&id| Host::Surrogate(id).number())
+                    .chain(self.client_numbers.values().copied().filter(|_| has_peers))
                     .collect();
                 Actor {
                     number,

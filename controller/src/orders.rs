@@ -1,11 +1,18 @@
 //! Puts a released operation into the words of the protocol.
 
-use tailcast_model::{Host, Network};
+use tailcast_model::{Host, Network, Workload};
 use tailcast_pacer::Release;
 use tailcast_proto::{Order, Visit};
-use tailcast_sim::Purpose;
+use tailcast_sim::{Purpose, Via};
 
-pub fn order_for(release: &Release, network: &Network) -> Order {
+use crate::members::Members;
+
+pub fn order_for(
+    release: &Release,
+    workload: &Workload,
+    network: &Network,
+    members: &Members,
+) -> Order {
     let Release {
         operation,
         ticket,
@@ -17,8 +24,11 @@ pub fn order_for(release: &Release, network: &Network) -> Order {
     // Where no pull is foreseen, an object that is absent after all comes from the origin.
     let source = operation.pulls_from.unwrap_or(Host::Origin);
     let (group, one_way) = match operation.purpose {
-        Purpose::Request { group, .. } => (group.0, network.groups[group.index()].rtt / 2),
-        Purpose::Copy => (0, 0),
+        Purpose::Request { group, .. } => (
+            group.0,
+            operation.via.one_way_from(group, workload, network),
+        ),
+        Purpose::Copy | Purpose::Discard => (0, 0),
     };
     Order {
         id: operation.id,
@@ -27,10 +37,18 @@ pub fn order_for(release: &Release, network: &Network) -> Order {
         horizon,
         object: access.object.0,
         size: access.size,
-        surrogate: Host::Surrogate(operation.surrogate).number(),
+        surrogate: match operation.via {
+            Via::Peer(peer) => members.uploading_for(workload.group_of(peer.user)),
+            Via::Cache | Via::Upload => Host::Surrogate(operation.surrogate).number(),
+        },
+        uploaded: operation.via == Via::Upload,
+        peer: operation.via.peer().map(|peer| peer.user.0),
+        weight: operation.weight,
+        discard: operation.purpose == Purpose::Discard,
         group,
         one_way,
-        visit: Some(Visit {
+        visit: (operation.via == Via::Cache).then(|| Visit {
+            uploaded_to_source: operation.pulls_from_upload,
             trace_time: access.time,
             cascade_began: access.cascade.began,
             cascade_latest: access.cascade.latest,

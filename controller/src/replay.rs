@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use tailcast_model::{Host, Nanos, Network};
+use tailcast_model::{Host, Nanos};
 use tailcast_pacer::Pacer;
 use tailcast_proto::command::Command;
 use tailcast_proto::report::Report;
@@ -11,6 +11,8 @@ use tailcast_proto::{Order, OrderResult, Orders};
 use tailcast_sim::{OperationId, Purpose};
 use tailcast_wire::process::Interruptions;
 use tailcast_wire::{duration, nanos};
+
+use tailcast_workload::World;
 
 use crate::books::Books;
 use crate::members::{Members, News, Side};
@@ -26,7 +28,7 @@ pub struct Replay<'a> {
     pacer: Pacer<'a>,
     members: Members<'a>,
     books: Books<'a>,
-    network: &'a Network,
+    world: &'a World,
     began: Instant,
     /// Requests sent and not yet answered for, with when they were due.
     outstanding: BTreeMap<OperationId, Nanos>,
@@ -45,17 +47,12 @@ pub struct Ended<'a> {
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(
-        pacer: Pacer<'a>,
-        members: Members<'a>,
-        books: Books<'a>,
-        network: &'a Network,
-    ) -> Self {
+    pub fn new(pacer: Pacer<'a>, members: Members<'a>, books: Books<'a>, world: &'a World) -> Self {
         Self {
             pacer,
             members,
             books,
-            network,
+            world,
             began: Instant::now(),
             outstanding: BTreeMap::new(),
             operations_ended: 0,
@@ -114,14 +111,16 @@ impl<'a> Replay<'a> {
                     self.outstanding.insert(release.operation.id, release.due);
                     self.members.playing_group(group)
                 }
-                Purpose::Copy => self
+                Purpose::Copy | Purpose::Discard => self
                     .members
                     .playing_host(Host::Surrogate(release.operation.surrogate)),
             };
-            batches
-                .entry(member)
-                .or_default()
-                .push(order_for(&release, self.network));
+            batches.entry(member).or_default().push(order_for(
+                &release,
+                &self.world.workload,
+                &self.world.network,
+                &self.members,
+            ));
         });
         for (member, orders) in batches {
             self.members.send(

@@ -1,5 +1,7 @@
+use tailcast_model::InputError;
 use tailcast_report::Summary;
 use tailcast_scenario::Scenario;
+use tailcast_sim::{Script, Simulator};
 use tailcast_twin::Simulated;
 use tailcast_workload::World;
 
@@ -15,6 +17,7 @@ pub struct Review {
     pub bytes_stored: u64,
     pub warnings: Vec<String>,
     pub simulated: Summary,
+    script: Option<Script>,
 }
 
 impl Review {
@@ -25,6 +28,7 @@ impl Review {
             summary,
             forecast,
             warnings,
+            script,
             ..
         } = simulated.expect("the dry run is never told to stop");
         let keep_bytes = store::keeps_bytes(
@@ -43,7 +47,22 @@ impl Review {
             },
             warnings,
             simulated: summary,
+            script,
         })
+    }
+
+    /// The same run from its start, without consulting an external policy again.
+    pub fn simulator<'a>(
+        &self,
+        scenario: &Scenario,
+        world: &'a World,
+    ) -> Result<Simulator<'a>, InputError> {
+        Simulator::with_script(
+            scenario,
+            &world.workload,
+            &world.network,
+            self.script.clone(),
+        )
     }
 
     pub fn store(&self) -> &'static str {

@@ -3,15 +3,13 @@
 use std::time::Duration;
 
 use anyhow::Context;
-use tailcast_link::Chunks;
+
 use tailcast_model::{Host, ObjectId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
 use tailcast_proto::{FetchRequest, Servers};
 use tailcast_wire::transport::{Listening, serve_content};
-use tailcast_wire::{
-    Attachment, ChunkStream, OperationClock, Session, ShapedLink, Upload, payload, process, respond,
-};
+use tailcast_wire::{Attachment, ChunkStream, Session, ShapedLink, process, respond_from_store};
 use tonic::{Request, Response, Status};
 
 /// The origin server of a tailcast run: it streams any object of the catalogue over its shaped link.
@@ -80,21 +78,15 @@ impl Content for Origin {
                 "the catalogue has no object of that number and size",
             ));
         }
-        let timing = request.timing.unwrap_or_default();
-        let chunks = Chunks::new(request.size, self.chunk);
-        let mut upload = Upload::new(
-            &self.uplink,
-            OperationClock::reading_now(timing.clock),
-            timing,
-        );
-        respond(
-            request.size,
-            async_stream::stream! {
-                for index in 0..chunks.count() {
-                    let data = payload::make(object, chunks.range(index));
-                    yield Ok(upload.pace(chunks.held_since(index, timing.start), data).await);
-                }
+        // Only edge servers reserve bandwidth.
+        respond_from_store(
+            FetchRequest {
+                weight: 0.0,
+                ..request
             },
+            &self.uplink,
+            self.chunk,
+            None,
         )
         .await
     }

@@ -10,6 +10,7 @@ impl From<model::Served> for Served {
             model::Outcome::Hit => Outcome::Hit,
             model::Outcome::Joined => Outcome::Joined,
             model::Outcome::Miss => Outcome::Miss,
+            model::Outcome::Peer => Outcome::Peer,
         };
         Self {
             outcome: outcome.into(),
@@ -27,6 +28,7 @@ impl Served {
             Outcome::Hit => model::Outcome::Hit,
             Outcome::Joined => model::Outcome::Joined,
             Outcome::Miss => model::Outcome::Miss,
+            Outcome::Peer => model::Outcome::Peer,
             Outcome::Unspecified => return None,
         };
         let source = model::Host::from_number(self.source);
@@ -70,6 +72,7 @@ impl CacheSetup {
             capacity: config.capacity,
             eviction: eviction.as_str().unwrap_or_default().to_owned(),
             expire_after: config.expire_after,
+            keep_misses: config.keep_misses,
             keep_bytes,
         }
     }
@@ -81,6 +84,7 @@ impl CacheSetup {
             capacity: self.capacity,
             eviction,
             expire_after: self.expire_after,
+            keep_misses: self.keep_misses,
         })
     }
 }

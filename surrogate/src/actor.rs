@@ -17,6 +17,7 @@ const MAILBOX: usize = 256;
 pub enum Errand {
     Request,
     Copy,
+    Discard,
 }
 
 struct Visitor {
@@ -49,7 +50,7 @@ impl ShelfHandle {
         handle
     }
 
-    /// Takes a turn at the cache, starting the pull if one is needed. `None` is a needless copy.
+    /// Takes a turn at the cache, starting the pull if one is needed. `None` is a needless order.
     pub async fn visit(
         &self,
         errand: Errand,
@@ -125,6 +126,7 @@ async fn keep_shelf(
             let met = match visitor.errand {
                 Errand::Request => Some(shelf.request(&visitor.access, start_pull)),
                 Errand::Copy => shelf.copy(&visitor.access, start_pull),
+                Errand::Discard => shelf.discard(visitor.access.object),
             };
             let _ = visitor.reply.send(met);
         }

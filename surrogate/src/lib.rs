@@ -101,11 +101,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
                 .clone();
             let clock = OperationClock::reading_now(order.start - (order.due - orders.sent_at));
             let reporter = session.reporter();
-            tokio::spawn(async move {
-                reporter
-                    .report(surrogate.take_copy(order, clock).await)
-                    .await
-            });
+            tokio::spawn(async move { reporter.report(surrogate.obey(order, clock).await).await });
         }
     }
     session.leave().await;

@@ -1,13 +1,15 @@
-//! Answers clients, other surrogates and the controller's copy orders.
+//! Answers clients, other surrogates and the controller's orders.
 
 use std::time::Duration;
 
-use tailcast_link::Chunks;
+use tailcast_link::{Chunks, Reservation};
 use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, Timing, Visit};
 
-use tailcast_wire::{ChunkStream, Fetch, OperationClock, ShapedLink, Upload, respond};
+use tailcast_wire::{
+    Ask, ChunkStream, Fetch, OperationClock, ShapedLink, Upload, respond, respond_from_store,
+};
 use tonic::{Request, Response, Status};
 
 use crate::actor::{Errand, ShelfHandle};
@@ -30,6 +32,7 @@ struct Arrival {
     size: u64,
     timing: Timing,
     clock: OperationClock,
+    weight: f32,
 }
 
 #[tonic::async_trait]
@@ -37,12 +40,20 @@ impl Content for Surrogate {
     type FetchStream = ChunkStream;
 
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
+        let request = request.into_inner();
+        if request.uploaded {
+            let served = Served::plainly(Outcome::Hit, Host::Surrogate(self.id));
+            return respond_from_store(request, &self.uplink, self.chunk, Some(served.into()))
+                .await;
+        }
         let FetchRequest {
             object,
             size,
             timing,
             visit,
-        } = request.into_inner();
+            weight,
+            ..
+        } = request;
         let timing = timing.unwrap_or_default();
         let clock = OperationClock::reading_now(timing.clock);
         let arrival = Arrival {
@@ -50,6 +61,7 @@ impl Content for Surrogate {
             size,
             timing,
             clock,
+            weight,
         };
 
         let met = match visit {
@@ -61,11 +73,26 @@ impl Content for Surrogate {
             None => self.holding_for_peer(arrival).await?,
         };
         let (id, chunks) = (self.id, Chunks::new(size, self.chunk));
-        let mut upload = Upload::new(&self.uplink, clock, timing);
+        let mut upload = Upload::new(
+            &self.uplink,
+            clock,
+            timing,
+            Reservation::of(arrival.object, weight),
+        );
+        let whole_since = match &holding {
+            Holding::Whole(whole) => Some(whole.complete_at),
+            Holding::Arriving(_) => None,
+        };
+        let later = move |index| {
+            whole_since
+                .map(|since| chunks.held_after(index, since))
+                .into_iter()
+                .flatten()
+        };
         respond(size, async_stream::try_stream! {
             for index in 0..chunks.count() {
                 let read = read(&mut holding, arrival.object, chunks, index).await?;
-                let mut chunk = upload.pace(read.at_hand, read.data).await;
+                let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await;
                 if let Some(met) = met.as_ref().filter(|_| chunks.is_last(index)) {
                     chunk.served = Some(account(met, id, read.source, timing.arrival, read.at_hand.last).into());
                 }
@@ -77,7 +104,7 @@ impl Content for Surrogate {
 }
 
 impl Surrogate {
-    pub async fn take_copy(&self, order: Order, clock: OperationClock) -> OrderResult {
+    pub async fn obey(&self, order: Order, clock: OperationClock) -> OrderResult {
         let timing = Timing {
             start: order.start,
             clock: clock.now(),
@@ -89,12 +116,19 @@ impl Surrogate {
             size: order.size,
             timing,
             clock,
+            weight: order.weight,
         };
         let result = OrderResult {
             id: order.id,
             ..OrderResult::default()
         };
-        match self.copy(arrival, order.visit.unwrap_or_default()).await {
+        let visit = order.visit.unwrap_or_default();
+        let done = if order.discard {
+            self.discard(arrival, visit).await
+        } else {
+            self.copy(arrival, visit).await
+        };
+        match done {
             Ok((served, bytes)) => OrderResult {
                 served: Some(served.into()),
                 bytes,
@@ -107,19 +141,21 @@ impl Surrogate {
         }
     }
 
+    async fn discard(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
+        let held = self.visit(Errand::Discard, arrival, visit).await?.is_some();
+        Ok((
+            Served::plainly(
+                if held { Outcome::Miss } else { Outcome::Hit },
+                Host::Surrogate(self.id),
+            ),
+            0,
+        ))
+    }
+
     /// Returns the account of the copy and the bytes that it moved.
     async fn copy(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
         let Some(mut met) = self.visit(Errand::Copy, arrival, visit).await? else {
-            let source = Host::Surrogate(self.id);
-            return Ok((
-                Served {
-                    outcome: Outcome::Hit,
-                    source,
-                    evictions: 0,
-                    first_use_of_copy: None,
-                },
-                0,
-            ));
+            return Ok((Served::plainly(Outcome::Hit, Host::Surrogate(self.id)), 0));
         };
         let chunks = Chunks::new(arrival.size, self.chunk);
         let last = read(&mut met.holding, arrival.object, chunks, chunks.count() - 1).await?;
@@ -146,6 +182,7 @@ impl Surrogate {
             size,
             timing,
             clock,
+            weight,
         } = arrival;
         if size == 0 {
             return Err(Status::invalid_argument("an object has at least one byte"));
@@ -155,6 +192,12 @@ impl Surrogate {
             size,
             chunk: self.chunk,
             clock,
+            ask: if visit.uploaded_to_source {
+                Ask::Upload
+            } else {
+                Ask::Cache
+            },
+            weight,
             start: timing.start,
             asked_at: timing.arrival,
             one_way: visit.one_way_to_source,

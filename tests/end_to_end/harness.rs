@@ -124,6 +124,12 @@ impl Case {
 /// Killed if the test ends first.
 pub struct Started(Option<Child>);
 
+impl From<Child> for Started {
+    fn from(child: Child) -> Self {
+        Self(Some(child))
+    }
+}
+
 impl Started {
     pub fn child(&mut self) -> &mut Child {
         self.0.as_mut().unwrap()

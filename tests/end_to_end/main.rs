@@ -6,6 +6,7 @@ mod command_line;
 mod faults;
 mod harness;
 mod paces;
+mod policies;
 mod public_data;
 mod report;
 mod sweeps;

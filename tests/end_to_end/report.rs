@@ -89,6 +89,7 @@ fn an_unsound_run_is_marked_and_never_the_answer() {
 
 /// Added to the page, it tells what the browser made of it.
 const PROBE: &str = "<script>
+document.querySelectorAll('details').forEach(folded => folded.open = true);
 const inside = (text, svg) => text.left >= svg.left - 1 && text.right <= svg.right + 1 && text.bottom <= svg.bottom + 1;
 document.documentElement.textContent = 'FOUND' + JSON.stringify({
   title: document.title,

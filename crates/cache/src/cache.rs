@@ -11,6 +11,8 @@ pub struct CacheConfig {
     pub eviction: Eviction,
     /// The time threshold of cascade expiry, where that is on.
     pub expire_after: Option<Nanos>,
+    /// Whether what a miss pulls is kept. Otherwise only copies fill the cache.
+    pub keep_misses: bool,
 }
 
 #[derive(Debug)]
@@ -25,7 +27,7 @@ pub struct Cache {
 impl Cache {
     pub fn new(config: CacheConfig) -> Self {
         let scheme = (config.capacity != u64::MAX).then(|| {
-            let scheme = schemes::build(config.eviction);
+            let scheme = schemes::build(config.eviction, config.capacity);
             match config.expire_after {
                 Some(threshold) => Box::new(CascadeExpiry::new(threshold, scheme)),
                 None => scheme,

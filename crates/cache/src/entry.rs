@@ -22,6 +22,7 @@ pub(crate) struct Entry {
     pub object: ObjectId,
     pub size: u64,
     pub uses: u64,
+    pub first_turn: u64,
     pub last_turn: u64,
     /// As told at `last_turn`.
     pub cascade: Cascade,
@@ -33,6 +34,7 @@ impl Entry {
             object: access.object,
             size: access.size,
             uses: 1,
+            first_turn: access.turn,
             last_turn: access.turn,
             cascade: access.cascade,
         }
@@ -40,6 +42,7 @@ impl Entry {
 
     pub fn record_use(&mut self, access: &Access) {
         self.uses += 1;
+        self.first_turn = self.first_turn.min(access.turn);
         if access.turn >= self.last_turn {
             self.last_turn = access.turn;
             self.cascade = access.cascade;

@@ -12,6 +12,7 @@ struct Bench {
 impl Bench {
     fn new(capacity: u64, eviction: Eviction, expire_after: Option<Nanos>) -> Self {
         let cache = Cache::new(CacheConfig {
+            keep_misses: true,
             capacity,
             eviction,
             expire_after,
@@ -132,4 +133,57 @@ fn an_unlimited_cache_keeps_everything_until_told() {
     bench.cache.remove(ObjectId(7));
     assert!(!bench.cache.contains(ObjectId(7)));
     assert_eq!(bench.cache.used_bytes(), 99 << 50);
+}
+
+/// The victims, in order, of requests for objects of the given sizes.
+fn victims(
+    capacity: u64,
+    eviction: Eviction,
+    requests: impl IntoIterator<Item = (u32, u64)>,
+) -> Vec<u32> {
+    let mut bench = Bench::new(capacity, eviction, None);
+    requests
+        .into_iter()
+        .flat_map(|(object, size)| bench.request(object, size, 0, 0))
+        .collect()
+}
+
+#[test]
+fn fifo_ignores_uses() {
+    assert_eq!(
+        victims(2, Eviction::Fifo, [1, 2, 1, 3, 4].map(|object| (object, 1))),
+        [1, 2]
+    );
+}
+
+#[test]
+fn sieve_spares_a_visited_entry_in_place_and_goes_on_from_its_hand() {
+    // The hand passes 1 and takes 2, 3 and 4. Then it passes 5 and 6, and comes round to 1.
+    let requests = [1, 2, 3, 1, 4, 5, 6, 5, 6, 7];
+    assert_eq!(
+        victims(3, Eviction::Sieve, requests.map(|object| (object, 1))),
+        [2, 3, 4, 1]
+    );
+}
+
+#[test]
+fn s3_fifo_promotes_the_twice_hit_and_the_returning() {
+    // 1 is hit twice and moves to the main queue. 2, hit once, leaves a ghost and comes back to
+    // it. A scan then passes through the small queue and disturbs neither.
+    let requests = (1..=10).chain([1, 1, 2, 11, 2]).chain(12..=20);
+    assert!(
+        victims(10, Eviction::S3Fifo, requests.map(|object| (object, 1)))
+            .into_iter()
+            .eq(2..=12)
+    );
+}
+
+#[test]
+fn gdsf_favours_the_small_and_the_used_and_ages_them() {
+    // 1 stands at 1/2 and 2 at 1/4. Each victim lifts the clock, so 3 enters at 1/2, and is younger.
+    assert_eq!(
+        victims(8, Eviction::Gdsf, [(1, 4), (1, 4), (2, 4), (3, 4), (4, 4)]),
+        [2, 1]
+    );
+    assert_eq!(victims(8, Eviction::Gdsf, [(1, 2), (2, 6), (3, 2)]), [2]);
 }

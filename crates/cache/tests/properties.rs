@@ -14,6 +14,14 @@ const SCHEMES: [Eviction; 4] = [
     Eviction::SizeAdjusted,
 ];
 
+/// The reference does not model these; they are checked by hand and against libCacheSim.
+const MODERN: [Eviction; 4] = [
+    Eviction::Fifo,
+    Eviction::Sieve,
+    Eviction::S3Fifo,
+    Eviction::Gdsf,
+];
+
 /// Each entry is its last access and its number of uses.
 struct Reference {
     config: CacheConfig,
@@ -73,6 +81,7 @@ impl Reference {
                 Eviction::Lfu => -i128::from(*uses),
                 Eviction::Size => i128::from(last.size),
                 Eviction::SizeAdjusted => i128::from(last.size) * i128::from(now.turn - last.turn),
+                other => unreachable!("the reference has no {other:?}"),
             };
             (badness, Reverse(last.turn))
         });
@@ -97,12 +106,13 @@ struct Case {
 }
 
 impl Case {
-    fn configs(&self) -> impl Iterator<Item = CacheConfig> {
+    fn configs(&self, schemes: [Eviction; 4]) -> impl Iterator<Item = CacheConfig> {
         let capacity = self.capacity;
         [None, Some(self.threshold)]
             .into_iter()
             .flat_map(move |expire_after| {
-                SCHEMES.map(|eviction| CacheConfig {
+                schemes.map(|eviction| CacheConfig {
+                    keep_misses: true,
                     capacity,
                     eviction,
                     expire_after,
@@ -155,7 +165,7 @@ proptest! {
 
     #[test]
     fn victims_match_a_scan(case in cases(), removal_period in 2..50u64) {
-        for config in case.configs() {
+        for config in case.configs(SCHEMES) {
             let (mut cache, mut reference) = (Cache::new(config), Reference::new(config));
             for access in &case.trace {
                 prop_assert_eq!(apply(&mut cache, access), reference.access(access), "{:?}", config);
@@ -171,11 +181,11 @@ proptest! {
 
     #[test]
     fn order_between_evictions_does_not_matter(case in cases(), salt: u64) {
-        for config in case.configs() {
-            let (mut cache, mut reference) = (Cache::new(config), Reference::new(config));
+        for config in case.configs(SCHEMES).chain(case.configs(MODERN)) {
+            let (mut cache, mut in_order) = (Cache::new(config), Cache::new(config));
             let mut delayed: Vec<&Access> = Vec::new();
             for access in &case.trace {
-                let victims = reference.access(access);
+                let victims = apply(&mut in_order, access);
                 if victims.is_empty() {
                     delayed.push(access);
                     continue;

@@ -2,6 +2,8 @@ use std::collections::VecDeque;
 
 use tailcast_model::{Nanos, SECOND};
 
+use crate::reservations::Turns;
+
 /// When a chunk's first and last bytes pass some point, on the run's timeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span {
@@ -26,6 +28,7 @@ pub struct Link {
     busy: VecDeque<Span>,
     /// The end of the last of them. Most bookings find their link idle, and need look no further.
     idle_from: Nanos,
+    pub(crate) turns: Turns,
 }
 
 impl Link {
@@ -34,6 +37,7 @@ impl Link {
             bits_per_second: bits_per_second.max(1),
             busy: VecDeque::new(),
             idle_from: Nanos::MIN,
+            turns: Turns::default(),
         }
     }
 
@@ -123,6 +127,7 @@ impl Link {
     /// Frees the record of what ended before `horizon`. No later booking may be ready before it.
     #[inline]
     pub fn forget_before(&mut self, horizon: Nanos) {
+        self.turns.forget_before(horizon);
         if self.idle_from < horizon {
             self.busy.clear();
         }

@@ -6,6 +6,8 @@ use crate::Span;
 
 pub const MAX_CHUNK: u32 = 128 << 10;
 const MIN_CHUNK: u32 = 1 << 10;
+/// Traverso et al. found playback smooth once this much of a video had arrived.
+const BUFFER_PERCENT: u64 = 15;
 
 /// About 5 ms of the link's time: short enough to share by, long enough to be cheap to time.
 pub fn default_chunk(bits_per_second: u64) -> u32 {
@@ -53,6 +55,25 @@ impl Chunks {
             first: Nanos::MIN,
             last,
         }
+    }
+
+    /// The chunks after `index` of a whole object, each with when it is at hand and its bytes.
+    pub fn held_after(self, index: usize, complete_at: Nanos) -> impl Iterator<Item = (Span, u32)> {
+        (index + 1..self.count())
+            .map(move |later| (self.held_since(later, complete_at), self.bytes(later)))
+    }
+
+    /// When enough has arrived for playback to start, if that happens during this chunk.
+    #[inline]
+    pub fn buffered_at(&self, index: usize, arriving: Span) -> Option<Nanos> {
+        let (range, enough) = (
+            self.range(index),
+            (self.size * BUFFER_PERCENT).div_ceil(100),
+        );
+        (range.start < enough && enough <= range.end).then(|| {
+            let part = (enough - range.start) as f64 / (range.end - range.start) as f64;
+            arriving.first + (part * (arriving.last - arriving.first) as f64).round() as Nanos
+        })
     }
 
     pub fn bytes(&self, index: usize) -> u32 {

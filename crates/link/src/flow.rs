@@ -1,22 +1,54 @@
 use tailcast_model::Nanos;
 
-use crate::{Link, Span};
+use crate::{Link, Reservation, Span};
 
 /// One transfer's progress over one link.
 #[derive(Clone, Copy, Debug)]
 pub struct Flow {
     free_at: Nanos,
+    /// The part of a chunk that earlier turns earned and could not send.
+    credit: f32,
 }
 
 impl Flow {
     pub fn starting_at(start: Nanos) -> Self {
-        Self { free_at: start }
+        Self {
+            free_at: start,
+            credit: 0.0,
+        }
     }
 
     /// When the next chunk, which reaches the link during `arriving`, may ask for its turn.
     /// Calling [`Flow::cross`] at that time and no sooner is what makes sharing fair.
     pub fn ready_at(&self, arriving: Span) -> Nanos {
         self.free_at.max(arriving.first)
+    }
+
+    /// Books as many of the `waiting` chunks as the reservation allows in one turn: at least one.
+    pub fn take_turn(
+        &mut self,
+        link: &mut Link,
+        reservation: Reservation,
+        waiting: impl Iterator<Item = (Span, u32)>,
+    ) -> Vec<Span> {
+        let mut waiting = waiting.peekable();
+        let Some(ready) = waiting.peek().map(|(arriving, _)| self.ready_at(*arriving)) else {
+            return Vec::new();
+        };
+        let earned = link.turns.length_for(reservation, ready) + f64::from(self.credit);
+        self.credit = earned.fract() as f32;
+        let spans = waiting
+            .take(earned as usize)
+            .map(|(arriving, bytes)| self.cross(link, arriving, bytes))
+            .collect();
+        link.turns.record(
+            reservation,
+            Span {
+                first: ready,
+                last: self.free_at,
+            },
+        );
+        spans
     }
 
     /// Books the chunk's turn. Bytes cut through: an idle link adds no time to a chunk that is

@@ -6,7 +6,9 @@
 mod calendar;
 mod chunks;
 mod flow;
+mod reservations;
 
 pub use calendar::{Link, Span};
 pub use chunks::{Chunks, MAX_CHUNK, default_chunk};
 pub use flow::Flow;
+pub use reservations::Reservation;

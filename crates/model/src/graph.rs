@@ -88,6 +88,40 @@ impl Graph {
             .map(|edge| self.followers[edge])
     }
 
+    /// By user: the largest k such that k followers have at least k followers each.
+    pub fn lobby_indices(&self) -> Vec<u32> {
+        let mut counts = Vec::new();
+        let of_user = |user| {
+            counts.clear();
+            counts.extend(
+                self.followers(user)
+                    .iter()
+                    .map(|&follower| self.followers(follower).len()),
+            );
+            counts.sort_unstable();
+            counts
+                .iter()
+                .rev()
+                .zip(1..)
+                .take_while(|&(&count, k)| count >= k)
+                .count() as u32
+        };
+        self.users().map(of_user).collect()
+    }
+
+    /// With every edge in both directions.
+    pub fn undirected(&self) -> Self {
+        let both_ways = |user| {
+            self.followers(user)
+                .iter()
+                .flat_map(move |&follower| [(follower, user), (user, follower)])
+        };
+        Self::from_edges(
+            self.user_count(),
+            &self.users().flat_map(both_ways).collect::<Vec<_>>(),
+        )
+    }
+
     /// Users ask in ascending order, so the search in each list goes on from where it stopped.
     fn find_returned(&self) -> Vec<u64> {
         let mut returned = vec![0; self.followers.len().div_ceil(64)];

@@ -17,7 +17,7 @@ pub use geo::Location;
 pub use graph::Graph;
 pub use ids::{GroupId, Host, ObjectId, SiteId, SurrogateId, UserId, mix};
 pub use network::{Group, Network, Path, Site, Surrogate};
-pub use operation::{Cascade, Outcome, Served};
+pub use operation::{Cascade, Outcome, Peer, Served};
 pub use schemes::{Eviction, Redirection};
 pub use time::{DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, format_seconds, to_millis};
 pub use workload::{Kind, Names, Object, Placement, Request, Workload};

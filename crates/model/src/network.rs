@@ -87,6 +87,20 @@ impl Network {
         self.site_paths[row * self.sites.len() + self.site_of(to).index()]
     }
 
+    /// The round trip between two users, by way of their groups' sites.
+    pub fn rtt_between(&self, one: GroupId, other: GroupId) -> Nanos {
+        let (from, to) = (&self.groups[one.index()], &self.groups[other.index()]);
+        match (one == other, from.site == to.site) {
+            (true, _) => from.rtt,
+            (false, true) => from.rtt + to.rtt,
+            (false, false) => {
+                from.rtt
+                    + self.site_paths[from.site.index() * self.sites.len() + to.site.index()].rtt
+                    + to.rtt
+            }
+        }
+    }
+
     /// The origin, then the surrogates.
     pub fn hosts(&self) -> impl Iterator<Item = Host> + use<> {
         (0..=self.surrogates.len() as u32).map(Host::from_number)

@@ -1,4 +1,4 @@
-use crate::{Host, Nanos, SurrogateId};
+use crate::{Host, Nanos, SurrogateId, UserId};
 
 /// The cascade that an object is in, as the controller last saw it. Both are trace times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +15,8 @@ pub enum Outcome {
     /// A pull or copy was under way.
     Joined,
     Miss,
+    /// Another user served it.
+    Peer,
 }
 
 impl Outcome {
@@ -23,6 +25,7 @@ impl Outcome {
             Outcome::Hit => "hit",
             Outcome::Joined => "joined",
             Outcome::Miss => "miss",
+            Outcome::Peer => "peer",
         }
     }
 }
@@ -39,12 +42,30 @@ pub struct Served {
     pub first_use_of_copy: Option<Nanos>,
 }
 
+/// The user who serves a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Peer {
+    pub user: UserId,
+    /// From the requester: 1, 2, or 3 for any more.
+    pub social_hops: u8,
+}
+
 impl Served {
+    /// Of an operation that changed no cache.
+    pub fn plainly(outcome: Outcome, source: Host) -> Self {
+        Self {
+            outcome,
+            source,
+            evictions: 0,
+            first_use_of_copy: None,
+        }
+    }
+
     /// Settles the outcome. On a hit, the source is `surrogate` and not whoever supplied it.
     pub fn with_outcome(self, outcome: Outcome, surrogate: SurrogateId) -> Self {
         let source = match outcome {
             Outcome::Hit => Host::Surrogate(surrogate),
-            Outcome::Joined | Outcome::Miss => self.source,
+            Outcome::Joined | Outcome::Miss | Outcome::Peer => self.source,
         };
         Self {
             outcome,

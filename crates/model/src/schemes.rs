@@ -9,6 +9,11 @@ pub enum Eviction {
     Lfu,
     Size,
     SizeAdjusted,
+    Fifo,
+    Sieve,
+    #[serde(rename = "s3-fifo")]
+    S3Fifo,
+    Gdsf,
 }
 
 /// Where a surrogate gets an object that it lacks.

@@ -68,6 +68,16 @@ pub enum Kind {
     View,
 }
 
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Kind::Post => "post",
+            Kind::Share => "share",
+            Kind::View => "view",
+        }
+    }
+}
+
 /// How many users came to their group in each way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Placement {

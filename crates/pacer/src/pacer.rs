@@ -215,7 +215,9 @@ impl<'a> Pacer<'a> {
                 }));
             }
             Event::Contended(one, other) => self.episodes.join(one, other),
-            Event::Ended { id, served, took } => {
+            Event::Ended {
+                id, served, took, ..
+            } => {
                 self.episodes.ended_in_simulator(id);
                 let position = id.checked_sub(self.oldest);
                 if let Some(Some(planned)) =
@@ -251,7 +253,7 @@ impl<'a> Pacer<'a> {
                     earliest = earliest.min(next_copy_sent);
                     next_copy_sent
                 }
-                Purpose::Copy => start,
+                Purpose::Copy | Purpose::Discard => start,
             };
             earliest = earliest.min(start);
             sends.push((id, start, send_at));
@@ -274,8 +276,8 @@ impl<'a> Pacer<'a> {
     /// The processor time that an operation takes, in transfers of two chunks.
     fn work(&self, operation: &Operation) -> f64 {
         let chunks = Chunks::new(operation.access.size, self.simulator.setup().chunk).count();
-        let transfers =
-            u8::from(operation.purpose != Purpose::Copy) + u8::from(operation.pulls_from.is_some());
+        let transfers = u8::from(matches!(operation.purpose, Purpose::Request { .. }))
+            + u8::from(operation.pulls_from.is_some());
         f64::from(transfers) * (0.5 + 0.25 * chunks as f64)
     }
 

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use tailcast_model::{Host, ObjectId, SurrogateId};
 use tailcast_shelf::Ticket;
-use tailcast_sim::{Operation, OperationId};
+use tailcast_sim::{Operation, OperationId, Via};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Need {
@@ -63,6 +63,13 @@ impl Sequencer {
             ..Ticket::default()
         };
         let mut needs = Vec::new();
+        if operation.via != Via::Cache {
+            return Sequenced {
+                ticket,
+                needs,
+                may_prepare_early: false,
+            };
+        }
 
         for &victim in &operation.evicts {
             if let Some(users) = self.users.get(&(surrogate, victim)) {

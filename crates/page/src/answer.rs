@@ -37,6 +37,16 @@ pub fn answer(comparison: &Comparison) -> Vec<String> {
     }];
     let challenger = ranked.iter().find(|&&at| variants[at].baseline != at);
     sentences.extend(challenger.and_then(|&at| against_baseline(comparison, at)));
+    sentences.extend(
+        challenger
+            .and_then(|&at| variants[at].way_to_oracle(variants))
+            .map(|way| {
+                format!(
+                    "That is {:.0}% of the way from pull to the oracle.",
+                    way.mean
+                )
+            }),
+    );
     if let Some(&cheapest) = best_trade_offs.last() {
         let (cheapest, bytes) = (&variants[cheapest], MOVED.written(&variants[cheapest]));
         sentences.push(match best_trade_offs.len() {
@@ -90,6 +100,18 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
             true => "Simulated times are modelled, not measured, and are not ranked among measured ones.".into(),
             false => "These times are simulated, not measured. Confirm them with tailcast run.".into(),
         });
+    }
+    let perfect_reads = |variant: &Variant| {
+        variant.policy() == "tailgate"
+            && variant.runs[0]
+                .label
+                .settings
+                .get("policy.information")
+                .is_some_and(|setting| setting == "perfect-reads")
+    };
+    if variants.iter().any(perfect_reads) {
+        caveats
+            .push("TailGate with perfect reads knows the future, which no real CDN does.".into());
     }
     let unsound = variants
         .iter()

@@ -31,6 +31,11 @@ impl<'a> Comparison<'a> {
             .collect();
         let mode = ranked.iter().map(|&at| variants[at].mode()).min();
         ranked.retain(|&at| Some(variants[at].mode()) == mode);
+        // An oracle is a bound, and not a policy to choose.
+        let is_real = |at: &usize| variants[*at].policy() != "oracle";
+        if ranked.iter().any(is_real) {
+            ranked.retain(is_real);
+        }
         let costs = |at| (value(&RESPONSE, at), value(&MOVED, at));
         ranked.sort_by(|&one, &other| {
             costs(one)
@@ -53,6 +58,8 @@ impl<'a> Comparison<'a> {
                 .chain(ranked.last())
                 .copied();
             featured = vec![quickest_baseline];
+            featured
+                .extend((0..variants.len()).find(|at| !is_real(at) && *at != quickest_baseline));
             for at in wanted {
                 if !featured.contains(&at) && featured.len() < MOST_FEATURED {
                     featured.push(at);

@@ -1,11 +1,11 @@
 //! The page. Every piece of text passes through the template, which escapes it.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use tailcast_report::merge_notes;
+use tailcast_report::{RunResult, merge_notes};
 
 use crate::answer::{answer, caveats};
 use crate::comparison::Comparison;
-use crate::figures::Section;
+use crate::figures::{Figure, Section};
 use crate::tables;
 
 pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> String {
@@ -25,6 +25,7 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
                     .explanation()
                     .into_iter()
                     .chain(notes)
+                    .chain(findings(run))
                     .collect(),
             )
         })
@@ -63,16 +64,35 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
     page.into_string()
 }
 
+fn findings(run: &RunResult) -> Option<String> {
+    let figures = run
+        .summary
+        .context
+        .policy_figures
+        .iter()
+        .map(|(name, value)| format!("{name} = {}", (value * 1e3).round() / 1e3));
+    Some(figures.collect::<Vec<_>>().join(", "))
+        .filter(|list| !list.is_empty())
+        .map(|list| format!("The policy found {list}."))
+}
+
 fn section_of_figures(section: &Section) -> Markup {
+    let (shown, folded) = section
+        .figures
+        .split_at(section.shown.min(section.figures.len()));
     html! {
         h2 { (section.title) }
         p.aside { (section.lead) }
-        .figures { @for figure in &section.figures {
-            figure.wide[figure.wide] {
-                (PreEscaped(&figure.svg))
-                figcaption { (figure.path()) }
-            }
-        } }
+        (grid(shown))
+        @if !folded.is_empty() { details { summary { (folded.len()) " more metrics" } (grid(folded)) } }
         @if let Some(table) = &section.table { details { summary { "As a table" } (table) } }
+    }
+}
+
+fn grid(figures: &[Figure]) -> Markup {
+    html! {
+        .figures { @for figure in figures {
+            figure.wide[figure.wide] { (PreEscaped(&figure.svg)) figcaption { (figure.path()) } }
+        } }
     }
 }

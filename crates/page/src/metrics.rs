@@ -28,6 +28,24 @@ pub const UTILITY: Metric = metric("mean utility", Unit::Fraction, |run| run.mea
 pub const ACTIVE: Metric = metric("active servers", Unit::Count, |run| {
     Some(run.active_servers as f64)
 });
+pub const P95_UPLINKS: Metric = metric("p95 uplink traffic", Unit::Bytes, |run| {
+    Some(run.by_popularity.all.p95_up_bytes as f64)
+});
+pub const PENALTIES: Metric = metric("penalties", Unit::Count, |run| {
+    Some(run.by_popularity.all.penalties as f64)
+});
+pub const SERVER_LOCALITY: Metric = metric("local download ratio", Unit::Fraction, |run| {
+    run.sources.servers.local_ratio
+});
+pub const SERVER_DISTANCE: Metric = metric("distance from servers", Unit::Fraction, |run| {
+    run.sources.servers.normalised_distance
+});
+pub const PEER_HIT_RATIO: Metric = metric("peer hit ratio", Unit::Fraction, |run| {
+    run.sources.peer_hit_ratio.filter(|&ratio| ratio > 0.0)
+});
+pub const PEER_DISTANCE: Metric = metric("distance from peers", Unit::Fraction, |run| {
+    run.sources.peers.normalised_distance
+});
 pub const FAILED: Metric = metric("failed", Unit::Count, |run| Some(run.failed as f64));
 pub const TWIN_RESPONSE: Metric = metric("simulated mean", Unit::Millis, |run| {
     run.context.twin?.response_ms.mean

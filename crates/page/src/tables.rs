@@ -1,7 +1,7 @@
 //! The page's tables.
 
 use maud::{Markup, html};
-use tailcast_report::{Estimate, Mode, RunResult, signed};
+use tailcast_report::{Estimate, Mode, RunResult, Unit, Variant, signed, written};
 
 use crate::comparison::Comparison;
 use crate::metrics::{FAILED, HIT_RATIO, MOVED, P95, RESPONSE, TWIN_HIT_RATIO, TWIN_RESPONSE};
@@ -10,6 +10,9 @@ use crate::metrics::{FAILED, HIT_RATIO, MOVED, P95, RESPONSE, TWIN_HIT_RATIO, TW
 pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
     let has_twins = comparison.has(Mode::Emulated);
+    let has_oracle = rows
+        .iter()
+        .any(|&at| variants[at].way_to_oracle(variants).is_some());
     let baselines_differ = rows.iter().any(|&at| {
         variants[at].baseline != variants[rows[0]].baseline
             || !rows.contains(&variants[at].baseline)
@@ -22,6 +25,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 th { (P95.name) }
                 th colspan="2" { (HIT_RATIO.name) }
                 th colspan="2" { (MOVED.name) }
+                @if has_oracle { th { "way to oracle" } }
                 th { (FAILED.name) }
                 @if has_twins { th { (TWIN_RESPONSE.name) } th { (TWIN_HIT_RATIO.name) } }
                 th { "verdict" }
@@ -44,6 +48,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     (change_cell(change.and_then(|change| change.hit_ratio_points), " pt", 1.0))
                     td { (MOVED.written(variant)) }
                     (change_cell(change.and_then(|change| change.bytes_moved_percent), "%", -1.0))
+                    @if has_oracle { td { @if let Some(way) = variant.way_to_oracle(variants) { (signed(way)) "%" } } }
                     td { (FAILED.written(variant)) }
                     @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
                     td.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
@@ -73,6 +78,44 @@ pub fn sites(run: &RunResult) -> Markup {
             } }
         }
     }
+}
+
+/// TailGate's Table 2.
+pub fn traffic(comparison: &Comparison) -> Markup {
+    html! {
+        .scroll { table {
+            thead { tr {
+                th.name { "95th percentile of five minutes' bytes" } th.name { "site" }
+                @for class in ["all", "long tail", "popular"] { th { (class) ", up" } th { (class) ", down" } }
+            } }
+            tbody { @for variant in comparison.featured() {
+                @for (nth, site) in variant.runs[0].summary.by_popularity.all.sites.iter().enumerate() { tr {
+                    td.name { (variant.name) } td.name { (site.name) }
+                    @for class in 0..3 { @for is_up in [true, false] {
+                        td { (site_traffic(variant, &site.name, nth, class, is_up)) }
+                    } }
+                } }
+            } }
+        } }
+    }
+}
+
+fn site_traffic(variant: &Variant, name: &str, nth: usize, class: usize, is_up: bool) -> String {
+    let bytes = variant.estimate(&|run| {
+        let classes = &run.by_popularity;
+        let site = [&classes.all, &classes.long_tail, &classes.popular][class]
+            .sites
+            .get(nth)
+            .filter(|site| site.name == name)?;
+        Some(if is_up {
+            site.p95_up_bytes
+        } else {
+            site.p95_down_bytes
+        } as f64)
+    });
+    bytes
+        .map(|bytes| written(bytes, Unit::Bytes))
+        .unwrap_or_default()
 }
 
 /// The settings that are not varied.

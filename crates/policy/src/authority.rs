@@ -44,13 +44,12 @@ fn nearest_rank(scores: &[f64], percentile: f64) -> f64 {
 
 /// By group: the mean score of all its users, in 2⁻⁶⁴ths of the highest score. Whole numbers add
 /// up alike in any order, so the numbering of users cannot break a tie.
-pub(crate) fn group_scores(world: &World) -> Vec<i128> {
-    let highest = world
-        .authority
+pub(crate) fn group_scores(world: &World, scores: &[f64]) -> Vec<i128> {
+    let highest = scores
         .iter()
         .fold(f64::MIN_POSITIVE, |highest, score| highest.max(score.abs()));
     let mut totals = vec![(0, 0); world.groups.len()];
-    for (group, score) in world.user_groups.iter().zip(world.authority) {
+    for (group, score) in world.user_groups.iter().zip(scores) {
         let (sum, users) = &mut totals[group.index()];
         *sum += (score / highest * (1u128 << 64) as f64) as i128;
         *users += 1;

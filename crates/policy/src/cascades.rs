@@ -5,7 +5,7 @@ use tailcast_model::{Cascade, Nanos, ObjectId};
 #[derive(Clone, Debug)]
 pub struct Cascades {
     /// By object; `None` between cascades, as a trace may start at time 0.
-    began: Vec<Option<Nanos>>,
+    cascades: Vec<Option<Cascade>>,
     time_threshold: Option<Nanos>,
 }
 
@@ -21,16 +21,28 @@ impl Cascades {
     /// With no threshold, a cascade never ends.
     pub fn new(objects: usize, time_threshold: Option<Nanos>) -> Self {
         Self {
-            began: vec![None; objects],
+            cascades: vec![None; objects],
             time_threshold,
         }
+    }
+
+    /// For a copy that no request prompts. Between cascades, it is as if one began now.
+    pub fn at(&self, object: ObjectId, now: Nanos) -> Cascade {
+        self.cascades[object.index()].unwrap_or(Cascade {
+            began: now,
+            latest: now,
+        })
     }
 
     /// Takes every request once, in trace order. One past the threshold is the last of its
     /// cascade, and the next begins another.
     pub fn observe(&mut self, object: ObjectId, time: Nanos) -> CascadeStep {
-        let state = &mut self.began[object.index()];
-        let began = *state.get_or_insert(time);
+        let state = &mut self.cascades[object.index()];
+        let began = state.map_or(time, |cascade| cascade.began);
+        *state = Some(Cascade {
+            began,
+            latest: time,
+        });
         let timer = time.saturating_sub(began);
         if self
             .time_threshold

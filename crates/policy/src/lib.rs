@@ -2,11 +2,18 @@
 
 mod authority;
 mod cascades;
+mod coin;
+mod least_squares;
+mod peers;
 mod policies;
+mod timetable;
+mod trees;
 mod warnings;
 mod world;
 mod zones;
 
 pub use cascades::{CascadeStep, Cascades};
-pub use policies::{Policy, build};
+pub use peers::Tracker;
+pub use policies::{Order, Policy, ScriptedCopy, build, scripted};
 pub use warnings::warnings;
+pub use zones::Audiences;

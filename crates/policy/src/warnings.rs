@@ -15,8 +15,21 @@ pub fn warnings(settings: &PolicySettings, workload: &Workload, network: &Networ
     let mut found = Vec::new();
     match settings.name {
         PolicyName::Pull => return found,
-        PolicyName::Push => {}
-        PolicyName::SocialPrefetcher => found.extend(social(settings, &world, requests)),
+        PolicyName::Push | PolicyName::Predictive | PolicyName::Oracle | PolicyName::External => {}
+        PolicyName::Tailgate
+        | PolicyName::Psar
+        | PolicyName::PopularityReplication
+        | PolicyName::RandomReplication => {
+            if !requests.iter().any(crate::trees::spreads) {
+                found.push(format!(
+                    "Every request is a view, so `{}` sees nothing spread.",
+                    settings.name
+                ));
+            }
+        }
+        PolicyName::SocialPrefetcher | PolicyName::EfficientTiming => {
+            found.extend(social(settings, &world, requests))
+        }
         PolicyName::PopularItems => {
             found.extend(social(settings, &world, requests));
             found.extend(nothing_popular(settings.views_threshold, &world, requests));

@@ -1,4 +1,6 @@
-use tailcast_model::{Graph, Group, GroupId, Network, Object, ObjectId, UserId, Workload};
+use tailcast_model::{
+    Graph, Group, GroupId, Nanos, Network, Object, ObjectId, SECOND, SiteId, UserId, Workload,
+};
 
 /// All that a policy may know in advance. It leaves out the requests, so that no policy can read
 /// the future.
@@ -9,6 +11,7 @@ pub(crate) struct World<'a> {
     pub authority: &'a [f64],
     pub objects: &'a [Object],
     pub groups: &'a [Group],
+    pub network: &'a Network,
 }
 
 impl<'a> World<'a> {
@@ -19,11 +22,58 @@ impl<'a> World<'a> {
             authority: &workload.authority,
             objects: &workload.objects,
             groups: &network.groups,
+            network,
         }
     }
 
     pub fn group_of(&self, user: UserId) -> GroupId {
         self.user_groups[user.index()]
+    }
+
+    pub fn site_of(&self, group: GroupId) -> SiteId {
+        self.groups[group.index()].site
+    }
+
+    /// Each site that has groups, with the most populous of them.
+    pub fn main_groups(&self) -> Vec<(SiteId, GroupId)> {
+        let mut users = vec![0; self.groups.len()];
+        self.user_groups
+            .iter()
+            .for_each(|group| users[group.index()] += 1);
+        self.largest_at_each_site((0..).map(GroupId).zip(users))
+            .into_iter()
+            .map(|(site, group, _)| (site, group))
+            .collect()
+    }
+
+    /// Sums counts by site. Each comes with the group that has the most, or the first of those.
+    pub fn largest_at_each_site(
+        &self,
+        counts: impl Iterator<Item = (GroupId, u32)>,
+    ) -> Vec<(SiteId, GroupId, u32)> {
+        let mut counts: Vec<_> = counts
+            .map(|(group, count)| (self.site_of(group), std::cmp::Reverse(count), group))
+            .collect();
+        counts.sort_unstable();
+        let sites = counts.chunk_by(|one, other| one.0 == other.0);
+        sites
+            .map(|site| {
+                (
+                    site[0].0,
+                    site[0].2,
+                    site.iter().map(|(_, count, _)| count.0).sum(),
+                )
+            })
+            .collect()
+    }
+
+    /// Time enough for a copy to arrive, even if it shares its links with another.
+    pub fn lead(&self, object: ObjectId, to: GroupId) -> Nanos {
+        let object = &self.objects[object.index()];
+        let surrogate = &self.network.surrogates[self.network.surrogate_for(to, object).index()];
+        let rate = surrogate.bandwidth.min(self.network.origin_bandwidth);
+        SECOND
+            .saturating_add((2.0 * 8.0 * object.size as f64 / rate as f64 * SECOND as f64) as Nanos)
     }
 
     /// An object whose views are unknown is never popular.

@@ -1,14 +1,48 @@
-//! The two ways in which the papers choose groups for a user's request. A user's list is worked
+//! The ways in which the papers choose groups for a user's request. A user's list is worked
 //! out once, so that a celebrity's followers are not scanned at every request.
 
 use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
-use tailcast_model::{GroupId, UserId};
-use tailcast_scenario::PolicySettings;
+use tailcast_model::{Graph, GroupId, UserId};
+use tailcast_scenario::{PolicySettings, Ranking};
 
 use crate::authority::group_scores;
 use crate::world::World;
+
+/// How many followers each user has in each group.
+pub struct Audiences<'a> {
+    graph: &'a Graph,
+    user_groups: &'a [GroupId],
+    known: FxHashMap<UserId, Box<[(GroupId, u32)]>>,
+}
+
+impl<'a> Audiences<'a> {
+    pub fn new(graph: &'a Graph, user_groups: &'a [GroupId]) -> Self {
+        Self {
+            graph,
+            user_groups,
+            known: FxHashMap::default(),
+        }
+    }
+
+    /// The groups that have any, as the network lists them.
+    pub fn of(&mut self, user: UserId) -> &[(GroupId, u32)] {
+        self.known.entry(user).or_insert_with(|| {
+            let mut groups: Vec<_> = self
+                .graph
+                .followers(user)
+                .iter()
+                .map(|follower| self.user_groups[follower.index()])
+                .collect();
+            groups.sort_unstable();
+            groups
+                .chunk_by(PartialEq::eq)
+                .map(|same| (same[0], same.len() as u32))
+                .collect()
+        })
+    }
+}
 
 /// Global prefetching: the user's group, then the followers' groups as the network lists them.
 pub(crate) struct FollowerZones<'a> {
@@ -56,7 +90,13 @@ impl<'a> MutualZones<'a> {
             world,
             closest: settings.closest_zones as usize,
             top: settings.top_zones as usize,
-            group_scores: group_scores(&world),
+            group_scores: match settings.ranking {
+                Ranking::Hits => group_scores(&world, world.authority),
+                Ranking::Lobby => group_scores(
+                    &world,
+                    &Vec::from_iter(world.graph.lobby_indices().into_iter().map(f64::from)),
+                ),
+            },
             distances: FxHashMap::default(),
             known: FxHashMap::default(),
         }

@@ -8,9 +8,17 @@ use proptest::test_runner::RngSeed;
 use tailcast_model::{DAY, Request};
 use tailcast_policy::{Cascades, build};
 use tailcast_scenario::PolicyName::{self, PopularItems, Pull, Push, SocialPrefetcher};
+use tailcast_scenario::Scenario;
+
+fn scenario(case: &Case) -> Scenario {
+    Scenario {
+        policy: case.settings.clone(),
+        ..Scenario::default()
+    }
+}
 
 fn replay(case: &Case, requests: &[Request]) -> Vec<Vec<u32>> {
-    let mut policy = build(&case.settings, &case.workload, &case.network).unwrap();
+    let mut policy = build(&scenario(case), &case.workload, &case.network).unwrap();
     let mut cascades = Cascades::new(case.workload.objects.len(), case.settings.time_threshold);
     let decide = |request: &Request| {
         let mut copies = Vec::new();
@@ -184,7 +192,7 @@ fn only_the_social_policies_need_follow_edges() {
         (PopularItems, true),
     ] {
         let case = Case::new(name, &[0.0], &[(0, 0.0)], &[]);
-        let error = build(&case.settings, &case.workload, &case.network).err();
+        let error = build(&scenario(&case), &case.workload, &case.network).err();
         assert_eq!(error.is_some(), needs);
         if let Some(error) = error {
             assert!(

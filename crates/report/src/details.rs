@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use tailcast_model::{Host, Nanos, Network, Outcome, SECOND, Workload, to_millis};
 
-use crate::{Completion, Mode};
+use crate::{Completion, Mode, Replicated};
 
 const PERIODS: i64 = 84;
 const SAMPLES: usize = 300;
@@ -14,6 +14,11 @@ pub struct Details {
     pub mode: Mode,
     /// Pairs of a fraction of the completed requests and the milliseconds that they took at most.
     pub response_quantiles: Vec<(f64, f64)>,
+    /// The same to the first 15%, of misses and of the first hits on copies.
+    pub cold_buffering_quantiles: Vec<(f64, f64)>,
+    pub prefetched_buffering_quantiles: Vec<(f64, f64)>,
+    /// Under the policies that replicate by region.
+    pub by_copies: Vec<Replicated>,
     /// The length of each period in seconds of the trace. The first begins when the warm-up ends.
     pub period_s: f64,
     pub periods: Vec<Period>,
@@ -177,6 +182,9 @@ impl<'a> Detailer<'a> {
             mode,
             response_quantiles,
             period_s,
+            cold_buffering_quantiles: Vec::new(),
+            prefetched_buffering_quantiles: Vec::new(),
+            by_copies: Vec::new(),
             periods: periods.collect(),
             sites: self.sites.clone(),
             samples: samples

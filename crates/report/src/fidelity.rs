@@ -158,6 +158,7 @@ mod tests {
             judge.add(
                 SurrogateId(0),
                 &Completion {
+                    buffering: 0,
                     served,
                     response,
                     modelled,

@@ -2,14 +2,17 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use tailcast_model::{Host, Nanos, Network, Outcome, Served, SurrogateId, Workload};
+use tailcast_model::{Host, Nanos, Network, ObjectId, Outcome, Served, SurrogateId, Workload};
 
+use crate::classes::Classes;
 use crate::details::Detailer;
 use crate::fidelity::Judge;
+use crate::locality::Locality;
 use crate::spread::Times;
 use crate::summary::FORMAT;
 use crate::{
-    ByteCounts, ByteHops, Context, CopyRecord, Details, Fidelity, Mode, RequestRecord, Summary,
+    ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Fidelity, Mode, RequestRecord,
+    Summary,
 };
 
 #[derive(Clone, Copy, Default)]
@@ -28,6 +31,8 @@ struct Counts {
     local: u64,
     copies: u64,
     evictions: u64,
+    discards: u64,
+    from_peers: u64,
     bytes_requested: u64,
     bytes_hit: u64,
     copied_and_used: u64,
@@ -38,6 +43,8 @@ pub struct Ledger<'a> {
     network: &'a Network,
     counted_from: Nanos,
     detailer: Detailer<'a>,
+    classes: Classes,
+    locality: Locality,
     counts: Counts,
     bytes: ByteCounts,
     byte_hops: ByteHops,
@@ -59,6 +66,14 @@ impl<'a> Ledger<'a> {
             detailer: Detailer::new(workload, network, counted_from, speedup),
             workload,
             network,
+            classes: Classes::new(
+                counted_from,
+                workload
+                    .requests
+                    .last()
+                    .map_or(counted_from, |last| last.time),
+            ),
+            locality: Locality::default(),
             counts: Counts::default(),
             bytes: ByteCounts::default(),
             byte_hops: ByteHops::default(),
@@ -66,6 +81,11 @@ impl<'a> Ledger<'a> {
             responses: Times::default(),
             judge: Judge::default(),
         }
+    }
+
+    /// Also keeps the local ratio by number of copies.
+    pub fn count_replicas(&mut self) {
+        self.locality.count_replicas();
     }
 
     pub fn add_request(&mut self, record: &RequestRecord) {
@@ -91,15 +111,19 @@ impl<'a> Ledger<'a> {
         self.counts.requests += 1;
         self.counts.bytes_requested += size;
         self.bytes.delivered += record.bytes;
-        self.surrogates[record.surrogate.index()].sent += record.bytes;
+        if record.peer.is_some() {
+            self.bytes.from_peers += record.bytes;
+        } else {
+            self.surrogates[record.surrogate.index()].sent += record.bytes;
+            self.detailer
+                .add_sent(request.time, surrogate, record.bytes);
+        }
         self.detailer.add_request(
             record.index,
             request.time,
             surrogate,
             record.result.as_ref().ok(),
         );
-        self.detailer
-            .add_sent(request.time, surrogate, record.bytes);
 
         let Ok(completion) = &record.result else {
             return;
@@ -109,8 +133,7 @@ impl<'a> Ledger<'a> {
 
         let served = completion.served;
         self.counts.evictions += u64::from(served.evictions);
-        let own_site = self.network.site_of(surrogate);
-        self.counts.local += u64::from(self.network.site_of(served.source) == own_site);
+        self.place_source(record, completion);
         if served
             .first_use_of_copy
             .is_some_and(|copied_at| copied_at >= self.counted_from)
@@ -123,12 +146,42 @@ impl<'a> Ledger<'a> {
                 self.counts.bytes_hit += size;
             }
             Outcome::Joined => self.counts.joined += 1,
+            Outcome::Peer => self.counts.from_peers += 1,
             Outcome::Miss => {
                 self.counts.misses += 1;
                 self.byte_hops.pulled +=
-                    self.add_pull(request.time, record.surrogate, served, size);
+                    self.add_pull(request.time, request.object, record.surrogate, served, size);
             }
         }
+    }
+
+    fn place_source(&mut self, record: &RequestRecord, completion: &Completion) {
+        let request = &self.workload.requests[record.index];
+        let (object, group) = (
+            &self.workload.objects[request.object.index()],
+            self.workload.group_of(request.user),
+        );
+        let own_site = self.network.groups[group.index()].site;
+        let source = if let Some(peer) = record.peer {
+            let peers_group = self.workload.group_of(peer.user);
+            self.locality.add_from_peer(group, peer, peers_group);
+            self.network.groups[peers_group.index()].site
+        } else {
+            let source = self.network.site_of(completion.served.source);
+            self.locality.add_from_server(group, source);
+            source
+        };
+        let is_local = source == own_site;
+        self.counts.local += u64::from(is_local);
+        self.classes.add_request(object, completion, is_local);
+        if let Some(object) = self.locality.object(request.object) {
+            (object.requests, object.local) =
+                (object.requests + 1, object.local + u32::from(is_local));
+        }
+    }
+
+    pub fn add_discard(&mut self, time: Nanos) {
+        self.counts.discards += u64::from(time >= self.counted_from);
     }
 
     pub fn add_copy(&mut self, record: &CopyRecord) {
@@ -136,10 +189,18 @@ impl<'a> Ledger<'a> {
             return;
         }
         self.counts.copies += 1;
+        if let Some(object) = self.locality.object(record.object) {
+            object.copies += 1;
+        }
         self.counts.evictions += u64::from(record.served.evictions);
         self.bytes.copied += record.bytes;
-        self.byte_hops.copied +=
-            self.add_pull(record.time, record.surrogate, record.served, record.bytes);
+        self.byte_hops.copied += self.add_pull(
+            record.time,
+            record.object,
+            record.surrogate,
+            record.served,
+            record.bytes,
+        );
     }
 
     pub fn add_unforeseen(&mut self) {
@@ -152,7 +213,23 @@ impl<'a> Ledger<'a> {
     }
 
     /// Returns its cost in byte-hops.
-    fn add_pull(&mut self, time: Nanos, surrogate: SurrogateId, served: Served, bytes: u64) -> u64 {
+    fn add_pull(
+        &mut self,
+        time: Nanos,
+        object: ObjectId,
+        surrogate: SurrogateId,
+        served: Served,
+        bytes: u64,
+    ) -> u64 {
+        let [from, to] =
+            [served.source, Host::Surrogate(surrogate)].map(|host| self.network.site_of(host));
+        self.classes.add_transfer(
+            &self.workload.objects[object.index()],
+            time,
+            from,
+            to,
+            bytes,
+        );
         self.surrogates[surrogate.index()].pulled += bytes;
         self.detailer.add_sent(time, served.source, bytes);
         match served.source {
@@ -172,13 +249,18 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn details(&self, mode: Mode) -> Details {
-        self.detailer.details(mode, self.responses.quantiles())
+        Details {
+            cold_buffering_quantiles: self.classes.cold.quantiles(),
+            prefetched_buffering_quantiles: self.classes.prefetched.quantiles(),
+            by_copies: self.locality.by_copies(),
+            ..self.detailer.details(mode, self.responses.quantiles())
+        }
     }
 
     pub fn summary(&self, context: Context) -> Summary {
         let counts = &self.counts;
         let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
-        let completed = counts.hits + counts.joined + counts.misses;
+        let completed = counts.hits + counts.joined + counts.misses + counts.from_peers;
         let active = || {
             self.surrogates
                 .iter()
@@ -211,6 +293,9 @@ impl<'a> Ledger<'a> {
             mean_utility: ratio(active().map(utility).sum(), active_servers),
             copies: counts.copies,
             evictions: counts.evictions,
+            discards: counts.discards,
+            sources: self.locality.summary(self.network, counts.requests),
+            by_popularity: self.classes.summary(self.network),
             bytes: ByteCounts {
                 copied_unused: self.bytes.copied.saturating_sub(counts.copied_and_used),
                 ..self.bytes

@@ -1,10 +1,12 @@
 //! Metrics, the fidelity verdict and the result files.
 
 mod cell;
+mod classes;
 mod details;
 mod fidelity;
 mod gather;
 mod ledger;
+mod locality;
 mod notes;
 mod record;
 mod request_log;
@@ -17,9 +19,11 @@ mod units;
 mod variants;
 
 pub use cell::text_cell;
+pub use classes::{ByPopularity, Class, SiteTraffic};
 pub use details::{Details, Period, SiteUse};
 pub use gather::{Gathered, gather, missing_runs};
 pub use ledger::Ledger;
+pub use locality::{Nearness, Replicated, Sources};
 pub use notes::merge_notes;
 pub use record::{Completion, CopyRecord, RequestRecord};
 pub use request_log::RequestLog;

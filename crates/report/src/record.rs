@@ -1,4 +1,4 @@
-use tailcast_model::{Nanos, Served, SurrogateId};
+use tailcast_model::{Nanos, ObjectId, Peer, Served, SurrogateId};
 
 /// How one request ended.
 #[derive(Clone, Debug)]
@@ -6,6 +6,8 @@ pub struct RequestRecord {
     /// Its position in the trace.
     pub index: usize,
     pub surrogate: SurrogateId,
+    /// Who served it in the surrogate's place.
+    pub peer: Option<Peer>,
     /// The payload that the client received and verified.
     pub bytes: u64,
     /// Or why it failed.
@@ -19,6 +21,8 @@ pub struct Completion {
     pub response: Nanos,
     /// By the links' bookings.
     pub modelled: Nanos,
+    /// As `response`, to the first 15% of the object.
+    pub buffering: Nanos,
     /// By the simulator, where it had run that far.
     pub foreseen: Option<Nanos>,
 }
@@ -28,6 +32,7 @@ pub struct Completion {
 pub struct CopyRecord {
     /// In the trace.
     pub time: Nanos,
+    pub object: ObjectId,
     pub surrogate: SurrogateId,
     pub bytes: u64,
     pub served: Served,

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tailcast_model::{Host, Nanos, Network, Workload, format_seconds, to_millis};
 
-use crate::{Mode, RequestRecord, text_cell};
+use crate::{Completion, Mode, RequestRecord, text_cell};
 
-const COLUMNS: [&str; 13] = [
+const COLUMNS: [&str; 14] = [
     "time",
     "user",
     "object",
@@ -23,6 +23,7 @@ const COLUMNS: [&str; 13] = [
     "failure",
     "warm_up",
     "mode",
+    "buffering_ms",
 ];
 
 pub struct RequestLog<'a> {
@@ -88,6 +89,10 @@ impl<'a> RequestLog<'a> {
             time.map(|time| format!("{:.3}", to_millis(time)))
                 .unwrap_or_default()
         };
+        let source = |done: &Completion| match record.peer {
+            Some(peer) => workload.user_names.get(peer.user.index()),
+            None => network.name_of(done.served.source),
+        };
         let row: [&str; COLUMNS.len()] = [
             &format_seconds(request.time),
             &text_cell(workload.user_names.get(request.user.index())),
@@ -95,7 +100,7 @@ impl<'a> RequestLog<'a> {
             &text_cell(&network.groups[workload.group_of(request.user).index()].name),
             &text_cell(network.name_of(Host::Surrogate(record.surrogate))),
             completion.map_or("failed", |done| done.served.outcome.name()),
-            &text_cell(completion.map_or("", |done| network.name_of(done.served.source))),
+            &text_cell(completion.map_or("", source)),
             &record.bytes.to_string(),
             &millis(completion.map(|done| done.response)),
             &millis(completion.map(|done| done.modelled)),
@@ -106,6 +111,7 @@ impl<'a> RequestLog<'a> {
                 "false"
             },
             &self.mode,
+            &millis(completion.map(|done| done.buffering)),
         ];
         self.file
             .write_record(row)

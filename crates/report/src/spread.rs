@@ -22,16 +22,22 @@ pub struct Times {
 
 impl Default for Times {
     fn default() -> Self {
-        let histogram = Histogram::new(4).expect("four digits are within the histogram's range");
+        Self::to_digits(4)
+    }
+}
+
+impl Times {
+    /// Each digit less takes a tenth of the memory, and makes percentiles ten times coarser.
+    pub fn to_digits(digits: u8) -> Self {
+        let histogram =
+            Histogram::new(digits).expect("the digits are within the histogram's range");
         Self {
             histogram,
             total: 0,
             max: 0,
         }
     }
-}
 
-impl Times {
     pub fn add(&mut self, time: Nanos) {
         let time = time.max(0);
         if self.histogram.record(time as u64).is_err() {

@@ -1,11 +1,13 @@
 //! The contents of `summary.json`. `docs/results.md` defines each field.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use tailcast_model::Placement;
 
 use crate::spread::Spread;
+use crate::{ByPopularity, Sources};
 
 pub const FORMAT: u32 = 1;
 
@@ -30,9 +32,12 @@ pub struct Summary {
     pub mean_utility: Option<f64>,
     pub copies: u64,
     pub evictions: u64,
+    pub discards: u64,
     pub bytes: ByteCounts,
     /// `None` without a topology.
     pub byte_hops: Option<ByteHops>,
+    pub sources: Sources,
+    pub by_popularity: ByPopularity,
     pub fidelity: Fidelity,
     pub users_placed: Placement,
     pub skipped_rows: u64,
@@ -55,6 +60,8 @@ pub struct Context {
     pub payload_sent: Option<u64>,
     pub wall_s: Option<f64>,
     pub twin: Option<Twin>,
+    /// What the policy fitted or measured.
+    pub policy_figures: BTreeMap<String, f64>,
     pub notes: Vec<String>,
 }
 
@@ -104,6 +111,7 @@ impl From<&Summary> for Twin {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ByteCounts {
     pub delivered: u64,
+    pub from_peers: u64,
     pub from_origin: u64,
     pub between_surrogates: u64,
     pub copied: u64,

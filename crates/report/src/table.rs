@@ -32,6 +32,10 @@ const METRICS: &[Metric] = &[
     metric("95th percentile", Unit::Millis, |run| run.response_ms.p95),
     metric("hit ratio", Unit::Fraction, |run| run.hit_ratio),
     metric("local ratio", Unit::Fraction, |run| run.local_ratio),
+    metric("served by peers", Unit::Fraction, |run| run.sources.peer_hit_ratio.filter(|&ratio| ratio > 0.0)),
+    metric("penalties", Unit::Count, |run| Some(run.by_popularity.all.penalties as f64)),
+    metric("mean time to 15%", Unit::Millis, |run| run.by_popularity.all.buffering_ms.mean),
+    metric("p95 uplinks, 5 min", Unit::Bytes, |run| Some(run.by_popularity.all.p95_up_bytes as f64)),
     metric("bytes moved", Unit::Bytes, |run| Some(run.bytes.moved() as f64)),
     metric("  from the origin", Unit::Bytes, |run| Some(run.bytes.from_origin as f64)),
     metric("  as copies", Unit::Bytes, |run| Some(run.bytes.copied as f64)),
@@ -93,9 +97,7 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
             .iter()
             .enumerate()
             .filter(|(position, variant)| variant.baseline != *position);
-        after.extend(
-            others.filter_map(|(_, variant)| compare(variant, &variants[variant.baseline])),
-        );
+        after.extend(others.filter_map(|(_, variant)| compare(variant, &variants)));
     } else {
         let headlines = || {
             METRICS
@@ -145,15 +147,20 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
 }
 
 /// Only sound runs are compared, as a sentence is what gets quoted.
-fn compare(variant: &Variant, baseline: &Variant) -> Option<String> {
+fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
+    let baseline = &all[variant.baseline];
+    let way = variant
+        .way_to_oracle(all)
+        .map(|way| format!(" That is {:.0}% of the way to the oracle.", way.mean));
     let change = (variant.verdict().is_sound() && baseline.verdict().is_sound())
         .then(|| variant.change_from(baseline))?;
     Some(format!(
-        "\n{} against {}: mean response {}%, hit ratio {} points, bytes moved {}%.",
+        "\n{} against {}: mean response {}%, hit ratio {} points, bytes moved {}%.{}",
         variant.name,
         baseline.name,
         signed(change.response_percent?),
         signed(change.hit_ratio_points?),
         signed(change.bytes_moved_percent?),
+        way.unwrap_or_default(),
     ))
 }

@@ -1,7 +1,7 @@
 //! Runs that differ only in their seed are repeats of one *variant*. This averages them, and sets
 //! each variant against its baseline.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -48,7 +48,10 @@ pub struct Variant<'a> {
     /// At least one.
     pub runs: Vec<&'a RunResult>,
     /// The position, among the variants, of the one that this is compared with: perhaps itself.
+    /// Where `pull` runs beside other policies, it is the likest `pull`; otherwise the first variant.
     pub baseline: usize,
+    /// The `oracle` variant that is most like it.
+    oracle: Option<usize>,
 }
 
 /// How a variant differs from its baseline.
@@ -78,14 +81,21 @@ pub fn variants(runs: &[RunResult]) -> Vec<Variant<'_>> {
                 varied,
                 runs: vec![run],
                 baseline: 0,
+                oracle: None,
             }),
         }
     }
-    let pulls: Vec<_> = (0..variants.len())
-        .filter(|&position| variants[position].policy() == "pull")
-        .collect();
+    let with_policy = |name| {
+        Vec::from_iter((0..variants.len()).filter(|&position| variants[position].policy() == name))
+    };
+    let (pulls, oracles) = (with_policy("pull"), with_policy("oracle"));
     for position in 0..variants.len() {
-        variants[position].baseline = baseline_of(&variants, &pulls, position);
+        let pull = most_alike(&variants, &pulls, position).filter(|_| pulls.len() < variants.len());
+        let first = variants
+            .iter()
+            .position(|other| other.mode() == variants[position].mode());
+        variants[position].baseline = pull.or(first).unwrap_or(position);
+        variants[position].oracle = most_alike(&variants, &oracles, position);
     }
     variants
 }
@@ -107,9 +117,9 @@ fn name_without_seed(run: &RunResult) -> String {
     }
 }
 
-/// Where `pull` runs beside other policies, the `pull` variant with the most settings in common,
-/// the policy's own counting least. Otherwise the first variant. Never one of the other mode.
-fn baseline_of(variants: &[Variant], pulls: &[usize], position: usize) -> usize {
+/// Of `candidates` in the same mode, the one with the most settings in common, the policy's own
+/// counting least.
+fn most_alike(variants: &[Variant], candidates: &[usize], position: usize) -> Option<usize> {
     let variant = &variants[position];
     let same_mode = |other: &usize| variants[*other].mode() == variant.mode();
     let likeness = |other: &usize| {
@@ -127,15 +137,12 @@ fn baseline_of(variants: &[Variant], pulls: &[usize], position: usize) -> usize 
             shared().count(),
         )
     };
-    let pull = pulls
+    candidates
         .iter()
         .copied()
         .filter(same_mode)
         .rev()
-        .max_by_key(likeness);
-    let pull = pull.filter(|_| pulls.len() < variants.len());
-    pull.or_else(|| (0..variants.len()).find(same_mode))
-        .unwrap_or(position)
+        .max_by_key(likeness)
 }
 
 impl Variant<'_> {
@@ -189,9 +196,39 @@ impl Variant<'_> {
         }
     }
 
+    /// The percentage of the oracle's gain over `pull`, in mean response time, that this one gets.
+    /// Only where all three are sound and differ in nothing but their policy.
+    pub fn way_to_oracle(&self, all: &[Variant]) -> Option<Estimate> {
+        let (pull, oracle) = (&all[self.baseline], &all[self.oracle?]);
+        let is_comparable = |other: &Variant| {
+            other.verdict().is_sound()
+                && self
+                    .varied
+                    .iter()
+                    .zip(&other.varied)
+                    .all(|(own, other)| own == other || own.0.starts_with("policy."))
+        };
+        if pull.policy() != "pull"
+            || matches!(self.policy(), "pull" | "oracle")
+            || ![self, pull, oracle].into_iter().all(is_comparable)
+        {
+            return None;
+        }
+        let [own, pull, oracle] = [self, pull, oracle]
+            .map(|variant| BTreeMap::from_iter(variant.by_seed(&|run| run.response_ms.mean)));
+        let way = |(seed, own): (_, &f64)| {
+            let (pull, oracle) = pull
+                .get(seed)
+                .zip(oracle.get(seed))
+                .filter(|(pull, oracle)| oracle < pull)?;
+            Some(100.0 * (pull - own) / (pull - oracle))
+        };
+        Estimate::of(&own.iter().filter_map(way).collect::<Vec<_>>())
+    }
+
     /// Emulated repeats of one seed are averaged, as they are not independent of the baseline's.
     fn by_seed(&self, figure: Figure) -> Vec<(Option<&String>, f64)> {
-        let mut seeds = std::collections::BTreeMap::<_, Vec<f64>>::new();
+        let mut seeds = BTreeMap::<_, Vec<f64>>::new();
         for run in &self.runs {
             seeds
                 .entry(run.label.settings.get(SEED))

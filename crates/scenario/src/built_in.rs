@@ -12,7 +12,14 @@ macro_rules! from_files {
     };
 }
 
-const BUILT_IN: &[(&str, &str)] = from_files!["quickstart", "paper", "paper-sweep"];
+const BUILT_IN: &[(&str, &str)] = from_files![
+    "quickstart",
+    "paper",
+    "paper-sweep",
+    "tailgate",
+    "planetlab",
+    "psar"
+];
 
 /// Resolves a scenario as the command line names it: a file if there is one, else a built-in.
 pub fn open(scenario: &Path, sets: &[String], varies: &[String]) -> Result<Vec<Run>, InputError> {

@@ -5,6 +5,7 @@ use std::fmt;
 use tailcast_model::{Eviction, Redirection};
 
 use crate::{BadRows, DateOrder, DecimalMark, Edges, TimeUnit, TraceFormat};
+use crate::{Content, Information, PeerEviction, Ranking};
 use crate::{Pace, PolicyName, Scope, Store, UnknownZones};
 
 /// A setting with a fixed list of values.
@@ -40,13 +41,26 @@ words! {
     UnknownZones { Refuse = "refuse", Ignore = "ignore" }
     Redirection { Cooperative = "cooperative", Origin = "origin" }
     Scope { Surrogate = "surrogate", Network = "network" }
-    Eviction { Lru = "lru", Lfu = "lfu", Size = "size", SizeAdjusted = "size-adjusted" }
+    Eviction { Lru = "lru", Lfu = "lfu", Size = "size", SizeAdjusted = "size-adjusted",
+        Fifo = "fifo", Sieve = "sieve", S3Fifo = "s3-fifo", Gdsf = "gdsf" }
+    Content { Origin = "origin", Uploader = "uploader" }
+    Ranking { Hits = "hits", Lobby = "lobby" }
+    Information { PerfectReads = "perfect-reads", ImperfectReads = "imperfect-reads", None = "none" }
+    PeerEviction { LocalAudience = "local-audience", Lru = "lru", Lfu = "lfu", Random = "random" }
     Store { Auto = "auto", Memory = "memory", Regenerate = "regenerate" }
     PolicyName {
         Pull = "pull",
         Push = "push",
         SocialPrefetcher = "social-prefetcher",
         PopularItems = "popular-items",
+        EfficientTiming = "efficient-timing",
+        Predictive = "predictive",
+        Tailgate = "tailgate",
+        Psar = "psar",
+        PopularityReplication = "popularity-replication",
+        RandomReplication = "random-replication",
+        Oracle = "oracle",
+        External = "external",
     }
     Pace { Fast = "fast", Realtime = "realtime" }
 }

@@ -74,12 +74,12 @@ prop_compose! {
         ],
         topology in option::of(file()),
         link_rtt in duration(0, 60 * SECOND),
-        redirection in word(),
+        redirection in word(), content in word(),
         chunk in option::of(1u32 << 10..=128 << 10),
     ) -> NetworkSettings {
         NetworkSettings {
             sites, groups, origin, bandwidth, origin_bandwidth, surrogate_bandwidth, group_bandwidth,
-            site_bandwidth, rtt, topology, link_rtt, redirection, chunk,
+            site_bandwidth, rtt, topology, link_rtt, redirection, content, chunk,
         }
     }
 }
@@ -92,8 +92,9 @@ prop_compose! {
             amount(0, 1 << 59).prop_map(CacheSize::Bytes),
         ],
         scope in word(), eviction in word(), cascade_expiry in any::<bool>(), store in word(),
+        keep_misses in any::<bool>(),
     ) -> CacheSettings {
-        CacheSettings { size, scope, eviction, cascade_expiry, store }
+        CacheSettings { size, scope, eviction, cascade_expiry, keep_misses, store }
     }
 }
 
@@ -106,8 +107,12 @@ prop_compose! {
             (0.0..=100.0).prop_map(AuthorityThreshold::Percentile),
         ],
         views_threshold in 0..1u64 << 63, closest_zones in any::<u32>(), top_zones in any::<u32>(),
+        ranking in word(), information in word(), c1 in option::of(0.0..9.0), peak_end in duration(0, DAY),
     ) -> PolicySettings {
-        PolicySettings { name, time_threshold, authority_threshold, views_threshold, closest_zones, top_zones }
+        PolicySettings {
+            name, time_threshold, authority_threshold, views_threshold, closest_zones, top_zones,
+            ranking, information, c1, peak_end, ..Default::default()
+        }
     }
 }
 
@@ -126,7 +131,8 @@ prop_compose! {
         policy in policy(), replay in replay(), request_log in any::<bool>(),
         warm_up in prop_oneof![duration(0, DAY).prop_map(WarmUp::Time), (0.0..100.0).prop_map(WarmUp::Percent)],
     ) -> Scenario {
-        Scenario { seed, workload, network, cache, policy, replay, results: ResultSettings { warm_up, request_log } }
+        let peers = Default::default();
+        Scenario { seed, workload, network, cache, policy, peers, replay, results: ResultSettings { warm_up, request_log } }
     }
 }
 

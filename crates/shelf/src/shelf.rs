@@ -51,6 +51,7 @@ struct Entry<P, W> {
 /// still share it: one for an object too large to keep, or one evicted before it arrived.
 pub struct Shelf<P, W> {
     cache: Cache,
+    keep_misses: bool,
     entries: FxHashMap<ObjectId, Entry<P, W>>,
 }
 
@@ -58,6 +59,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
     pub fn new(config: CacheConfig) -> Self {
         Self {
             cache: Cache::new(config),
+            keep_misses: config.keep_misses,
             entries: FxHashMap::default(),
         }
     }
@@ -65,7 +67,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
     /// A user's request. `start_pull` runs only if the object is neither here nor on its way.
     pub fn request(&mut self, access: &Access, start_pull: impl FnOnce() -> P) -> Met<P, W> {
         let cached = self.cache.contains(access.object);
-        let admitted = !cached && self.cache.can_hold(access.size);
+        let admitted = !cached && self.keep_misses && self.cache.can_hold(access.size);
         if cached {
             self.cache.touch(access);
         }
@@ -113,6 +115,22 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
             found: Found::Nothing,
             admitted: true,
             evicted,
+            first_use_of_copy: None,
+        })
+    }
+
+    /// An order to give up an object. It does nothing unless all of it is here.
+    pub fn discard(&mut self, object: ObjectId) -> Option<Met<P, W>> {
+        let holding = self
+            .peek(object)
+            .filter(|holding| matches!(holding, Holding::Whole(_)))?;
+        self.entries.remove(&object);
+        self.cache.remove(object);
+        Some(Met {
+            holding,
+            found: Found::Cached,
+            admitted: false,
+            evicted: vec![object],
             first_use_of_copy: None,
         })
     }
@@ -168,6 +186,7 @@ mod tests {
 
     fn shelf_of(capacity: u64) -> Shelf<u8, &'static str> {
         Shelf::new(CacheConfig {
+            keep_misses: true,
             capacity,
             eviction: Eviction::Lru,
             expire_after: None,

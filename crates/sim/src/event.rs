@@ -1,10 +1,12 @@
 use tailcast_cache::Access;
-use tailcast_model::{GroupId, Host, Nanos, ObjectId, Served, SurrogateId};
+use tailcast_model::{
+    GroupId, Host, Nanos, Network, ObjectId, Peer, Served, SurrogateId, Workload,
+};
 
 /// Operations are numbered from 0 in the trace's order.
 pub type OperationId = u64;
 
-/// A request or a copy, and what it will do to its surrogate.
+/// A request, a copy or a discard, and what it will do to its surrogate.
 #[derive(Clone, Debug)]
 pub struct Operation {
     pub id: OperationId,
@@ -15,6 +17,11 @@ pub struct Operation {
     pub access: Access,
     /// The source of the pull that it begins, if it begins one.
     pub pulls_from: Option<Host>,
+    /// That source is where the object was uploaded.
+    pub pulls_from_upload: bool,
+    pub via: Via,
+    /// Of its object on surrogates' uplinks; 0 where no bandwidth is reserved.
+    pub weight: f32,
     /// It claims space in the cache.
     pub admitted: bool,
     pub evicts: Vec<ObjectId>,
@@ -30,6 +37,33 @@ pub enum Purpose {
         group: GroupId,
     },
     Copy,
+    Discard,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Via {
+    Cache,
+    /// The object was uploaded to this surrogate, which keeps it outside its cache.
+    Upload,
+    Peer(Peer),
+}
+
+impl Via {
+    pub fn peer(self) -> Option<Peer> {
+        match self {
+            Via::Peer(peer) => Some(peer),
+            Via::Cache | Via::Upload => None,
+        }
+    }
+
+    /// The delay from a user in `group` to whoever serves them.
+    #[inline]
+    pub fn one_way_from(self, group: GroupId, workload: &Workload, network: &Network) -> Nanos {
+        let rtt_to = |peer: Peer| network.rtt_between(group, workload.group_of(peer.user));
+        self.peer()
+            .map_or(network.groups[group.index()].rtt, rtt_to)
+            / 2
+    }
 }
 
 /// What happens in the simulator, in order of time.
@@ -42,5 +76,7 @@ pub enum Event {
         id: OperationId,
         served: Served,
         took: Nanos,
+        /// Of a request, until playback could start.
+        buffering: Nanos,
     },
 }

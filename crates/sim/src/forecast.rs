@@ -1,9 +1,8 @@
 //! What a run will ask of its links, its caches and the machine.
 
-use tailcast_model::{Host, InputError, Nanos, Network, SECOND, Workload};
-use tailcast_scenario::Scenario;
+use tailcast_model::{Host, Nanos, Network, SECOND, Workload};
 
-use crate::{Event, Operation, Purpose, Setup, Simulator};
+use crate::{Event, Operation, Purpose, Setup, Via};
 
 /// Long enough for a burst of copies to drain, so that only a lasting excess is reported.
 const LOAD_PERIOD: Nanos = 60 * SECOND;
@@ -46,18 +45,6 @@ pub struct Forecast<'a> {
 }
 
 impl<'a> Forecast<'a> {
-    /// From a dry run in the simulator.
-    pub fn of(
-        scenario: &Scenario,
-        workload: &'a Workload,
-        network: &'a Network,
-    ) -> Result<Self, InputError> {
-        let mut simulator = Simulator::new(scenario, workload, network)?;
-        let mut forecast = Self::new(simulator.setup(), workload, network);
-        while simulator.step(&mut |event| forecast.observe(&event)) {}
-        Ok(forecast)
-    }
-
     pub fn new(setup: &Setup, workload: &'a Workload, network: &'a Network) -> Self {
         let hosts = vec![Offered::default(); network.hosts().count()];
         Self {
@@ -85,8 +72,11 @@ impl<'a> Forecast<'a> {
             return;
         };
         self.operations += 1;
-        self.evictions += operation.evicts.len() as u64;
-        self.too_large += u64::from(operation.access.size > self.capacity);
+        if operation.purpose != Purpose::Discard {
+            self.evictions += operation.evicts.len() as u64;
+        }
+        self.too_large +=
+            u64::from(operation.via == Via::Cache && operation.access.size > self.capacity);
         let held = &mut self.bytes_by_surrogate[operation.surrogate.index()];
         self.cached_bytes = self.cached_bytes - *held + operation.cached_bytes;
         *held = operation.cached_bytes;
@@ -94,7 +84,9 @@ impl<'a> Forecast<'a> {
 
         let surrogate = Host::Surrogate(operation.surrogate);
         if let Purpose::Request { group, .. } = operation.purpose {
-            self.offer(LinkOf::Sender(surrogate), operation);
+            if !matches!(operation.via, Via::Peer(_)) {
+                self.offer(LinkOf::Sender(surrogate), operation);
+            }
             self.offer(LinkOf::Group(group.index()), operation);
         }
         if let Some(source) = operation.pulls_from {

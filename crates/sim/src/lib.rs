@@ -12,8 +12,8 @@ mod setup;
 mod simulator;
 mod traffic;
 
-pub use event::{Event, Operation, OperationId, Purpose};
+pub use event::{Event, Operation, OperationId, Purpose, Via};
 pub use forecast::Forecast;
 pub use review::warnings;
 pub use setup::Setup;
-pub use simulator::Simulator;
+pub use simulator::{Script, Simulator};

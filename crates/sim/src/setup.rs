@@ -19,6 +19,7 @@ impl Setup {
             cache: CacheConfig {
                 capacity: cache.capacity(workload.catalogue_bytes(), network.surrogates.len()),
                 eviction: cache.eviction,
+                keep_misses: cache.keep_misses,
                 expire_after: scenario
                     .policy
                     .time_threshold

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
 use slab::Slab;
-use tailcast_link::{Chunks, Flow, Link, Span};
-use tailcast_model::{GroupId, Host, Nanos, Network, SurrogateId};
+use tailcast_link::{Chunks, Flow, Link, Reservation, Span};
+use tailcast_model::{GroupId, Host, Nanos, Network, SurrogateId, UserId};
 
 use crate::OperationId;
 use crate::agenda::Agenda;
@@ -27,6 +28,15 @@ pub enum Supply {
 }
 
 impl Supply {
+    /// An object that is still arriving goes a chunk at a time.
+    fn held_after(&self, chunks: Chunks, index: usize) -> impl Iterator<Item = (Span, u32)> {
+        let rest = match self {
+            Supply::Whole { complete_at } => Some(chunks.held_after(index, *complete_at)),
+            Supply::Arriving(_) => None,
+        };
+        rest.into_iter().flatten()
+    }
+
     #[inline]
     fn span(&self, chunks: Chunks, index: usize) -> Option<Span> {
         match self {
@@ -36,6 +46,11 @@ impl Supply {
     }
 }
 
+pub enum Sender {
+    Server(Host),
+    Peer(UserId),
+}
+
 pub enum Receiver {
     Group(GroupId),
     Surrogate(SurrogateId, SharedArrivals),
@@ -43,7 +58,8 @@ pub enum Receiver {
 
 pub struct Route<T> {
     pub operation: OperationId,
-    pub sender: Host,
+    pub sender: Sender,
+    pub reservation: Option<Reservation>,
     pub receiver: Receiver,
     /// When the request for the bytes reaches the sender.
     pub asked_at: Nanos,
@@ -66,6 +82,7 @@ pub enum Progress<T> {
         tag: T,
         complete_at: Nanos,
         supplied_at: Nanos,
+        buffered_at: Nanos,
     },
 }
 
@@ -77,6 +94,7 @@ struct Transfer<T> {
     in_transit: VecDeque<Span>,
     receiving: Flow,
     received: usize,
+    buffered_at: Nanos,
 }
 
 #[derive(Clone, Copy)]
@@ -99,25 +117,25 @@ impl SharedLink {
         }
     }
 
-    /// Returns the crossing, and the operation that the chunk had to wait behind.
+    /// Makes a booking from `ready` on, which gives when it begins. Returns what it had to wait behind.
     #[inline]
-    fn cross(
+    fn book(
         &mut self,
         user: OperationId,
-        flow: &mut Flow,
-        arriving: Span,
-        bytes: u32,
-    ) -> (Span, Option<OperationId>) {
-        let ready = flow.ready_at(arriving);
+        ready: Nanos,
+        booking: impl FnOnce(&mut Link) -> Nanos,
+    ) -> Option<OperationId> {
         self.link.forget_before(ready);
-        let span = flow.cross(&mut self.link, arriving, bytes);
+        let begins = booking(&mut self.link);
         let ahead = std::mem::replace(&mut self.last_user, user);
-        (span, (span.first > ready && ahead != user).then_some(ahead))
+        (begins > ready && ahead != user).then_some(ahead)
     }
 }
 
 pub struct Traffic<T> {
     uplinks: Vec<SharedLink>,
+    peer_uplinks: FxHashMap<UserId, SharedLink>,
+    peer_bandwidth: u64,
     surrogate_downlinks: Vec<SharedLink>,
     group_downlinks: Vec<SharedLink>,
     transfers: Slab<Transfer<T>>,
@@ -127,8 +145,10 @@ pub struct Traffic<T> {
 }
 
 impl<T: Copy> Traffic<T> {
-    pub fn new(network: &Network) -> Self {
+    pub fn new(network: &Network, peer_bandwidth: u64) -> Self {
         Self {
+            peer_uplinks: FxHashMap::default(),
+            peer_bandwidth,
             uplinks: network
                 .hosts()
                 .map(|host| SharedLink::new(network.bandwidth_of(host)))
@@ -159,6 +179,7 @@ impl<T: Copy> Traffic<T> {
             in_transit: self.spare_queues.pop().unwrap_or_default(),
             receiving: flow,
             received: 0,
+            buffered_at: 0,
         });
         self.plan_send(key);
     }
@@ -173,6 +194,7 @@ impl<T: Copy> Traffic<T> {
                     let Transfer {
                         route,
                         supplied_at,
+                        buffered_at,
                         in_transit,
                         ..
                     } = self.transfers.remove(key);
@@ -181,6 +203,7 @@ impl<T: Copy> Traffic<T> {
                         tag: route.tag,
                         complete_at: now,
                         supplied_at,
+                        buffered_at,
                     });
                 }
             }
@@ -203,31 +226,58 @@ impl<T: Copy> Traffic<T> {
     }
 
     fn send(&mut self, key: usize, report: &mut impl FnMut(Progress<T>)) {
-        let transfer = &mut self.transfers[key];
-        let (route, index) = (&transfer.route, transfer.sent);
-        let arriving = route
-            .supply
-            .span(route.chunks, index)
-            .expect("a send is planned once its chunk is known");
-        let (leaving, ahead) = self.uplinks[route.sender.index()].cross(
-            route.operation,
-            &mut transfer.sending,
-            arriving,
-            route.chunks.bytes(index),
-        );
+        let Transfer {
+            route,
+            sending,
+            sent,
+            supplied_at,
+            in_transit,
+            receiving,
+            ..
+        } = &mut self.transfers[key];
+        let at_hand = |index| {
+            route
+                .supply
+                .span(route.chunks, index)
+                .expect("a send is planned once its chunk is known")
+        };
+        let (arriving, bytes, queued) =
+            (at_hand(*sent), route.chunks.bytes(*sent), in_transit.len());
+        let uplink = match route.sender {
+            Sender::Server(host) => &mut self.uplinks[host.index()],
+            Sender::Peer(user) => self
+                .peer_uplinks
+                .entry(user)
+                .or_insert_with(|| SharedLink::new(self.peer_bandwidth)),
+        };
+        let ahead = uplink.book(route.operation, sending.ready_at(arriving), |link| {
+            if let Some(reservation) = route.reservation {
+                let waiting = [(arriving, bytes)]
+                    .into_iter()
+                    .chain(route.supply.held_after(route.chunks, *sent));
+                in_transit.extend(
+                    sending
+                        .take_turn(link, reservation, waiting)
+                        .into_iter()
+                        .map(|leaving| leaving.delayed(route.one_way)),
+                );
+            } else {
+                in_transit.push_back(sending.cross(link, arriving, bytes).delayed(route.one_way));
+            }
+            in_transit[queued].first - route.one_way
+        });
         if let Some(ahead) = ahead {
             report(Progress::Contended(ahead, route.operation));
         }
 
-        let landing = leaving.delayed(route.one_way);
-        if transfer.in_transit.is_empty() {
+        if queued == 0 {
             self.agenda
-                .add(transfer.receiving.ready_at(landing), (key, Step::Receive));
+                .add(receiving.ready_at(in_transit[0]), (key, Step::Receive));
         }
-        transfer.in_transit.push_back(landing);
-        transfer.supplied_at = arriving.last;
-        transfer.sent += 1;
-        if !route.chunks.is_last(index) {
+        *sent += in_transit.len() - queued;
+        if route.chunks.is_last(*sent - 1) {
+            *supplied_at = at_hand(*sent - 1).last;
+        } else {
             self.plan_send(key);
         }
     }
@@ -243,17 +293,26 @@ impl<T: Copy> Traffic<T> {
             Receiver::Group(group) => &mut self.group_downlinks[group.index()],
             Receiver::Surrogate(id, _) => &mut self.surrogate_downlinks[id.index()],
         };
-        let (span, ahead) = downlink.cross(
+        let mut span = landing;
+        let ahead = downlink.book(
             route.operation,
-            &mut transfer.receiving,
-            landing,
-            route.chunks.bytes(index),
+            transfer.receiving.ready_at(landing),
+            |link| {
+                span = transfer
+                    .receiving
+                    .cross(link, landing, route.chunks.bytes(index));
+                span.first
+            },
         );
         if let Some(ahead) = ahead {
             report(Progress::Contended(ahead, route.operation));
         }
 
         transfer.received += 1;
+        transfer.buffered_at = route
+            .chunks
+            .buffered_at(index, span)
+            .unwrap_or(transfer.buffered_at);
         if route.chunks.is_last(index) {
             report(Progress::LastChunkBooked {
                 tag: route.tag,

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use indicatif::HumanDuration;
-use tailcast_model::InputError;
+
 use tailcast_pacer::{Pacer, estimate_wall_time};
 use tailcast_report::format_bytes;
 use tailcast_scenario::{Run, Scenario};
@@ -127,7 +127,8 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
     let (scenario, surrogates) = (&run.scenario, world.network.surrogates.len() as u64);
     let review = tailcast_controller::Review::of(scenario, world)?;
     let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into()) + 3;
-    let time = replay_time(scenario, world)? + START_UP_PER_PROCESS * processes as u32;
+    let time = replay_time(review.simulator(scenario, world)?, scenario, world)
+        + START_UP_PER_PROCESS * processes as u32;
 
     // Each surrogate talks to its clients, the origin and the controller, and to a few others.
     let peers = review
@@ -169,16 +170,15 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
 /// The launcher and the controller each hold the workload, at about twice its encoded size.
 const WORKLOAD_COPIES: u64 = 4;
 
-fn replay_time(scenario: &Scenario, world: &World) -> Result<Duration, InputError> {
-    let simulator = Simulator::new(scenario, &world.workload, &world.network)?;
+fn replay_time(simulator: Simulator, scenario: &Scenario, world: &World) -> Duration {
     let pacer = Pacer::new(
         simulator,
         scenario.replay.pace,
         world.network.surrogates.len(),
     );
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    Ok(duration(estimate_wall_time(
+    duration(estimate_wall_time(
         pacer,
         TRANSFERS_PER_CORE_SECOND * cores as f64,
-    )))
+    ))
 }

@@ -69,7 +69,7 @@ pub async fn simulate_all(
 fn simulate(
     job: &Job,
     folder: &Path,
-    go_on: impl Fn() -> bool,
+    go_on: impl Fn() -> bool + Sync,
 ) -> anyhow::Result<Option<RunResult>> {
     let (world, label, folder) = match begin(job, folder)? {
         Begun::Already(result) => return Ok(Some(*result)),

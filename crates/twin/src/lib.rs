@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::path::Path;
 
-use tailcast_model::{InputError, Nanos, SurrogateId};
+use tailcast_model::{InputError, Nanos, ObjectId, Peer, SurrogateId};
 use tailcast_report::{
     Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Summary,
 };
-use tailcast_scenario::Scenario;
-use tailcast_sim::{Event, Forecast, OperationId, Purpose, Setup, Simulator};
+use tailcast_scenario::{PolicyName, Scenario};
+use tailcast_sim::{Event, Forecast, OperationId, Purpose, Script, Setup, Simulator};
 use tailcast_workload::World;
 
 pub struct Simulated<'a> {
@@ -17,11 +17,21 @@ pub struct Simulated<'a> {
     pub forecast: Forecast<'a>,
     /// The run's own, which the summary's notes repeat after the world's.
     pub warnings: Vec<String>,
+    pub script: Option<Script>,
 }
 
 /// Fails if the run cannot be made at all. Costs far less than making it.
 pub fn validate(scenario: &Scenario, world: &World) -> Result<(), InputError> {
-    Simulator::new(scenario, &world.workload, &world.network)?;
+    let is_external = scenario.policy.name == PolicyName::External;
+    if is_external {
+        tailcast_external::address(scenario)?;
+    }
+    Simulator::with_script(
+        scenario,
+        &world.workload,
+        &world.network,
+        is_external.then(Script::default),
+    )?;
     counted_from(scenario, world).map(drop)
 }
 
@@ -38,20 +48,47 @@ pub fn counted_from(scenario: &Scenario, world: &World) -> Result<Nanos, InputEr
     Ok(world.workload.requests[0].time + warm_up)
 }
 
+pub fn open_ledger<'a>(
+    scenario: &Scenario,
+    world: &'a World,
+    speedup: f64,
+) -> Result<Ledger<'a>, InputError> {
+    let mut ledger = Ledger::new(
+        &world.workload,
+        &world.network,
+        counted_from(scenario, world)?,
+        speedup,
+    );
+    if matches!(
+        scenario.policy.name,
+        PolicyName::Psar | PolicyName::PopularityReplication | PolicyName::RandomReplication
+    ) {
+        ledger.count_replicas();
+    }
+    Ok(ledger)
+}
+
 /// Writes `requests.csv` in `log_folder`, if there is one. Gives up, with `None`, once `go_on`
 /// returns false.
 pub fn simulate<'a>(
     scenario: &Scenario,
     world: &'a World,
     log_folder: Option<&Path>,
-    go_on: impl Fn() -> bool,
+    go_on: impl Fn() -> bool + Sync,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
     let (workload, network) = (&*world.workload, &world.network);
-    let mut simulator = Simulator::new(scenario, workload, network)?;
+    let mut script = None;
+    if scenario.policy.name == PolicyName::External {
+        let Some(answers) = tailcast_external::consult(scenario, workload, network, &go_on)? else {
+            return Ok(None);
+        };
+        script = Some(Script::from(answers));
+    }
+    let mut simulator = Simulator::with_script(scenario, workload, network, script.clone())?;
     let setup = *simulator.setup();
     let mut forecast = Forecast::new(&setup, workload, network);
     let counted_from = counted_from(scenario, world)?;
-    let mut ledger = Ledger::new(workload, network, counted_from, setup.speedup);
+    let mut ledger = open_ledger(scenario, world, setup.speedup)?;
     let open_log =
         |folder| RequestLog::create(folder, workload, network, Mode::Simulated, counted_from);
     let mut log = log_folder.map(open_log).transpose()?;
@@ -66,18 +103,31 @@ pub fn simulate<'a>(
                 surrogate: operation.surrogate,
                 time: operation.access.time,
                 bytes: operation.access.size,
+                object: operation.access.object,
+                peer: operation.via.peer(),
             }),
             Event::Contended(..) => {}
-            Event::Ended { id, served, took } => {
+            Event::Ended {
+                id,
+                served,
+                took,
+                buffering,
+            } => {
                 let Begun {
                     purpose,
                     surrogate,
                     time,
                     bytes,
+                    object,
+                    peer,
                 } = under_way.end(id);
+                if purpose == Purpose::Discard {
+                    return ledger.add_discard(time);
+                }
                 let Purpose::Request { index, .. } = purpose else {
                     return ledger.add_copy(&CopyRecord {
                         time,
+                        object,
                         surrogate,
                         bytes,
                         served,
@@ -87,12 +137,14 @@ pub fn simulate<'a>(
                     served,
                     response: took,
                     modelled: took,
+                    buffering,
                     foreseen: None,
                 });
                 let record = RequestRecord {
                     index,
                     surrogate,
                     bytes,
+                    peer,
                     result,
                 };
                 ledger.add_request(&record);
@@ -110,12 +162,21 @@ pub fn simulate<'a>(
     log.map(RequestLog::finish).transpose()?;
 
     let warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
-    let summary = ledger.summary(context(scenario, world, &setup, &warnings));
+    let policy_figures = simulator
+        .findings()
+        .into_iter()
+        .map(|(name, value)| (name.to_owned(), value))
+        .collect();
+    let summary = ledger.summary(Context {
+        policy_figures,
+        ..context(scenario, world, &setup, &warnings)
+    });
     Ok(Some(Simulated {
         summary,
         details: ledger.details(Mode::Simulated),
         forecast,
         warnings,
+        script,
     }))
 }
 
@@ -132,6 +193,7 @@ fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String
         payload_sent: None,
         wall_s: None,
         twin: None,
+        policy_figures: Default::default(),
         notes: [world.notes.as_slice(), warnings].concat(),
     }
 }
@@ -142,6 +204,8 @@ struct Begun {
     surrogate: SurrogateId,
     time: Nanos,
     bytes: u64,
+    object: ObjectId,
+    peer: Option<Peer>,
 }
 
 /// The operations from the oldest unfinished one on.

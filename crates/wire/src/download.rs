@@ -36,12 +36,24 @@ impl From<Status> for TransferError {
     }
 }
 
+/// Where at the server the object is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ask {
+    Cache,
+    Upload,
+    /// With the user of this number.
+    Peer(u32),
+}
+
 /// What to fetch, and when on the run's timeline.
 #[derive(Clone, Copy, Debug)]
 pub struct Fetch {
     pub object: ObjectId,
     pub size: u64,
     pub chunk: u32,
+    pub ask: Ask,
+    /// Of the object on the server's uplink, or 0.
+    pub weight: f32,
     pub clock: OperationClock,
     /// When the operation began.
     pub start: Nanos,
@@ -57,6 +69,8 @@ pub struct Received {
     pub span: Span,
     pub data: Bytes,
     pub is_last: bool,
+    /// When playback can start, if it is during this chunk.
+    pub buffered_at: Option<Nanos>,
     pub served: Option<Served>,
 }
 
@@ -85,6 +99,13 @@ impl Download {
             size: fetch.size,
             timing: Some(timing),
             visit,
+            uploaded: fetch.ask == Ask::Upload,
+            peer: if let Ask::Peer(user) = fetch.ask {
+                Some(user)
+            } else {
+                None
+            },
+            weight: fetch.weight,
         };
         // The server is meant to be silent until the request has reached it.
         let patience = fetch.timeout + duration(timing.arrival.saturating_sub(timing.clock));
@@ -140,6 +161,7 @@ impl Download {
         let span = self.flow.cross(landing, chunk.data.len() as u32).await;
         Ok(Received {
             span,
+            buffered_at: chunks.buffered_at(self.next_index - 1, span),
             data: chunk.data,
             is_last,
             served: chunk.served,

@@ -12,9 +12,9 @@ pub mod transport;
 mod upload;
 
 pub use clock::{OperationClock, duration, nanos};
-pub use download::{Download, Fetch, Received, TransferError};
+pub use download::{Ask, Download, Fetch, Received, TransferError};
 pub use peers::{CONNECTIONS_PER_SURROGATE, Peers};
 pub use session::{Attachment, Reporter, Session};
 pub use shaped::ShapedLink;
 pub use timer::PreciseTimer;
-pub use upload::{ChunkStream, Upload, respond};
+pub use upload::{ChunkStream, Upload, respond, respond_from_store};

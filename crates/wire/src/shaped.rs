@@ -1,6 +1,6 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
-use tailcast_link::{Flow, Link, Span};
+use tailcast_link::{Flow, Link, Reservation, Span};
 use tailcast_model::Nanos;
 
 use crate::OperationClock;
@@ -35,6 +35,19 @@ pub(crate) struct ShapedFlow {
 }
 
 impl ShapedFlow {
+    /// As `cross`, for as many of `first` and `rest` as the reservation allows in one turn.
+    pub async fn take_turn(
+        &mut self,
+        reservation: Reservation,
+        first: (Span, u32),
+        rest: impl Iterator<Item = (Span, u32)>,
+    ) -> Vec<Span> {
+        self.clock.approach(self.flow.ready_at(first.0)).await;
+        let mut link = self.link.0.lock().unwrap_or_else(PoisonError::into_inner);
+        self.flow
+            .take_turn(&mut link, reservation, [first].into_iter().chain(rest))
+    }
+
     /// Waits until the chunk may ask for its turn, and books it.
     pub async fn cross(&mut self, arriving: Span, bytes: u32) -> Span {
         self.clock.approach(self.flow.ready_at(arriving)).await;

@@ -1,11 +1,13 @@
 //! The sending end of a transfer.
 
+use std::collections::VecDeque;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
-use tailcast_link::Span;
-use tailcast_proto::{Chunk, Timing};
+use tailcast_link::{Chunks, Reservation, Span};
+use tailcast_model::ObjectId;
+use tailcast_proto::{Chunk, FetchRequest, Served, Timing};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
@@ -13,7 +15,7 @@ use tonic::{Response, Status};
 
 use crate::shaped::ShapedFlow;
 use crate::transport::STREAM_WINDOW;
-use crate::{OperationClock, ShapedLink};
+use crate::{OperationClock, ShapedLink, payload};
 
 static PAYLOAD_SENT: AtomicU64 = AtomicU64::new(0);
 
@@ -25,11 +27,21 @@ pub type ChunkStream = Pin<Box<dyn Stream<Item = Result<Chunk, Status>> + Send>>
 
 pub struct Upload {
     flow: ShapedFlow,
+    reservation: Option<Reservation>,
+    /// The rest of the present turn.
+    booked: VecDeque<Span>,
 }
 
 impl Upload {
-    pub fn new(uplink: &ShapedLink, clock: OperationClock, timing: Timing) -> Self {
+    pub fn new(
+        uplink: &ShapedLink,
+        clock: OperationClock,
+        timing: Timing,
+        reservation: Option<Reservation>,
+    ) -> Self {
         Self {
+            reservation,
+            booked: VecDeque::new(),
             flow: uplink.join(clock, timing.arrival, timing.horizon),
         }
     }
@@ -38,8 +50,26 @@ impl Upload {
     ///
     /// The receiver holds it for the rest of the turn and for the path's delay. That leaves the
     /// real sockets and schedulers a chunk's time in which to work unseen.
-    pub async fn pace(&mut self, at_hand: Span, data: Bytes) -> Chunk {
-        let leaving = self.flow.cross(at_hand, data.len() as u32).await;
+    ///
+    /// `later` are the chunks after it that are also at hand, which a reservation may book with it.
+    pub async fn pace(
+        &mut self,
+        at_hand: Span,
+        data: Bytes,
+        later: impl Iterator<Item = (Span, u32)>,
+    ) -> Chunk {
+        let bytes = data.len() as u32;
+        if let Some(reservation) = self.reservation.filter(|_| self.booked.is_empty()) {
+            self.booked = self
+                .flow
+                .take_turn(reservation, (at_hand, bytes), later)
+                .await
+                .into();
+        }
+        let leaving = match self.booked.pop_front() {
+            Some(leaving) => leaving,
+            None => self.flow.cross(at_hand, bytes).await,
+        };
         self.flow.clock.approach(leaving.first).await;
         PAYLOAD_SENT.fetch_add(data.len() as u64, Ordering::Relaxed);
         Chunk {
@@ -49,6 +79,37 @@ impl Upload {
             served: None,
         }
     }
+}
+
+/// Answers for a server that has the object outside any cache, and so makes its bytes. `served`
+/// goes with the last chunk.
+pub async fn respond_from_store(
+    request: FetchRequest,
+    uplink: &ShapedLink,
+    largest_chunk: u32,
+    served: Option<Served>,
+) -> Result<Response<ChunkStream>, Status> {
+    if request.size == 0 {
+        return Err(Status::invalid_argument("an object has at least one byte"));
+    }
+    let (object, timing) = (ObjectId(request.object), request.timing.unwrap_or_default());
+    let chunks = Chunks::new(request.size, largest_chunk);
+    let clock = OperationClock::reading_now(timing.clock);
+    let mut upload = Upload::new(
+        uplink,
+        clock,
+        timing,
+        Reservation::of(object, request.weight),
+    );
+    let stream = async_stream::stream! {
+        for index in 0..chunks.count() {
+            let data = payload::make(object, chunks.range(index));
+            let (at_hand, later) = (chunks.held_since(index, timing.start), chunks.held_after(index, timing.start));
+            let chunk = upload.pace(at_hand, data, later).await;
+            yield Ok(Chunk { served: served.filter(|_| chunks.is_last(index)), ..chunk });
+        }
+    };
+    respond(request.size, stream).await
 }
 
 /// Answers once the first chunk is ready, so that it shares a write with the headers.

@@ -33,11 +33,7 @@ fn requests(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Re
             format_seconds(request.time).as_str(),
             name(workload, request.user),
             workload.object_names.get(request.object.index()),
-            request.kind.map_or("", |kind| match kind {
-                Kind::Post => "post",
-                Kind::Share => "share",
-                Kind::View => "view",
-            }),
+            request.kind.map_or("", Kind::name),
             request.parent.map_or("", |parent| name(workload, parent)),
         ])
     })

@@ -24,7 +24,7 @@ pub fn rank(graph: &Graph) -> Scores {
     Scores {
         authority,
         hub,
-        lobby: lobby(graph),
+        lobby: graph.lobby_indices(),
     }
 }
 
@@ -101,27 +101,6 @@ fn normalise(scores: &mut [f64]) {
     if norm > 0.0 {
         scores.iter_mut().for_each(|score| *score /= norm);
     }
-}
-
-fn lobby(graph: &Graph) -> Vec<u32> {
-    let mut counts = Vec::new();
-    let of_user = |user| {
-        counts.clear();
-        counts.extend(
-            graph
-                .followers(user)
-                .iter()
-                .map(|&follower| graph.followers(follower).len()),
-        );
-        counts.sort_unstable();
-        counts
-            .iter()
-            .rev()
-            .zip(1..)
-            .take_while(|&(&count, k)| count >= k)
-            .count() as u32
-    };
-    graph.users().map(of_user).collect()
 }
 
 #[cfg(test)]

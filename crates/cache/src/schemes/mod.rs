@@ -1,9 +1,13 @@
 //! Eviction schemes, a file each. One whose order changes only when an entry is used needs just a
 //! [`ranked::Rank`].
 
+mod fifo;
+mod gdsf;
 mod lfu;
 mod lru;
 mod ranked;
+mod s3_fifo;
+mod sieve;
 mod size;
 mod size_adjusted;
 
@@ -27,11 +31,15 @@ pub(crate) trait Scheme: Debug + Send + Sync {
     fn victim(&mut self, incoming: &Access, entries: &Entries) -> Option<ObjectId>;
 }
 
-pub(crate) fn build(eviction: Eviction) -> Box<dyn Scheme> {
+pub(crate) fn build(eviction: Eviction, capacity: u64) -> Box<dyn Scheme> {
     match eviction {
         Eviction::Lru => Box::new(Ranked::<lru::Lru>::new()),
         Eviction::Lfu => Box::new(Ranked::<lfu::Lfu>::new()),
         Eviction::Size => Box::new(Ranked::<size::Size>::new()),
         Eviction::SizeAdjusted => Box::new(size_adjusted::SizeAdjusted::new()),
+        Eviction::Fifo => Box::new(Ranked::<fifo::Fifo>::new()),
+        Eviction::Sieve => Box::<sieve::Sieve>::default(),
+        Eviction::S3Fifo => Box::new(s3_fifo::S3Fifo::new(capacity)),
+        Eviction::Gdsf => Box::<gdsf::Gdsf>::default(),
     }
 }

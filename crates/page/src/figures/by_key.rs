@@ -5,10 +5,23 @@ use tailcast_report::{Mode, Variant};
 use super::Draft;
 use super::slice::{self, Setting};
 use crate::comparison::Comparison;
-use crate::metrics::{ACTIVE, BYTE_HIT_RATIO, HIT_RATIO, MOVED, Metric, RESPONSE, UTILITY};
+use crate::metrics::{self, Metric};
 use crate::plot::{Axis, Mark, Plot, Point, colour};
 
-const METRICS: [Metric; 6] = [RESPONSE, HIT_RATIO, MOVED, BYTE_HIT_RATIO, UTILITY, ACTIVE];
+const METRICS: [Metric; 12] = [
+    metrics::RESPONSE,
+    metrics::HIT_RATIO,
+    metrics::MOVED,
+    metrics::BYTE_HIT_RATIO,
+    metrics::UTILITY,
+    metrics::ACTIVE,
+    metrics::P95_UPLINKS,
+    metrics::PENALTIES,
+    metrics::SERVER_LOCALITY,
+    metrics::SERVER_DISTANCE,
+    metrics::PEER_HIT_RATIO,
+    metrics::PEER_DISTANCE,
+];
 
 struct Line<'a> {
     name: String,
@@ -122,16 +135,25 @@ fn section(
     if !held.is_empty() {
         lead += &format!(" Held fixed: {}.", held.join(", "));
     }
+    let has_values = |metric: &&Metric| {
+        lines
+            .iter()
+            .flat_map(|line| &line.points)
+            .any(|(_, variant)| metric.of(variant).is_some())
+    };
     let figure = |metric: &Metric| {
         let mut plot = plot(metric, keys[key], x.clone(), &lines);
         plot.footnotes.clone_from(&held);
         (format!("{}-by-{}", metric.name, keys[key]), plot)
     };
-    Some(Draft::new(
-        format!("Effect of {}", keys[key]),
-        lead,
-        METRICS.iter().map(figure).collect(),
-    ))
+    Some(Draft {
+        shown: 2,
+        ..Draft::new(
+            format!("Effect of {}", keys[key]),
+            lead,
+            METRICS.iter().filter(has_values).map(figure).collect(),
+        )
+    })
 }
 
 fn plot(metric: &Metric, key: &str, x: Axis, lines: &[Line]) -> Plot {

@@ -1,10 +1,12 @@
 //! The report's figures, in the order in which they appear.
 
+mod buffering;
 mod by_key;
 mod copies;
 mod fidelity;
 mod map;
 mod slice;
+mod sources;
 mod timeline;
 mod waits;
 
@@ -20,6 +22,8 @@ pub struct Section<F = Figure> {
     pub lead: String,
     pub figures: Vec<F>,
     pub table: Option<Markup>,
+    /// How many figures are in view before the reader asks for the rest.
+    pub shown: usize,
 }
 
 /// A section whose figures have a name and are not yet drawn.
@@ -36,6 +40,7 @@ impl Draft {
             lead: lead.into(),
             figures,
             table: None,
+            shown: usize::MAX,
         }
     }
 }
@@ -63,6 +68,8 @@ pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
         map::section(comparison),
         copies::section(comparison),
     ]);
+    drafts.push(buffering::section(comparison));
+    drafts.extend(sources::section(comparison));
     drafts.extend(fidelity::section(comparison));
 
     // A figure is often seen without the page, so each says so itself.
@@ -89,11 +96,13 @@ pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
                        lead,
                        figures,
                        table,
+                       shown,
                    }| {
         Ok(Section {
             title,
             lead,
             table,
+            shown,
             figures: figures.into_iter().map(figure).collect::<Result<_, _>>()?,
         })
     };

@@ -1,4 +1,4 @@
-use tailcast_model::{GroupId, InputError, Request};
+use tailcast_model::{GroupId, Request};
 use tailcast_scenario::PolicySettings;
 
 use super::social_prefetcher::SocialPrefetcher;
@@ -13,12 +13,12 @@ pub(super) struct PopularItems<'a> {
 }
 
 impl<'a> PopularItems<'a> {
-    pub fn new(world: World<'a>, settings: &PolicySettings) -> Result<Self, InputError> {
-        Ok(Self {
+    pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
+        Self {
             world,
             views_threshold: settings.views_threshold,
-            prefetcher: SocialPrefetcher::new(world, settings)?,
-        })
+            prefetcher: SocialPrefetcher::new(world, settings),
+        }
     }
 }
 

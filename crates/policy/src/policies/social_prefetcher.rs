@@ -1,4 +1,4 @@
-use tailcast_model::{GroupId, InputError, Request, UserId};
+use tailcast_model::{GroupId, Request, UserId};
 use tailcast_scenario::PolicySettings;
 
 use crate::authority::Authorities;
@@ -15,21 +15,12 @@ pub(super) struct SocialPrefetcher<'a> {
 }
 
 impl<'a> SocialPrefetcher<'a> {
-    pub fn new(world: World<'a>, settings: &PolicySettings) -> Result<Self, InputError> {
-        if world.graph.edge_count() == 0 {
-            return Err(InputError::new(
-                format!(
-                    "the policy `{}` needs to know who follows whom, and the workload has no follow edges",
-                    settings.name
-                ),
-                "set workload.follows to a CSV file with the columns follower,followee, or choose the policy `pull` or `push`",
-            ));
-        }
-        Ok(Self {
+    pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
+        Self {
             authorities: Authorities::new(world.authority, settings.authority_threshold),
             global: FollowerZones::new(world),
             local: MutualZones::new(world, settings),
-        })
+        }
     }
 
     pub fn is_authority(&self, user: UserId) -> bool {

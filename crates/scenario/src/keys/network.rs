@@ -18,5 +18,6 @@ pub(super) static KEYS: &[Key] = &[
     key!(network.topology, Topologies),
     key!(network.link_rtt, ROUND_TRIPS),
     key!(network.redirection, Choice),
+    key!(network.content, Choice),
     key!(network.chunk, Chunks),
 ];

@@ -1,12 +1,14 @@
 //! The keys of a scenario, with their defaults. Field names are the TOML keys.
 
 mod network;
+mod policy;
 mod synthetic;
 mod workload;
 
-use tailcast_model::{Eviction, HOUR, Nanos, SECOND};
+use tailcast_model::{Eviction, Nanos, SECOND};
 
 pub use network::*;
+pub use policy::*;
 pub use synthetic::*;
 pub use workload::*;
 
@@ -18,6 +20,7 @@ pub struct Scenario {
     pub network: NetworkSettings,
     pub cache: CacheSettings,
     pub policy: PolicySettings,
+    pub peers: PeerSettings,
     pub replay: ReplaySettings,
     pub results: ResultSettings,
 }
@@ -40,6 +43,7 @@ impl Default for Scenario {
             network: NetworkSettings::default(),
             cache: CacheSettings::default(),
             policy: PolicySettings::default(),
+            peers: PeerSettings::default(),
             replay: ReplaySettings::default(),
             results: ResultSettings::default(),
         }
@@ -52,6 +56,7 @@ pub struct CacheSettings {
     pub scope: Scope,
     pub eviction: Eviction,
     pub cascade_expiry: bool,
+    pub keep_misses: bool,
     pub store: Store,
 }
 
@@ -62,6 +67,7 @@ impl Default for CacheSettings {
             scope: Scope::Surrogate,
             eviction: Eviction::Lru,
             cascade_expiry: false,
+            keep_misses: true,
             store: Store::Auto,
         }
     }
@@ -103,45 +109,6 @@ pub enum Store {
     Auto,
     Memory,
     Regenerate,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct PolicySettings {
-    pub name: PolicyName,
-    /// `None` is "all": a cascade never ends.
-    pub time_threshold: Option<Nanos>,
-    pub authority_threshold: AuthorityThreshold,
-    pub views_threshold: u64,
-    pub closest_zones: u32,
-    pub top_zones: u32,
-}
-
-impl Default for PolicySettings {
-    fn default() -> Self {
-        Self {
-            name: PolicyName::Pull,
-            time_threshold: Some(24 * HOUR),
-            authority_threshold: AuthorityThreshold::Score(0.02),
-            views_threshold: 402_408,
-            closest_zones: 10,
-            top_zones: 5,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PolicyName {
-    Pull,
-    Push,
-    SocialPrefetcher,
-    PopularItems,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum AuthorityThreshold {
-    Score(f64),
-    /// From 0 to 100, over all users.
-    Percentile(f64),
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -21,6 +21,7 @@ pub struct NetworkSettings {
     /// The round trip of a link, in a topology that gives neither delays nor coordinates.
     pub link_rtt: Nanos,
     pub redirection: Redirection,
+    pub content: Content,
     /// The most bytes that a transfer sends in one turn on a link. `None` is "auto".
     pub chunk: Option<u32>,
 }
@@ -40,6 +41,7 @@ impl Default for NetworkSettings {
             topology: None,
             link_rtt: 20 * MILLISECOND,
             redirection: Redirection::Cooperative,
+            content: Content::Origin,
             chunk: None,
         }
     }
@@ -69,4 +71,12 @@ pub enum Rtt {
     Topology,
     /// From a table of measurements.
     Table(PathBuf),
+}
+
+/// Where an object is before anybody asks for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Origin,
+    /// At the surrogate of its first requester.
+    Uploader,
 }

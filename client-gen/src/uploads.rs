@@ -1,0 +1,48 @@
+//! Users who serve each other. The controller's tracker knows what each keeps; the bytes are made
+//! again for every response, as under `cache.store = "regenerate"`.
+
+use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::FxHashMap;
+use tailcast_model::{Host, Outcome, Served};
+use tailcast_proto::FetchRequest;
+use tailcast_proto::content_server::Content;
+use tailcast_wire::{ChunkStream, ShapedLink, respond_from_store};
+use tonic::{Request, Response, Status};
+
+pub struct Uploads {
+    pub bits_per_second: u64,
+    pub chunk: u32,
+    /// By user, from their first upload on.
+    pub uplinks: Mutex<FxHashMap<u32, ShapedLink>>,
+}
+
+#[tonic::async_trait]
+impl Content for Uploads {
+    type FetchStream = ChunkStream;
+
+    async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
+        let request = request.into_inner();
+        let user = request
+            .peer
+            .ok_or_else(|| Status::invalid_argument("the request names no peer"))?;
+        let uplink = {
+            let mut uplinks = self.uplinks.lock().unwrap_or_else(PoisonError::into_inner);
+            uplinks
+                .entry(user)
+                .or_insert_with(|| ShapedLink::new(self.bits_per_second))
+                .clone()
+        };
+        let served = Served::plainly(Outcome::Peer, Host::Origin);
+        respond_from_store(
+            FetchRequest {
+                weight: 0.0,
+                ..request
+            },
+            &uplink,
+            self.chunk,
+            Some(served.into()),
+        )
+        .await
+    }
+}

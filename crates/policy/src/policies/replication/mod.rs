@@ -1,0 +1,248 @@
+//! PSAR (Wang et al., TOMM 2013, Algorithm 1) and its two baselines. All three give a new object one
+//! replica, and then, hour by hour, give some objects one region more.
+
+mod regions;
+mod video;
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, VecDeque};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use tailcast_model::{DAY, GroupId, HOUR, Nanos, ObjectId, Request, mix};
+use tailcast_scenario::{Content, PolicyName, Scenario};
+
+use crate::coin::Coin;
+use crate::trees::{Trees, spreads};
+use crate::world::World;
+use crate::{CascadeStep, Order, Policy};
+use regions::{Region, Regions};
+use video::{Influence, Video};
+
+/// The share of the last hour's objects that are candidates. The most popular make up the rest.
+const RECENT_SHARE: f64 = 0.8;
+/// θ, for each region that already has a replica.
+const THRESHOLD_PER_REGION: f64 = 0.8;
+/// The random baseline has no index to stop it.
+const RANDOM_REGIONS: usize = 3;
+/// An object with no index is still served.
+const LEAST_RESERVATION: f64 = 1e-6;
+
+pub(super) struct Replication<'a> {
+    world: World<'a>,
+    name: PolicyName,
+    scenario_seed: u64,
+    content: Content,
+    reserves: bool,
+    reduces: bool,
+    coin: Coin,
+    trees: Trees<'a>,
+    regions: Regions<'a>,
+    influence: Influence,
+    videos: FxHashMap<ObjectId, Video>,
+    /// Those posted or shared in this hour.
+    active: Vec<ObjectId>,
+    hour_ends: Nanos,
+    by_size: BTreeSet<(Reverse<u64>, u64, ObjectId)>,
+    /// When each object will have been left alone for a day, unless it is requested again.
+    quiet_at: VecDeque<(Nanos, ObjectId)>,
+}
+
+impl<'a> Replication<'a> {
+    pub fn new(world: World<'a>, scenario: &Scenario) -> Self {
+        let settings = &scenario.policy;
+        Self {
+            world,
+            name: settings.name,
+            scenario_seed: scenario.seed,
+            content: scenario.network.content,
+            reserves: settings.reserve_bandwidth,
+            reduces: settings.reduce_replicas,
+            coin: Coin::new(scenario.seed),
+            trees: Trees::new(world.graph),
+            regions: Regions::new(world),
+            influence: Influence::new(settings.c1, settings.c2),
+            videos: FxHashMap::default(),
+            active: Vec::new(),
+            hour_ends: 0,
+            by_size: BTreeSet::new(),
+            quiet_at: VecDeque::new(),
+        }
+    }
+
+    fn choose_region(&mut self, object: ObjectId, is_new: bool, now: Nanos) -> Option<Region> {
+        let video = &self.videos[&object];
+        let taken = if is_new {
+            &[]
+        } else {
+            video.regions.as_slice()
+        };
+        match self.name {
+            PolicyName::Psar => self.regions.closest_to_friends(&video.joiners, taken),
+            PolicyName::PopularityReplication => self
+                .regions
+                .least_loaded(video.popularity(now) as u64, taken),
+            _ => self.regions.at_random(&mut self.coin, taken),
+        }
+    }
+
+    /// Returns the group to copy to.
+    fn extend(&mut self, object: ObjectId, is_new: bool, now: Nanos) -> Option<GroupId> {
+        let region = self.choose_region(object, is_new, now)?;
+        let regions = &mut self.videos.get_mut(&object)?.regions;
+        regions.iter().all(|(site, _)| *site != region.0).then(|| {
+            regions.push(region);
+            region.1
+        })
+    }
+
+    fn end_hour(&mut self, now: Nanos, orders: &mut Vec<Order>) {
+        let mut candidates = std::mem::take(&mut self.active);
+        candidates
+            .iter()
+            .for_each(|object| self.influence.observe(&self.videos[object]));
+        let (all, recent) = (
+            candidates.len(),
+            (RECENT_SHARE * candidates.len() as f64).ceil() as usize,
+        );
+        while candidates.len() > recent {
+            candidates.swap_remove(self.coin.below(candidates.len()));
+        }
+        let chosen: FxHashSet<_> = candidates.iter().copied().collect();
+        let popular = self
+            .by_size
+            .iter()
+            .map(|(.., object)| *object)
+            .filter(|object| !chosen.contains(object));
+        candidates.extend(popular.take(all - recent));
+
+        let (slope, intercept) = self.influence.line();
+        for object in candidates {
+            let video = &self.videos[&object];
+            let calls_for_more = |size: u64| {
+                slope * libm::log(size as f64) + intercept
+                    > THRESHOLD_PER_REGION * video.regions.len() as f64
+            };
+            let is_due = match self.name {
+                PolicyName::Psar => calls_for_more(video.size),
+                PolicyName::PopularityReplication => calls_for_more(video.popularity(now) as u64),
+                _ => video.regions.len() < RANDOM_REGIONS,
+            };
+            if is_due && let Some(group) = self.extend(object, false, now) {
+                orders.push(Order::Copy(object, group));
+            }
+        }
+    }
+
+    /// Section 7: once an object has stopped spreading, only the region that asked most keeps it.
+    fn reduce(&mut self, object: ObjectId, now: Nanos, orders: &mut Vec<Order>) {
+        let Some(video) = self
+            .videos
+            .get_mut(&object)
+            .filter(|video| now - video.latest_request >= DAY)
+        else {
+            return;
+        };
+        // The uploader's own is not a replica, and stays first.
+        let fixed = usize::from(self.content == Content::Uploader);
+        let mut replicas = video.regions.split_off(fixed);
+        let requests =
+            |(site, _): &Region| video.reached.get(site).map_or(0, |(requests, _)| *requests);
+        replicas.sort_by_key(|region| Reverse(requests(region)));
+        let kept = replicas.first().is_some_and(|best| {
+            video
+                .regions
+                .iter()
+                .all(|home| requests(home) < requests(best))
+        });
+        orders.extend(
+            replicas
+                .drain(usize::from(kept)..)
+                .map(|(_, group)| Order::Discard(object, group)),
+        );
+        video.regions.extend(replicas);
+    }
+}
+
+impl Policy for Replication<'_> {
+    fn on_request(&mut self, request: &Request, _: CascadeStep, copies: &mut Vec<GroupId>) {
+        let &Request {
+            user, object, time, ..
+        } = request;
+        let group = self.world.group_of(user);
+        let (site, place) = (self.world.site_of(group), self.trees.observe(request));
+        let video = self.videos.entry(object).or_default();
+        let is_new = video.size == 0;
+        let joins = is_new || spreads(request);
+        let (requests, spread) = video.reached.entry(site).or_default();
+        (*requests, *spread) = (*requests + 1, *spread || joins);
+        video.latest_request = time;
+        if self.reduces {
+            self.quiet_at.push_back((time + DAY, object));
+        }
+        if joins {
+            let tie_break = self.world.objects[object.index()].hash;
+            self.by_size
+                .remove(&(Reverse(video.size), tie_break, object));
+            if video.add_spreader(user, place, time) {
+                self.active.push(object);
+                self.hour_ends = (time.div_euclid(HOUR) + 1) * HOUR;
+            }
+            self.by_size
+                .insert((Reverse(video.size), tie_break, object));
+        }
+        if is_new {
+            video
+                .regions
+                .extend((self.content == Content::Uploader).then_some((site, group)));
+            copies.extend(self.extend(object, true, time));
+        }
+    }
+
+    fn next_wake(&self) -> Option<Nanos> {
+        let hour_ends = (!self.active.is_empty()).then_some(self.hour_ends);
+        hour_ends
+            .into_iter()
+            .chain(self.quiet_at.front().map(|(time, _)| *time))
+            .min()
+    }
+
+    fn on_wake(&mut self, now: Nanos, orders: &mut Vec<Order>) {
+        while let Some(&(time, object)) = self.quiet_at.front()
+            && time <= now
+        {
+            self.quiet_at.pop_front();
+            self.reduce(object, now, orders);
+        }
+        if now >= self.hour_ends {
+            self.end_hour(now, orders);
+        }
+    }
+
+    fn reservation(&self, object: ObjectId, now: Nanos) -> Option<f64> {
+        let index = |video: &Video| match self.name {
+            PolicyName::Psar => video.global_audience(now),
+            PolicyName::PopularityReplication => video.popularity(now) as f64,
+            _ => Coin::new(
+                mix(self.scenario_seed ^ self.world.objects[object.index()].hash)
+                    ^ (now / HOUR) as u64,
+            )
+            .fraction(),
+        };
+
+        self.reserves.then(|| {
+            self.videos
+                .get(&object)
+                .map_or(0.0, index)
+                .max(LEAST_RESERVATION)
+        })
+    }
+
+    fn findings(&self) -> Vec<(&'static str, f64)> {
+        let (c1, intercept) = self.influence.line();
+        let constants = [("c1", c1), ("c2", libm::exp(intercept / c1))];
+        constants
+            .into_iter()
+            .filter(|(_, value)| self.name != PolicyName::RandomReplication && value.is_finite())
+            .collect()
+    }
+}

@@ -1,0 +1,457 @@
+//! Each policy on a case worked out by hand, over sockets and in the simulator.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use serde_json::{Value, json};
+
+use crate::harness::{Case, Row, Started, column, number};
+
+/// Oslo and Rome are an hour ahead of UTC, and Lima five behind.
+fn social_case(requests: &str, follows: &str, more_users: &str) -> Case {
+    let case = Case::three_sites("");
+    let header = if requests.contains(",post") {
+        "time,user,object,kind"
+    } else {
+        "time,user,object"
+    };
+    let rows = |text: &str| text.replace(' ', "\n");
+    case.write("requests.csv", &format!("{header}\n{}\n", rows(requests)));
+    case.write(
+        "follows.csv",
+        &format!("follower,followee\n{}\n", rows(follows)),
+    );
+    case.write(
+        "users.csv",
+        &format!(
+            "user,zone\nolga,Oslo\nrita,Rome\nluis,Lima\n{}\n",
+            rows(more_users)
+        ),
+    );
+    case
+}
+
+/// Expects the outcomes in both modes, and hands each run to `check`. `keys` are for `--set`.
+#[track_caller]
+fn expect(case: &Case, policy: &str, keys: &str, outcomes: &str, check: impl Fn(&[Row], &Value)) {
+    let sets: String = keys
+        .split_whitespace()
+        .map(|key| format!(" --set {key}"))
+        .collect();
+    for mode in ["simulate", "run"] {
+        let common = "scenario.toml --out out --overwrite --set workload.follows=follows.csv";
+        case.tailcast(&format!("{mode} {common} --set policy.name={policy}{sets}"))
+            .expect_status(0);
+        let (rows, summary) = (case.requests(policy), case.summary(policy));
+        assert_eq!(
+            column(&rows, "outcome").join(" "),
+            outcomes,
+            "{mode} {policy} {keys}"
+        );
+        if mode == "run" {
+            let bytes = ["delivered", "from_origin", "between_surrogates"]
+                .map(|part| summary["bytes"][part].as_u64().unwrap());
+            assert_eq!(
+                summary["payload_sent"],
+                bytes.iter().sum::<u64>(),
+                "every byte crossed a socket"
+            );
+        }
+        check(&rows, &summary);
+    }
+}
+
+fn copies(count: u64) -> impl Fn(&[Row], &Value) {
+    move |_, summary| assert_eq!(summary["copies"], count)
+}
+
+#[track_caller]
+fn assert_times(rows: &[Row], name: &str, ideal: &[f64]) {
+    for (row, ideal) in rows.iter().zip(ideal) {
+        let margin = if row["mode"] == "simulated" {
+            0.001
+        } else {
+            50.0
+        };
+        assert!(
+            (-0.001..margin).contains(&(number(row, name) - ideal)),
+            "{ideal}: {row:?}"
+        );
+    }
+}
+
+#[test]
+fn the_lobby_index_can_rank_groups_the_other_way() {
+    // Two of Luis's followers have two followers each; Rita has one follower.
+    let follows = "olga,rita rita,olga olga,luis luis,olga otto,luis olga,otto rita,otto";
+    let case = social_case("0,olga,a 10,rita,a 20,luis,a", follows, "");
+    case.write(
+        "users.csv",
+        "user,zone,authority\nolga,Oslo,0\notto,Oslo,0\nrita,Rome,0.01\nluis,Lima,0\n",
+    );
+    expect(
+        &case,
+        "social-prefetcher",
+        "policy.top_zones=1",
+        "miss hit miss",
+        copies(1),
+    );
+    expect(
+        &case,
+        "social-prefetcher",
+        "policy.top_zones=1 policy.ranking=lobby",
+        "miss miss hit",
+        copies(1),
+    );
+}
+
+#[test]
+fn efficient_timing_skips_or_defers_a_copy_at_either_ends_peak() {
+    // In UTC, Oslo's peak is from 17:00 to 22:00, and Lima's from 23:00 to 04:00.
+    let hours = [
+        (10.0, "olga,a"),
+        (11.0, "luis,a"),
+        (18.0, "olga,b"),
+        (18.1, "olga,c"),
+        (21.9, "luis,b"),
+        (22.1, "luis,c"),
+        (23.5, "olga,d"),
+        (28.1, "luis,d"),
+    ];
+    let requests = hours.map(|(hour, rest)| format!("{:.0},{rest}", hour * 3_600.0));
+    let case = social_case(&requests.join(" "), "olga,luis luis,olga", "");
+    let keys = "policy.authority_threshold=9";
+    expect(
+        &case,
+        "efficient-timing",
+        keys,
+        "miss hit miss miss miss miss miss miss",
+        copies(1),
+    );
+    expect(
+        &case,
+        "efficient-timing",
+        &format!("{keys} policy.defer=true"),
+        "miss hit miss miss miss hit miss hit",
+        copies(3),
+    );
+}
+
+#[test]
+fn predictive_copies_to_the_likeliest_groups_or_for_a_high_score_to_all() {
+    // Olga's Score is ln 4, and with no history the largest audience is the likeliest.
+    let case = social_case(
+        "0,olga,a 10,rita,a 20,luis,a",
+        "rita,olga rosa,olga luis,olga",
+        "rosa,Rome",
+    );
+    expect(
+        &case,
+        "predictive",
+        "policy.top_zones=1 policy.score_threshold=1.39",
+        "miss hit miss",
+        copies(1),
+    );
+    expect(
+        &case,
+        "predictive",
+        "policy.top_zones=1 policy.score_threshold=1.38",
+        "miss hit hit",
+        copies(2),
+    );
+}
+
+#[test]
+fn an_upload_is_served_from_its_site_and_counts_in_that_sites_traffic() {
+    let case = social_case("0,rita,a 10,luis,a 20,luis,b 30,olga,b", "rita,olga", "");
+    case.write(
+        "objects.csv",
+        "object,size,views\na,1250000,1099\nb,2500000,1100\n",
+    );
+    let keys = "network.content=uploader network.rtt=30ms workload.objects=objects.csv";
+    expect(&case, "pull", keys, "hit miss hit miss", |rows, summary| {
+        assert_eq!(
+            column(rows, "source"),
+            ["Rome-1", "Rome-1", "Lima-1", "Lima-1"]
+        );
+        assert_times(rows, "response_ms", &[130.0, 160.0, 230.0, 260.0]);
+        assert_times(rows, "buffering_ms", &[45.0, 75.0, 60.0, 90.0]);
+        let figures = |class: &str| {
+            ["penalties", "p95_up_bytes"]
+                .map(|name| summary["by_popularity"][class][name].as_u64().unwrap())
+        };
+        assert_eq!(
+            ["all", "long_tail", "popular"].map(figures),
+            [[2, 3_750_000], [1, 1_250_000], [1, 2_500_000]]
+        );
+        let lima = json!({"name": "Lima", "p95_up_bytes": 2_500_000, "p95_down_bytes": 1_250_000});
+        assert_eq!(summary["by_popularity"]["all"]["sites"][2], lima);
+        assert_eq!(summary["bytes"]["from_origin"], 0);
+    });
+    expect(&case, "push", keys, "hit hit hit hit", copies(4));
+}
+
+#[test]
+fn the_95th_percentile_leaves_out_the_busiest_bin_in_twenty() {
+    // Lima pulls three objects in the first of 20 bins, two in the second, and none after.
+    let case = social_case(
+        "0,luis,a 1,luis,b 2,luis,c 300,luis,d 301,luis,e 5999,luis,a",
+        "rita,olga",
+        "",
+    );
+    expect(
+        &case,
+        "pull",
+        "workload.object_size=1000",
+        "miss miss miss miss miss hit",
+        |_, summary| {
+            assert_eq!(summary["by_popularity"]["all"]["p95_down_bytes"], 2_000);
+        },
+    );
+}
+
+#[test]
+fn tailgate_copies_by_what_it_knows() {
+    // One follower who reads ten times a day is expected within 27 bins, or 8,100 s.
+    let case = social_case(
+        "0,olga,a,post 8200,rita,a,view 9000,olga,a,view",
+        "rita,olga",
+        "",
+    );
+    let keys = |information| format!("network.content=uploader policy.information={information}");
+    expect(
+        &case,
+        "tailgate",
+        &keys("imperfect-reads"),
+        "hit hit hit",
+        copies(1),
+    );
+    expect(&case, "tailgate", &keys("none"), "hit hit hit", copies(2));
+    case.write("follows.csv", "follower,followee\nrita,olga\nluis,olga\n");
+    expect(
+        &case,
+        "tailgate",
+        &keys("imperfect-reads"),
+        "hit hit hit",
+        copies(2),
+    );
+    expect(
+        &case,
+        "tailgate",
+        &keys("perfect-reads"),
+        "hit hit hit",
+        copies(1),
+    );
+}
+
+#[test]
+fn tailgate_spreads_twelve_uploads_over_the_twelve_bins_before_they_are_read() {
+    let each = |row: fn(u32) -> String| (0..12).map(row).collect::<Vec<_>>().join(" ");
+    let requests = format!(
+        "{} {}",
+        each(|n| format!("0,u{n},o{n},post")),
+        each(|n| format!("3600,rita,o{n},view"))
+    );
+    let case = social_case(
+        &requests,
+        &each(|n| format!("rita,u{n}")),
+        &each(|n| format!("u{n},Oslo")),
+    );
+    let keys =
+        "network.content=uploader policy.information=perfect-reads workload.object_size=1000";
+    expect(
+        &case,
+        "tailgate",
+        keys,
+        &["hit"; 24].join(" "),
+        |_, summary| {
+            assert_eq!(summary["by_popularity"]["all"]["p95_up_bytes"], 1_000);
+        },
+    );
+}
+
+#[test]
+fn psar_replicates_near_friends_then_by_the_hour_and_reduces_after_a_quiet_day() {
+    let requests = "0,olga,a,post 10,luis,a,view 20,rita,a,view 4000,rita,a,view 100000,luis,a,view 100010,rita,a,view";
+    let case = social_case(requests, "luis,olga lola,olga rita,olga", "lola,Lima");
+    // Lima is closest to the friends. The index, ln 3, passes 0.8 for one region, so Rome follows.
+    let keys = "cache.keep_misses=false policy.c1=1 policy.c2=3";
+    expect(
+        &case,
+        "psar",
+        keys,
+        "miss hit miss hit miss hit",
+        |_, summary| assert_eq!([&summary["copies"], &summary["discards"]], [2, 1]),
+    );
+    expect(
+        &case,
+        "psar",
+        &format!("{keys} policy.reduce_replicas=false"),
+        "miss hit miss hit hit hit",
+        copies(2),
+    );
+    expect(
+        &case,
+        "psar",
+        &format!("{keys} policy.c2=2"),
+        "miss hit miss miss hit miss",
+        copies(1),
+    );
+    // The least loaded regions are the first listed: Oslo, then Rome.
+    expect(
+        &case,
+        "popularity-replication",
+        keys,
+        "joined miss miss hit miss hit",
+        copies(2),
+    );
+}
+
+#[test]
+fn random_replication_reaches_one_more_region_an_hour() {
+    let case = social_case(
+        "0,olga,a,post 3700,olga,a,post 7300,rita,a,view 7301,luis,a,view",
+        "rita,olga",
+        "",
+    );
+    expect(
+        &case,
+        "random-replication",
+        "network.content=uploader",
+        "hit hit hit hit",
+        copies(2),
+    );
+}
+
+#[test]
+fn a_reserved_share_is_enforced_and_lent_when_unused() {
+    // Three posts against one: `a` gets three quarters of the link for its 400 ms, then `b` all.
+    let requests =
+        "0,olga,a,post 1,olga,a,post 2,olga,a,post 3,olga,b,post 10,olga,a,view 10,olga,b,view";
+    let case = social_case(requests, "rita,olga", "");
+    let keys = "network.rtt=0ms workload.object_size=5MB";
+    for (reserves, first_ends) in [(true, 533.0), (false, 800.0)] {
+        let keys = format!("{keys} policy.reserve_bandwidth={reserves}");
+        expect(
+            &case,
+            "popularity-replication",
+            &keys,
+            "miss hit hit miss hit hit",
+            |rows, _| {
+                for (row, ideal) in rows[4..].iter().zip([first_ends, 800.0]) {
+                    assert!(
+                        (number(row, "response_ms") - ideal).abs() < 60.0,
+                        "{ideal}: {row:?}"
+                    );
+                }
+            },
+        );
+    }
+}
+
+#[test]
+fn peers_serve_friends_first_over_their_own_uplinks() {
+    // Otto is a friend of Olga and of Rita. Luis knows nobody.
+    let requests = "0,olga,a 10,rita,a 20,otto,a 30,luis,a 40,olga,b 50,otto,b 60,olga,a";
+    let case = social_case(requests, "otto,olga rita,otto", "otto,Oslo");
+    let keys = "peers.cache_objects=1 network.rtt=30ms workload.object_size=250000";
+    expect(
+        &case,
+        "pull",
+        keys,
+        "miss peer peer miss miss peer peer",
+        |rows, summary| {
+            assert_eq!(
+                column(rows, "source"),
+                ["origin", "olga", "olga", "Oslo-1", "origin", "olga", "rita"]
+            );
+            // 100 ms at 20 Mbit/s, after one round trip within a group or three between sites.
+            assert_times(
+                rows,
+                "response_ms",
+                &[80.0, 190.0, 130.0, 80.0, 80.0, 130.0, 190.0],
+            );
+            let sources = &summary["sources"];
+            assert_eq!(sources["peers_by_social_hops"], json!([2, 2, 0]));
+            assert_eq!(
+                [&sources["peer_hit_ratio"], &sources["peers"]["local_ratio"]],
+                [4.0 / 7.0, 0.5]
+            );
+            // Of the three that servers meet, one crosses the widest distance, from Oslo to Lima.
+            assert!(
+                (sources["servers"]["normalised_distance"].as_f64().unwrap() - 1.0 / 3.0).abs()
+                    < 1e-6
+            );
+        },
+    );
+    expect(
+        &case,
+        "pull",
+        &format!("{keys} peers.reach=1"),
+        "miss miss peer miss miss peer hit",
+        copies(0),
+    );
+}
+
+#[test]
+fn the_oracle_copies_only_what_is_asked_for_and_is_the_yardstick() {
+    let case = social_case("0,olga,a 100,rita,a 200,luis,b", "rita,olga", "");
+    expect(&case, "oracle", "", "miss hit hit", |_, summary| {
+        assert_eq!(
+            [&summary["copies"], &summary["bytes"]["copied_unused"]],
+            [2, 0]
+        )
+    });
+    // `push` saves one of the oracle's two round trips; tiny objects take no time to speak of.
+    let args =
+        "--vary policy.name=pull,push,oracle --set network.rtt=30ms --set workload.object_size=1";
+    let printed = case
+        .tailcast(&format!("simulate scenario.toml --out all {args}"))
+        .expect_status(0)
+        .stdout;
+    let page = std::fs::read_to_string(case.path("all/report.html")).unwrap();
+    assert!(
+        printed.contains("50% of the way to the oracle"),
+        "{printed}"
+    );
+    assert!(
+        page.contains("push has the shortest")
+            && page.contains("50% of the way from pull to the oracle")
+    );
+}
+
+#[test]
+#[ignore = "needs Python with grpcio-tools"]
+fn the_python_example_copies_to_a_group_with_ten_followers() {
+    let each = |row: fn(u32) -> String| (0..9).map(row).collect::<Vec<_>>().join(" ");
+    let follows = format!("rita,olga luis,olga {}", each(|n| format!("r{n},olga")));
+    let case = social_case(
+        "0,olga,a 10,rita,a 20,luis,a",
+        &follows,
+        &each(|n| format!("r{n},Rome")),
+    );
+    let mut python = Command::new("python3");
+    python
+        .args(["-B", "examples/policy/followers.py", "127.0.0.1:0"])
+        .env("PYTHONPATH", "proto");
+    let mut policy = Started::from(
+        python
+            .current_dir(env!("CARGO_MANIFEST_DIR"))
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap(),
+    );
+    let port = BufReader::new(policy.child().stdout.take().unwrap())
+        .lines()
+        .next()
+        .unwrap()
+        .unwrap();
+    let address = format!("policy.address=127.0.0.1:{port}");
+    expect(&case, "external", &address, "miss hit miss", copies(1));
+
+    drop(policy);
+    let args = format!("--out dead --set policy.name=external --set {address}");
+    case.tailcast(&format!("run scenario.toml {args}"))
+        .expect_status(2)
+        .expect_message("cannot be reached");
+}
