@@ -40,16 +40,21 @@ pub fn write(scenario: &Scenario, folder: &Path) -> anyhow::Result<()> {
         objects,
         ..WorkloadSettings::default()
     };
+    let preface = format!(
+        "# A synthetic workload, from seed {}. Add a [vary] table to compare runs.\n",
+        scenario.seed
+    );
     std::fs::create_dir_all(folder)
         .and_then(|()| tailcast_workload::export(&world, folder))
         .and_then(|()| {
             std::fs::write(
                 folder.join(SCENARIO),
-                Scenario {
-                    workload,
-                    ..scenario.clone()
-                }
-                .to_toml(),
+                preface
+                    + &Scenario {
+                        workload,
+                        ..scenario.clone()
+                    }
+                    .to_toml(),
             )
         })
         .with_context(|| format!("cannot write in {}", folder.display()))?;

@@ -144,3 +144,39 @@ fn a_browser_shows_names_as_text_and_clips_no_label() {
         assert_eq!(found, expected, "{folder} at {width}");
     }
 }
+
+#[test]
+fn joined_runs_say_how_they_differ_and_other_inputs_are_no_repeats() {
+    let case = Case::three_sites("0,olga,a\n");
+    let simulate = |args: &str| {
+        case.tailcast(&format!("simulate scenario.toml {args}"))
+            .expect_status(0)
+    };
+    let report = |args: &str| {
+        case.tailcast(&format!("report {args}"))
+            .expect_status(0)
+            .stdout
+    };
+    simulate("--out one");
+    simulate("--out small --set policy.name=push --set cache.size=1");
+    let printed = report("one small --out sizes");
+    assert!(
+        printed.contains("push_size-1 B against pull_size-unlimited (cache.size = unlimited)"),
+        "{printed}"
+    );
+    let page = read(&case, "sizes/report.html");
+    assert!(
+        page.split("<table")
+            .next()
+            .unwrap()
+            .contains("larger than a whole cache")
+    );
+
+    case.write("requests.csv", "time,user,object\n0,luis,a\n");
+    simulate("--out two");
+    let printed = report("one two --out both");
+    assert!(
+        printed.contains("(inputs = 1)") && !printed.contains("repeats"),
+        "{printed}"
+    );
+}

@@ -68,7 +68,7 @@ impl Header {
         }
     }
 
-    fn unread(&self) -> impl Iterator<Item = usize> {
+    pub fn unread(&self) -> impl Iterator<Item = usize> {
         (0..self.names.len()).filter(|&index| !self.indices.contains(&Some(index)))
     }
 

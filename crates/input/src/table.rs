@@ -5,7 +5,7 @@ use tailcast_model::InputError;
 
 use crate::cells::{Cells, Separator};
 use crate::header::Header;
-use crate::layout::{Brief, Layout, Wanted};
+use crate::layout::{Brief, Layout, Wanted, fold};
 use crate::lines::{Lines, MAX_LINE_BYTES};
 use crate::preamble::{self, could_be_hashtag};
 use crate::{Column, Row, counted};
@@ -88,6 +88,18 @@ impl<'p> Table<'p> {
     /// Those at the top of the file.
     pub fn comments(&self) -> &[String] {
         &self.comments
+    }
+
+    /// In lower case, with only letters and digits.
+    pub fn heading(&self, column: Column) -> Option<String> {
+        Some(fold(self.header.names.get(column.index?)?))
+    }
+
+    /// Whether a column of this heading is there and is not read.
+    pub fn ignores(&self, heading: &str) -> bool {
+        self.header
+            .unread()
+            .any(|index| fold(&self.header.names[index]) == heading)
     }
 
     pub fn has_semicolons(&self) -> bool {

@@ -45,6 +45,8 @@ pub struct Times {
     unit_name: Option<&'static str>,
     unsettled: bool,
     assumed_utc: bool,
+    /// Every time so far could be a time of day, such as 133014, for the dates in another column.
+    could_be_clock: bool,
     count: u64,
     /// Times like 1.40763E+09.
     rounded: u64,
@@ -59,11 +61,27 @@ impl Times {
             unit_name: None,
             unsettled: false,
             assumed_utc: false,
+            could_be_clock: false,
             count: 0,
             rounded: 0,
             earliest: Nanos::MAX,
             latest: Nanos::MIN,
         }
+    }
+
+    /// Takes a unit from a heading such as `timestamp_ms`, unless the user has given one.
+    pub fn heed_table(&mut self, heading: &str, has_date_column: bool) {
+        let stems = ["timestamp", "unixtime", "epoch", "time", "ts", "t"];
+        let unit = match stems.iter().find_map(|stem| heading.strip_prefix(stem)) {
+            Some("ms" | "millis") => TimeUnit::Milliseconds,
+            Some("us") => TimeUnit::Microseconds,
+            Some("ns") => TimeUnit::Nanoseconds,
+            _ => TimeUnit::Auto,
+        };
+        if self.style.unit == TimeUnit::Auto {
+            self.style.unit = unit;
+        }
+        self.could_be_clock = has_date_column && self.style.unit == TimeUnit::Auto;
     }
 
     /// Whether a time was refused for want of a setting, which is no fault of its row.
@@ -85,6 +103,7 @@ impl Times {
         }
         (self.earliest, self.latest) = (earliest, latest);
         self.count += 1;
+        self.could_be_clock &= time % SECOND == 0 && (0..240_000).contains(&(time / SECOND));
         Ok(time)
     }
 
@@ -103,7 +122,7 @@ impl Times {
                     Some(_) => "seems to be in another unit than the times before it",
                     None => "is too large for seconds, and is no recent date in a finer unit",
                 },
-                remedy: "give all times in one unit, and set workload.time_unit to \"s\", \"ms\", \"us\" or \"ns\"",
+                remedy: "write dates as 2014-08-20 13:30, or give all times in one unit, and set workload.time_unit to \"s\", \"ms\", \"us\" or \"ns\"",
             });
         };
         let is_coarse = number.exponent + shift >= 12 && number.scaled(shift) >= RECENT;
@@ -145,6 +164,12 @@ impl Times {
                 "export them again from their source, with every digit",
             )
             .in_file(path));
+        }
+        if self.could_be_clock {
+            return Err(InputError::new(
+        "its times look like times of day, and its dates are in another column",
+        "join the two in one column, as 2014-08-20 13:30:14, or set workload.time_unit = \"s\" to leave the dates out",
+    ).in_file(path));
         }
         let file = path.display();
         let all_within =

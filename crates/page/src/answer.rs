@@ -1,9 +1,11 @@
 //! The result in words.
 
-use tailcast_report::{Estimate, Mode, Variant, signed};
+use tailcast_report::{Estimate, Mode, Variant, merge_notes, signed};
 
 use crate::comparison::Comparison;
 use crate::metrics::{HIT_RATIO, MOVED, RESPONSE};
+
+const MOST_WARNINGS: usize = 4;
 
 pub fn answer(comparison: &Comparison) -> Vec<String> {
     let Comparison {
@@ -30,6 +32,16 @@ pub fn answer(comparison: &Comparison) -> Vec<String> {
 
     let is_tied = |&&at: &&usize| RESPONSE.mean(&variants[at]) == RESPONSE.mean(quickest);
     let mut sentences = vec![match ranked.iter().take_while(is_tied).count() {
+        1 if variants[ranked[1]]
+            .change_from(quickest)
+            .response_percent
+            .is_some_and(Estimate::could_be_zero) =>
+        {
+            format!(
+                "No run is clearly the quickest: {name}, with a {how} mean wait of {wait}, is within noise of {}.",
+                variants[ranked[1]].name
+            )
+        }
         1 => format!("{name} has the shortest {how} mean wait, {wait}."),
         tied => {
             format!("{tied} runs share the shortest {how} mean wait, {wait}, among them {name}.")
@@ -52,8 +64,12 @@ pub fn answer(comparison: &Comparison) -> Vec<String> {
         sentences.push(match best_trade_offs.len() {
             1 => format!("No run moves fewer bytes than the quickest, at {bytes}."),
             _ => format!(
-                "{} moves the fewest bytes, {bytes}, with a mean wait of {}.",
+                "{} moves the fewest bytes{}, {bytes}, with a mean wait of {}.",
                 cheapest.name,
+                cheapest
+                    .change_from(quickest)
+                    .bytes_moved_percent
+                    .map_or("", noise),
                 RESPONSE.written(cheapest)
             ),
         });
@@ -61,26 +77,29 @@ pub fn answer(comparison: &Comparison) -> Vec<String> {
     sentences
 }
 
+fn noise(change: Estimate) -> &'static str {
+    if change.could_be_zero() {
+        " (within noise)"
+    } else {
+        ""
+    }
+}
+
 fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
     let variant = &comparison.variants[at];
     let baseline: &Variant = &comparison.variants[variant.baseline];
     let change = (variant.baseline != at && baseline.verdict().is_sound())
         .then(|| variant.change_from(baseline))?;
-    let noise = |change: Estimate| {
-        if change.could_be_zero() {
-            " (within noise)"
-        } else {
-            ""
-        }
-    };
+
     let (wait, hits, bytes) = (
         change.response_percent?,
         change.hit_ratio_points?,
         change.bytes_moved_percent?,
     );
     Some(format!(
-        "Against {}, {} changes the mean wait by {}%{}, the hit ratio by {} points{}, and the bytes moved by {}%{}.",
+        "Against {}{}, {} changes the mean wait by {}%{}, the hit ratio by {} points{}, and the bytes moved by {}%{}.",
         baseline.name,
+        variant.confounders(baseline),
         variant.name,
         signed(wait),
         noise(wait),
@@ -126,11 +145,42 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
     if let Some((key, _)) = variants[0]
         .varied
         .iter()
-        .find(|(key, _)| key.starts_with("workload."))
+        .find(|(key, _)| key.starts_with("workload.") || *key == "results.warm_up")
     {
         caveats.push(format!(
-            "The runs differ in {key}, so they do not all serve the same requests."
+            "The runs differ in {key}, so they do not all count the same requests."
         ));
+    }
+    let runs = comparison.runs;
+    if runs
+        .iter()
+        .any(|run| run.label.settings.contains_key("workload.synthetic.users"))
+    {
+        caveats.push("The workload is synthetic.".into());
+    }
+    if let Some(skipped) = runs
+        .iter()
+        .map(|run| run.summary.skipped_rows)
+        .max()
+        .filter(|&skipped| skipped > 0)
+    {
+        caveats.push(format!(
+            "Bad rows of the input files were skipped: {skipped}."
+        ));
+    }
+    let by_run: Vec<_> = runs
+        .iter()
+        .map(|run| {
+            (
+                run.label.name.as_str(),
+                run.summary.context.warnings.clone(),
+            )
+        })
+        .collect();
+    let warnings = merge_notes(&by_run);
+    caveats.extend(warnings.iter().take(MOST_WARNINGS).cloned());
+    if warnings.len() > MOST_WARNINGS {
+        caveats.push("There are more warnings at the foot of the page.".into());
     }
     if comparison.has_repeats() {
         caveats.push("Figures are means over repeats, ± their 95% confidence interval.".into());

@@ -49,8 +49,19 @@ pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
     notes.extend(missing_runs(&runs).or(
         (unfinished > 0).then(|| format!("Runs that never ended are left out: {unfinished}.")),
     ));
-    tell_apart(&mut runs);
-    notes.extend(differing_inputs(&runs));
+    let declared: Vec<_> = runs
+        .iter()
+        .map(|run| {
+            run.label
+                .varied
+                .iter()
+                .map(|(key, _)| key.clone())
+                .collect()
+        })
+        .collect();
+    share_keys(&mut runs);
+    notes.extend(split_by_inputs(&mut runs));
+    rename(&mut runs, &declared);
     Ok(Gathered { runs, notes })
 }
 
@@ -85,31 +96,44 @@ pub fn missing_runs(runs: &[RunResult]) -> Option<String> {
     })
 }
 
-/// Runs that claim the same workload, and yet loaded different ones, must not pass for a comparison.
-fn differing_inputs(runs: &[RunResult]) -> Option<String> {
-    let mut checksums = HashMap::new();
-    let clash = runs.iter().find(|RunResult { label, .. }| {
-        let shapes_workload = |key: &str| {
-            key == "seed"
-                || key.starts_with("workload.")
-                || matches!(key, "network.groups" | "network.sites")
+/// Runs with the same settings that loaded different files must not pass for repeats, or for a fair
+/// comparison. They get a key that tells them apart.
+fn split_by_inputs(runs: &mut [RunResult]) -> Option<String> {
+    let mut seen: HashMap<_, Vec<_>> = HashMap::new();
+    let version = |RunResult { label, .. }: &RunResult| {
+        let shapes_inputs = |(key, _): &&(String, String)| {
+            key == "seed" || key.starts_with("workload.") || key.starts_with("network.")
         };
-        let workload: Vec<_> = label
-            .varied
+        let versions = seen
+            .entry(Vec::from_iter(
+                label.varied.iter().filter(shapes_inputs).cloned(),
+            ))
+            .or_default();
+        if !versions.contains(&label.checksums()) {
+            versions.push(label.checksums());
+        }
+        versions
             .iter()
-            .filter(|(key, _)| shapes_workload(key))
-            .collect();
-        *checksums.entry(workload).or_insert(label.workload_checksum) != label.workload_checksum
-    })?;
-    Some(format!(
+            .take_while(|version| **version != label.checksums())
+            .count()
+            + 1
+    };
+    let versions: Vec<_> = runs.iter().map(version).collect();
+    let odd = &runs[versions.iter().position(|&version| version > 1)?];
+    let note = format!(
         "These runs were not all made from the same input files: {} differs.",
-        clash.label.name
-    ))
+        odd.label.name
+    );
+    for (run, version) in runs.iter_mut().zip(versions) {
+        run.label
+            .varied
+            .push(("inputs".into(), version.to_string()));
+    }
+    Some(note)
 }
 
-/// Gives all runs the same varied keys, which then include any that differ between folders, and
-/// unique names.
-fn tell_apart(runs: &mut [RunResult]) {
+/// Gives all runs the same varied keys, which then include any that differ between folders.
+fn share_keys(runs: &mut [RunResult]) {
     let mut keys: Vec<String> = Vec::new();
     let declared = runs
         .iter()
@@ -138,11 +162,7 @@ fn tell_apart(runs: &mut [RunResult]) {
         }
     }
 
-    let mut names = HashSet::new();
-    let mixed_modes = runs
-        .iter()
-        .any(|run| run.summary.context.mode != runs[0].summary.context.mode);
-    for RunResult { label, summary, .. } in runs {
+    for RunResult { label, .. } in runs {
         let value = |key: &String| {
             let written = label
                 .varied
@@ -158,11 +178,37 @@ fn tell_apart(runs: &mut [RunResult]) {
             )
         };
         label.varied = keys.iter().map(value).collect();
-        let stem = if mixed_modes {
-            format!("{}_{}", label.name, summary.context.mode)
-        } else {
-            label.name.clone()
-        };
+    }
+}
+
+/// Makes names unique. One that was given knowing fewer keys, `declared`, gains their values.
+fn rename(runs: &mut [RunResult], declared: &[Vec<String>]) {
+    let mut names = HashSet::new();
+    let mixed_modes = runs
+        .iter()
+        .any(|run| run.summary.context.mode != runs[0].summary.context.mode);
+    for (RunResult { label, summary, .. }, declared) in runs.iter_mut().zip(declared) {
+        let mut stem = label.name.clone();
+        for (key, value) in label
+            .varied
+            .iter()
+            .filter(|(key, _)| !declared.contains(key))
+        {
+            let leaf = key.rsplit('.').next().unwrap_or(key);
+            let value = if value.starts_with('/') {
+                value.rsplit('/').next().unwrap_or(value)
+            } else {
+                value
+            };
+            if key != "policy.name" {
+                stem += &format!("_{leaf}-{value}");
+            } else if *value != label.name {
+                stem += &format!("_{value}");
+            }
+        }
+        if mixed_modes {
+            stem += &format!("_{}", summary.context.mode);
+        }
         let mut candidates = [stem.clone()]
             .into_iter()
             .chain((2..).map(|nth| format!("{stem}_{nth}")));

@@ -63,6 +63,8 @@ pub struct Context {
     /// What the policy fitted or measured.
     pub policy_figures: BTreeMap<String, f64>,
     pub notes: Vec<String>,
+    /// Those of the notes that could make the result meaningless.
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

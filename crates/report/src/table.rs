@@ -155,9 +155,10 @@ fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
     let change = (variant.verdict().is_sound() && baseline.verdict().is_sound())
         .then(|| variant.change_from(baseline))?;
     Some(format!(
-        "\n{} against {}: mean response {}%, hit ratio {} points, bytes moved {}%.{}",
+        "\n{} against {}{}: mean response {}%, hit ratio {} points, bytes moved {}%.{}",
         variant.name,
         baseline.name,
+        variant.confounders(baseline),
         signed(change.response_percent?),
         signed(change.hit_ratio_points?),
         signed(change.bytes_moved_percent?),

@@ -1,7 +1,7 @@
 //! Runs that differ only in their seed are repeats of one *variant*. This averages them, and sets
 //! each variant against its baseline.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -193,6 +193,41 @@ impl Variant<'_> {
             response_percent: change(&|run| run.response_ms.mean, &percent),
             hit_ratio_points: change(&|run| run.hit_ratio, &|new, old| Some(100.0 * (new - old))),
             bytes_moved_percent: change(&|run| Some(run.bytes.moved() as f64), &percent),
+        }
+    }
+
+    /// What else than the policy could explain a change from the baseline, to follow its name.
+    pub fn confounders(&self, baseline: &Variant) -> String {
+        let differing = self
+            .varied
+            .iter()
+            .zip(&baseline.varied)
+            .filter(|(own, other)| own != other && !own.0.starts_with("policy."));
+        let mut facts: Vec<_> = differing
+            .map(|(_, (key, value))| format!("{key} = {value}"))
+            .collect();
+        let seeds = |variant: &Variant| {
+            BTreeSet::from_iter(
+                variant
+                    .runs
+                    .iter()
+                    .map(|run| run.label.settings.get(SEED).cloned()),
+            )
+        };
+        if seeds(self) != seeds(baseline) {
+            facts.push(
+                if seeds(self).is_disjoint(&seeds(baseline)) {
+                    "other seeds"
+                } else {
+                    "on the seeds that both have"
+                }
+                .into(),
+            );
+        }
+        if facts.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", facts.join(", "))
         }
     }
 

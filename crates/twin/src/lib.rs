@@ -195,6 +195,7 @@ fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String
         twin: None,
         policy_figures: Default::default(),
         notes: [world.notes.as_slice(), warnings].concat(),
+        warnings: warnings.to_vec(),
     }
 }
 

@@ -325,3 +325,28 @@ fn a_row_of_totals_is_not_an_object() {
         "row of totals",
     );
 }
+
+#[test]
+fn a_heading_gives_the_unit_and_split_or_stray_times_are_caught() {
+    assert_eq!(
+        requests("", "timestamp_ms,user,object\n1500,a,x"),
+        ["1.5 a x"]
+    );
+    assert_eq!(
+        requests("time_unit = 's'", "timestamp_ms,user,object\n1500,a,x"),
+        ["1500 a x"]
+    );
+    let split = "date,time,user,object\n2014-08-20,133014,a,x\n2014-08-21,090000,a,x";
+    assert_refused("", &[("requests", split)], "times of day");
+    let rows: String = (0..100)
+        .map(|second| format!("{},a,x\n", 1_400_000_000 + second))
+        .collect();
+    assert_noted(
+        &read(
+            "",
+            &[("requests", format!("time,user,object\n{rows}0,a,x"))],
+        )
+        .unwrap(),
+        "sets 1 request apart",
+    );
+}

@@ -40,6 +40,7 @@ impl Draft<'_> {
         }
         requests.sort_by_key(|request| request.time);
         notes.extend(remarks::on_repeated_requests(&requests));
+        notes.extend(remarks::on_stray_times(&requests));
         notes.extend(remarks::on_unknown_parents(&users));
         notes.extend(remarks::on_catalogue(&objects.sources));
         notes.extend(on_ids("user", &users, &[Source::Follows, Source::Users]));

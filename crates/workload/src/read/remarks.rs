@@ -1,7 +1,7 @@
 //! Notes on input that is valid but may not be what the user meant.
 
 use tailcast_input::{counted, quoted};
-use tailcast_model::{Placement, Request};
+use tailcast_model::{Placement, Request, format_seconds};
 
 use super::draft::{Source, UserFacts};
 use crate::names::Sorted;
@@ -31,6 +31,23 @@ pub fn on_repeated_requests(requests: &[Request]) -> Option<String> {
     let requests = counted(repeats, "request");
     (repeats > 0).then(|| {
         format!("The trace keeps {requests} with the same time, user and object as another.")
+    })
+}
+
+/// A missing time is often written as 0. `requests` are sorted by time.
+pub fn on_stray_times(requests: &[Request]) -> Option<String> {
+    let gap_before = |at: usize| requests[at].time - requests[at - 1].time;
+    let split = (1..requests.len()).max_by_key(|&at| gap_before(at))?;
+    let (strays, span) = (
+        split.min(requests.len() - split),
+        requests.last()?.time - requests[0].time,
+    );
+    (strays * 100 <= requests.len() && gap_before(split) > span / 10 * 9).then(|| {
+        let [from, until] = [split - 1, split].map(|at| format_seconds(requests[at].time));
+        format!(
+            "Nothing happens from time {from} to {until}, which is most of the trace and sets {} apart. If those times are wrong, so are a warm-up in percent and the 95th percentiles.",
+            counted(strays, "request")
+        )
     })
 }
 

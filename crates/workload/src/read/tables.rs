@@ -92,6 +92,10 @@ impl<'p> Draft<'p> {
         };
         let (mut table, [time, user, object], [kind, parent, size]) =
             Table::read(lines, [TIME, USER, OBJECT], [KIND, PARENT, SIZE], layout)?;
+        times.heed_table(
+            &table.heading(time).unwrap_or_default(),
+            table.ignores("date"),
+        );
         let (mut sieve, numerals) = self.begin(&table);
         while let Some(row) = table.next_row_or_fault()? {
             let cells = row.and_then(|row| {
