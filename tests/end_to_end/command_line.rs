@@ -18,11 +18,15 @@ fn a_grid_gives_a_table_and_a_folder_for_each_run() {
     let results = case.table("out/results.csv");
     assert_eq!(column(&results, "policy.name"), ["pull", "push"]);
     assert_eq!(column(&results, "hit_ratio"), ["0.0", "0.5"]);
-    assert!(
-        results[0]
-            .iter()
-            .all(|(name, cell)| cell.is_empty() == name.starts_with("byte_hops"))
-    );
+    // There is no topology, no peer and no count of views.
+    let unknown = ["byte_hops", "peer_distance", "buffering_ms_mean_"];
+    for (name, cell) in &results[0] {
+        assert_eq!(
+            cell.is_empty(),
+            unknown.iter().any(|start| name.starts_with(start)),
+            "{name}"
+        );
+    }
 
     case.tailcast("run out/runs/push/scenario.toml --out again")
         .expect_status(0);

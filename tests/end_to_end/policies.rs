@@ -249,7 +249,7 @@ fn tailgate_spreads_twelve_uploads_over_the_twelve_bins_before_they_are_read() {
     let each = |row: fn(u32) -> String| (0..12).map(row).collect::<Vec<_>>().join(" ");
     let requests = format!(
         "{} {}",
-        each(|n| format!("0,u{n},o{n},post")),
+        each(|n| format!("150,u{n},o{n},post")),
         each(|n| format!("3600,rita,o{n},view"))
     );
     let case = social_case(
@@ -303,6 +303,22 @@ fn psar_replicates_near_friends_then_by_the_hour_and_reduces_after_a_quiet_day()
         "popularity-replication",
         keys,
         "joined miss miss hit miss hit",
+        copies(2),
+    );
+}
+
+#[test]
+fn a_copy_that_meets_a_miss_passing_through_is_made_after_it() {
+    let case = social_case(
+        "0,olga,a,post 3599.999,rita,a,view 3700,rita,a,view",
+        "luis,olga lola,olga rita,olga",
+        "lola,Lima",
+    );
+    expect(
+        &case,
+        "psar",
+        "cache.keep_misses=false policy.c1=1 policy.c2=3",
+        "miss miss hit",
         copies(2),
     );
 }
@@ -452,6 +468,6 @@ fn the_python_example_copies_to_a_group_with_ten_followers() {
     drop(policy);
     let args = format!("--out dead --set policy.name=external --set {address}");
     case.tailcast(&format!("run scenario.toml {args}"))
-        .expect_status(2)
+        .expect_status(1)
         .expect_message("cannot be reached");
 }

@@ -103,7 +103,7 @@ fn misses_merge_and_pull_from_the_closest_holder() {
         let summary = case.summary("pull");
         let bytes = json!({
             "delivered": 6_250_000, "from_origin": 1_250_000, "between_surrogates": 2_500_000,
-            "copied": 0, "copied_unused": 0,
+            "copied": 0, "copied_unused": 0, "from_peers": 0,
         });
         assert_eq!(summary["bytes"], bytes);
         assert_eq!(summary["payload_sent"], 10_000_000);

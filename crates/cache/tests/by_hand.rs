@@ -136,7 +136,7 @@ fn an_unlimited_cache_keeps_everything_until_told() {
 }
 
 /// The victims, in order, of requests for objects of the given sizes.
-fn victims(
+fn sized_victims(
     capacity: u64,
     eviction: Eviction,
     requests: impl IntoIterator<Item = (u32, u64)>,
@@ -151,7 +151,7 @@ fn victims(
 #[test]
 fn fifo_ignores_uses() {
     assert_eq!(
-        victims(2, Eviction::Fifo, [1, 2, 1, 3, 4].map(|object| (object, 1))),
+        sized_victims(2, Eviction::Fifo, [1, 2, 1, 3, 4].map(|object| (object, 1))),
         [1, 2]
     );
 }
@@ -161,7 +161,7 @@ fn sieve_spares_a_visited_entry_in_place_and_goes_on_from_its_hand() {
     // The hand passes 1 and takes 2, 3 and 4. Then it passes 5 and 6, and comes round to 1.
     let requests = [1, 2, 3, 1, 4, 5, 6, 5, 6, 7];
     assert_eq!(
-        victims(3, Eviction::Sieve, requests.map(|object| (object, 1))),
+        sized_victims(3, Eviction::Sieve, requests.map(|object| (object, 1))),
         [2, 3, 4, 1]
     );
 }
@@ -172,7 +172,7 @@ fn s3_fifo_promotes_the_twice_hit_and_the_returning() {
     // it. A scan then passes through the small queue and disturbs neither.
     let requests = (1..=10).chain([1, 1, 2, 11, 2]).chain(12..=20);
     assert!(
-        victims(10, Eviction::S3Fifo, requests.map(|object| (object, 1)))
+        sized_victims(10, Eviction::S3Fifo, requests.map(|object| (object, 1)))
             .into_iter()
             .eq(2..=12)
     );
@@ -182,8 +182,11 @@ fn s3_fifo_promotes_the_twice_hit_and_the_returning() {
 fn gdsf_favours_the_small_and_the_used_and_ages_them() {
     // 1 stands at 1/2 and 2 at 1/4. Each victim lifts the clock, so 3 enters at 1/2, and is younger.
     assert_eq!(
-        victims(8, Eviction::Gdsf, [(1, 4), (1, 4), (2, 4), (3, 4), (4, 4)]),
+        sized_victims(8, Eviction::Gdsf, [(1, 4), (1, 4), (2, 4), (3, 4), (4, 4)]),
         [2, 1]
     );
-    assert_eq!(victims(8, Eviction::Gdsf, [(1, 2), (2, 6), (3, 2)]), [2]);
+    assert_eq!(
+        sized_victims(8, Eviction::Gdsf, [(1, 2), (2, 6), (3, 2)]),
+        [2]
+    );
 }

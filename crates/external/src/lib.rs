@@ -147,5 +147,15 @@ async fn converse(
         })?);
         first += length;
     }
+    // An answer too many would have put all the later ones against the wrong batch.
+    drop(batches);
+    if let Some(mut answers) = answers
+        && let Ok(Ok(Some(_))) = tokio::time::timeout(patience, answers.message()).await
+    {
+        return Err(fault(
+            "gave more answers than there were batches".into(),
+            "answer each batch once",
+        ));
+    }
     Ok(script)
 }

@@ -95,6 +95,13 @@ fn each_fault_is_named() {
     for (address, timeout_ms, words) in [
         (silent, 2_000, "gave no answer for 2s at request 1"),
         (closed, 30_000, "cannot be reached"),
+        (
+            serve(|batches| {
+                Box::pin(tokio_stream::once(Ok(copy_to(3))).chain(batches.map(|_| Ok(copy_to(3)))))
+            }),
+            30_000,
+            "more answers",
+        ),
         ("127.0.0.1".into(), 30_000, "is not an address"),
         (
             serve(|batches| Box::pin(batches.take(2).map(|_| Ok(copy_to(3))))),

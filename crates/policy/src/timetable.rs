@@ -2,12 +2,44 @@
 
 use std::collections::BTreeMap;
 
-use tailcast_model::{GroupId, Nanos, ObjectId};
+use tailcast_model::{GroupId, Nanos, Network, ObjectId, SECOND};
+use tailcast_scenario::{Pace, Scenario};
 
 use crate::Order;
 
 /// When a copy is due, and a number that keeps simultaneous ones in the order of their booking.
 pub(crate) type Booking = (Nanos, u64);
+
+/// Time enough, in the trace, for a copy to cross the slowest server's link while sharing it.
+#[derive(Clone, Copy)]
+pub(crate) struct Lead {
+    bytes_per_second: f64,
+    speedup: f64,
+}
+
+impl Lead {
+    pub fn new(scenario: &Scenario, network: &Network) -> Self {
+        let slowest = network
+            .hosts()
+            .map(|host| network.bandwidth_of(host))
+            .min()
+            .unwrap_or(1);
+        let speedup = if scenario.replay.pace == Pace::Realtime {
+            scenario.replay.speedup
+        } else {
+            1.0
+        };
+        Self {
+            bytes_per_second: slowest as f64 / 8.0,
+            speedup,
+        }
+    }
+
+    pub fn before(self, time: Nanos, size: u64) -> Nanos {
+        let seconds = 1.0 + 2.0 * size as f64 / self.bytes_per_second;
+        time.saturating_sub((seconds * self.speedup * SECOND as f64) as Nanos)
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Timetable {

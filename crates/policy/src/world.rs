@@ -1,6 +1,4 @@
-use tailcast_model::{
-    Graph, Group, GroupId, Nanos, Network, Object, ObjectId, SECOND, SiteId, UserId, Workload,
-};
+use tailcast_model::{Graph, Group, GroupId, Network, Object, ObjectId, SiteId, UserId, Workload};
 
 /// All that a policy may know in advance. It leaves out the requests, so that no policy can read
 /// the future.
@@ -65,15 +63,6 @@ impl<'a> World<'a> {
                 )
             })
             .collect()
-    }
-
-    /// Time enough for a copy to arrive, even if it shares its links with another.
-    pub fn lead(&self, object: ObjectId, to: GroupId) -> Nanos {
-        let object = &self.objects[object.index()];
-        let surrogate = &self.network.surrogates[self.network.surrogate_for(to, object).index()];
-        let rate = surrogate.bandwidth.min(self.network.origin_bandwidth);
-        SECOND
-            .saturating_add((2.0 * 8.0 * object.size as f64 / rate as f64 * SECOND as f64) as Nanos)
     }
 
     /// An object whose views are unknown is never popular.

@@ -7,6 +7,7 @@ use tailcast_model::{Nanos, Network, Object, Outcome, SECOND, SiteId};
 use crate::spread::Times;
 use crate::{Completion, Spread};
 
+/// Bins go by the clock, as a bill's do, and as `tailgate` expects.
 const BIN: Nanos = 300 * SECOND;
 /// Traverso et al. call an object with fewer views long-tailed.
 const LONG_TAIL_VIEWS: u64 = 1_100;
@@ -50,7 +51,6 @@ struct Tally {
 }
 
 pub(crate) struct Classes {
-    counted_from: Nanos,
     bins: u64,
     tallies: [Tally; 3],
     /// By site and bin, then by class and direction.
@@ -71,8 +71,7 @@ fn classes_of(object: &Object) -> impl Iterator<Item = usize> + use<> {
 impl Classes {
     pub fn new(counted_from: Nanos, last_request: Nanos) -> Self {
         Self {
-            counted_from,
-            bins: ((last_request - counted_from) / BIN + 1) as u64,
+            bins: (last_request.div_euclid(BIN) - counted_from.div_euclid(BIN) + 1) as u64,
             tallies: std::array::from_fn(|_| Tally {
                 completed: 0,
                 hits: 0,
@@ -118,7 +117,7 @@ impl Classes {
         for (site, direction) in [(from, UP), (to, DOWN)] {
             let bin = self
                 .traffic
-                .entry((site, (time - self.counted_from) / BIN))
+                .entry((site, time.div_euclid(BIN)))
                 .or_default();
             classes_of(object).for_each(|class| bin[class][direction] += bytes);
         }

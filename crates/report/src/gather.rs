@@ -162,19 +162,23 @@ fn share_keys(runs: &mut [RunResult]) {
         }
     }
 
+    // One setting gets one spelling, the first, though folders may write "24 h" and "1 d".
+    let mut spellings = HashMap::new();
     for RunResult { label, .. } in runs {
         let value = |key: &String| {
+            let setting = label.settings.get(key).cloned().unwrap_or_default();
             let written = label
                 .varied
                 .iter()
                 .find(|(varied, _)| varied == key)
-                .map(|(_, value)| value);
+                .map_or(&setting, |(_, value)| value)
+                .clone();
             (
                 key.clone(),
-                written
-                    .or(label.settings.get(key))
-                    .cloned()
-                    .unwrap_or_default(),
+                spellings
+                    .entry((key.clone(), setting))
+                    .or_insert(written)
+                    .clone(),
             )
         };
         label.varied = keys.iter().map(value).collect();

@@ -185,13 +185,13 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn add_copy(&mut self, record: &CopyRecord) {
+        if let Some(object) = self.locality.object(record.object) {
+            object.copies += 1;
+        }
         if record.time < self.counted_from {
             return;
         }
         self.counts.copies += 1;
-        if let Some(object) = self.locality.object(record.object) {
-            object.copies += 1;
-        }
         self.counts.evictions += u64::from(record.served.evictions);
         self.bytes.copied += record.bytes;
         self.byte_hops.copied += self.add_pull(

@@ -1,5 +1,7 @@
 //! Lays the command line over a scenario, and expands what varies into runs.
 
+use std::collections::HashMap;
+
 use tailcast_model::InputError;
 
 use crate::Scenario;
@@ -111,7 +113,19 @@ pub(crate) fn expand(settings: &Layer, origin: &str) -> Result<Vec<Run>, InputEr
             .given_in(origin));
         }
     }
+    spell_alike(&mut runs, &keys);
     Ok(runs)
+}
+
+/// One setting gets one spelling, the first: tables and figures group runs by it.
+fn spell_alike(runs: &mut [Run], keys: &[&Key]) {
+    let mut spellings = HashMap::new();
+    for run in runs {
+        for (key, (_, written)) in keys.iter().zip(&mut run.varied) {
+            let setting = (key.name, (key.get)(&run.scenario).map(|value| value.text));
+            written.clone_from(spellings.entry(setting).or_insert_with(|| written.clone()));
+        }
+    }
 }
 
 type Varied = Vec<(String, String)>;

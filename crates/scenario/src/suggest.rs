@@ -52,6 +52,7 @@ fn nearest_key(name: &str) -> Option<&'static str> {
             .map(|key| key.name)
     };
     nearest_name(name, misplaced.clone())
+        .filter(|_| !table.is_empty())
         .or_else(|| misplaced.clone().next())
         .or_else(|| by_leaf(KEYS.iter().filter(|key| key.table() == table).collect()))
         .or_else(|| by_leaf(KEYS.iter().filter(|_| !keys::is_table(table)).collect()))

@@ -244,3 +244,14 @@ where = "policy.top_zones <= policy.closest_zones"
         Some(10)
     );
 }
+
+#[test]
+fn a_setting_has_one_spelling_in_all_grids() {
+    let text = "[workload.synthetic]\n[[vary]]\npolicy.time_threshold = ['24 h', 'all']\n[[vary]]\nseed = [2]";
+    let runs = resolve(Source::BuiltIn { name: "test", text }, &[], &[]).unwrap();
+    assert!(
+        runs.iter()
+            .map(|run| &run.varied[0].1)
+            .eq(["24 h", "all", "24 h"])
+    );
+}

@@ -135,6 +135,14 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         })
     }
 
+    /// Whether a miss that will not be kept stands in the way of a copy that would be.
+    pub fn blocks_copy(&self, access: &Access) -> bool {
+        !self.keep_misses
+            && self.cache.can_hold(access.size)
+            && !self.cache.contains(access.object)
+            && self.entries.contains_key(&access.object)
+    }
+
     pub fn used_bytes(&self) -> u64 {
         self.cache.used_bytes()
     }

@@ -1,6 +1,6 @@
 use tailcast_link::default_chunk;
 use tailcast_model::{Network, Workload};
-use tailcast_scenario::{Pace, Scenario};
+use tailcast_scenario::{Content, Pace, Scenario};
 
 use crate::{Forecast, Setup};
 
@@ -15,6 +15,18 @@ pub fn warnings(
 ) -> Vec<String> {
     let mut warnings = tailcast_policy::warnings(&scenario.policy, workload, network);
     warnings.extend(forecast.warnings());
+    if scenario.network.content == Content::Uploader {
+        let mut seen = vec![false; workload.objects.len()];
+        let uploads = workload
+            .requests
+            .iter()
+            .filter(|request| !std::mem::replace(&mut seen[request.object.index()], true))
+            .count();
+        warnings.push(format!(
+            "{uploads} of {} requests are uploads, which count as local hits under every policy.",
+            workload.requests.len()
+        ));
+    }
     if scenario.replay.pace == Pace::Fast && scenario.replay.speedup != 1.0 {
         warnings
             .push("replay.speedup has no effect: it applies at the realtime pace only.".to_owned());

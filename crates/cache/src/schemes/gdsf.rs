@@ -1,4 +1,4 @@
-//! Greedy-Dual-Size-Frequency (Cherkasova, 1998) with a cost of 1: the lowest of
+//! Greedy-Dual-Size-Frequency (Cherkasova, 1998) with one cost for all: the lowest of
 //! clock + uses / size goes first, and the clock rises to its priority.
 
 use rustc_hash::FxHashMap;
@@ -7,6 +7,9 @@ use tailcast_model::ObjectId;
 use super::Scheme;
 use crate::entry::{Access, Entries, Entry};
 use crate::shortlist::Shortlist;
+
+/// Any constant gives the same order but for rounding, and with this one ties fall as in libCacheSim.
+const COST: f64 = 1e6;
 
 #[derive(Debug)]
 pub(super) struct Gdsf {
@@ -28,7 +31,7 @@ impl Default for Gdsf {
 
 impl Scheme for Gdsf {
     fn insert(&mut self, entry: &Entry) {
-        let priority = (self.clock + entry.uses as f64 / entry.size as f64).to_bits();
+        let priority = (self.clock + entry.uses as f64 * COST / entry.size as f64).to_bits();
         self.priorities.insert(entry.object, priority);
         self.lowest.offer((priority, entry.last_turn), entry.object);
     }

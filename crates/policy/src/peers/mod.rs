@@ -68,25 +68,37 @@ impl<'a> Tracker<'a> {
             .insert((user, self.world.objects[object.index()].category));
 
         let home = self.world.group_of(user);
-        let holders = self
-            .holders
-            .get(&object)?
+        let holders = self.holders.get(&object)?;
+        let holds = |friend: &&UserId| {
+            self.caches
+                .get(friend)
+                .is_some_and(|cache| cache.iter().any(|kept| kept.object == object))
+        };
+        let friends = if holders.len() > OFFERED {
+            self.friends.followers(user)
+        } else {
+            &[]
+        };
+        let offered = holders
             .iter()
             .rev()
-            .copied()
-            .filter(|&holder| holder != user);
-        let within_reach = holders.enumerate().filter_map(|(age, holder)| {
-            let social_hops = match self.friends.follows(holder, user) {
-                true => 1,
-                false if age >= OFFERED || self.settings.reach == 1 => return None,
-                false if self.have_a_friend_in_common(user, holder) => 2,
-                false => 3,
-            };
-            (u32::from(social_hops) <= self.settings.reach).then_some(Peer {
-                user: holder,
-                social_hops,
-            })
-        });
+            .take(OFFERED)
+            .chain(friends.iter().filter(holds))
+            .copied();
+        let within_reach = offered
+            .filter(|&holder| holder != user)
+            .filter_map(|holder| {
+                let social_hops = match self.friends.follows(holder, user) {
+                    true => 1,
+                    false if self.settings.reach == 1 => return None,
+                    false if self.have_a_friend_in_common(user, holder) => 2,
+                    false => 3,
+                };
+                (u32::from(social_hops) <= self.settings.reach).then_some(Peer {
+                    user: holder,
+                    social_hops,
+                })
+            });
         let peer = within_reach.min_by_key(|peer| {
             (
                 peer.social_hops > 1,

@@ -1,7 +1,7 @@
 use tailcast_model::{GroupId, Nanos, Request};
 use tailcast_scenario::{Content, Scenario};
 
-use crate::timetable::Timetable;
+use crate::timetable::{Lead, Timetable};
 use crate::world::World;
 use crate::{CascadeStep, Order, Policy};
 
@@ -13,6 +13,7 @@ pub(super) struct Oracle {
 impl Oracle {
     pub fn new(world: World, scenario: &Scenario, future: &[Request]) -> Self {
         let mut timetable = Timetable::default();
+        let lead = Lead::new(scenario, world.network);
         let mut available_from = vec![None; world.objects.len()];
         for request in future {
             let earliest = *available_from[request.object.index()].get_or_insert(
@@ -22,9 +23,8 @@ impl Oracle {
                 },
             );
             let group = world.group_of(request.user);
-            let time = request
-                .time
-                .saturating_sub(world.lead(request.object, group))
+            let time = lead
+                .before(request.time, world.objects[request.object.index()].size)
                 .max(earliest);
             if time < request.time {
                 timetable.book(time, request.object, group);

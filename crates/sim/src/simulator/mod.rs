@@ -1,5 +1,6 @@
 mod operations;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use tailcast_model::{
@@ -75,6 +76,8 @@ pub struct Simulator<'a> {
     next_request: usize,
     next_operation: OperationId,
     copies: Vec<GroupId>,
+    /// Copies that met a miss passing through, each with when to try it again.
+    postponed: VecDeque<(Nanos, ObjectId, GroupId)>,
 }
 
 impl<'a> Simulator<'a> {
@@ -124,6 +127,7 @@ impl<'a> Simulator<'a> {
             next_request: 0,
             next_operation: 0,
             copies: Vec::new(),
+            postponed: VecDeque::new(),
         })
     }
 
@@ -142,7 +146,23 @@ impl<'a> Simulator<'a> {
     pub fn step(&mut self, emit: &mut impl FnMut(Event)) -> bool {
         let requests = &self.workload.requests;
         let until = requests[self.next_request.min(requests.len() - 1)].time;
-        if let Some(time) = self.policy.next_wake().filter(|&time| time <= until) {
+        let wake = self.policy.next_wake().filter(|&time| time <= until);
+        if let Some(&(time, object, group)) = self
+            .postponed
+            .front()
+            .filter(|(time, ..)| *time <= wake.unwrap_or(until))
+        {
+            self.postponed.pop_front();
+            self.advance(self.on_timeline(time), emit);
+            self.begin(
+                Purpose::Copy,
+                object,
+                group,
+                time,
+                self.cascades.at(object, time),
+                emit,
+            );
+        } else if let Some(time) = wake {
             self.wake_policy(time, emit);
         } else if self.next_request < requests.len() {
             self.take_request(emit);
@@ -166,7 +186,7 @@ impl<'a> Simulator<'a> {
         let group = self.workload.group_of(request.user);
         let mut copies = std::mem::take(&mut self.copies);
         self.policy.on_request(request, step, &mut copies);
-        // After the request, a copy to its own surrogate would find a pull under way, and do nothing.
+        // After the request, a copy to its own surrogate would have to wait, and pull the object again.
         if !self.setup.cache.keep_misses && self.uploads.get(object.index()) != Some(&None) {
             let surrogate_for = |group| {
                 self.network

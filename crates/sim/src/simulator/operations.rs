@@ -2,12 +2,16 @@
 
 use tailcast_cache::Access;
 use tailcast_link::{Chunks, Reservation};
-use tailcast_model::{Cascade, GroupId, Host, Nanos, ObjectId, Outcome, Redirection, Served};
+use tailcast_model::{
+    Cascade, GroupId, Host, Nanos, ObjectId, Outcome, Redirection, SECOND, Served,
+};
 use tailcast_shelf::{Found, Holding, Met};
 
 use super::{Leg, Pull, Simulator, Surrogate, Tag, Whole};
 use crate::traffic::{Receiver, Route, Sender, SharedArrivals, Supply};
 use crate::{Event, Operation, Purpose, Via};
+
+const RETRY_AFTER: Nanos = SECOND;
 
 impl Simulator<'_> {
     /// Does nothing for a needless copy or discard.
@@ -46,6 +50,15 @@ impl Simulator<'_> {
         operation.via = self.route(&operation);
         let began = match (purpose, operation.via) {
             (Purpose::Discard, _) => self.discard(&mut operation),
+            (Purpose::Copy, Via::Cache)
+                if self.surrogates[surrogate.index()]
+                    .shelf
+                    .blocks_copy(&operation.access) =>
+            {
+                self.postponed
+                    .push_back((time.saturating_add(RETRY_AFTER), object, group));
+                false
+            }
             (_, Via::Cache) => self.visit_cache(&mut operation),
             (Purpose::Copy, _) => false,
             (Purpose::Request { .. }, via) => {

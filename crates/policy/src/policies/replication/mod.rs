@@ -69,13 +69,9 @@ impl<'a> Replication<'a> {
         }
     }
 
-    fn choose_region(&mut self, object: ObjectId, is_new: bool, now: Nanos) -> Option<Region> {
+    fn choose_region(&mut self, object: ObjectId, now: Nanos) -> Option<Region> {
         let video = &self.videos[&object];
-        let taken = if is_new {
-            &[]
-        } else {
-            video.regions.as_slice()
-        };
+        let taken = &video.regions;
         match self.name {
             PolicyName::Psar => self.regions.closest_to_friends(&video.joiners, taken),
             PolicyName::PopularityReplication => self
@@ -86,13 +82,10 @@ impl<'a> Replication<'a> {
     }
 
     /// Returns the group to copy to.
-    fn extend(&mut self, object: ObjectId, is_new: bool, now: Nanos) -> Option<GroupId> {
-        let region = self.choose_region(object, is_new, now)?;
-        let regions = &mut self.videos.get_mut(&object)?.regions;
-        regions.iter().all(|(site, _)| *site != region.0).then(|| {
-            regions.push(region);
-            region.1
-        })
+    fn extend(&mut self, object: ObjectId, now: Nanos) -> Option<GroupId> {
+        let region = self.choose_region(object, now)?;
+        self.videos.get_mut(&object)?.regions.push(region);
+        Some(region.1)
     }
 
     fn end_hour(&mut self, now: Nanos, orders: &mut Vec<Order>) {
@@ -118,6 +111,13 @@ impl<'a> Replication<'a> {
         let (slope, intercept) = self.influence.line();
         for object in candidates {
             let video = &self.videos[&object];
+            // A cache may have evicted a replica; where it has not, this does nothing.
+            orders.extend(
+                video
+                    .regions
+                    .iter()
+                    .map(|&(_, group)| Order::Copy(object, group)),
+            );
             let calls_for_more = |size: u64| {
                 slope * libm::log(size as f64) + intercept
                     > THRESHOLD_PER_REGION * video.regions.len() as f64
@@ -127,7 +127,7 @@ impl<'a> Replication<'a> {
                 PolicyName::PopularityReplication => calls_for_more(video.popularity(now) as u64),
                 _ => video.regions.len() < RANDOM_REGIONS,
             };
-            if is_due && let Some(group) = self.extend(object, false, now) {
+            if is_due && let Some(group) = self.extend(object, now) {
                 orders.push(Order::Copy(object, group));
             }
         }
@@ -142,6 +142,12 @@ impl<'a> Replication<'a> {
         else {
             return;
         };
+        // Or it would win its regions back as one of the most popular.
+        self.by_size.remove(&(
+            Reverse(video.size),
+            self.world.objects[object.index()].hash,
+            object,
+        ));
         // The uploader's own is not a replica, and stays first.
         let fixed = usize::from(self.content == Content::Uploader);
         let mut replicas = video.regions.split_off(fixed);
@@ -194,7 +200,7 @@ impl Policy for Replication<'_> {
             video
                 .regions
                 .extend((self.content == Content::Uploader).then_some((site, group)));
-            copies.extend(self.extend(object, true, time));
+            copies.extend(self.extend(object, time));
         }
     }
 

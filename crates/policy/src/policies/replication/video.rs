@@ -12,10 +12,17 @@ const LEAST_SAMPLES: u64 = 20;
 /// An older tree has no audience worth counting.
 const TREE_LIFE: Nanos = 7 * DAY;
 
+#[derive(Default)]
 struct Tree {
-    root: (UserId, Nanos),
     size: u32,
     depths: u32,
+}
+
+impl Tree {
+    /// Size over mean depth.
+    fn strength(&self) -> f64 {
+        f64::from(self.size) * f64::from(self.size.max(2) - 1) / f64::from(self.depths.max(1))
+    }
 }
 
 #[derive(Default)]
@@ -29,7 +36,10 @@ pub(super) struct Video {
     pub joiners: Vec<UserId>,
     /// By region: requests, and whether anybody there passed it on.
     pub reached: BTreeMap<SiteId, (u64, bool)>,
-    trees: VecDeque<Tree>,
+    /// By root.
+    trees: BTreeMap<(UserId, Nanos), Tree>,
+    /// The trees' total strength, by the hour in which they began.
+    strengths: BTreeMap<Nanos, f64>,
     /// The times of the last day's posts and shares.
     recent: VecDeque<Nanos>,
 }
@@ -49,22 +59,13 @@ impl Video {
         self.recent
             .drain(..self.recent.len() - self.popularity(now));
         self.recent.push_back(now);
-        while self
-            .trees
-            .front()
-            .is_some_and(|tree| now - tree.root.1 > TREE_LIFE)
-        {
-            self.trees.pop_front();
-        }
-        if place.depth == 0 {
-            self.trees.push_back(Tree {
-                root: place.root,
-                size: 1,
-                depths: 0,
-            });
-        } else if let Some(tree) = self.trees.iter_mut().rfind(|tree| tree.root == place.root) {
-            (tree.size, tree.depths) = (tree.size + 1, tree.depths + place.depth);
-        }
+        let tree = self.trees.entry(place.root).or_default();
+        let before = tree.strength();
+        (tree.size, tree.depths) = (tree.size + 1, tree.depths.saturating_add(place.depth));
+        *self
+            .strengths
+            .entry(place.root.1.div_euclid(HOUR))
+            .or_default() += tree.strength() - before;
         is_first
     }
 
@@ -75,11 +76,11 @@ impl Video {
 
     /// The global-audience index: z(age) × size / mean depth, summed over the trees.
     pub fn global_audience(&self, now: Nanos) -> f64 {
-        let index = |tree: &Tree| {
-            let depth = f64::from(tree.depths.max(1)) / f64::from((tree.size - 1).max(1));
-            freshness(now - tree.root.1) * f64::from(tree.size) / depth
-        };
-        self.trees.iter().map(index).sum()
+        let hour = now.div_euclid(HOUR);
+        let living = self.strengths.range(hour - TREE_LIFE / HOUR..);
+        living
+            .map(|(began, strength)| freshness((hour - began) * HOUR) * strength)
+            .sum()
     }
 }
 
@@ -142,7 +143,7 @@ mod tests {
                 0,
             );
         }
-        assert_eq!(video.global_audience(HOUR - 1), 5.0 / 1.5);
+        assert!((video.global_audience(HOUR - 1) - 5.0 / 1.5).abs() < 1e-12);
         assert!((video.global_audience(3 * HOUR) - 4f64.powf(-1.507) * 5.0 / 1.5).abs() < 1e-12);
     }
 

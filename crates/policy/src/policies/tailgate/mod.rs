@@ -8,7 +8,7 @@ use tailcast_model::{DAY, GroupId, Nanos, ObjectId, Request, SiteId, UserId};
 use tailcast_scenario::{Content, Information, Scenario};
 
 use crate::coin::Coin;
-use crate::timetable::{Booking, Timetable};
+use crate::timetable::{Booking, Lead, Timetable};
 use crate::trees::spreads;
 use crate::world::World;
 use crate::zones::Audiences;
@@ -23,6 +23,7 @@ pub(super) struct Tailgate<'a> {
     information: Information,
     content: Content,
     coin: Coin,
+    lead: Lead,
     audiences: Audiences<'a>,
     main_groups: Vec<(SiteId, GroupId)>,
     /// With perfect reads.
@@ -55,6 +56,7 @@ impl<'a> Tailgate<'a> {
             information: scenario.policy.information,
             content: scenario.network.content,
             coin: Coin::new(scenario.seed),
+            lead: Lead::new(scenario, world.network),
             audiences: Audiences::new(world.graph, world.user_groups),
             main_groups: world.main_groups(),
             first_reads: future.iter().rev().map(read).collect(),
@@ -175,7 +177,8 @@ impl Policy for Tailgate<'_> {
                 self.schedule(
                     request,
                     group,
-                    read.saturating_sub(self.world.lead(object, group)),
+                    self.lead
+                        .before(read, self.world.objects[object.index()].size),
                 );
             }
         }
