@@ -20,8 +20,7 @@ SCHEMES = {
     "gdsf": libcachesim.GDSF,
     "s3-fifo": libcachesim.S3FIFO,
 }
-# libCacheSim's S3-FIFO departs from the paper's listing: it fills the main queue directly until the
-# first eviction, and sizes the queues strictly. So only the hit ratios need to be close.
+# tailcast's S3-FIFO follows the paper's listing, from which libCacheSim's differs in details.
 HIT_RATIO_MARGIN = {"s3-fifo": 0.005}
 SCENARIO = f"""
 workload.requests = "requests.csv"

@@ -180,10 +180,14 @@ fn s3_fifo_promotes_the_twice_hit_and_the_returning() {
 
 #[test]
 fn gdsf_favours_the_small_and_the_used_and_ages_them() {
-    // 1 stands at 1/2 and 2 at 1/4. Each victim lifts the clock, so 3 enters at 1/2, and is younger.
+    // 1 stands at 1/2 and 2 at 1/4. Its going lifts the clock to 1/4, too late for 3; 4 then draws level with 1.
     assert_eq!(
-        sized_victims(8, Eviction::Gdsf, [(1, 4), (1, 4), (2, 4), (3, 4), (4, 4)]),
-        [2, 1]
+        sized_victims(
+            8,
+            Eviction::Gdsf,
+            [(1, 4), (1, 4), (2, 4), (3, 4), (4, 4), (5, 4)]
+        ),
+        [2, 3, 1]
     );
     assert_eq!(
         sized_victims(8, Eviction::Gdsf, [(1, 2), (2, 6), (3, 2)]),

@@ -8,11 +8,19 @@ use crate::comparison::Comparison;
 use crate::figures::{Figure, Section};
 use crate::tables;
 
+/// A longer table is folded away, behind one of the featured runs.
+const MOST_ROWS: usize = 16;
+
 pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> String {
     let (runs, all) = (
         comparison.runs,
         Vec::from_iter(0..comparison.variants.len()),
     );
+    let rows = if all.len() <= MOST_ROWS {
+        &all
+    } else {
+        &comparison.featured
+    };
     let caveats = [notes, &caveats(comparison)].concat();
     let by_run: Vec<_> = runs
         .iter()
@@ -44,13 +52,13 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
                 h1 { "tailcast report: " (runs.len()) @if runs.len() == 1 { " run" } @else { " runs" } }
                 p.answer { (answer(comparison).join(" ")) }
                 @if !caveats.is_empty() { ul.caveats { @for caveat in &caveats { li { (caveat) } } } }
-                (tables::runs(comparison, &comparison.featured))
+                (tables::runs(comparison, rows))
                 p.aside {
-                    "Bytes moved are pulls and copies into caches. "
+                    "Bytes moved are pulls and copies into caches, and leave out what peers serve. "
                     @if all.len() > 1 { "Changes are against the baseline. ★ marks a run that no other beats in both wait and bytes. " }
-                    @if comparison.featured.len() < all.len() { "Shown are a baseline and, as far as there is room, each policy's quickest run, some best trade-offs, and the slowest." }
+                    @if rows.len() < all.len() { "Shown are a baseline and, as far as there is room, each policy's quickest run, some best trade-offs, and the slowest." }
                 }
-                @if comparison.featured.len() < all.len() {
+                @if rows.len() < all.len() {
                     details { summary { "All " (all.len()) } (tables::runs(comparison, &all)) }
                 }
                 @for section in sections { (section_of_figures(section)) }

@@ -154,7 +154,16 @@ fn share_keys(runs: &mut [RunResult]) {
             }
             (value, other) => value != other,
         };
-        runs.iter().any(differs)
+        // An address tells runs apart only where it is used.
+        let consulted = runs
+            .iter()
+            .filter(|run| run.summary.context.policy == "external");
+        let addresses: BTreeSet<_> = consulted.map(|run| run.label.settings.get(*key)).collect();
+        if *key == "policy.address" {
+            addresses.len() > 1
+        } else {
+            runs.iter().any(differs)
+        }
     });
     for key in declared.chain(differing) {
         if !keys.contains(key) {

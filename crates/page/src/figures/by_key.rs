@@ -23,6 +23,9 @@ const METRICS: [Metric; 12] = [
     metrics::PEER_DISTANCE,
 ];
 
+/// More named values than this do not fit along the foot of a figure.
+const MOST_ACROSS: usize = 4;
+
 struct Line<'a> {
     name: String,
     /// From left to right.
@@ -121,7 +124,7 @@ fn section(
     };
     let lines: Vec<_> = chosen.iter().map(line).collect();
 
-    let mut lead = String::from("Vertical axes do not start at zero.");
+    let mut lead = String::from("The metrics' axes do not start at zero.");
     if !differing.is_empty() {
         lead += &format!(
             " A line for each {}.",
@@ -185,12 +188,15 @@ fn plot(metric: &Metric, key: &str, x: Axis, lines: &[Line]) -> Plot {
         ..Plot::new(format!("{} by {key}", metric.name), x, y)
     };
     plot.title[..1].make_ascii_uppercase();
+    let is_crowded = plot.x.category_count() > MOST_ACROSS;
     for (nth, line) in lines.iter().enumerate() {
         let spans = spans(line);
-        plot.add(
-            colour(nth),
-            [Mark::Line(spans.iter().map(|[point, ..]| *point).collect())],
-        );
+        if !is_crowded {
+            plot.add(
+                colour(nth),
+                [Mark::Line(spans.iter().map(|[point, ..]| *point).collect())],
+            );
+        }
         plot.add(
             colour(nth),
             spans.iter().map(|[point, ..]| Mark::Dot(*point, 7)),
@@ -206,5 +212,5 @@ fn plot(metric: &Metric, key: &str, x: Axis, lines: &[Line]) -> Plot {
             plot.legend.push((colour(nth), line.name.clone()));
         }
     }
-    plot
+    if is_crowded { plot.turned() } else { plot }
 }

@@ -1,6 +1,6 @@
 //! PSAR's figures of who serves: by number of replicas, and by social hops.
 
-use tailcast_report::Variant;
+use tailcast_report::{Replicated, Variant};
 
 use super::{Draft, first_repeat_only};
 use crate::comparison::{Comparison, label};
@@ -11,18 +11,27 @@ const LEAST_REQUESTS: u32 = 30;
 
 pub fn section(comparison: &Comparison) -> Option<Draft> {
     let by_copies = |variant: &Variant| {
-        let counts = variant.runs[0]
+        // Doubling classes, each drawn at its fewest copies: 1, 2 to 3, 4 to 7 and so on.
+        let counts: Vec<_> = variant.runs[0]
             .details
             .by_copies
             .iter()
-            .filter(|count| count.requests >= LEAST_REQUESTS);
-        counts
-            .map(|count| {
+            .filter(|count| count.copies > 0)
+            .collect();
+        let point = |class: &[&Replicated]| {
+            let [requests, local] = class.iter().fold([0, 0], |sums, count| {
+                [sums[0] + count.requests, sums[1] + count.local]
+            });
+            (requests >= LEAST_REQUESTS).then(|| {
                 (
-                    count.copies.into(),
-                    100.0 * f64::from(count.local) / f64::from(count.requests),
+                    f64::from(1u32 << class[0].copies.ilog2()),
+                    100.0 * f64::from(local) / f64::from(requests),
                 )
             })
+        };
+        counts
+            .chunk_by(|one, other| one.copies.ilog2() == other.copies.ilog2())
+            .filter_map(point)
             .collect()
     };
     let by_hops = |variant: &Variant| {
@@ -68,7 +77,7 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
         .filter_map(|(name, plot)| Some((name.to_owned(), plot?)))
         .collect();
     let lead = format!(
-        "Each point stands for all the requests of its kind.{}",
+        "Objects are classed by their copies: 1, 2 to 3, 4 to 7 and so on. A replica that is made again counts again.{}",
         first_repeat_only(comparison)
     );
     (!figures.is_empty()).then(|| Draft::new("Replicas and peers", lead, figures))
@@ -83,8 +92,9 @@ fn plot(
 ) -> Option<Plot> {
     let all: Vec<_> = comparison.featured().flat_map(&points).collect();
     all.first()?;
-    let x =
-        x.unwrap_or_else(|| Axis::around("copies made of the object", all.iter().map(|(x, _)| *x)));
+    let x = x.unwrap_or_else(|| {
+        Axis::logarithmic("copies made of the object", all.iter().map(|(x, _)| *x))
+    });
     let mut plot = Plot::new(
         title,
         x,

@@ -5,6 +5,9 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 
+/// Of more than this, only some are labelled.
+pub const MOST_CATEGORIES: usize = 24;
+
 #[derive(Clone)]
 enum Scale {
     Linear,
@@ -84,6 +87,13 @@ impl Axis {
         matches!(&self.scale, Scale::Categories(names) if names.is_empty())
     }
 
+    pub fn category_count(&self) -> usize {
+        match &self.scale {
+            Scale::Categories(names) => names.len(),
+            _ => 0,
+        }
+    }
+
     /// How far along the axis `value` is, from 0 to 1.
     pub fn fraction(&self, value: f64) -> f64 {
         let Range { start, end } = self.range;
@@ -109,7 +119,7 @@ impl Ranged for Axis {
             _ if most == 0 => Vec::new(),
             Scale::Linear => RangedCoordf64::from(self.range.clone()).key_points(most),
             Scale::Categories(names) => (0..names.len())
-                .step_by(names.len().div_ceil(most).max(1))
+                .step_by(names.len().div_ceil(MOST_CATEGORIES).max(1))
                 .map(|at| at as f64)
                 .collect(),
             Scale::Logarithmic => {
@@ -136,9 +146,10 @@ impl Ranged for Axis {
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, value: &f64) -> String {
         match &self.scale {
-            Scale::Categories(names) => {
-                super::fitted(&names[*value as usize], (64 / names.len()).max(6))
-            }
+            Scale::Categories(names) => super::fitted(
+                &names[*value as usize],
+                if names.len() == 4 { 16 } else { 22 },
+            ),
             // Ticks are round numbers but for the error of their arithmetic.
             _ => ((value * 1e9).round() / 1e9 + 0.0).to_string(),
         }

@@ -67,6 +67,29 @@ impl Plot {
         }
     }
 
+    /// Puts the categories of the horizontal axis down the side, where long names have room.
+    pub fn turned(self) -> Self {
+        let turn = |(x, y): Point| (y, x);
+        let turn_mark = |mark| match mark {
+            Mark::Line(points) => Mark::Line(points.into_iter().map(turn).collect()),
+            Mark::Area(points) => Mark::Area(points.into_iter().map(turn).collect()),
+            Mark::Dot(at, radius) => Mark::Dot(turn(at), radius),
+            Mark::Ring(at, radius) => Mark::Ring(turn(at), radius),
+            Mark::Text(at, offset, text) => Mark::Text(turn(at), offset, text),
+        };
+        Self {
+            height: 200 + 40 * self.x.category_count().min(axis::MOST_CATEGORIES) as u32,
+            marks: self
+                .marks
+                .into_iter()
+                .map(|(colour, mark)| (colour, turn_mark(mark)))
+                .collect(),
+            x: self.y,
+            y: self.x,
+            ..self
+        }
+    }
+
     pub fn add(&mut self, colour: Colour, marks: impl IntoIterator<Item = Mark>) {
         self.marks
             .extend(marks.into_iter().map(|mark| (colour, mark)));

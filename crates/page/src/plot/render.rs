@@ -106,7 +106,13 @@ impl Plot {
             .margin(MARGIN)
             .margin_top(TITLE_HEIGHT)
             .x_label_area_size(if self.x.is_hidden() { 0 } else { 84 })
-            .y_label_area_size(if self.y.is_hidden() { 0 } else { 132 })
+            .y_label_area_size(if self.y.is_hidden() {
+                0
+            } else if self.y.category_count() > 0 {
+                330
+            } else {
+                132
+            })
             .build_cartesian_2d(self.x.clone(), self.y.clone())?;
         chart
             .configure_mesh()

@@ -45,7 +45,8 @@ impl Signals {
 
     /// The share of the group's requests so far that were in other categories.
     pub fn content_distance(&self, group: GroupId, category: Option<u16>) -> f64 {
-        let alike = category.and_then(|category| self.requests_by_category.get(&(group, category)));
+        let Some(category) = category else { return 0.0 };
+        let alike = self.requests_by_category.get(&(group, category));
         1.0 - alike.map_or(0.0, |&alike| alike as f64 / self.requests[&group] as f64)
     }
 }
@@ -69,7 +70,7 @@ mod tests {
         assert_eq!(
             [Some(3), Some(5), Some(7), None]
                 .map(|category| signals.content_distance(group, category)),
-            [0.25, 0.75, 1.0, 1.0]
+            [0.25, 0.75, 1.0, 0.0]
         );
     }
 }
