@@ -47,6 +47,8 @@ run --set workload.object_size=1250000 --set network.rtt=30ms --set network.redi
 echo
 echo "A busy 30 s trace whose caches evict, at both paces:"
 cat >"$work/scenario.toml" <<'TOML'
+[workload]
+object_size = "224 KiB"
 [workload.synthetic]
 users = 2000
 objects = 600

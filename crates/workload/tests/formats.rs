@@ -288,6 +288,7 @@ fn ids_that_miss_each_other_are_pointed_out() {
         "time,user,object\n0,Bob,17\n1,zoe\u{308},18\n2,al,19",
     );
     let with = |file| read("", &[trace, file]).unwrap();
+    assert_noted(&with(("follows", "ａｌ,Bob")), "\"al\" and \"ａｌ\"");
     assert_noted(&with(("follows", "Ann,ann")), "\"Ann\" and \"ann\"");
     assert_noted(
         &with(("follows", "zoë,@bob\nal,zoë")),

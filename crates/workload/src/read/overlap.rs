@@ -5,6 +5,7 @@ use std::hash::Hasher;
 use rustc_hash::FxHasher;
 use tailcast_input::{counted, quoted};
 use tailcast_model::Names;
+use unicode_normalization::UnicodeNormalization;
 
 use super::draft::Source;
 
@@ -64,7 +65,7 @@ impl Ids<'_> {
         let twins: Vec<_> = twins.collect();
         let &(first, second) = twins.iter().min()?;
         Some(format!(
-            "The ids in {} differ only by case, punctuation, leading zeros or \".0\", such as {} and {}; they count as different {}s.",
+            "The ids in {} differ only by case, width, punctuation, leading zeros or \".0\", such as {} and {}; they count as different {}s.",
             counted(twins.len(), "pair"),
             self.example(first),
             self.example(second),
@@ -92,6 +93,9 @@ impl Ids<'_> {
 
 /// A hash of what is left of an id after the changes that tools make to it.
 fn outline(name: &str) -> u64 {
+    // Full-width letters and ligatures become their plain forms.
+    let plain: Option<String> = (!name.is_ascii()).then(|| name.nfkc().collect());
+    let name = plain.as_deref().unwrap_or(name);
     let letters = name
         .strip_suffix(".0")
         .unwrap_or(name)
