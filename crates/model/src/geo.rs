@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-const EARTH_RADIUS_KM: f64 = 6_371.0;
+pub const EARTH_RADIUS_KM: f64 = 6_371.0;
 
 /// Degrees north and east.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

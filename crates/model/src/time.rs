@@ -6,6 +6,8 @@ pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1_000_000_000;
 pub const HOUR: Nanos = 3_600 * SECOND;
 pub const DAY: Nanos = 24 * HOUR;
+/// Traffic is billed, and so planned and reported, in bins of this length.
+pub const BILLING_BIN: Nanos = 300 * SECOND;
 
 pub fn to_millis(nanos: Nanos) -> f64 {
     nanos as f64 / MILLISECOND as f64

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tailcast_model::{GroupId, Nanos, Network, ObjectId, SECOND};
-use tailcast_scenario::{Pace, Scenario};
+use tailcast_scenario::Scenario;
 
 use crate::Order;
 
@@ -24,14 +24,9 @@ impl Lead {
             .map(|host| network.bandwidth_of(host))
             .min()
             .unwrap_or(1);
-        let speedup = if scenario.replay.pace == Pace::Realtime {
-            scenario.replay.speedup
-        } else {
-            1.0
-        };
         Self {
             bytes_per_second: slowest as f64 / 8.0,
-            speedup,
+            speedup: scenario.replay.effective_speedup(),
         }
     }
 

@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
-use tailcast_model::{Nanos, Network, Object, Outcome, SECOND, SiteId};
+use tailcast_model::{BILLING_BIN, Nanos, Network, Object, Outcome, SiteId};
 
 use crate::spread::Times;
 use crate::{Completion, Spread};
 
 /// Bins go by the clock, as a bill's do, and as `tailgate` expects.
-const BIN: Nanos = 300 * SECOND;
+const BIN: Nanos = BILLING_BIN;
 /// Traverso et al. call an object with fewer views long-tailed.
 const LONG_TAIL_VIEWS: u64 = 1_100;
 const UP: usize = 0;

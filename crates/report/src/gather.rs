@@ -154,12 +154,13 @@ fn share_keys(runs: &mut [RunResult]) {
             }
             (value, other) => value != other,
         };
-        // An address tells runs apart only where it is used.
-        let consulted = runs
-            .iter()
-            .filter(|run| run.summary.context.policy == "external");
-        let addresses: BTreeSet<_> = consulted.map(|run| run.label.settings.get(*key)).collect();
         if *key == "policy.address" {
+            // An address tells runs apart only where it is used.
+            let consulted = runs
+                .iter()
+                .filter(|run| run.summary.context.policy == "external");
+            let addresses: BTreeSet<_> =
+                consulted.map(|run| run.label.settings.get(*key)).collect();
             addresses.len() > 1
         } else {
             runs.iter().any(differs)

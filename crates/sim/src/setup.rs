@@ -1,7 +1,7 @@
 use tailcast_cache::CacheConfig;
 use tailcast_link::default_chunk;
 use tailcast_model::{Network, Redirection, Workload};
-use tailcast_scenario::{Pace, Scenario};
+use tailcast_scenario::Scenario;
 
 /// The figures that follow from a scenario once its inputs are loaded.
 #[derive(Clone, Copy, Debug)]
@@ -30,10 +30,7 @@ impl Setup {
                 .chunk
                 .unwrap_or_else(|| default_chunk(usual_rate(network))),
             redirection: scenario.network.redirection,
-            speedup: match scenario.replay.pace {
-                Pace::Realtime => scenario.replay.speedup,
-                Pace::Fast => 1.0,
-            },
+            speedup: scenario.replay.effective_speedup(),
         }
     }
 }

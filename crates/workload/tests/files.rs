@@ -1,3 +1,5 @@
+mod common;
+
 use std::fs;
 
 use proptest::prelude::*;
@@ -6,7 +8,7 @@ use tailcast_model::{InputError, Kind, Placement, SECOND, UserId};
 use tailcast_scenario::{Groups, Scenario, UnknownZones};
 use tailcast_workload::{World, load};
 
-const ONE_REQUEST: (&str, &str) = ("requests", "time,user,object\n0,a,x");
+use common::{ONE_REQUEST, assert_noted};
 
 fn load_with(mut scenario: Scenario, files: &[(&str, &str)]) -> Result<World, InputError> {
     let directory = tempfile::tempdir().unwrap();
@@ -33,15 +35,6 @@ fn group_names(world: &World) -> Vec<&str> {
     groups
         .map(|group| world.network.groups[group.index()].name.as_str())
         .collect()
-}
-
-#[track_caller]
-fn assert_noted(world: &World, words: &str) {
-    assert!(
-        world.notes.iter().any(|note| note.contains(words)),
-        "{:#?}",
-        world.notes
-    );
 }
 
 #[test]

@@ -1,12 +1,14 @@
 //! The forms in which researchers hold their data, each read from a short scenario.
 
+mod common;
+
 use std::fs;
 
 use tailcast_model::{InputError, format_seconds};
 use tailcast_scenario::{Source, resolve};
 use tailcast_workload::{World, load};
 
-const ONE_REQUEST: (&str, &str) = ("requests", "time,user,object\n0,a,x");
+use common::{ONE_REQUEST, assert_noted};
 
 fn read<T: AsRef<[u8]>>(settings: &str, files: &[(&str, T)]) -> Result<World, InputError> {
     let directory = tempfile::tempdir().unwrap();
@@ -71,15 +73,6 @@ fn edges(settings: &str, text: &str) -> Vec<String> {
 fn assert_refused(settings: &str, files: &[(&str, &str)], words: &str) {
     let message = read(settings, files).unwrap_err().to_string();
     assert!(message.contains(words), "{message}");
-}
-
-#[track_caller]
-fn assert_noted(world: &World, words: &str) {
-    assert!(
-        world.notes.iter().any(|note| note.contains(words)),
-        "{:#?}",
-        world.notes
-    );
 }
 
 #[test]

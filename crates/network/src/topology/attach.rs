@@ -4,9 +4,8 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use tailcast_input::{counted, quoted};
-use tailcast_model::{Location, Nanos};
+use tailcast_model::{Dice, Location, Nanos, Stream};
 
-use super::dice::Dice;
 use super::{Layout, Topology, fibre};
 use crate::Geography;
 use crate::names::loosely;
@@ -162,7 +161,7 @@ fn by_name_or_lot(
         .collect();
 
     let mut lots = largest_first.to_vec();
-    Dice::new(seed).shuffle(&mut lots);
+    Dice::new(seed, Stream::Topology).shuffle(&mut lots);
     lots.sort_by_cached_key(|&node| named.contains(&Some(node)));
     let mut drawn = 0;
     let mut draw = || {

@@ -5,9 +5,8 @@
 use std::cmp::Reverse;
 use std::f64::consts::TAU;
 
-use tailcast_model::Location;
+use tailcast_model::{Dice, EARTH_RADIUS_KM, Location, Stream};
 
-use super::dice::Dice;
 use super::graph::{Graph, Link};
 use super::{Layout, Topology, fibre};
 use crate::builtin::{self, sites::LIMELIGHT};
@@ -25,10 +24,9 @@ const SHARE_AT_SITES: f64 = 0.5;
 const SCATTER_KM: f64 = 60.0;
 /// A node this far away is a quarter as likely a partner as one next door.
 const NEARBY_KM: f64 = 150.0;
-const EARTH_RADIUS_KM: f64 = 6_371.0;
 
 pub fn generate(seed: u64) -> Topology {
-    let mut dice = Dice::new(seed);
+    let mut dice = Dice::new(seed, Stream::Topology);
     let locations = locations(&mut dice);
     let mut builder = Builder {
         points: locations.iter().copied().map(on_unit_sphere).collect(),
@@ -85,7 +83,7 @@ fn locations(dice: &mut Dice) -> Vec<Location> {
     while CORE + rest.len() < NODES {
         rest.push(match dice.weighted(&weights) {
             Some(site) if dice.fraction() < SHARE_AT_SITES => sites[site],
-            _ => zones[dice.below(zones.len())],
+            _ => zones[dice.position(zones.len())],
         });
     }
     dice.shuffle(&mut rest);

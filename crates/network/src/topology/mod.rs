@@ -1,7 +1,6 @@
 //! Round trips and hop counts by shortest path through a graph.
 
 mod attach;
-mod dice;
 mod fibre;
 mod generate;
 mod graph;

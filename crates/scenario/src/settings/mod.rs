@@ -121,6 +121,16 @@ pub struct ReplaySettings {
     pub timeout: Nanos,
 }
 
+impl ReplaySettings {
+    /// `speedup` applies only to a replay in real time.
+    pub fn effective_speedup(&self) -> f64 {
+        match self.pace {
+            Pace::Realtime => self.speedup,
+            Pace::Fast => 1.0,
+        }
+    }
+}
+
 impl Default for ReplaySettings {
     fn default() -> Self {
         Self {

@@ -1,12 +1,12 @@
 //! Posts, and the shares and views that spread from them along the graph's edges.
 
-use tailcast_model::{DAY, Graph, Kind, Nanos, Object, ObjectId, Request, UserId};
+use tailcast_model::{DAY, Dice, Graph, Kind, Nanos, Object, ObjectId, Request, UserId};
 use tailcast_scenario::SyntheticSettings;
 
 use super::catalogue::CATEGORIES;
-use super::dice::{Dice, Urn};
 use super::population::People;
 use super::timing::Timing;
+use super::urn::Urn;
 
 /// Wang et al., TOMM 2013: the Zipf exponent of imports over objects.
 const POSTS_EXPONENT: f64 = 0.8906;

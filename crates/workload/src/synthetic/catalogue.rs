@@ -1,8 +1,8 @@
 //! The objects' sizes, categories and views. Objects are numbered from the most popular.
 
-use tailcast_model::{Names, Object};
+use tailcast_model::{Dice, Names, Object};
 
-use super::dice::{Dice, Urn};
+use super::urn::Urn;
 use crate::MAX_OBJECT_BYTES;
 use crate::names::stable_hash;
 

@@ -1,10 +1,10 @@
 //! A follower graph: users follow the famous and the nearby, and equals often follow back.
 
-use tailcast_model::{Graph, UserId};
+use tailcast_model::{Dice, Graph, UserId};
 use tailcast_scenario::SyntheticSettings;
 
-use super::dice::{Dice, Urn};
 use super::population::People;
+use super::urn::Urn;
 
 /// Of the Pareto distribution of fame, and so of the tail of follower counts.
 const FAME_SHAPE: f64 = 1.3;

@@ -2,17 +2,16 @@
 
 mod cascades;
 mod catalogue;
-mod dice;
 mod follows;
 mod population;
 mod timing;
+mod urn;
 
-use tailcast_model::{InputError, Names, Placement, Workload};
+use tailcast_model::{Dice, InputError, Names, Placement, Stream, Workload};
 use tailcast_network::GroupPlan;
 use tailcast_scenario::SyntheticSettings;
 
 use crate::ranking;
-use dice::{Dice, Stream};
 use population::People;
 
 const MAX_USERS: u64 = 50_000_000;

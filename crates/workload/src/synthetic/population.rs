@@ -1,11 +1,11 @@
 //! Where synthetic users live, how active they are, and what they like.
 
-use tailcast_model::{GroupId, Nanos};
+use tailcast_model::{Dice, GroupId, Nanos};
 use tailcast_network::{Geography, GroupPlan, Zones};
 use tailcast_scenario::{NetworkSettings, Sites};
 
 use super::catalogue::category_urn;
-use super::dice::{Dice, Urn};
+use super::urn::Urn;
 
 /// The users nearest to Boston, London, Los Angeles and Tokyo in Traverso et al., "TailGate".
 const USERS_BY_SITE: [f64; 4] = [3_476_676.0, 1_684_101.0, 2_045_274.0, 886_573.0];

@@ -1,8 +1,8 @@
 //! When users post and react.
 
-use tailcast_model::{DAY, HOUR, MILLISECOND, Nanos};
+use tailcast_model::{DAY, Dice, HOUR, MILLISECOND, Nanos};
 
-use super::dice::{Dice, Urn};
+use super::urn::Urn;
 
 /// Activity by local hour, as a share of the evening peak. An assumption: the papers print no
 /// figures for their curves.

@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use tailcast_model::{DAY, Nanos, SECOND};
+use tailcast_model::{BILLING_BIN, DAY, Nanos};
 
 use crate::coin::Coin;
 
-pub(super) const BIN: Nanos = 300 * SECOND;
+pub(super) const BIN: Nanos = BILLING_BIN;
 const BINS: usize = (DAY / BIN) as usize;
 const TERMS: usize = 5;
 
