@@ -1,6 +1,7 @@
 //! The `tailcast` command line.
 
 mod arguments;
+mod deploy;
 mod generate;
 mod rank;
 
@@ -73,6 +74,8 @@ enum Command {
         #[command(flatten)]
         scenario: ScenarioArgs,
     },
+    #[command(flatten)]
+    Deploy(deploy::Command),
 }
 
 fn main() -> ExitCode {
@@ -95,6 +98,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
             let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
             Ok(())
         }
+        Command::Deploy(command) => deploy::execute(command),
         Command::Generate { scenario, out } => generate::write(&scenario.one_workload()?, &out),
     }
 }

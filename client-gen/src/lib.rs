@@ -48,6 +48,10 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 1)]
     parts: u32,
 
+    /// Divide only the groups of these numbers, counting from 0
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    groups: Vec<u32>,
+
     #[command(flatten)]
     listening: Listening,
 }
@@ -58,6 +62,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         address,
         part: args.part,
         parts: args.parts,
+        groups: args.groups,
     });
     let (mut session, setup) = Session::attach(&args.attachment, role, RESULT_LINGER).await?;
     if setup.peer_bits_per_second > 0 {

@@ -218,10 +218,22 @@ impl<'a> Members<'a> {
                 )
             }
             Role::Clients(clients) if clients.part < clients.parts => {
-                let groups = clients.part..self.by_group.len() as u32;
+                let all = self.by_group.len() as u32;
+                if clients.groups.iter().any(|&group| group >= all) {
+                    return Err(format!("the scenario has {all} groups; check --groups"));
+                }
+                let groups = if clients.groups.is_empty() {
+                    (0..all).collect()
+                } else {
+                    clients.groups
+                };
                 (
                     Side::Clients,
-                    groups.step_by(clients.parts as usize).collect(),
+                    groups
+                        .into_iter()
+                        .skip(clients.part as usize)
+                        .step_by(clients.parts as usize)
+                        .collect(),
                     vec![clients.address],
                 )
             }

@@ -1,10 +1,13 @@
 //! Runs the real programs over loopback. Modelled times are checked exactly, and measured ones
 //! with generous margins.
 
+mod access;
 mod by_hand;
 mod command_line;
+mod deploy;
 mod faults;
 mod harness;
+mod hosts;
 mod paces;
 mod policies;
 mod public_data;

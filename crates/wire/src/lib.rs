@@ -1,9 +1,12 @@
 //! What the roles share to move shaped, verified bytes over gRPC.
 
+pub mod access;
 mod clock;
 mod download;
+mod listening;
 pub mod payload;
 mod peers;
+pub mod probe;
 pub mod process;
 mod session;
 mod shaped;

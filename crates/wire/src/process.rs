@@ -8,6 +8,10 @@ use tailcast_model::InputError;
 use tokio::signal::unix::{self, SignalKind};
 use tracing::level_filters::LevelFilter;
 
+/// A server that a scripted fault stops exits with this status. Whoever started it should at once
+/// start it again with the same arguments; the new process stays closed until the fault is over.
+pub const RESTART_STATUS: i32 = 75;
+
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct Parent {
     /// Be killed when this parent process ends, however it ends

@@ -28,6 +28,10 @@ pub struct Attachment {
     #[arg(long, value_name = "HOST:PORT")]
     controller: String,
 
+    /// Name of this machine, where the run has several
+    #[arg(long, value_name = "NAME")]
+    machine: Option<String>,
+
     #[command(flatten)]
     pub parent: crate::process::Parent,
 }
@@ -79,6 +83,7 @@ impl Session {
             Reported::Hello(Hello {
                 version: VERSION.to_owned(),
                 role: Some(role),
+                machine: to.machine.clone().unwrap_or_default(),
             }),
         )
         .await;

@@ -1,0 +1,1 @@
+//! Places a run on several machines, and reaches them by ssh.
