@@ -3,12 +3,14 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use tailcast_proto::control_server::{Control, ControlServer};
+use tailcast_proto::control_server::{Control, ControlServer, SERVICE_NAME};
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Hello, Report};
+use tailcast_wire::access::limits;
 use tailcast_wire::transport;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
+use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -30,21 +32,15 @@ pub type Inbox = mpsc::Receiver<(MemberId, Mail)>;
 /// A process that leaves a ping unanswered for `timeout` counts as having left.
 pub fn serve(incoming: TcpIncoming, timeout: Duration) -> Inbox {
     let (mail, inbox) = mpsc::channel(INBOX);
-    let serving = transport::server()
+    let server = transport::server()
         .http2_keepalive_interval(Some(timeout))
-        .http2_keepalive_timeout(Some(timeout))
-        .serve_with_incoming(
-            ControlServer::new(Service {
-                mail,
-                attached: AtomicUsize::new(0),
-            }),
-            incoming,
-        );
-    tokio::spawn(async move {
-        if let Err(error) = serving.await {
-            tracing::error!(%error, "stopped serving");
-        }
+        .http2_keepalive_timeout(Some(timeout));
+    let control = ControlServer::new(Service {
+        mail,
+        attached: AtomicUsize::new(0),
     });
+    let routes = Routes::new(control.max_decoding_message_size(limits::REPORT_BYTES));
+    transport::serve(server, incoming, routes, &[SERVICE_NAME]);
     inbox
 }
 

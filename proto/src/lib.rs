@@ -4,5 +4,8 @@ mod convert;
 
 tonic::include_proto!("tailcast.v1");
 
+/// The `.proto` files, compiled, for reflection.
+pub const FILE_DESCRIPTOR_SET: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+
 /// Every process of a run must be of the same version.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

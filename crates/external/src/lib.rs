@@ -12,12 +12,16 @@ use tailcast_policy::{Audiences, ScriptedCopy};
 use tailcast_proto::Batch;
 use tailcast_proto::policy_client::PolicyClient;
 use tailcast_scenario::Scenario;
+use tailcast_wire::access::{self, Credentials};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Status;
 use tonic::transport::Endpoint;
 
 const CHECK_EVERY: Duration = Duration::from_millis(100);
+/// A policy outlives a run, and so may have credentials of its own.
+const CREDENTIALS_FILE_VARIABLE: &str = "TAILCAST_POLICY_CREDENTIALS_FILE";
+const SECURE: &str = "https://";
 
 pub fn address(scenario: &Scenario) -> Result<Endpoint, InputError> {
     let remedy = "set policy.address to the HOST:PORT at which your policy listens";
@@ -26,10 +30,26 @@ pub fn address(scenario: &Scenario) -> Result<Endpoint, InputError> {
         .address
         .as_ref()
         .ok_or_else(|| InputError::new("the policy `external` has no address", remedy))?;
-    let endpoint = Endpoint::from_shared(format!("http://{address}"))
+    let endpoint = match address.strip_prefix(SECURE) {
+        Some(address) => credentials()?.endpoint(address),
+        None => Endpoint::from_shared(format!("http://{address}")),
+    };
+    let endpoint = endpoint
         .ok()
         .filter(|endpoint| endpoint.uri().port().is_some());
     endpoint.ok_or_else(|| InputError::new(format!("{address:?} is not an address"), remedy))
+}
+
+fn credentials() -> Result<Credentials, InputError> {
+    if let Some(own) = Credentials::named_by(CREDENTIALS_FILE_VARIABLE)? {
+        return Ok(own);
+    }
+    access::current()?.ok_or_else(|| {
+        InputError::new(
+            format!("a policy.address with {SECURE} needs credentials"),
+            format!("set {CREDENTIALS_FILE_VARIABLE} to the file that your policy serves with"),
+        )
+    })
 }
 
 /// Gives up, with `None`, once `go_on` returns false.
@@ -91,10 +111,12 @@ async fn converse(
         .ok()
         .and_then(Result::ok);
     let mut client = PolicyClient::new(connected.ok_or_else(|| {
-        fault(
-            "cannot be reached".into(),
-            "start it first, or correct policy.address",
-        )
+        let remedy = if endpoint.uri().scheme_str() == Some("https") {
+            "start it first with the same credentials, or correct policy.address"
+        } else {
+            "start it first, or correct policy.address"
+        };
+        fault("cannot be reached".into(), remedy)
     })?);
 
     let (batches, outgoing) = mpsc::unbounded_channel();

@@ -7,6 +7,7 @@ use tailcast_model::MILLISECOND;
 use tailcast_proto::policy_server::{Policy, PolicyServer};
 use tailcast_proto::{Answer, Batch, CopyOrder};
 use tailcast_scenario::{Scenario, SyntheticSettings};
+use tailcast_wire::access::{self, Credentials};
 use tokio_stream::{Stream, StreamExt};
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
@@ -46,6 +47,10 @@ fn consult(address: String, timeout_ms: i64, go_on: bool) -> Result<Option<usize
 }
 
 fn serve(answers: fn(Streaming<Batch>) -> Answers) -> String {
+    serve_on(Server::builder(), answers)
+}
+
+fn serve_on(server: Server, answers: fn(Streaming<Batch>) -> Answers) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     listener.set_nonblocking(true).unwrap();
     let address = listener.local_addr().unwrap().to_string();
@@ -57,7 +62,7 @@ fn serve(answers: fn(Streaming<Batch>) -> Answers) -> String {
             .block_on(async {
                 let incoming =
                     TcpIncoming::from(tokio::net::TcpListener::from_std(listener).unwrap());
-                Server::builder()
+                server
                     .serve_with_incoming(PolicyServer::new(Mock(answers)), incoming)
                     .await
             })
@@ -122,4 +127,24 @@ fn each_fault_is_named() {
         let error = consult(address, timeout_ms, true).unwrap_err();
         assert!(error.contains(words), "no `{words}` in: {error}");
     }
+}
+
+#[test]
+fn an_https_policy_must_hold_our_credentials() {
+    let answers: fn(Streaming<Batch>) -> Answers =
+        |batches| Box::pin(batches.map(|_| Ok(copy_to(3))));
+    let ask = |bundle: &str| {
+        let server = Credentials::parse(bundle).unwrap().server();
+        consult(
+            format!("https://{}", serve_on(server, answers)),
+            30_000,
+            true,
+        )
+    };
+    let (ours, theirs) = (access::generate().unwrap(), access::generate().unwrap());
+    assert!(ask(&ours).unwrap_err().contains("needs credentials"));
+    access::install(&ours).unwrap();
+    assert_eq!(ask(&ours), Ok(Some(5)));
+    assert!(ask(&theirs).unwrap_err().contains("the same credentials"));
+    assert_eq!(consult(serve(answers), 30_000, true), Ok(Some(5)));
 }

@@ -1,15 +1,18 @@
-//! HTTP/2 settings and listening sockets.
+//! HTTP/2 settings and listening sockets, under the process's credentials.
 
 use std::net::{IpAddr, SocketAddr};
 
 use anyhow::Context;
 use tailcast_link::MAX_CHUNK;
-use tailcast_proto::content_server::{Content, ContentServer};
-use tailcast_proto::probe_server::ProbeServer;
+use tailcast_proto::content_server::{self, Content, ContentServer};
+use tailcast_proto::probe_server::{self, ProbeServer};
 use tokio::net::TcpSocket;
+use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Endpoint, Server};
 
+use crate::access::limits::{self, SizeChecked};
+use crate::access::{self, discovery};
 pub use crate::listening::Listening;
 use crate::probe::Prober;
 
@@ -26,7 +29,14 @@ const BACKLOG: u32 = 4_096;
 pub const CONTROL_MESSAGE_LIMIT: usize = 1 << 30;
 
 pub fn endpoint(address: &str) -> anyhow::Result<Endpoint> {
-    Ok(Endpoint::from_shared(format!("http://{address}"))
+    let endpoint = match (access::current()?, address.parse::<SocketAddr>()) {
+        (Some(credentials), _) => credentials.endpoint(address),
+        (None, Ok(address)) if !is_loopback(address) => {
+            return Err(access::needed_to(&format!("call {address}")).into());
+        }
+        (None, _) => Endpoint::from_shared(format!("http://{address}")),
+    };
+    Ok(endpoint
         .with_context(|| format!("`{address}` is not of the form HOST:PORT"))?
         .tcp_nodelay(true)
         .initial_stream_window_size(STREAM_WINDOW)
@@ -35,14 +45,27 @@ pub fn endpoint(address: &str) -> anyhow::Result<Endpoint> {
 }
 
 pub fn server() -> Server {
-    Server::builder()
+    let (server, streams) = match access::current() {
+        Ok(Some(credentials)) => (credentials.server(), limits::STREAMS),
+        Ok(None) => (Server::builder(), limits::STREAMS),
+        // `bind` reports bad credentials. Should a socket come from elsewhere, it takes no call.
+        Err(_) => (Server::builder(), 0),
+    };
+    server
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
-        .max_concurrent_streams(None)
+        .max_concurrent_streams(streams)
+}
+
+fn is_loopback(address: SocketAddr) -> bool {
+    address.ip().to_canonical().is_loopback()
 }
 
 /// Takes a port. Connections to it are refused until [`accept`] is called.
 pub fn bind(address: SocketAddr) -> anyhow::Result<TcpSocket> {
+    if access::current()?.is_none() && !is_loopback(address) {
+        return Err(access::needed_to(&format!("listen on {address}")).into());
+    }
     let bind = || {
         let socket = match address.ip() {
             IpAddr::V4(_) => TcpSocket::new_v4()?,
@@ -71,10 +94,25 @@ pub fn listen(address: SocketAddr) -> anyhow::Result<(TcpIncoming, SocketAddr)> 
 }
 
 pub fn serve_content(incoming: TcpIncoming, content: impl Content) {
-    let serving = server()
-        .add_service(ContentServer::new(content))
-        .add_service(ProbeServer::new(Prober))
-        .serve_with_incoming(incoming);
+    let content = ContentServer::new(SizeChecked(content));
+    let routes = Routes::new(content.max_decoding_message_size(limits::REQUEST_BYTES))
+        .add_service(ProbeServer::new(Prober).max_decoding_message_size(limits::REQUEST_BYTES));
+    let names = &[content_server::SERVICE_NAME, probe_server::SERVICE_NAME];
+    serve(server(), incoming, routes, names);
+}
+
+/// Serves `routes`, whose services are `names`, with health and reflection beside them.
+pub fn serve(
+    mut server: Server,
+    incoming: TcpIncoming,
+    routes: Routes,
+    names: &'static [&'static str],
+) {
+    let serving = async move {
+        let routes = discovery::add_to(routes, names).await?;
+        let router = server.add_routes(routes);
+        anyhow::Ok(router.serve_with_incoming(incoming).await?)
+    };
     tokio::spawn(async move {
         if let Err(error) = serving.await {
             tracing::error!(%error, "stopped serving");

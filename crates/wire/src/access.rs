@@ -1,1 +1,0 @@
-//! Who may call a role.

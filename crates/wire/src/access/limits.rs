@@ -1,0 +1,34 @@
+//! The most that a caller may ask of a server.
+
+use tailcast_proto::FetchRequest;
+use tailcast_proto::content_server::Content;
+use tonic::{Request, Response, Status};
+
+/// Bytes in a message to any service but Control. Real ones take a few hundred.
+pub const REQUEST_BYTES: usize = 64 << 10;
+/// Bytes in a message to Control. Results come in batches far below this.
+pub const REPORT_BYTES: usize = 4 << 20;
+/// Calls at once on one connection: twice the pacer's window, so that no operation waits here.
+pub const STREAMS: u32 = 1 << 17;
+/// 1 TiB, the largest that a scenario may have.
+pub const OBJECT_BYTES: u64 = 1 << 40;
+
+/// Refuses a size that no object can have, before a cache or a link makes room for it.
+pub(crate) struct SizeChecked<C>(pub C);
+
+#[tonic::async_trait]
+impl<C: Content> Content for SizeChecked<C> {
+    type FetchStream = C::FetchStream;
+
+    async fn fetch(
+        &self,
+        request: Request<FetchRequest>,
+    ) -> Result<Response<Self::FetchStream>, Status> {
+        if !(1..=OBJECT_BYTES).contains(&request.get_ref().size) {
+            return Err(Status::invalid_argument(
+                "an object has at least one byte, and at most 1 TiB",
+            ));
+        }
+        self.0.fetch(request).await
+    }
+}
