@@ -74,6 +74,8 @@ enum Command {
         #[command(flatten)]
         scenario: ScenarioArgs,
     },
+    /// Run one machine's share of the roles, for a controller started elsewhere, until the run ends
+    Host(tailcast_cluster::HostArgs),
     #[command(flatten)]
     Deploy(deploy::Command),
 }
@@ -98,6 +100,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
             let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
             Ok(())
         }
+        Command::Host(args) => tailcast_cluster::supervise(&args),
         Command::Deploy(command) => deploy::execute(command),
         Command::Generate { scenario, out } => generate::write(&scenario.one_workload()?, &out),
     }
