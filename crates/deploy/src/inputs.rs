@@ -1,0 +1,51 @@
+//! A scenario that reads its files from beside itself, so that it can move to another machine.
+
+use std::path::{Path, PathBuf};
+
+use tailcast_scenario::{Groups, Rtt, Scenario, Sites};
+
+pub struct Inputs {
+    pub scenario: Scenario,
+    /// Each of the user's files, and its copy's path from the scenario.
+    pub copies: Vec<(PathBuf, PathBuf)>,
+}
+
+impl Inputs {
+    pub fn of(scenario: &Scenario) -> Self {
+        let mut scenario = scenario.clone();
+        let mut copies: Vec<(PathBuf, PathBuf)> = Vec::new();
+        for (key, path) in files(&mut scenario) {
+            if let Some((_, copy)) = copies.iter().find(|(original, _)| original == path) {
+                path.clone_from(copy);
+                continue;
+            }
+            // A folder for each key lets files keep their names, though two be the same.
+            let copy = Path::new(key).join(path.file_name().unwrap_or_default());
+            copies.push((std::mem::replace(path, copy.clone()), copy));
+        }
+        Self { scenario, copies }
+    }
+}
+
+fn files(scenario: &mut Scenario) -> Vec<(&'static str, &mut PathBuf)> {
+    let (workload, network) = (&mut scenario.workload, &mut scenario.network);
+    let optional = [
+        ("requests", &mut workload.requests),
+        ("follows", &mut workload.follows),
+        ("users", &mut workload.users),
+        ("objects", &mut workload.objects),
+        ("topology", &mut network.topology),
+    ];
+    let given = optional.into_iter();
+    let mut files = Vec::from_iter(given.filter_map(|(key, path)| Some((key, path.as_mut()?))));
+    if let Sites::File(path) = &mut network.sites {
+        files.push(("sites", path));
+    }
+    if let Groups::File(path) = &mut network.groups {
+        files.push(("groups", path));
+    }
+    if let Rtt::Table(path) = &mut network.rtt {
+        files.push(("rtt", path));
+    }
+    files
+}
