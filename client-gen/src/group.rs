@@ -3,11 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tailcast_model::{Host, ObjectId};
+use tailcast_model::{Host, Nanos, ObjectId, Served};
 use tailcast_proto::{Actor, Order, OrderResult};
 use tailcast_wire::{
-    Ask, Download, Fetch, OperationClock, Peers, PreciseTimer, Reporter, ShapedLink, TransferError,
-    nanos,
+    Ask, Failure, Fetch, OperationClock, Peers, PreciseTimer, Reporter, Retriever, nanos,
 };
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
@@ -17,7 +16,8 @@ const MAILBOX: usize = 256;
 
 /// What the groups of one process have in common.
 pub struct Shared {
-    pub peers: Peers,
+    pub peers: Arc<Peers>,
+    pub deadline: Nanos,
     pub timer: PreciseTimer,
     pub reporter: Reporter,
     pub tasks: TaskTracker,
@@ -33,8 +33,8 @@ impl GroupHandle {
     pub fn start(actor: Actor, shared: Arc<Shared>) -> Self {
         let (orders, mut mailbox) = mpsc::channel(MAILBOX);
         let group = Arc::new(Group {
+            retriever: Retriever::for_group(&actor, shared.peers.clone(), shared.deadline),
             name: actor.name,
-            downlink: ShapedLink::new(actor.bits_per_second),
             shared,
         });
         tokio::spawn(async move {
@@ -53,12 +53,12 @@ impl GroupHandle {
 
 struct Group {
     name: String,
-    downlink: ShapedLink,
+    retriever: Retriever,
     shared: Arc<Shared>,
 }
 
 impl Group {
-    async fn request(self: Arc<Self>, order: Order, due: Instant) {
+    async fn request(self: Arc<Self>, mut order: Order, due: Instant) {
         let shared = &self.shared;
         if shared
             .stopping
@@ -77,19 +77,21 @@ impl Group {
             id: order.id,
             ..OrderResult::default()
         };
-        if let Err(error) = self.download(order, stopwatch, &mut result).await {
-            tracing::warn!(group = self.name, host = order.surrogate, object = order.object, %error, "request failed");
-            result.failure = error.to_string();
+        if let Err(error) = self.download(&mut order, stopwatch, &mut result).await {
+            if !error.scripted {
+                tracing::warn!(group = self.name, host = order.surrogate, object = order.object, %error, "request failed");
+            }
+            (result.failure, result.scripted) = (error.to_string(), error.scripted);
         }
         shared.reporter.report(result).await;
     }
 
     async fn download(
         &self,
-        order: Order,
+        order: &mut Order,
         stopwatch: Instant,
         result: &mut OrderResult,
-    ) -> Result<(), TransferError> {
+    ) -> Result<(), Failure> {
         let shared = &self.shared;
         let clock = OperationClock::reading_at(stopwatch, order.start);
         let fetch = Fetch {
@@ -112,8 +114,13 @@ impl Group {
             horizon: order.horizon,
             timeout: shared.timeout,
         };
-        let surrogate = shared.peers.channel(Host::from_number(order.surrogate))?;
-        let mut download = Download::open(surrogate, &self.downlink, fetch, order.visit).await?;
+        let server = Host::from_number(order.surrogate);
+        let mut download =
+            self.retriever
+                .retrieve(server, fetch, order.visit.take(), &order.fallbacks);
+        if order.bypass {
+            download.bypass();
+        }
         loop {
             let received = download.next().await?;
             result.bytes += received.data.len() as u64;
@@ -125,6 +132,10 @@ impl Group {
                 result.buffering = nanos(stopwatch.elapsed());
             }
             if received.is_last {
+                let bypassed = download
+                    .detour()
+                    .bypassed
+                    .then(|| Served::bypassing(download.source(), download.detour()).into());
                 drop((download, received.data));
                 shared
                     .timer
@@ -132,7 +143,7 @@ impl Group {
                     .await;
                 result.measured = nanos(stopwatch.elapsed());
                 result.modelled = received.span.last - order.start;
-                result.served = received.served;
+                result.served = bypassed.or(received.served);
                 return Ok(());
             }
         }

@@ -64,19 +64,21 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         parts: args.parts,
         groups: args.groups,
     });
-    let (mut session, setup) = Session::attach(&args.attachment, role, RESULT_LINGER).await?;
-    if setup.peer_bits_per_second > 0 {
-        serve_content(
-            incoming,
-            Uploads {
-                bits_per_second: setup.peer_bits_per_second,
-                chunk: setup.chunk,
-                uplinks: Default::default(),
-            },
-        );
-    }
+    let (mut session, mut setup) = Session::attach(&args.attachment, role, RESULT_LINGER).await?;
+    // Also where users serve nobody, as it answers probes and health checks.
+    serve_content(
+        incoming,
+        Uploads {
+            bits_per_second: setup.peer_bits_per_second,
+            chunk: setup.chunk,
+            uplinks: Default::default(),
+        },
+    );
+    let peers = Arc::new(Peers::from_setup(&mut setup, usize::MAX));
+    session.keep_informed(peers.clone());
     let shared = Arc::new(Shared {
-        peers: Peers::new(setup.addresses, usize::MAX),
+        peers,
+        deadline: setup.deadline,
         timer: PreciseTimer::start().context("cannot create a timer")?,
         reporter: session.reporter(),
         tasks: TaskTracker::new(),
@@ -102,7 +104,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
             let group = groups
                 .get(&order.group)
                 .context("got an order for another process's group")?;
-            group.request(order, local_time(order.due)).await;
+            let due = local_time(order.due);
+            group.request(order, due).await;
         }
     }
 

@@ -23,6 +23,9 @@ impl Content for Uploads {
 
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
         let request = request.into_inner();
+        if self.bits_per_second == 0 {
+            return Err(Status::not_found("users serve nobody in this run"));
+        }
         let user = request
             .peer
             .ok_or_else(|| Status::invalid_argument("the request names no peer"))?;

@@ -1,23 +1,32 @@
 //! Records what the hosts report: the metrics, and the log of requests.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context as _;
-use tailcast_model::{Host, InputError, Network, Outcome, Served};
+use tailcast_model::{Host, InputError, Nanos, Outcome, Served};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_report::{
-    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Summary,
+    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Seating,
+    Summary, write_outcome,
 };
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Operation, Purpose};
 use tailcast_workload::World;
 
+use crate::journal::{self, Entry, Journal};
+
+const DISK_REMEDY: &str = "free some disk space, or choose another --out";
+
 pub struct Books<'a> {
-    network: &'a Network,
-    pub ledger: Ledger<'a>,
+    world: &'a World,
+    folder: PathBuf,
+    ledger: Ledger<'a>,
     log: Option<RequestLog<'a>>,
+    journal: Option<Journal>,
     writable: bool,
+    /// Something has happened that the run cannot go on from.
+    ended: bool,
 }
 
 pub fn refuse_earlier_results(folder: &Path) -> Result<(), InputError> {
@@ -42,12 +51,7 @@ pub fn start_folder(folder: &Path, scenario: &Scenario) -> anyhow::Result<()> {
 }
 
 impl<'a> Books<'a> {
-    pub fn open(
-        folder: &Path,
-        scenario: &Scenario,
-        world: &'a World,
-        speedup: f64,
-    ) -> anyhow::Result<Self> {
+    pub fn open(folder: &Path, scenario: &Scenario, world: &'a World) -> anyhow::Result<Self> {
         let World {
             workload, network, ..
         } = world;
@@ -55,15 +59,83 @@ impl<'a> Books<'a> {
         let open_log =
             || RequestLog::create(folder, workload, network, Mode::Emulated, counted_from);
         Ok(Self {
-            network,
-            ledger: tailcast_twin::open_ledger(scenario, world, speedup)?,
+            world,
+            folder: folder.to_owned(),
+            ledger: tailcast_twin::open_ledger(
+                scenario,
+                world,
+                scenario.replay.effective_speedup(),
+            )?,
             log: scenario.results.request_log.then(open_log).transpose()?,
+            journal: None,
             writable: true,
+            ended: false,
         })
     }
 
-    pub fn is_writable(&self) -> bool {
-        self.writable
+    pub fn keep_journal(&mut self, context: &Context, seating: Seating) -> anyhow::Result<()> {
+        let journal = Journal::create(&self.folder, self.world.workload.requests.len());
+        self.journal =
+            Some(journal.with_context(|| format!("cannot write in {}", self.folder.display()))?);
+        self.enter(Entry::Opened(Box::new(context.clone()), seating));
+        Ok(())
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.ended
+    }
+
+    /// Puts the journal on disk, as of the wall time `now`.
+    pub fn checkpoint(&mut self, now: Nanos) {
+        self.enter(Entry::Clock(now));
+        if let Some(Err(error)) = self.journal.as_mut().map(Journal::flush) {
+            self.journal_failed(error);
+        }
+    }
+
+    pub fn mark_incomplete(&mut self, cause: String, remedy: &str) {
+        self.enter(Entry::Incomplete {
+            cause,
+            remedy: remedy.to_owned(),
+        });
+    }
+
+    /// Only the first thing to end the run is its cause.
+    pub fn mark_ended(&mut self, cause: String, remedy: &str) {
+        if !self.ended {
+            self.enter(Entry::Ended {
+                cause,
+                remedy: remedy.to_owned(),
+            });
+        }
+    }
+
+    pub fn enter(&mut self, entry: Entry) {
+        if let Some(Err(error)) = self.journal.as_mut().map(|journal| journal.add(&entry)) {
+            self.journal_failed(error);
+        }
+        match entry {
+            Entry::Opened(_, seating) => self.ledger.seat(seating),
+            Entry::Clock(_) | Entry::Sent { .. } => {}
+            Entry::Request { record, scripted } => {
+                if scripted {
+                    self.ledger.add_explained_request(&record);
+                } else {
+                    self.ledger.add_request(&record);
+                }
+                if let Some(Err(error)) = self.log.as_mut().map(|log| log.add(record)) {
+                    self.writing_failed(&error);
+                }
+            }
+            Entry::Copy(record) => self.ledger.add_copy(&record),
+            Entry::Discard(time) => self.ledger.add_discard(time),
+            Entry::Unforeseen => self.ledger.add_unforeseen(),
+            Entry::Incomplete { cause, remedy } => self.ledger.mark_incomplete(cause, &remedy),
+            Entry::Ended { cause, remedy } => {
+                self.ended = true;
+                self.ledger.mark_ended(cause, &remedy);
+            }
+        }
     }
 
     pub fn record(
@@ -72,9 +144,10 @@ impl<'a> Books<'a> {
         foreseen: Option<Expected>,
         result: OrderResult,
     ) {
+        let network = &self.world.network;
         let served = result
             .served
-            .and_then(|served| served.to_model(self.network.surrogates.len() + 1));
+            .and_then(|served| served.to_model(network.surrogates.len() + 1));
         // Requests that race may swap which of them is the first to use a copy.
         let gist = |served: Served| (served.outcome, served.source, served.evictions);
         if served
@@ -82,10 +155,10 @@ impl<'a> Books<'a> {
             .is_some_and(|(served, foreseen)| gist(served) != gist(foreseen.served))
         {
             tracing::debug!(?operation, ?served, ?foreseen, "unforeseen");
-            self.ledger.add_unforeseen();
+            self.enter(Entry::Unforeseen);
         }
 
-        let (surrogate, bytes) = (operation.surrogate, result.bytes);
+        let (surrogate, bytes, time) = (operation.surrogate, result.bytes, operation.access.time);
         match (operation.purpose, served) {
             (Purpose::Request { index, .. }, _) => {
                 let completion = |served| Completion {
@@ -102,50 +175,65 @@ impl<'a> Books<'a> {
                     peer: operation.via.peer(),
                     result: served.map(completion).ok_or(result.failure),
                 };
-                self.ledger.add_request(&record);
-                if let Some(Err(error)) = self.log.as_mut().map(|log| log.add(record)) {
-                    self.writing_failed(&error);
-                }
+                self.enter(Entry::Request {
+                    record,
+                    scripted: result.scripted,
+                });
             }
             (Purpose::Copy, Some(served)) if served.outcome == Outcome::Miss => {
-                self.ledger.add_copy(&CopyRecord {
-                    time: operation.access.time,
+                self.enter(Entry::Copy(CopyRecord {
+                    time,
                     object: operation.access.object,
                     surrogate,
                     bytes,
                     served,
-                });
+                }));
             }
             (Purpose::Discard, Some(served)) if served.outcome == Outcome::Miss => {
-                self.ledger.add_discard(operation.access.time)
+                self.enter(Entry::Discard(time))
             }
-            (_, Some(_)) => {}
-            (_, None) => {
-                let name = self.network.name_of(Host::Surrogate(surrogate));
-                self.ledger.mark_incomplete(
+            (Purpose::Copy | Purpose::Discard, None) if !result.scripted => {
+                let name = network.name_of(Host::Surrogate(surrogate));
+                self.mark_incomplete(
                     format!("an order to {name} failed: {}", result.failure),
                     "see the logs",
                 );
             }
+            _ => {}
         }
     }
 
-    pub fn close(&mut self, context: Context) -> (Summary, Details) {
+    /// Writes the run's results.
+    pub fn close(&mut self, context: Context) -> anyhow::Result<(Summary, Details)> {
+        journal::release_reserve(&self.folder);
         if let Some(Err(error)) = self.log.take().map(RequestLog::finish) {
             self.writing_failed(&error);
+            self.ledger
+                .mark_ended("requests.csv lacks its last rows".to_owned(), DISK_REMEDY);
         }
-        (
+        let (summary, details) = (
             self.ledger.summary(context),
             self.ledger.details(Mode::Emulated),
-        )
+        );
+        write_outcome(&self.folder, &summary, &details)?;
+        journal::remove(&self.folder);
+        Ok((summary, details))
     }
 
-    fn writing_failed(&mut self, error: &anyhow::Error) {
-        tracing::error!("{error:#}");
-        (self.log, self.writable) = (None, false);
-        self.ledger.mark_incomplete(
-            format!("{error:#}"),
-            "free some disk space, or choose another --out",
+    fn journal_failed(&mut self, error: std::io::Error) {
+        let folder = self.folder.display();
+        self.writing_failed(
+            &anyhow::Error::new(error).context(format!("cannot write in {folder}")),
         );
+    }
+
+    /// Gives the results the room that the journal and the reserve had.
+    fn writing_failed(&mut self, error: &anyhow::Error) {
+        if std::mem::take(&mut self.writable) {
+            self.journal = None;
+            journal::remove(&self.folder);
+            tracing::error!("{error:#}");
+            self.mark_ended(format!("{error:#}"), DISK_REMEDY);
+        }
     }
 }

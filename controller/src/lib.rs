@@ -1,37 +1,37 @@
 //! The controller: directory, policy and pacing.
 
 mod books;
+mod conduct;
+mod journal;
 mod members;
 mod orders;
+mod real_network;
 mod replay;
 mod review;
+mod salvage;
 mod service;
 mod status;
 mod store;
+mod survey;
+mod switchboard;
+mod trouble;
 
 use std::io::Read;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::Context as _;
-use tailcast_model::InputError;
-use tailcast_pacer::Pacer;
-use tailcast_proto::{CacheSetup, Setup};
-use tailcast_report::{
-    Context, Details, Label, Mode, RunResult, Summary, Twin, Verdict, side_by_side, write_outcome,
-};
-use tailcast_scenario::{Pace, Run, Scenario};
-
-use tailcast_wire::process::{Interruptions, Parent};
-use tailcast_wire::{duration, transport};
+use tailcast_model::{Host, InputError, SurrogateId};
+use tailcast_report::{Label, RunResult, Verdict, side_by_side};
+use tailcast_scenario::{Run, Scenario};
+use tailcast_sim::Faults;
+use tailcast_wire::process::Parent;
 use tailcast_workload::World;
 
-use crate::books::Books;
 pub use crate::books::start_folder;
-use crate::members::Members;
-use crate::replay::Replay;
+use crate::conduct::conduct;
 pub use crate::review::Review;
-use crate::status::Announcer;
+pub use crate::salvage::salvage;
 pub use crate::status::Status;
 
 /// The controller of a tailcast run: it applies the policy, paces the trace and writes the results.
@@ -62,6 +62,10 @@ pub struct Args {
     #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:7400")]
     listen: SocketAddr,
 
+    /// Conduct no run, but make the results in --out of one whose controller died
+    #[arg(long)]
+    salvage: bool,
+
     /// Take the loaded workload on standard input, and give status lines on standard output
     #[arg(long, hide = true)]
     launched: bool,
@@ -73,6 +77,19 @@ pub struct Args {
 /// The form in which the launcher, which has loaded and ranked a workload once, hands it over.
 pub fn encode_world(world: &World) -> anyhow::Result<Vec<u8>> {
     Ok(postcard::to_stdvec(world)?)
+}
+
+/// The surrogates that a scripted fault will stop, each of which needs a process to itself.
+pub fn stopped_by_script(
+    scenario: &Scenario,
+    world: &World,
+) -> Result<Vec<SurrogateId>, InputError> {
+    let stopped = Faults::of(scenario, &world.workload, &world.network)?.stopped();
+    let surrogate = |host| match host {
+        Host::Surrogate(id) => Some(id),
+        Host::Origin => None,
+    };
+    Ok(stopped.into_iter().filter_map(surrogate).collect())
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -87,7 +104,6 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     }
 
     let world = tailcast_workload::load(&scenario)?;
-    let (summary, details) = conduct(&args, &scenario, &world).await?;
     let settings = scenario.settings().collect();
     let label = Label {
         name,
@@ -95,6 +111,21 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         settings,
         ..Label::default()
     };
+    if args.salvage {
+        let found = salvage(
+            &args.out,
+            &scenario,
+            &world,
+            "the controller died".to_owned(),
+        )?;
+        anyhow::ensure!(
+            found,
+            "{} holds no journal of an unfinished run",
+            args.out.display()
+        );
+        return label.write_to(&args.out);
+    }
+    let (summary, details) = conduct(&args, &scenario, &world).await?;
     label.write_to(&args.out)?;
     let fidelity = summary.fidelity.clone();
     println!(
@@ -126,78 +157,4 @@ fn only_run(args: &Args) -> Result<Run, InputError> {
         .in_file(&args.scenario)),
         _ => Ok(runs.swap_remove(0)),
     }
-}
-
-async fn conduct(
-    args: &Args,
-    scenario: &Scenario,
-    world: &World,
-) -> anyhow::Result<(Summary, Details)> {
-    let World {
-        workload, network, ..
-    } = world;
-    let review = Review::of(scenario, world)?;
-
-    let simulator = review.simulator(scenario, world)?;
-    let figures = *simulator.setup();
-    review
-        .simulated
-        .context
-        .notes
-        .iter()
-        .for_each(|note| tracing::info!("{note}"));
-    if !args.launched {
-        books::refuse_earlier_results(&args.out)?;
-    }
-
-    let mut interruptions = Interruptions::watch()?;
-    let (incoming, address) = transport::listen(args.listen)?;
-    let mut members = Members::new(
-        network,
-        service::serve(incoming, duration(scenario.replay.timeout)),
-    );
-    let mut announcer = Announcer::new(args.launched);
-    announcer.announce(Status::Listening {
-        address,
-        store: review.store().to_owned(),
-        warnings: review.warnings.clone(),
-        operations: review.operations,
-    });
-    let setup = Setup {
-        chunk: figures.chunk,
-        timeout: scenario.replay.timeout,
-        cache: Some(CacheSetup::new(figures.cache, review.keep_bytes)),
-        peer_bits_per_second: if scenario.peers.cache_objects > 0 {
-            scenario.peers.bandwidth
-        } else {
-            0
-        },
-        open_loop: scenario.replay.pace == Pace::Realtime,
-        ..Setup::default()
-    };
-    tokio::select! {
-        assembled = members.assemble(setup, workload) => assembled?,
-        () = interruptions.next() => anyhow::bail!("interrupted before the run began"),
-    }
-
-    if !args.launched {
-        start_folder(&args.out, scenario)?;
-    }
-    let books = Books::open(&args.out, scenario, world, figures.speedup)?;
-    let pacer = Pacer::new(simulator, scenario.replay.pace, network.surrogates.len());
-    let mut ended = Replay::new(pacer, members, books, world)
-        .run(&mut interruptions, &mut announcer)
-        .await;
-    let context = Context {
-        mode: Mode::Emulated,
-        store: Some(review.store().to_owned()),
-        payload_sent: ended.payload_sent,
-        wall_s: Some(ended.wall.as_secs_f64()),
-        twin: Some(Twin::from(&review.simulated)),
-        ..review.simulated.context
-    };
-    let (summary, details) = ended.books.close(context);
-    write_outcome(&args.out, &summary, &details)?;
-    ended.members.dismiss().await;
-    Ok((summary, details))
 }

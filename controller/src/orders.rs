@@ -1,8 +1,8 @@
 //! Puts a released operation into the words of the protocol.
 
-use tailcast_model::{Host, Network, Workload};
+use tailcast_model::{Host, Nanos, Network, Workload};
 use tailcast_pacer::Release;
-use tailcast_proto::{Order, Visit};
+use tailcast_proto::{Order, Source, Visit};
 use tailcast_sim::{Purpose, Via};
 
 use crate::members::Members;
@@ -21,14 +21,34 @@ pub fn order_for(
         ..
     } = *release;
     let access = operation.access;
-    // Where no pull is foreseen, an object that is absent after all comes from the origin.
-    let source = operation.pulls_from.unwrap_or(Host::Origin);
-    let (group, one_way) = match operation.purpose {
+    let surrogate = Host::Surrogate(operation.surrogate);
+    let upload = operation.upload.map(Host::Surrogate);
+    // The last is the object's home, which is asked even if it is dead.
+    let living = || {
+        let home = operation.sources.last();
+        operation
+            .sources
+            .iter()
+            .filter(move |&host| Some(host) == home || !members.is_dead(*host))
+            .copied()
+    };
+    let source_at = |host: Host, rtt: Nanos| Source {
+        host: host.number(),
+        one_way: rtt / 2,
+        uploaded: upload == Some(host),
+    };
+    let mut to_pull_from =
+        living().map(|host| source_at(host, network.path(operation.surrogate, host).rtt));
+    let source = to_pull_from.next().unwrap_or_default();
+    let (group, one_way, fallbacks) = match operation.purpose {
         Purpose::Request { group, .. } => (
             group.0,
-            operation.via.one_way_from(group, workload, network),
+            operation.one_way_from(group, workload, network),
+            living()
+                .map(|host| source_at(host, network.rtt_to(group, host)))
+                .collect(),
         ),
-        Purpose::Copy | Purpose::Discard => (0, 0),
+        _ => (0, 0, Vec::new()),
     };
     Order {
         id: operation.id,
@@ -39,7 +59,7 @@ pub fn order_for(
         size: access.size,
         surrogate: match operation.via {
             Via::Peer(peer) => members.uploading_for(workload.group_of(peer.user)),
-            Via::Cache | Via::Upload => Host::Surrogate(operation.surrogate).number(),
+            Via::Cache | Via::Upload | Via::Nowhere => surrogate.number(),
         },
         uploaded: operation.via == Via::Upload,
         peer: operation.via.peer().map(|peer| peer.user.0),
@@ -47,16 +67,19 @@ pub fn order_for(
         discard: operation.purpose == Purpose::Discard,
         group,
         one_way,
+        fallbacks,
+        bypass: operation.via.peer().is_none() && members.is_dead(surrogate),
         visit: (operation.via == Via::Cache).then(|| Visit {
-            uploaded_to_source: operation.pulls_from_upload,
+            uploaded_to_source: source.uploaded,
             trace_time: access.time,
             cascade_began: access.cascade.began,
             cascade_latest: access.cascade.latest,
             turn: ticket.turn,
             after_all_below: ticket.after_all_below,
             after_turn: ticket.after_turn,
-            source: source.number(),
-            one_way_to_source: network.path(operation.surrogate, source).rtt / 2,
+            source: source.host,
+            one_way_to_source: source.one_way,
+            fallbacks: to_pull_from.collect(),
             one_way_to_origin: network.path(operation.surrogate, Host::Origin).rtt / 2,
         }),
     }

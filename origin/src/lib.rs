@@ -8,8 +8,10 @@ use tailcast_model::{Host, ObjectId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
 use tailcast_proto::{FetchRequest, Servers};
-use tailcast_wire::transport::{Listening, serve_content};
-use tailcast_wire::{Attachment, ChunkStream, Session, ShapedLink, process, respond_from_store};
+use tailcast_wire::transport::{Listening, accept, serve_content};
+use tailcast_wire::{
+    Attachment, ChunkStream, Session, ShapedLink, check_addressee, process, respond_from_store,
+};
 use tonic::{Request, Response, Status};
 
 /// The origin server of a tailcast run: it streams any object of the catalogue over its shaped link.
@@ -31,7 +33,7 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     process::yield_to_clients();
-    let (incoming, address) = args.listening.open(0)?;
+    let (socket, address) = args.listening.reserve(0)?;
     let role = Role::Servers(Servers {
         first_host: Host::Origin.number(),
         addresses: vec![address],
@@ -39,8 +41,9 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let (mut session, setup) = Session::attach(&args.attachment, role, Duration::ZERO).await?;
 
     let actor = setup.actors.first().context("the set-up names no server")?;
+    let incoming = accept(socket)?;
     tracing::info!(address = %incoming.local_addr()?, objects = setup.catalogue.len(), "origin serving");
-    let uplink = ShapedLink::new(actor.bits_per_second);
+    let uplink = ShapedLink::of(actor);
     serve_content(
         incoming,
         Origin {
@@ -72,6 +75,7 @@ impl Content for Origin {
 
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
         let request = request.into_inner();
+        check_addressee(&request, Host::Origin)?;
         let object = ObjectId(request.object);
         if self.catalogue.get(object.index()) != Some(&request.size) {
             return Err(Status::not_found(

@@ -17,6 +17,9 @@ impl From<model::Served> for Served {
             source: served.source.number(),
             evictions: served.evictions,
             first_use_of_copy: served.first_use_of_copy,
+            failovers: served.detour.failovers.into(),
+            bypassed: served.detour.bypassed,
+            unplanned: served.detour.unplanned,
         }
     }
 }
@@ -37,6 +40,11 @@ impl Served {
             source,
             evictions: self.evictions,
             first_use_of_copy: self.first_use_of_copy,
+            detour: model::Detour {
+                failovers: self.failovers.try_into().unwrap_or(u8::MAX),
+                bypassed: self.bypassed,
+                unplanned: self.unplanned,
+            },
         })
     }
 }

@@ -58,6 +58,11 @@ impl ShelfHandle {
         access: Access,
         plan: PullPlan,
     ) -> Result<Option<Met>, Status> {
+        // Earlier turns are released first, so one that is a second late was lost on the way.
+        let patience = plan
+            .fetch
+            .clock
+            .instant_of(plan.fetch.start.saturating_add(SECOND));
         let (reply, mut met) = oneshot::channel();
         self.send(Message::Visit(
             ticket,
@@ -69,11 +74,7 @@ impl ShelfHandle {
             }),
         ))
         .await;
-        // Earlier turns are released first, so one that is a second late was lost on the way.
-        let patience = plan
-            .fetch
-            .clock
-            .instant_of(plan.fetch.start.saturating_add(SECOND));
+
         if let Ok(met) = tokio::time::timeout_at(patience.into(), &mut met).await {
             return met.map_err(stopping);
         }
@@ -122,6 +123,7 @@ async fn keep_shelf(
             Message::PullEnded(object, None) => shelf.pull_failed(object),
         }
         while let Some(visitor) = turnstile.next_through() {
+            let visitor = *visitor;
             let start_pull = || puller.start(visitor.plan, handle.clone());
             let met = match visitor.errand {
                 Errand::Request => Some(shelf.request(&visitor.access, start_pull)),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Span};
-use tailcast_model::{Host, Nanos, ObjectId};
+use tailcast_model::{Detour, Host, Nanos, ObjectId};
 use tailcast_wire::payload;
 use tokio::sync::watch;
 use tonic::Status;
@@ -12,17 +12,24 @@ use tonic::Status;
 pub type Holding = tailcast_shelf::Holding<watch::Receiver<Progress>, Arc<Whole>>;
 pub type Met = tailcast_shelf::Met<watch::Receiver<Progress>, Arc<Whole>>;
 
+/// Where a pull's latest chunk came from, and how it came to ask there.
+#[derive(Clone, Copy)]
+pub struct Supplier {
+    pub source: Host,
+    pub detour: Detour,
+}
+
 /// What a pull has brought so far. Any number of responses stream from it.
 pub struct Progress {
-    pub source: Host,
+    pub supplier: Supplier,
     pub spans: Vec<Span>,
     /// Empty where the store regenerates bytes.
     pub kept: Vec<Bytes>,
-    pub failure: Option<String>,
+    pub failure: Option<Status>,
 }
 
 pub struct Whole {
-    pub source: Host,
+    pub supplier: Supplier,
     pub complete_at: Nanos,
     /// Empty where the store regenerates bytes.
     pub kept: Vec<Bytes>,
@@ -31,7 +38,7 @@ pub struct Whole {
 pub struct ReadChunk {
     pub at_hand: Span,
     pub data: Bytes,
-    pub source: Host,
+    pub supplier: Supplier,
 }
 
 /// Waits until the chunk at `index` is here.
@@ -41,7 +48,7 @@ pub async fn read(
     chunks: Chunks,
     index: usize,
 ) -> Result<ReadChunk, Status> {
-    let chunk = |at_hand, kept: &[Bytes], source| {
+    let chunk = |at_hand, kept: &[Bytes], supplier| {
         let data = kept
             .get(index)
             .cloned()
@@ -49,24 +56,24 @@ pub async fn read(
         Ok(ReadChunk {
             at_hand,
             data,
-            source,
+            supplier,
         })
     };
     match holding {
         Holding::Whole(whole) => chunk(
             chunks.held_since(index, whole.complete_at),
             &whole.kept,
-            whole.source,
+            whole.supplier,
         ),
         Holding::Arriving(progress) => {
             let progress = progress
                 .wait_for(|progress| progress.spans.len() > index || progress.failure.is_some());
             let progress = progress
                 .await
-                .map_err(|_| Status::aborted("the pull ended short of this chunk"))?;
+                .map_err(|_| Status::failed_precondition("the pull ended short of this chunk"))?;
             match &progress.failure {
-                Some(failure) => Err(Status::unavailable(failure)),
-                None => chunk(progress.spans[index], &progress.kept, progress.source),
+                Some(failure) if progress.spans.len() <= index => Err(failure.clone()),
+                _ => chunk(progress.spans[index], &progress.kept, progress.supplier),
             }
         }
     }

@@ -12,10 +12,10 @@ use anyhow::Context;
 use tailcast_model::{Host, SurrogateId};
 use tailcast_proto::Servers;
 use tailcast_proto::hello::Role;
-use tailcast_wire::transport::{Listening, serve_content};
+use tailcast_wire::transport::{Listening, accept, serve_content};
 use tailcast_wire::{
-    Attachment, CONNECTIONS_PER_SURROGATE, OperationClock, Peers, Session, ShapedLink, duration,
-    process,
+    Attachment, CONNECTIONS_PER_SURROGATE, OperationClock, Peers, Retriever, Session, ShapedLink,
+    duration, process,
 };
 
 use crate::actor::ShelfHandle;
@@ -51,43 +51,50 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     process::yield_to_clients();
-    let sockets = (0..args.count).map(|nth| args.listening.open(nth));
+    let sockets = (0..args.count).map(|nth| args.listening.reserve(nth));
     let (sockets, addresses): (Vec<_>, Vec<_>) = sockets.collect::<anyhow::Result<_>>()?;
     let first_host = Host::Surrogate(SurrogateId(args.first)).number();
     let role = Role::Servers(Servers {
         first_host,
         addresses,
     });
-    let (mut session, setup) = Session::attach(&args.attachment, role, Duration::ZERO).await?;
+    let (mut session, mut setup) = Session::attach(&args.attachment, role, Duration::ZERO).await?;
 
-    let cache = setup.cache.context("the set-up describes no cache")?;
+    let cache = setup
+        .cache
+        .take()
+        .context("the set-up describes no cache")?;
     let config = cache
         .config()
         .context("the set-up names an unknown eviction scheme")?;
-    let peers = Arc::new(Peers::new(
-        setup.addresses,
+    let peers = Arc::new(Peers::from_setup(
+        &mut setup,
         CONNECTIONS_PER_SURROGATE * sockets.len(),
     ));
     let mut surrogates = Vec::new();
-    for ((incoming, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
+    for ((socket, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
+        let incoming = accept(socket)?;
         tracing::info!(name = actor.name, address = %incoming.local_addr()?, "surrogate serving");
         let puller = Puller {
-            name: actor.name,
-            peers: peers.clone(),
-            downlink: ShapedLink::new(actor.bits_per_second),
+            name: actor.name.clone(),
+            retriever: Retriever::for_surrogate(&actor, peers.clone(), setup.deadline),
             keep_bytes: cache.keep_bytes,
         };
         let surrogate = Surrogate {
             id: SurrogateId(id),
             shelf: ShelfHandle::start(config, puller),
-            uplink: ShapedLink::new(actor.bits_per_second),
+            uplink: ShapedLink::of(&actor),
             chunk: setup.chunk,
             timeout: duration(setup.timeout),
         };
         serve_content(incoming, surrogate.clone());
         surrogates.push(surrogate);
     }
-    peers.warm(Host::Origin).await?;
+    // A surrogate that comes back from a fault may find the origin in one.
+    if let Err(error) = peers.warm(Host::Origin).await {
+        tracing::warn!("{error:#}");
+    }
+    session.keep_informed(peers);
     session.ready().await;
 
     while let Some(orders) = session.next_orders().await? {

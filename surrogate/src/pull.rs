@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
-use tailcast_model::{Host, Nanos};
-use tailcast_wire::{Download, Fetch, Peers, ShapedLink, TransferError};
+use tailcast_model::{Detour, Host};
+use tailcast_proto::Source;
+use tailcast_wire::{Failure, Fetch, Retrieval, Retriever};
 use tokio::sync::watch;
+use tonic::{Code, Status};
 
 use crate::actor::ShelfHandle;
-use crate::content::{Progress, Whole};
+use crate::content::{Progress, Supplier, Whole};
 
 /// The pull to make if the object turns out to be absent.
-#[derive(Clone, Copy)]
 pub struct PullPlan {
     pub source: Host,
     pub fetch: Fetch,
-    pub one_way_to_origin: Nanos,
+    pub fallbacks: Vec<Source>,
 }
 
 pub struct Puller {
     pub name: String,
-    pub peers: Arc<Peers>,
-    pub downlink: ShapedLink,
+    pub retriever: Retriever,
     pub keep_bytes: bool,
 }
 
@@ -32,19 +32,36 @@ impl Puller {
         shelf: ShelfHandle,
     ) -> watch::Receiver<Progress> {
         let (progress, reader) = watch::channel(Progress {
-            source: plan.source,
+            supplier: Supplier {
+                source: plan.source,
+                detour: Detour::default(),
+            },
             spans: Vec::new(),
             kept: Vec::new(),
             failure: None,
         });
         let puller = self.clone();
         tokio::spawn(async move {
-            if let Err(error) = puller.pull(plan, &progress, &shelf).await {
-                let source = progress.borrow().source.number();
+            let mut retrieval =
+                puller
+                    .retriever
+                    .retrieve(plan.source, plan.fetch, None, &plan.fallbacks);
+            if let Err(Failure { error, scripted }) =
+                puller.pull(&plan, &mut retrieval, &progress, &shelf).await
+            {
+                let source = retrieval.source().number();
                 let failure = format!("{} could not pull from host {source}: {error}", puller.name);
-                tracing::warn!(object = plan.fetch.object.0, "{failure}");
+                if !scripted {
+                    tracing::warn!(object = plan.fetch.object.0, "{failure}");
+                }
                 shelf.pull_ended(plan.fetch.object, None).await;
-                progress.send_modify(|progress| progress.failure = Some(failure));
+                let code = if scripted {
+                    Code::Aborted
+                } else {
+                    Code::FailedPrecondition
+                };
+                progress
+                    .send_modify(|progress| progress.failure = Some(Status::new(code, failure)));
             }
         });
         reader
@@ -52,44 +69,38 @@ impl Puller {
 
     async fn pull(
         &self,
-        plan: PullPlan,
+        plan: &PullPlan,
+        retrieval: &mut Retrieval<'_>,
         progress: &watch::Sender<Progress>,
         shelf: &ShelfHandle,
-    ) -> Result<(), TransferError> {
-        let mut download = match self.open(plan.source, plan.fetch).await {
-            // The holder evicted it in the instant since the controller chose. The trip there counts.
-            Err(TransferError::NotHeld) if plan.source != Host::Origin => {
-                progress.send_modify(|progress| progress.source = Host::Origin);
-                let asked_at = plan.fetch.asked_at + 2 * plan.fetch.one_way;
-                self.open(
-                    Host::Origin,
-                    Fetch {
-                        asked_at,
-                        one_way: plan.one_way_to_origin,
-                        ..plan.fetch
-                    },
-                )
-                .await?
-            }
-            opened => opened?,
-        };
+    ) -> Result<(), Failure> {
         loop {
-            let received = download.next().await?;
+            let received = retrieval.next().await?;
+            let supplier = Supplier {
+                source: retrieval.source(),
+                detour: Detour {
+                    bypassed: false,
+                    ..retrieval.detour()
+                },
+            };
             let kept = self.keep_bytes.then_some(received.data);
             if received.is_last {
                 // The shelf hears first, so that whatever follows these responses finds it whole.
-                let whole = {
-                    let progress = progress.borrow();
-                    let kept = progress.kept.iter().cloned().chain(kept.clone()).collect();
-                    Whole {
-                        source: progress.source,
-                        complete_at: received.span.last,
-                        kept,
-                    }
+                let whole = Whole {
+                    supplier,
+                    complete_at: received.span.last,
+                    kept: progress
+                        .borrow()
+                        .kept
+                        .iter()
+                        .cloned()
+                        .chain(kept.clone())
+                        .collect(),
                 };
                 shelf.pull_ended(plan.fetch.object, Some(whole)).await;
             }
             progress.send_modify(|progress| {
+                progress.supplier = supplier;
                 progress.spans.push(received.span);
                 progress.kept.extend(kept);
             });
@@ -97,9 +108,5 @@ impl Puller {
                 return Ok(());
             }
         }
-    }
-
-    async fn open(&self, source: Host, fetch: Fetch) -> Result<Download, TransferError> {
-        Download::open(self.peers.channel(source)?, &self.downlink, fetch, None).await
     }
 }

@@ -5,15 +5,16 @@ use std::time::Duration;
 use tailcast_link::{Chunks, Reservation};
 use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
-use tailcast_proto::{FetchRequest, Order, OrderResult, Timing, Visit};
+use tailcast_proto::{FetchRequest, Order, OrderResult, Source, Timing, Visit};
 
 use tailcast_wire::{
-    Ask, ChunkStream, Fetch, OperationClock, ShapedLink, Upload, respond, respond_from_store,
+    Ask, ChunkStream, Fetch, OperationClock, ShapedLink, Upload, check_addressee, respond,
+    respond_from_store,
 };
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
 
 use crate::actor::{Errand, ShelfHandle};
-use crate::content::{Holding, Met, read};
+use crate::content::{Holding, Met, Supplier, read};
 use crate::pull::PullPlan;
 
 #[derive(Clone)]
@@ -41,6 +42,7 @@ impl Content for Surrogate {
 
     async fn fetch(&self, request: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
         let request = request.into_inner();
+        check_addressee(&request, Host::Surrogate(self.id))?;
         if request.uploaded {
             let served = Served::plainly(Outcome::Hit, Host::Surrogate(self.id));
             return respond_from_store(request, &self.uplink, self.chunk, Some(served.into()))
@@ -52,6 +54,7 @@ impl Content for Surrogate {
             timing,
             visit,
             weight,
+            first_chunk,
             ..
         } = request;
         let timing = timing.unwrap_or_default();
@@ -90,11 +93,11 @@ impl Content for Surrogate {
                 .flatten()
         };
         respond(size, async_stream::try_stream! {
-            for index in 0..chunks.count() {
+            for index in first_chunk as usize..chunks.count() {
                 let read = read(&mut holding, arrival.object, chunks, index).await?;
-                let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await;
+                let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await?;
                 if let Some(met) = met.as_ref().filter(|_| chunks.is_last(index)) {
-                    chunk.served = Some(account(met, id, read.source, timing.arrival, read.at_hand.last).into());
+                    chunk.served = Some(account(met, id, read.supplier, timing.arrival, read.at_hand.last).into());
                 }
                 yield chunk;
             }
@@ -110,6 +113,7 @@ impl Surrogate {
             clock: clock.now(),
             arrival: order.start,
             horizon: order.horizon,
+            cut_at: None,
         };
         let arrival = Arrival {
             object: ObjectId(order.object),
@@ -136,6 +140,7 @@ impl Surrogate {
             },
             Err(status) => OrderResult {
                 failure: status.message().to_owned(),
+                scripted: status.code() == Code::Aborted,
                 ..result
             },
         }
@@ -163,7 +168,7 @@ impl Surrogate {
             account(
                 &met,
                 self.id,
-                last.source,
+                last.supplier,
                 arrival.timing.arrival,
                 last.at_hand.last,
             ),
@@ -204,13 +209,26 @@ impl Surrogate {
             horizon: timing.horizon,
             timeout: self.timeout,
         };
-        let plan = PullPlan {
-            source: Host::from_number(visit.source),
-            fetch,
-            one_way_to_origin: visit.one_way_to_origin,
-        };
+        let (ticket, access) = (visit.ticket(), visit.access(object, size));
+        let (source, mut fallbacks) = (Host::from_number(visit.source), visit.fallbacks);
+        if fallbacks.is_empty() && source != Host::Origin && !visit.uploaded_to_source {
+            fallbacks.push(Source {
+                host: Host::Origin.number(),
+                one_way: visit.one_way_to_origin,
+                uploaded: false,
+            });
+        }
         self.shelf
-            .visit(errand, visit.ticket(), visit.access(object, size), plan)
+            .visit(
+                errand,
+                ticket,
+                access,
+                PullPlan {
+                    source,
+                    fetch,
+                    fallbacks,
+                },
+            )
             .await
     }
 
@@ -228,13 +246,14 @@ impl Surrogate {
 fn account(
     met: &Met,
     surrogate: SurrogateId,
-    source: Host,
+    supplier: Supplier,
     arrival: Nanos,
     complete_at: Nanos,
 ) -> Served {
     let served = Served {
         outcome: Outcome::Miss,
-        source,
+        source: supplier.source,
+        detour: supplier.detour,
         evictions: met.evicted.len() as u32,
         first_use_of_copy: met.first_use_of_copy,
     };

@@ -1,5 +1,7 @@
 //! What goes wrong must show in the results, and leave no process behind.
 
+use std::panic::AssertUnwindSafe;
+use std::process::Command;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -80,26 +82,88 @@ fn ctrl_c_keeps_what_was_measured() {
 }
 
 #[test]
-fn a_dead_surrogate_makes_the_run_incomplete() {
-    let case = Case::three_sites(&steady_requests(60));
-    let launcher = start_realtime(&case, "");
-    let processes = case.await_replay("pull");
-    sleep(Duration::from_secs(1));
-    kill_process(processes["Lima-1"], Signal::KILL).unwrap();
-    launcher.finish().expect_status(1);
-    assert_incomplete(&case, "surrogate Lima-1 died");
+fn a_surrogate_that_dies_or_freezes_for_good_is_survived() {
+    for signal in [Signal::KILL, Signal::STOP] {
+        let case = Case::three_sites(&steady_requests(8));
+        let launcher = start_realtime(&case, "--set replay.timeout=1s --set faults.deadline=500ms");
+        let processes = case.await_replay("pull");
+        sleep(Duration::from_secs(1));
+        kill_process(processes["Rome-1"], signal).unwrap();
+        launcher.finish().expect_status(1);
+
+        let (summary, rows) = (case.summary("pull"), case.requests("pull"));
+        assert_eq!(summary["fidelity"]["verdict"], "incomplete");
+        assert!(
+            summary["fidelity"]["cause"]
+                .as_str()
+                .unwrap()
+                .contains("Rome-1"),
+            "{summary}"
+        );
+        assert_eq!(
+            (&summary["completed"], &summary["failed"]),
+            (&320.into(), &0.into())
+        );
+        let waited: Vec<_> = rows.iter().filter(|row| row["failovers"] != "0").collect();
+        assert!(!waited.is_empty() && waited.iter().all(|row| number(row, "response_ms") > 500.0));
+        let last = &rows[319];
+        assert_eq!(
+            [&last["user"], &last["failovers"], &last["source"]],
+            ["rita", "0", "Oslo-1"],
+            "the dead are forgotten"
+        );
+        assert!(!processes.into_values().any(is_running));
+    }
 }
 
 #[test]
-fn a_surrogate_frozen_for_good_does_not_hang_the_run() {
-    let case = Case::three_sites(&steady_requests(60));
-    let launcher = start_realtime(&case, "--set replay.timeout=1s");
-    let processes = case.await_replay("pull");
-    sleep(Duration::from_secs(1));
-    kill_process(processes["Rome-1"], Signal::STOP).unwrap();
-    launcher.finish().expect_status(1);
-    assert_incomplete(&case, "Rome-1");
-    assert!(!processes.into_values().any(is_running));
+fn losing_any_other_role_ends_the_run_and_keeps_what_was_measured() {
+    for (name, cause) in [
+        ("origin", "the origin died"),
+        ("part 0", "client-gen died"),
+        ("controller", "controller"),
+    ] {
+        let case = Case::three_sites(&steady_requests(600));
+        let launcher = start_realtime(&case, "");
+        let processes = case.await_replay("pull");
+        sleep(Duration::from_secs(2));
+        kill_process(processes[name], Signal::KILL).unwrap();
+        launcher.finish().expect_status(1).expect_message(cause);
+        assert_incomplete(&case, cause);
+        assert!(
+            case.path("out/report.html").exists()
+                && !case.path("out/runs/pull/journal.tmp").exists()
+        );
+        assert!(!processes.into_values().any(is_running));
+    }
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn a_full_disk_ends_the_run_and_keeps_what_was_measured() {
+    let case = Case::three_sites(&steady_requests(600));
+    let succeeds = |program, args: &str| {
+        Command::new(program)
+            .args(args.split(' '))
+            .arg(case.path("out"))
+            .status()
+            .unwrap()
+            .success()
+    };
+    assert!(succeeds("mkdir", "-p") && succeeds("mount", "-t tmpfs -o size=8m tmpfs"));
+    let outcome = std::panic::catch_unwind(AssertUnwindSafe(|| {
+        let launcher = start_realtime(&case, "");
+        let processes = case.await_replay("pull");
+        sleep(Duration::from_secs(1));
+        std::fs::write(case.path("out/filler"), vec![0; 8 << 20]).unwrap_err();
+        launcher
+            .finish()
+            .expect_status(1)
+            .expect_message("No space left");
+        assert_incomplete(&case, "No space left");
+        assert!(!processes.into_values().any(is_running));
+    }));
+    assert!(succeeds("umount", "-l") && outcome.is_ok());
 }
 
 #[test]

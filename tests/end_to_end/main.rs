@@ -4,6 +4,7 @@
 mod access;
 mod by_hand;
 mod command_line;
+mod compatibility;
 mod deploy;
 mod faults;
 mod harness;
@@ -12,6 +13,7 @@ mod paces;
 mod policies;
 mod public_data;
 mod report;
+mod scripted_faults;
 mod sweeps;
 mod timing;
 mod workloads;

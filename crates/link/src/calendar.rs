@@ -2,6 +2,7 @@ use std::collections::VecDeque;
 
 use tailcast_model::{Nanos, SECOND};
 
+use crate::faults::{Slowdown, Warp};
 use crate::reservations::Turns;
 
 /// When a chunk's first and last bytes pass some point, on the run's timeline.
@@ -29,6 +30,8 @@ pub struct Link {
     /// The end of the last of them. Most bookings find their link idle, and need look no further.
     idle_from: Nanos,
     pub(crate) turns: Turns,
+    /// Where there is one, `busy` and `idle_from` are on its timeline.
+    warp: Option<Box<Warp>>,
 }
 
 impl Link {
@@ -38,6 +41,21 @@ impl Link {
             busy: VecDeque::new(),
             idle_from: Nanos::MIN,
             turns: Turns::default(),
+            warp: None,
+        }
+    }
+
+    /// Call before the first booking.
+    pub fn slowed(self, slowdowns: &[Slowdown]) -> Self {
+        let warp = || {
+            Box::new(Warp {
+                slowdowns: slowdowns.to_vec(),
+                full_rate: self.bits_per_second,
+            })
+        };
+        Self {
+            warp: (!slowdowns.is_empty()).then(warp),
+            ..self
         }
     }
 
@@ -47,6 +65,20 @@ impl Link {
     /// more than its rate, and is never idle while a booked chunk waits.
     #[inline]
     pub fn book(&mut self, ready: Nanos, bytes: u32) -> Span {
+        let booked = self.book_at_full_rate(self.warped(ready), bytes);
+        self.warp.as_ref().map_or(booked, |warp| Span {
+            first: warp.back(booked.first).max(ready),
+            last: warp.back(booked.last).max(ready),
+        })
+    }
+
+    #[inline]
+    fn warped(&self, time: Nanos) -> Nanos {
+        self.warp.as_ref().map_or(time, |warp| warp.forward(time))
+    }
+
+    #[inline]
+    fn book_at_full_rate(&mut self, ready: Nanos, bytes: u32) -> Span {
         let bit_nanos = u128::from(bytes) * 8 * SECOND as u128;
         let needed = bit_nanos.div_ceil(self.bits_per_second.into()) as Nanos;
         if ready < self.idle_from {
@@ -128,6 +160,7 @@ impl Link {
     #[inline]
     pub fn forget_before(&mut self, horizon: Nanos) {
         self.turns.forget_before(horizon);
+        let horizon = self.warped(horizon);
         if self.idle_from < horizon {
             self.busy.clear();
         }

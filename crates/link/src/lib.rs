@@ -5,10 +5,12 @@
 
 mod calendar;
 mod chunks;
+mod faults;
 mod flow;
 mod reservations;
 
 pub use calendar::{Link, Span};
 pub use chunks::{Chunks, MAX_CHUNK, default_chunk};
+pub use faults::{Cut, LinkFaults, NO_FAULTS, Slowdown};
 pub use flow::Flow;
 pub use reservations::Reservation;

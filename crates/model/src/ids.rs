@@ -28,7 +28,7 @@ index_types! {
 }
 
 /// A server that bytes can come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Host {
     Origin,
     Surrogate(SurrogateId),

@@ -101,6 +101,15 @@ impl Network {
         }
     }
 
+    /// The round trip from a group to any server, by way of the group's own site.
+    pub fn rtt_to(&self, group: GroupId, host: Host) -> Nanos {
+        let (group, site) = (&self.groups[group.index()], self.site_of(host));
+        if group.site == site {
+            return group.rtt;
+        }
+        group.rtt + self.site_paths[group.site.index() * self.sites.len() + site.index()].rtt
+    }
+
     /// The origin, then the surrogates.
     pub fn hosts(&self) -> impl Iterator<Item = Host> + use<> {
         (0..=self.surrogates.len() as u32).map(Host::from_number)

@@ -1,3 +1,5 @@
+use serde::{Deserialize, Serialize};
+
 use crate::{Host, Nanos, SurrogateId, UserId};
 
 /// The cascade that an object is in, as the controller last saw it. Both are trace times.
@@ -8,7 +10,7 @@ pub struct Cascade {
     pub latest: Nanos,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Outcome {
     /// The surrogate held the whole object.
     Hit,
@@ -31,7 +33,7 @@ impl Outcome {
 }
 
 /// A surrogate's account of how it met a request or a copy order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Served {
     /// For a copy order, `Miss` means that it was carried out.
     pub outcome: Outcome,
@@ -40,10 +42,22 @@ pub struct Served {
     pub evictions: u32,
     /// When the object was copied here, if this is the first request to use that copy.
     pub first_use_of_copy: Option<Nanos>,
+    pub detour: Detour,
+}
+
+/// What went wrong on the way to bytes that did arrive.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Detour {
+    /// How often a deadline passed, and the next source was asked.
+    pub failovers: u8,
+    /// The client fetched straight from the source, and no cache was filled.
+    pub bypassed: bool,
+    /// No scripted fault explains one of the failovers.
+    pub unplanned: bool,
 }
 
 /// The user who serves a request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Peer {
     pub user: UserId,
     /// From the requester: 1, 2, or 3 for any more.
@@ -58,18 +72,31 @@ impl Served {
             source,
             evictions: 0,
             first_use_of_copy: None,
+            detour: Detour::default(),
         }
     }
 
-    /// Settles the outcome. On a hit, the source is `surrogate` and not whoever supplied it.
+    /// Of a request that the client took to `source` itself.
+    pub fn bypassing(source: Host, detour: Detour) -> Self {
+        Self {
+            detour: Detour {
+                bypassed: true,
+                ..detour
+            },
+            ..Self::plainly(Outcome::Miss, source)
+        }
+    }
+
+    /// Settles the outcome. A hit owes nothing to whoever supplied `surrogate`, or to how.
     pub fn with_outcome(self, outcome: Outcome, surrogate: SurrogateId) -> Self {
-        let source = match outcome {
-            Outcome::Hit => Host::Surrogate(surrogate),
-            Outcome::Joined | Outcome::Miss | Outcome::Peer => self.source,
+        let (source, detour) = match outcome {
+            Outcome::Hit => (Host::Surrogate(surrogate), Detour::default()),
+            Outcome::Joined | Outcome::Miss | Outcome::Peer => (self.source, self.detour),
         };
         Self {
             outcome,
             source,
+            detour,
             ..self
         }
     }

@@ -51,24 +51,29 @@ impl Episodes {
             episode: Some(episode),
             ..Member::default()
         });
-        for &need in needs {
-            let (Need::Started(earlier) | Need::Finished(earlier)) = need;
-            if self.open_episode(earlier).is_some() {
-                self.join(earlier, id);
-                continue;
+        needs.iter().for_each(|&need| self.add_need(id, need));
+    }
+
+    /// Does nothing once the episode of `id` is closed.
+    pub fn add_need(&mut self, id: OperationId, need: Need) {
+        let (Need::Started(other) | Need::Finished(other) | Need::OutOfTheWay(other)) = need;
+        if self.open_episode(other).is_some() {
+            if need != Need::OutOfTheWay(other) {
+                self.join(other, id);
             }
-            match (need, self.member(earlier)) {
-                (Need::Started(_), Some(member)) if !member.started => member.await_start.push(id),
-                (Need::Finished(_), Some(member)) if !member.finished => {
-                    member.await_finish.push(id)
-                }
-                _ => continue,
-            }
-            let episode = self
-                .open_episode(id)
-                .expect("a new operation's episode is open");
-            self.episodes[episode].unmet_needs += 1;
+            return;
         }
+        let Some(episode) = self.open_episode(id) else {
+            return;
+        };
+        match (need, self.member(other)) {
+            (Need::Started(_), Some(member)) if !member.started => member.await_start.push(id),
+            (Need::Finished(_) | Need::OutOfTheWay(_), Some(member)) if !member.finished => {
+                member.await_finish.push(id)
+            }
+            _ => return,
+        }
+        self.episodes[episode].unmet_needs += 1;
     }
 
     /// Makes one episode of two, if both are open.

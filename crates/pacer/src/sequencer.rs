@@ -11,6 +11,19 @@ pub enum Need {
     Started(OperationId),
     /// Its bytes matter.
     Finished(OperationId),
+    /// Only its load on the machine matters, so it is waited for unless it overlaps in the trace.
+    OutOfTheWay(OperationId),
+}
+
+impl Need {
+    /// Between a switch and another operation, of which `earlier` is the first.
+    pub fn around_switch(earlier: OperationId, other: &Operation, switched: &[Host]) -> Self {
+        if other.may_touch(switched) {
+            Need::Finished(earlier)
+        } else {
+            Need::OutOfTheWay(earlier)
+        }
+    }
 }
 
 pub struct Sequenced {
@@ -86,9 +99,7 @@ impl Sequencer {
             self.users.entry(here).or_default().writer = Some((id, access.turn));
         }
         if let Some(Host::Surrogate(source)) = operation.pulls_from {
-            let users = self.users.entry((source, access.object)).or_default();
-            needs.extend(users.writer.map(|(writer, _)| Need::Finished(writer)));
-            users.readers.push(id);
+            needs.extend(self.add_reader(id, source, access.object));
         }
 
         let cache = &mut self.caches[surrogate.index()];
@@ -117,12 +128,40 @@ impl Sequencer {
         }
     }
 
-    pub fn finished(&mut self, operation: &Operation) {
+    /// Returns what the read needs.
+    pub fn add_reader(
+        &mut self,
+        id: OperationId,
+        source: SurrogateId,
+        object: ObjectId,
+    ) -> Option<Need> {
+        let users = self.users.entry((source, object)).or_default();
+        users.readers.push(id);
+        users.writer.map(|(writer, _)| Need::Finished(writer))
+    }
+
+    /// New processes know nothing of the old ones' turns.
+    pub fn restart(&mut self, hosts: &[Host]) {
+        self.users
+            .retain(|(surrogate, _), _| !hosts.contains(&Host::Surrogate(*surrogate)));
+        for host in hosts {
+            if let Host::Surrogate(id) = host {
+                self.caches[id.index()] = CacheOrder::default();
+            }
+        }
+    }
+
+    /// `failed_over_to` are the further surrogates that it read from.
+    pub fn finished(&mut self, operation: &Operation, failed_over_to: &[SurrogateId]) {
         let source = match operation.pulls_from {
             Some(Host::Surrogate(source)) => Some(source),
             _ => None,
         };
-        for surrogate in source.into_iter().chain([operation.surrogate]) {
+        for surrogate in source
+            .into_iter()
+            .chain([operation.surrogate])
+            .chain(failed_over_to.iter().copied())
+        {
             let key = (surrogate, operation.access.object);
             let Some(users) = self.users.get_mut(&key) else {
                 continue;

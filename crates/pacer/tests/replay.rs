@@ -110,7 +110,9 @@ fn assert_caches_decide_as_in_trace_order(
             let met = match operation.purpose {
                 Purpose::Request { .. } => shelf.request(&operation.access, || ()),
                 Purpose::Copy => shelf.copy(&operation.access, || ()).unwrap(),
-                Purpose::Discard => unreachable!("the Social Prefetcher discards nothing"),
+                Purpose::Discard | Purpose::Switch(_) => {
+                    unreachable!("nothing is discarded or stopped")
+                }
             };
             assert_eq!(
                 (met.admitted, &met.evicted),

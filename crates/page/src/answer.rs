@@ -158,6 +158,12 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
     {
         caveats.push("The workload is synthetic.".into());
     }
+    if runs.iter().any(|run| run.summary.failed > 0) {
+        caveats.push(
+            "Some requests failed, and response times leave them out: compare availability too."
+                .into(),
+        );
+    }
     if let Some(skipped) = runs
         .iter()
         .map(|run| run.summary.skipped_rows)

@@ -91,6 +91,7 @@ fn section_of_figures(section: &Section) -> Markup {
     html! {
         h2 { (section.title) }
         p.aside { (section.lead) }
+        @if let Some(facts) = &section.facts { .scroll { (facts) } }
         (grid(shown))
         @if !folded.is_empty() { details { summary { (folded.len()) " more metrics" } (grid(folded)) } }
         @if let Some(table) = &section.table { details { summary { "As a table" } (table) } }

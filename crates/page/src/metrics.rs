@@ -47,6 +47,7 @@ pub const PEER_DISTANCE: Metric = metric("distance from peers", Unit::Fraction, 
     run.sources.peers.normalised_distance
 });
 pub const FAILED: Metric = metric("failed", Unit::Count, |run| Some(run.failed as f64));
+pub const AVAILABILITY: Metric = metric("availability", Unit::FineFraction, |run| run.availability);
 pub const TWIN_RESPONSE: Metric = metric("simulated mean", Unit::Millis, |run| {
     run.context.twin?.response_ms.mean
 });

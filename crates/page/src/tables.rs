@@ -4,12 +4,18 @@ use maud::{Markup, html};
 use tailcast_report::{Estimate, Mode, RunResult, Unit, Variant, signed, written};
 
 use crate::comparison::Comparison;
-use crate::metrics::{FAILED, HIT_RATIO, MOVED, P95, RESPONSE, TWIN_HIT_RATIO, TWIN_RESPONSE};
+use crate::metrics::{
+    AVAILABILITY, FAILED, HIT_RATIO, MOVED, P95, RESPONSE, TWIN_HIT_RATIO, TWIN_RESPONSE,
+};
 
 /// The variants at `rows`, each against its baseline.
 pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
     let has_twins = comparison.has(Mode::Emulated);
+    let was_disturbed = comparison
+        .runs
+        .iter()
+        .any(|run| run.summary.was_disturbed());
     let has_oracle = rows
         .iter()
         .any(|&at| variants[at].way_to_oracle(variants).is_some());
@@ -27,6 +33,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 th colspan="2" { (MOVED.name) }
                 @if has_oracle { th { "way to oracle" } }
                 th { (FAILED.name) }
+                @if was_disturbed { th { (AVAILABILITY.name) } }
                 @if has_twins { th { (TWIN_RESPONSE.name) } th { (TWIN_HIT_RATIO.name) } }
                 th { "verdict" }
             } }
@@ -50,6 +57,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     (change_cell(change.and_then(|change| change.bytes_moved_percent), "%", -1.0))
                     @if has_oracle { td { @if let Some(way) = variant.way_to_oracle(variants) { (signed(way)) "%" } } }
                     td { (FAILED.written(variant)) }
+                    @if was_disturbed { td { (AVAILABILITY.written(variant)) } }
                     @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
                     td.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
                 }

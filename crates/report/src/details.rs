@@ -33,6 +33,8 @@ pub struct Details {
 pub struct Period {
     pub requests: u64,
     pub hits: u64,
+    #[serde(default)]
+    pub failed: u64,
     /// The bytes asked of the origin's uplink in the period, as a fraction of what it can carry.
     pub origin_load: f64,
     /// The same for the period's busiest surrogate.
@@ -122,6 +124,7 @@ impl<'a> Detailer<'a> {
             &mut self.sites[self.network.site_of(surrogate).index()],
         );
         (period.requests, period.hits) = (period.requests + 1, period.hits + hit);
+        period.failed += u64::from(completion.is_none());
         (site.requests, site.hits) = (site.requests + 1, site.hits + hit);
 
         let Some(&Completion {

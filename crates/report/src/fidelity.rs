@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use tailcast_model::{Allowance, Host, MILLISECOND, Nanos, Network, SurrogateId, to_millis};
 
+use crate::machines::Blame;
 use crate::spread::Times;
 use crate::{Completion, Fidelity, Verdict};
 
@@ -24,6 +25,7 @@ pub struct Judge {
     /// The first thing that went wrong, and its remedy.
     incomplete: Option<(String, String)>,
     pub unforeseen: u64,
+    pub blame: Blame,
 }
 
 impl Judge {
@@ -38,6 +40,7 @@ impl Judge {
         self.foreseen_total += foreseen.unwrap_or(modelled) as f64;
         let (overhead, allowance) = (measured - modelled, Allowance::for_response(modelled));
         self.overheads.add(overhead);
+        self.blame.add(surrogate, completion);
         self.responses += 1;
         self.over_median += u64::from(overhead > allowance.median);
         if overhead > allowance.tail {
@@ -52,12 +55,24 @@ impl Judge {
         self.incomplete.get_or_insert((cause, remedy.to_owned()));
     }
 
+    /// What ended the run goes before whatever else had gone wrong.
+    pub fn mark_ended(&mut self, cause: String, remedy: &str) {
+        let earlier = self
+            .incomplete
+            .take()
+            .map(|(earlier, _)| format!("; before that, {earlier}"));
+        self.mark_incomplete(cause + &earlier.unwrap_or_default(), remedy);
+    }
+
     pub fn fidelity(&self, network: &Network) -> Fidelity {
         let (verdict, reasons) = match (&self.incomplete, self.overload(network)) {
             (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
             (None, Some(cause)) => (
                 Verdict::Overloaded,
-                Some((cause, OVERLOAD_REMEDY.to_owned())),
+                Some(match self.blame.culprit() {
+                    Some(culprit) => (format!("{cause}; see {culprit}"), HOST_REMEDY.to_owned()),
+                    None => (cause, OVERLOAD_REMEDY.to_owned()),
+                }),
             ),
             (None, None) => (Verdict::Trusted, None),
         };
@@ -120,6 +135,9 @@ impl Judge {
 const OVERLOAD_REMEDY: &str = "stop other work on the machine, or give the run more cores; at the realtime pace, \
     lower replay.speedup or use the fast pace";
 
+const HOST_REMEDY: &str =
+    "stop other work there, or give it fewer sites; check its bandwidth in the report";
+
 #[cfg(test)]
 mod tests {
     use tailcast_model::{MICROSECOND, Outcome, Served, SiteId, Surrogate};
@@ -140,12 +158,7 @@ mod tests {
             origin_bandwidth: 1,
             site_paths: Vec::new(),
         };
-        let served = Served {
-            outcome: Outcome::Miss,
-            source: Host::Origin,
-            evictions: 0,
-            first_use_of_copy: None,
-        };
+        let served = Served::plainly(Outcome::Miss, Host::Origin);
         let (mut judge, modelled) = (Judge::default(), 10 * MILLISECOND);
         for nth in 0..1_000 {
             let response = modelled

@@ -1,18 +1,21 @@
 //! Adds up a run's metrics from its records, in any order.
 
 use std::f64::consts::FRAC_2_PI;
+use std::ops::Range;
 
 use tailcast_model::{Host, Nanos, Network, ObjectId, Outcome, Served, SurrogateId, Workload};
 
+use crate::availability::FaultWatch;
 use crate::classes::Classes;
 use crate::details::Detailer;
 use crate::fidelity::Judge;
 use crate::locality::Locality;
+use crate::machines::Blame;
 use crate::spread::Times;
 use crate::summary::FORMAT;
 use crate::{
     ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Fidelity, Mode, RequestRecord,
-    Summary,
+    Seating, Summary,
 };
 
 #[derive(Clone, Copy, Default)]
@@ -27,6 +30,7 @@ struct Counts {
     requests: u64,
     hits: u64,
     joined: u64,
+    failed_over: u64,
     misses: u64,
     local: u64,
     copies: u64,
@@ -51,6 +55,7 @@ pub struct Ledger<'a> {
     surrogates: Vec<Payload>,
     responses: Times,
     judge: Judge,
+    faults: Vec<FaultWatch>,
 }
 
 impl<'a> Ledger<'a> {
@@ -80,6 +85,7 @@ impl<'a> Ledger<'a> {
             surrogates: vec![Payload::default(); network.surrogates.len()],
             responses: Times::default(),
             judge: Judge::default(),
+            faults: Vec::new(),
         }
     }
 
@@ -88,22 +94,45 @@ impl<'a> Ledger<'a> {
         self.locality.count_replicas();
     }
 
+    /// Reports on each of these faults, which are given in the trace's time.
+    pub fn watch_faults(&mut self, faults: &[(String, Range<Nanos>)]) {
+        self.faults = faults
+            .iter()
+            .map(|(fault, during)| FaultWatch::new(fault.clone(), during.clone()))
+            .collect();
+    }
+
+    pub fn seat(&mut self, seating: Seating) {
+        self.judge.blame = Blame::new(seating);
+    }
+
+    /// A failure, or a failover that no script explains, makes the run incomplete.
     pub fn add_request(&mut self, record: &RequestRecord) {
+        let name = self.network.name_of(Host::Surrogate(record.surrogate));
+        match &record.result {
+            Err(why) => self.mark_incomplete(
+                format!("a request to {name} failed: {why}"),
+                "see the `failure` column of requests.csv, and the logs",
+            ),
+            Ok(completion) => self.check_detour(record.surrogate, completion.served),
+        }
+        self.add_explained_request(record);
+    }
+
+    fn check_detour(&mut self, surrogate: SurrogateId, served: Served) {
+        if served.detour.unplanned {
+            let name = self.network.name_of(Host::Surrogate(surrogate));
+            self.mark_incomplete(format!("a transfer to or from {name} lost its source, with no scripted fault to explain it"), "see the logs, and check the network between the hosts");
+        }
+    }
+
+    /// As [`Ledger::add_request`], where a scripted fault explains a failure.
+    pub fn add_explained_request(&mut self, record: &RequestRecord) {
         let request = &self.workload.requests[record.index];
         let (size, surrogate) = (
             self.workload.objects[request.object.index()].size,
             Host::Surrogate(record.surrogate),
         );
-        if let Err(why) = &record.result {
-            let cause = format!(
-                "a request to {} failed: {why}",
-                self.network.name_of(surrogate)
-            );
-            self.mark_incomplete(
-                cause,
-                "see the `failure` column of requests.csv, and the logs",
-            );
-        }
         if request.time < self.counted_from {
             self.counts.warm_up_requests += 1;
             return;
@@ -111,12 +140,20 @@ impl<'a> Ledger<'a> {
         self.counts.requests += 1;
         self.counts.bytes_requested += size;
         self.bytes.delivered += record.bytes;
-        if record.peer.is_some() {
+        if record.serving_peer().is_some() {
             self.bytes.from_peers += record.bytes;
         } else {
-            self.surrogates[record.surrogate.index()].sent += record.bytes;
-            self.detailer
-                .add_sent(request.time, surrogate, record.bytes);
+            let sender = match &record.result {
+                Ok(Completion { served, .. }) if served.detour.bypassed => served.source,
+                _ => surrogate,
+            };
+            if let Host::Surrogate(sender) = sender {
+                self.surrogates[sender.index()].sent += record.bytes;
+            }
+            self.detailer.add_sent(request.time, sender, record.bytes);
+        }
+        for fault in &mut self.faults {
+            fault.add(request.time, record.result.as_ref().ok());
         }
         self.detailer.add_request(
             record.index,
@@ -133,6 +170,7 @@ impl<'a> Ledger<'a> {
 
         let served = completion.served;
         self.counts.evictions += u64::from(served.evictions);
+        self.counts.failed_over += u64::from(served.detour.failovers > 0);
         self.place_source(record, completion);
         if served
             .first_use_of_copy
@@ -147,6 +185,7 @@ impl<'a> Ledger<'a> {
             }
             Outcome::Joined => self.counts.joined += 1,
             Outcome::Peer => self.counts.from_peers += 1,
+            Outcome::Miss if served.detour.bypassed => self.counts.misses += 1,
             Outcome::Miss => {
                 self.counts.misses += 1;
                 self.byte_hops.pulled +=
@@ -162,7 +201,7 @@ impl<'a> Ledger<'a> {
             self.workload.group_of(request.user),
         );
         let own_site = self.network.groups[group.index()].site;
-        let source = if let Some(peer) = record.peer {
+        let source = if let Some(peer) = record.serving_peer() {
             let peers_group = self.workload.group_of(peer.user);
             self.locality.add_from_peer(group, peer, peers_group);
             self.network.groups[peers_group.index()].site
@@ -185,6 +224,7 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn add_copy(&mut self, record: &CopyRecord) {
+        self.check_detour(record.surrogate, record.served);
         if let Some(object) = self.locality.object(record.object) {
             object.copies += 1;
         }
@@ -210,6 +250,11 @@ impl<'a> Ledger<'a> {
     /// The first cause given stands.
     pub fn mark_incomplete(&mut self, cause: String, remedy: &str) {
         self.judge.mark_incomplete(cause, remedy);
+    }
+
+    /// As [`Ledger::mark_incomplete`], for what ended the run, which is told first.
+    pub fn mark_ended(&mut self, cause: String, remedy: &str) {
+        self.judge.mark_ended(cause, remedy);
     }
 
     /// Returns its cost in byte-hops.
@@ -270,6 +315,11 @@ impl<'a> Ledger<'a> {
         let utility = |payload: &Payload| {
             FRAC_2_PI * libm::atan((payload.sent + 1) as f64 / (payload.pulled + 1) as f64)
         };
+        let trace_end = self
+            .workload
+            .requests
+            .last()
+            .map_or(self.counted_from, |last| last.time);
         let fidelity = match context.mode {
             Mode::Emulated => self.judge.fidelity(self.network),
             Mode::Simulated => Fidelity::simulated(),
@@ -282,6 +332,8 @@ impl<'a> Ledger<'a> {
             requests: counts.requests,
             completed,
             failed: counts.requests - completed,
+            availability: ratio(completed as f64, counts.requests),
+            failed_over: counts.failed_over,
             hits: counts.hits,
             joined: counts.joined,
             misses: counts.misses,
@@ -309,6 +361,12 @@ impl<'a> Ledger<'a> {
             fidelity,
             users_placed: self.workload.placement,
             skipped_rows: self.workload.skipped_rows,
+            faults: self
+                .faults
+                .iter()
+                .map(|fault| fault.impact(self.counted_from..trace_end))
+                .collect(),
+            machines: self.judge.blame.machines(),
         }
     }
 }

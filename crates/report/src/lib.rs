@@ -1,5 +1,6 @@
 //! Metrics, the fidelity verdict and the result files.
 
+mod availability;
 mod cell;
 mod classes;
 mod details;
@@ -7,10 +8,12 @@ mod fidelity;
 mod gather;
 mod ledger;
 mod locality;
+mod machines;
 mod notes;
 mod record;
 mod request_log;
 mod results;
+mod spool;
 mod spread;
 mod stored;
 mod summary;
@@ -18,12 +21,14 @@ mod table;
 mod units;
 mod variants;
 
+pub use availability::FaultImpact;
 pub use cell::text_cell;
 pub use classes::{ByPopularity, Class, SiteTraffic};
 pub use details::{Details, Period, SiteUse};
 pub use gather::{Gathered, gather, missing_runs};
 pub use ledger::Ledger;
 pub use locality::{Nearness, Replicated, Sources};
+pub use machines::{Machine, RealPath, Seating};
 pub use notes::merge_notes;
 pub use record::{Completion, CopyRecord, RequestRecord};
 pub use request_log::RequestLog;

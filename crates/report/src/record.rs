@@ -1,7 +1,8 @@
+use serde::{Deserialize, Serialize};
 use tailcast_model::{Nanos, ObjectId, Peer, Served, SurrogateId};
 
 /// How one request ended.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RequestRecord {
     /// Its position in the trace.
     pub index: usize,
@@ -14,7 +15,19 @@ pub struct RequestRecord {
     pub result: Result<Completion, String>,
 }
 
-#[derive(Clone, Copy, Debug)]
+impl RequestRecord {
+    /// The peer, unless the client had to turn to a server.
+    pub(crate) fn serving_peer(&self) -> Option<Peer> {
+        self.peer.filter(|_| {
+            !self
+                .result
+                .as_ref()
+                .is_ok_and(|done| done.served.detour.bypassed)
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Completion {
     pub served: Served,
     /// By the client's clock; in a simulated run, the same as `modelled`.
@@ -28,7 +41,7 @@ pub struct Completion {
 }
 
 /// A copy that was carried out.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct CopyRecord {
     /// In the trace.
     pub time: Nanos,

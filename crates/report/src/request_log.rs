@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tailcast_model::{Host, Nanos, Network, Workload, format_seconds, to_millis};
 
+use crate::spool::Spool;
 use crate::{Completion, Mode, RequestRecord, text_cell};
 
-const COLUMNS: [&str; 14] = [
+const COLUMNS: [&str; 15] = [
     "time",
     "user",
     "object",
@@ -24,7 +25,10 @@ const COLUMNS: [&str; 14] = [
     "warm_up",
     "mode",
     "buffering_ms",
+    "failovers",
 ];
+
+const ROWS_PER_WRITE: usize = 256;
 
 pub struct RequestLog<'a> {
     workload: &'a Workload,
@@ -32,7 +36,7 @@ pub struct RequestLog<'a> {
     mode: String,
     counted_from: Nanos,
     path: PathBuf,
-    file: csv::Writer<File>,
+    file: csv::Writer<Spool>,
     next_index: usize,
     early: BTreeMap<usize, RequestRecord>,
 }
@@ -48,7 +52,7 @@ impl<'a> RequestLog<'a> {
         let path = run_folder.join("requests.csv");
         let file =
             File::create_new(&path).with_context(|| format!("cannot create {}", path.display()))?;
-        let mut file = csv::Writer::from_writer(file);
+        let mut file = csv::Writer::from_writer(Spool::new(file));
         file.write_record(COLUMNS)?;
         Ok(Self {
             workload,
@@ -62,11 +66,16 @@ impl<'a> RequestLog<'a> {
         })
     }
 
+    /// After a failure the log is still whole, and may be finished once there is room.
     pub fn add(&mut self, record: RequestRecord) -> anyhow::Result<()> {
         self.early.insert(record.index, record);
+        let writes = self.next_index / ROWS_PER_WRITE;
         while let Some(record) = self.early.remove(&self.next_index) {
             self.write(&record)?;
             self.next_index += 1;
+        }
+        if self.next_index / ROWS_PER_WRITE > writes {
+            self.flush()?;
         }
         Ok(())
     }
@@ -76,6 +85,10 @@ impl<'a> RequestLog<'a> {
         while let Some((_, record)) = self.early.pop_first() {
             self.write(&record)?;
         }
+        self.flush()
+    }
+
+    fn flush(&mut self) -> anyhow::Result<()> {
         self.file
             .flush()
             .with_context(|| format!("cannot write {}", self.path.display()))
@@ -89,7 +102,7 @@ impl<'a> RequestLog<'a> {
             time.map(|time| format!("{:.3}", to_millis(time)))
                 .unwrap_or_default()
         };
-        let source = |done: &Completion| match record.peer {
+        let source = |done: &Completion| match record.serving_peer() {
             Some(peer) => workload.user_names.get(peer.user.index()),
             None => network.name_of(done.served.source),
         };
@@ -112,6 +125,9 @@ impl<'a> RequestLog<'a> {
             },
             &self.mode,
             &millis(completion.map(|done| done.buffering)),
+            &completion
+                .map(|done| done.served.detour.failovers.to_string())
+                .unwrap_or_default(),
         ];
         self.file
             .write_record(row)

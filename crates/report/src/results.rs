@@ -82,6 +82,8 @@ const COLUMNS: &[(&str, &str)] = &[
     ("twin_hit_ratio", "/twin/hit_ratio"),
     ("twin_response_ms_mean", "/twin/response_ms/mean"),
     ("wall_s", "/wall_s"),
+    ("availability", "/availability"),
+    ("failed_over", "/failed_over"),
 ];
 
 /// Writes `results.csv`, and `intervals.csv` where runs repeat.

@@ -77,11 +77,30 @@ impl RunResult {
             let cause = format!("it is of format {format}, and this tailcast reads up to {FORMAT}");
             return Err(InputError::new(cause, "use a newer tailcast").in_file(&summary));
         }
-        Ok(Some(Self {
+        let run = Self {
             summary: read_json(&summary)?,
             label: read_json(&run_folder.join(LABEL))?,
             details: read_json(&run_folder.join(DETAILS))?,
-        }))
+        };
+        Ok(Some(run.migrated()))
+    }
+
+    /// Fills in what a release without faults did not write.
+    fn migrated(mut self) -> Self {
+        let Summary {
+            availability,
+            completed,
+            requests,
+            ..
+        } = &mut self.summary;
+        *availability = (*requests > 0).then(|| *completed as f64 / *requests as f64);
+        for (key, default) in [("faults.deadline", "1 s"), ("faults.detection", "10 s")] {
+            self.label
+                .settings
+                .entry(key.to_owned())
+                .or_insert_with(|| default.to_owned());
+        }
+        self
     }
 }
 

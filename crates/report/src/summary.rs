@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tailcast_model::Placement;
 
 use crate::spread::Spread;
-use crate::{ByPopularity, Sources};
+use crate::{ByPopularity, FaultImpact, Machine, RealPath, Sources};
 
 pub const FORMAT: u32 = 1;
 
@@ -21,6 +21,12 @@ pub struct Summary {
     pub requests: u64,
     pub completed: u64,
     pub failed: u64,
+    /// Completed over all requests.
+    #[serde(default)]
+    pub availability: Option<f64>,
+    /// Completed after at least one deadline had passed.
+    #[serde(default)]
+    pub failed_over: u64,
     pub hits: u64,
     pub joined: u64,
     pub misses: u64,
@@ -41,6 +47,18 @@ pub struct Summary {
     pub fidelity: Fidelity,
     pub users_placed: Placement,
     pub skipped_rows: u64,
+    #[serde(default)]
+    pub faults: Vec<FaultImpact>,
+    /// Empty for a run on one machine.
+    #[serde(default)]
+    pub machines: Vec<Machine>,
+}
+
+impl Summary {
+    /// Whether any fault, scripted or not, makes its availability worth showing.
+    pub fn was_disturbed(&self) -> bool {
+        !self.faults.is_empty() || self.failed + self.failed_over > 0
+    }
 }
 
 /// What a summary tells besides the metrics.
@@ -65,6 +83,9 @@ pub struct Context {
     pub notes: Vec<String>,
     /// Those of the notes that could make the result meaningless.
     pub warnings: Vec<String>,
+    /// Between the machines, where there were several.
+    #[serde(default)]
+    pub real_paths: Vec<RealPath>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -88,6 +109,8 @@ pub struct Twin {
     pub local_ratio: Option<f64>,
     pub response_ms: Spread,
     pub bytes: ByteCounts,
+    #[serde(default)]
+    pub availability: Option<f64>,
 }
 
 impl From<&Summary> for Twin {
@@ -98,6 +121,7 @@ impl From<&Summary> for Twin {
             local_ratio,
             response_ms,
             bytes,
+            availability,
             ..
         } = simulated;
         Self {
@@ -106,6 +130,7 @@ impl From<&Summary> for Twin {
             local_ratio,
             response_ms,
             bytes,
+            availability,
         }
     }
 }

@@ -27,6 +27,8 @@ const fn metric(label: &'static str, unit: Unit, figure: fn(&Summary) -> Option<
 const METRICS: &[Metric] = &[
     metric("requests", Unit::Count, |run| Some(run.requests as f64)),
     metric("failed", Unit::Count, |run| Some(run.failed as f64)),
+    metric("availability", Unit::FineFraction, |run| run.availability.filter(|_| run.was_disturbed())),
+    metric("failed over", Unit::Count, |run| run.was_disturbed().then_some(run.failed_over as f64)),
     metric("mean response", Unit::Millis, |run| run.response_ms.mean),
     metric("median response", Unit::Millis, |run| run.response_ms.p50),
     metric("95th percentile", Unit::Millis, |run| run.response_ms.p95),

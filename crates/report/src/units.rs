@@ -8,6 +8,8 @@ pub enum Unit {
     Millis,
     Seconds,
     Fraction,
+    /// For shares close to the whole.
+    FineFraction,
     Bytes,
 }
 
@@ -19,6 +21,7 @@ impl Unit {
             Unit::Millis => (1.0, 2, " ms"),
             Unit::Seconds => (1.0, 1, " s"),
             Unit::Fraction => (0.01, 1, "%"),
+            Unit::FineFraction => (0.01, 3, "%"),
             Unit::Bytes => {
                 let units = [
                     (1e12, 2, " TB"),

@@ -6,9 +6,10 @@ use tailcast_model::InputError;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::Scenario;
 use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
 use crate::condition::Condition;
-use crate::keys::{self, Key, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE};
+use crate::keys::{self, FAULT_SCRIPT, Key, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE};
 use crate::suggest::{key_named, unknown_table};
 use crate::value::{Kind, Value};
 
@@ -174,6 +175,22 @@ impl<'a> Document<'_, 'a> {
             DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
                 .map_or_else(|_| Value::number(number), Value::number),
             DeValue::Table(rates) if key.name == SITE_BANDWIDTH => Value::text(as_pairs(rates)),
+            DeValue::Array(faults) if key.name == FAULT_SCRIPT => {
+                // Each is tried alone, so that an error names its own line.
+                let sentence = |fault| {
+                    let alone = self.assignment(key, fault)?;
+                    alone
+                        .apply(&mut Scenario::default())
+                        .map(|()| alone.value.text)
+                };
+                Value::text(
+                    faults
+                        .iter()
+                        .map(sentence)
+                        .collect::<Result<Vec<_>, _>>()?
+                        .join("; "),
+                )
+            }
             other => {
                 let mut remedy = format!("give {}", (key.accepted)());
                 if other.is_array() {

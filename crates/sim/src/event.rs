@@ -6,7 +6,7 @@ use tailcast_model::{
 /// Operations are numbered from 0 in the trace's order.
 pub type OperationId = u64;
 
-/// A request, a copy or a discard, and what it will do to its surrogate.
+/// A request, a copy, a discard or a switch, and what it will do to its surrogate.
 #[derive(Clone, Debug)]
 pub struct Operation {
     pub id: OperationId,
@@ -19,6 +19,11 @@ pub struct Operation {
     pub pulls_from: Option<Host>,
     /// That source is where the object was uploaded.
     pub pulls_from_upload: bool,
+    /// Where its bytes can be had if not from its surrogate, in the order to try: the closest
+    /// holders, then the object's home. Empty unless the simulator plans for failures.
+    pub sources: Vec<Host>,
+    /// Where the object was uploaded.
+    pub upload: Option<SurrogateId>,
     pub via: Via,
     /// Of its object on surrogates' uplinks; 0 where no bandwidth is reserved.
     pub weight: f32,
@@ -38,6 +43,8 @@ pub enum Purpose {
     },
     Copy,
     Discard,
+    /// Stops or starts the servers at this position of `Faults::switches`. It concerns no object.
+    Switch(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,23 +53,69 @@ pub enum Via {
     /// The object was uploaded to this surrogate, which keeps it outside its cache.
     Upload,
     Peer(Peer),
+    /// It reaches no server: its surrogate or its group is cut off, or it is a switch.
+    Nowhere,
 }
 
 impl Via {
     pub fn peer(self) -> Option<Peer> {
         match self {
             Via::Peer(peer) => Some(peer),
-            Via::Cache | Via::Upload => None,
+            Via::Cache | Via::Upload | Via::Nowhere => None,
         }
     }
 
-    /// The delay from a user in `group` to whoever serves them.
+    /// The delay from a user in `group` to a peer, or else to the group's own surrogates.
     #[inline]
     pub fn one_way_from(self, group: GroupId, workload: &Workload, network: &Network) -> Nanos {
         let rtt_to = |peer: Peer| network.rtt_between(group, workload.group_of(peer.user));
         self.peer()
             .map_or(network.groups[group.index()].rtt, rtt_to)
             / 2
+    }
+}
+
+impl Operation {
+    /// One that goes to its surrogate's cache, and so far does nothing there.
+    #[inline]
+    pub(crate) fn new(
+        id: OperationId,
+        purpose: Purpose,
+        start: Nanos,
+        surrogate: SurrogateId,
+        access: Access,
+    ) -> Self {
+        Self {
+            id,
+            purpose,
+            start,
+            surrogate,
+            access,
+            pulls_from: None,
+            pulls_from_upload: false,
+            sources: Vec::new(),
+            upload: None,
+            via: Via::Cache,
+            weight: 0.0,
+            admitted: false,
+            evicts: Vec::new(),
+            cached_bytes: 0,
+        }
+    }
+
+    /// The delay from a user in `group` to whoever is asked first.
+    #[inline]
+    pub fn one_way_from(&self, group: GroupId, workload: &Workload, network: &Network) -> Nanos {
+        match self.via {
+            Via::Peer(_) => self.via.one_way_from(group, workload, network),
+            _ => network.rtt_to(group, Host::Surrogate(self.surrogate)) / 2,
+        }
+    }
+
+    /// Whether it may have to do with any of `hosts`.
+    pub fn may_touch(&self, hosts: &[Host]) -> bool {
+        hosts.contains(&Host::Surrogate(self.surrogate))
+            || self.sources.iter().any(|source| hosts.contains(source))
     }
 }
 
@@ -78,5 +131,15 @@ pub enum Event {
         took: Nanos,
         /// Of a request, until playback could start.
         buffering: Nanos,
+    },
+    /// The operation goes on to read from a source that was not its first.
+    FailedOver {
+        id: OperationId,
+        source: Host,
+    },
+    /// A fault left it with no source. `bytes` had arrived.
+    Failed {
+        id: OperationId,
+        bytes: u64,
     },
 }

@@ -72,6 +72,9 @@ impl<'a> Forecast<'a> {
             return;
         };
         self.operations += 1;
+        if operation.via == Via::Nowhere {
+            return;
+        }
         if operation.purpose != Purpose::Discard {
             self.evictions += operation.evicts.len() as u64;
         }

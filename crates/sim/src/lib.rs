@@ -6,6 +6,7 @@
 mod agenda;
 mod directory;
 mod event;
+mod faults;
 mod forecast;
 mod review;
 mod setup;
@@ -13,6 +14,7 @@ mod simulator;
 mod traffic;
 
 pub use event::{Event, Operation, OperationId, Purpose, Via};
+pub use faults::{Faults, Switch};
 pub use forecast::Forecast;
 pub use review::warnings;
 pub use setup::Setup;

@@ -1,6 +1,6 @@
 use tailcast_cache::CacheConfig;
 use tailcast_link::default_chunk;
-use tailcast_model::{Network, Redirection, Workload};
+use tailcast_model::{Nanos, Network, Redirection, Workload};
 use tailcast_scenario::Scenario;
 
 /// The figures that follow from a scenario once its inputs are loaded.
@@ -44,4 +44,13 @@ fn usual_rate(network: &Network) -> u64 {
     let surrogates = network.surrogates.iter().map(|host| host.bandwidth);
     let groups = network.groups.iter().map(|group| group.bandwidth);
     median(surrogates.collect()).min(median(groups.collect()))
+}
+
+/// A length of the trace's time, as it passes in the run.
+pub(crate) fn on_timeline(elapsed: Nanos, speedup: f64) -> Nanos {
+    if speedup == 1.0 {
+        elapsed
+    } else {
+        (elapsed as f64 / speedup) as Nanos
+    }
 }

@@ -8,7 +8,7 @@ use tailcast_report::{
     Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Summary,
 };
 use tailcast_scenario::{PolicyName, Scenario};
-use tailcast_sim::{Event, Forecast, OperationId, Purpose, Script, Setup, Simulator};
+use tailcast_sim::{Event, Faults, Forecast, OperationId, Purpose, Script, Setup, Simulator};
 use tailcast_workload::World;
 
 pub struct Simulated<'a> {
@@ -65,6 +65,7 @@ pub fn open_ledger<'a>(
     ) {
         ledger.count_replicas();
     }
+    ledger.watch_faults(&Faults::of(scenario, &world.workload, &world.network)?.described);
     Ok(ledger)
 }
 
@@ -95,6 +96,12 @@ pub fn simulate<'a>(
 
     let mut under_way = UnderWay::default();
     let mut written = Ok(());
+    let mut add_request = |ledger: &mut Ledger, record| {
+        ledger.add_explained_request(&record);
+        if let (Some(log), Ok(())) = (&mut log, &written) {
+            written = log.add(record);
+        }
+    };
     while simulator.step(&mut |event| {
         forecast.observe(&event);
         match event {
@@ -106,7 +113,28 @@ pub fn simulate<'a>(
                 object: operation.access.object,
                 peer: operation.via.peer(),
             }),
-            Event::Contended(..) => {}
+            Event::Contended(..) | Event::FailedOver { .. } => {}
+            Event::Failed { id, bytes } => {
+                let Begun {
+                    purpose: Purpose::Request { index, .. },
+                    surrogate,
+                    peer,
+                    ..
+                } = under_way.end(id)
+                else {
+                    return;
+                };
+                add_request(
+                    &mut ledger,
+                    RequestRecord {
+                        index,
+                        surrogate,
+                        bytes,
+                        peer,
+                        result: Err("scripted faults left it with no source".to_owned()),
+                    },
+                );
+            }
             Event::Ended {
                 id,
                 served,
@@ -121,17 +149,19 @@ pub fn simulate<'a>(
                     object,
                     peer,
                 } = under_way.end(id);
-                if purpose == Purpose::Discard {
-                    return ledger.add_discard(time);
-                }
-                let Purpose::Request { index, .. } = purpose else {
-                    return ledger.add_copy(&CopyRecord {
-                        time,
-                        object,
-                        surrogate,
-                        bytes,
-                        served,
-                    });
+                let index = match purpose {
+                    Purpose::Request { index, .. } => index,
+                    Purpose::Copy => {
+                        return ledger.add_copy(&CopyRecord {
+                            time,
+                            object,
+                            surrogate,
+                            bytes,
+                            served,
+                        });
+                    }
+                    Purpose::Discard => return ledger.add_discard(time),
+                    Purpose::Switch(_) => return,
                 };
                 let result = Ok(Completion {
                     served,
@@ -140,17 +170,16 @@ pub fn simulate<'a>(
                     buffering,
                     foreseen: None,
                 });
-                let record = RequestRecord {
-                    index,
-                    surrogate,
-                    bytes,
-                    peer,
-                    result,
-                };
-                ledger.add_request(&record);
-                if let (Some(log), Ok(())) = (&mut log, &written) {
-                    written = log.add(record);
-                }
+                add_request(
+                    &mut ledger,
+                    RequestRecord {
+                        index,
+                        surrogate,
+                        bytes,
+                        peer,
+                        result,
+                    },
+                );
             }
         }
     }) {
@@ -193,6 +222,7 @@ fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String
         payload_sent: None,
         wall_s: None,
         twin: None,
+        real_paths: Vec::new(),
         policy_figures: Default::default(),
         notes: [world.notes.as_slice(), warnings].concat(),
         warnings: warnings.to_vec(),

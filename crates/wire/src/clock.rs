@@ -39,6 +39,11 @@ impl OperationClock {
         self.anchor + duration(time.saturating_sub(self.reading))
     }
 
+    /// When [`OperationClock::approach`] aims to wake.
+    pub(crate) fn instant_before(&self, time: Nanos) -> Instant {
+        self.instant_of(time.saturating_sub(LEAD))
+    }
+
     /// Waits until about a millisecond before `time`.
     pub async fn approach(&self, time: Nanos) {
         let target = time.saturating_sub(LEAD);

@@ -1,10 +1,10 @@
 //! The receiving end of a transfer.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use tailcast_link::{Chunks, Span};
-use tailcast_model::{Nanos, ObjectId};
+use tailcast_link::{Chunks, Cut, Span};
+use tailcast_model::{Host, Nanos, ObjectId};
 use tailcast_proto::content_client::ContentClient;
 use tailcast_proto::{Chunk, FetchRequest, Served, Timing, Visit};
 use tonic::transport::Channel;
@@ -25,13 +25,27 @@ pub enum TransferError {
     Silent(Duration),
     #[error("{0}")]
     Refused(String),
+    #[error("the connection failed: {0}")]
+    Lost(String),
+    #[error("a scripted fault cut it off")]
+    Cut,
+    /// A surrogate's word that scripted faults left it with no source.
+    #[error("{0}")]
+    Unobtainable(String),
 }
 
 impl From<Status> for TransferError {
     fn from(status: Status) -> Self {
+        let message = status.message().to_owned();
         match status.code() {
             Code::NotFound => Self::NotHeld,
-            _ => Self::Refused(status.message().to_owned()),
+            Code::DataLoss => Self::Cut,
+            Code::Aborted => Self::Unobtainable(message),
+            // A broken connection shows as any of these, by the layer that notices.
+            Code::Unavailable | Code::Unknown | Code::Internal | Code::Cancelled => {
+                Self::Lost(message)
+            }
+            _ => Self::Refused(message),
         }
     }
 }
@@ -64,6 +78,16 @@ pub struct Fetch {
     pub timeout: Duration,
 }
 
+/// What sets one try at a fetch apart from a first try on one machine.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Attempt {
+    pub to: Option<Host>,
+    pub first_chunk: usize,
+    pub cut: Option<Cut>,
+    /// The part of the modelled delay that the real network supplies.
+    pub real_one_way: Nanos,
+}
+
 /// A verified chunk. Its last byte may still be ahead on the operation's clock.
 pub struct Received {
     pub span: Span,
@@ -79,6 +103,8 @@ pub struct Download {
     stream: Streaming<Chunk>,
     flow: ShapedFlow,
     next_index: usize,
+    /// When a scripted cut will have been waited out.
+    deadline: Option<Instant>,
 }
 
 impl Download {
@@ -88,9 +114,20 @@ impl Download {
         fetch: Fetch,
         visit: Option<Visit>,
     ) -> Result<Self, TransferError> {
+        Self::attempt(server, downlink, fetch, visit, Attempt::default()).await
+    }
+
+    pub async fn attempt(
+        server: Channel,
+        downlink: &ShapedLink,
+        fetch: Fetch,
+        visit: Option<Visit>,
+        attempt: Attempt,
+    ) -> Result<Self, TransferError> {
         let timing = Timing {
             start: fetch.start,
-            clock: fetch.clock.now(),
+            clock: fetch.clock.now().saturating_add(attempt.real_one_way),
+            cut_at: attempt.cut.map(|cut| cut.at),
             arrival: fetch.asked_at.saturating_add(fetch.one_way),
             horizon: fetch.horizon,
         };
@@ -106,15 +143,26 @@ impl Download {
                 None
             },
             weight: fetch.weight,
+            first_chunk: attempt.first_chunk as u64,
+            to: attempt.to.map(Host::number),
         };
         // The server is meant to be silent until the request has reached it.
         let patience = fetch.timeout + duration(timing.arrival.saturating_sub(timing.clock));
-        let response = within(patience, ContentClient::new(server).fetch(request)).await?;
+        let deadline = attempt
+            .cut
+            .map(|cut| fetch.clock.instant_before(cut.given_up_at));
+        let response = within(
+            patience,
+            deadline,
+            ContentClient::new(server).fetch(request),
+        )
+        .await?;
         Ok(Self {
             fetch,
             stream: response.into_inner(),
             flow: downlink.join(fetch.clock, fetch.asked_at, fetch.horizon),
-            next_index: 0,
+            next_index: attempt.first_chunk,
+            deadline,
         })
     }
 
@@ -135,7 +183,7 @@ impl Download {
         );
         self.next_index += 1;
 
-        let chunk = within(timeout, self.stream.message())
+        let chunk = within(timeout, self.deadline, self.stream.message())
             .await?
             .ok_or(TransferError::WrongLength)?;
         let expected = payload::make(object, range.clone());
@@ -149,7 +197,11 @@ impl Download {
             }));
         }
         // Reading to the end also spares the connection a reset, of which it tolerates few.
-        if is_last && within(timeout, self.stream.message()).await?.is_some() {
+        if is_last
+            && within(timeout, None, self.stream.message())
+                .await?
+                .is_some()
+        {
             return Err(TransferError::WrongLength);
         }
 
@@ -171,9 +223,15 @@ impl Download {
 
 async fn within<T>(
     timeout: Duration,
+    deadline: Option<Instant>,
     call: impl Future<Output = Result<T, Status>>,
 ) -> Result<T, TransferError> {
-    Ok(tokio::time::timeout(timeout, call)
+    let silent_at = Instant::now() + timeout;
+    let (limit, error) = match deadline.filter(|&deadline| deadline < silent_at) {
+        Some(deadline) => (deadline, TransferError::Cut),
+        None => (silent_at, TransferError::Silent(timeout)),
+    };
+    Ok(tokio::time::timeout_at(limit.into(), call)
         .await
-        .map_err(|_| TransferError::Silent(timeout))??)
+        .map_err(|_| error)??)
 }

@@ -3,11 +3,13 @@
 pub mod access;
 mod clock;
 mod download;
+mod link_faults;
 mod listening;
 pub mod payload;
 mod peers;
 pub mod probe;
 pub mod process;
+mod retrieval;
 mod session;
 mod shaped;
 mod timer;
@@ -15,9 +17,11 @@ pub mod transport;
 mod upload;
 
 pub use clock::{OperationClock, duration, nanos};
-pub use download::{Ask, Download, Fetch, Received, TransferError};
+pub use download::{Ask, Attempt, Download, Fetch, Received, TransferError};
+pub use link_faults::faults_to_proto;
 pub use peers::{CONNECTIONS_PER_SURROGATE, Peers};
-pub use session::{Attachment, Reporter, Session};
+pub use retrieval::{Failure, Retrieval, Retriever};
+pub use session::{Attachment, Dismissed, Reporter, Session};
 pub use shaped::ShapedLink;
 pub use timer::PreciseTimer;
-pub use upload::{ChunkStream, Upload, respond, respond_from_store};
+pub use upload::{ChunkStream, Upload, check_addressee, respond, respond_from_store};

@@ -1,11 +1,15 @@
+use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Context;
 use lru::LruCache;
-use tailcast_model::Host;
+use tailcast_link::{LinkFaults, NO_FAULTS};
+use tailcast_model::{Host, Nanos};
+use tailcast_proto::Setup;
 use tonic::transport::{Channel, Endpoint};
 
+use crate::link_faults::faults_from_proto;
 use crate::{TransferError, transport};
 
 pub const CONNECTIONS_PER_SURROGATE: usize = 12;
@@ -13,45 +17,104 @@ pub const CONNECTIONS_PER_SURROGATE: usize = 12;
 /// A process's connections to servers. It keeps only the most recently used: all pairs of 423
 /// surrogates would be 178,506. A dropped connection closes when its transfers end.
 pub struct Peers {
+    faults: HashMap<u32, LinkFaults>,
+    book: Mutex<Book>,
+}
+
+struct Book {
     addresses: Vec<String>,
-    open: Mutex<LruCache<Host, Channel>>,
+    /// Empty where all run on one machine.
+    real_one_way: Vec<Nanos>,
+    open: LruCache<Host, Channel>,
 }
 
 impl Peers {
     pub fn new(addresses: Vec<String>, limit: usize) -> Self {
         let limit = NonZeroUsize::new(limit.min(addresses.len())).unwrap_or(NonZeroUsize::MIN);
-        Self {
+        let book = Book {
             addresses,
-            open: Mutex::new(LruCache::new(limit)),
+            real_one_way: Vec::new(),
+            open: LruCache::new(limit),
+        };
+        Self {
+            faults: HashMap::new(),
+            book: Mutex::new(book),
+        }
+    }
+
+    /// Takes the addresses out of `setup`.
+    pub fn from_setup(setup: &mut Setup, limit: usize) -> Self {
+        let faults = setup.server_faults.iter();
+        Self {
+            faults: faults
+                .map(|(&host, faults)| (host, faults_from_proto(faults)))
+                .collect(),
+            ..Self::new(std::mem::take(&mut setup.addresses), limit)
         }
     }
 
     /// Connects on first use.
     pub fn channel(&self, host: Host) -> Result<Channel, TransferError> {
-        let connect = || self.endpoint(host).map(|endpoint| endpoint.connect_lazy());
-        let channel = self.open().try_get_or_insert(host, connect).cloned();
+        let Book {
+            addresses, open, ..
+        } = &mut *self.book();
+        let connect = || endpoint(addresses, host).map(|endpoint| endpoint.connect_lazy());
+        let channel = open.try_get_or_insert(host, connect).cloned();
         channel.map_err(|error| TransferError::Refused(format!("{error:#}")))
     }
 
     /// Connects now, so that no stopwatch sees the handshake.
     pub async fn warm(&self, host: Host) -> anyhow::Result<()> {
-        if !self.open().contains(&host) {
-            let endpoint = self.endpoint(host)?;
+        if !self.book().open.contains(&host) {
+            let endpoint = endpoint(&self.book().addresses, host)?;
             let channel = endpoint
                 .connect()
                 .await
                 .with_context(|| format!("cannot reach {}", endpoint.uri()))?;
-            self.open().put(host, channel);
+            self.book().open.put(host, channel);
         }
         Ok(())
     }
 
-    fn endpoint(&self, host: Host) -> anyhow::Result<Endpoint> {
-        let address = self.addresses.get(host.index());
-        transport::endpoint(address.with_context(|| format!("there is no host {}", host.number()))?)
+    /// Takes a server's new address, and connects if the old one was in use.
+    pub(crate) async fn relocate(&self, host: Host, address: String) -> anyhow::Result<()> {
+        let was_open = {
+            let mut book = self.book();
+            *book
+                .addresses
+                .get_mut(host.index())
+                .context("an unknown host has moved")? = address;
+            book.open.pop(&host).is_some()
+        };
+        if was_open {
+            self.warm(host).await
+        } else {
+            Ok(())
+        }
     }
 
-    fn open(&self) -> MutexGuard<'_, LruCache<Host, Channel>> {
-        self.open.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn set_real_delays(&self, one_way: Vec<Nanos>) {
+        self.book().real_one_way = one_way;
     }
+
+    pub(crate) fn real_one_way(&self, host: Host) -> Nanos {
+        self.book()
+            .real_one_way
+            .get(host.index())
+            .copied()
+            .unwrap_or(0)
+    }
+
+    pub(crate) fn faults_of(&self, host: Host) -> &LinkFaults {
+        self.faults.get(&host.number()).unwrap_or(&NO_FAULTS)
+    }
+
+    fn book(&self) -> MutexGuard<'_, Book> {
+        self.book.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn endpoint(addresses: &[String], host: Host) -> anyhow::Result<Endpoint> {
+    let address = addresses.get(host.index());
+    transport::endpoint(address.with_context(|| format!("there is no host {}", host.number()))?)
 }

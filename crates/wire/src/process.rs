@@ -1,5 +1,6 @@
 //! What every tailcast process does on starting and ending.
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Context;
@@ -85,9 +86,14 @@ pub fn run_role(parent: Parent, role: impl Future<Output = anyhow::Result<()>>) 
     tracing_subscriber::fmt()
         .with_max_level(level.unwrap_or(LevelFilter::INFO))
         .with_target(false)
+        // Reporting that a full disk refused a line would panic.
+        .log_internal_errors(false)
         .with_writer(std::io::stderr)
         .init();
-    exit_code(parent.bind().and_then(|()| block_on(role)))
+    match parent.bind().and_then(|()| block_on(role)) {
+        Err(error) if error.is::<crate::Dismissed>() => ExitCode::SUCCESS,
+        result => exit_code(result),
+    }
 }
 
 pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
@@ -119,6 +125,6 @@ pub fn exit_code(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else {
         return ExitCode::SUCCESS;
     };
-    eprintln!("error: {error:#}");
+    let _ = writeln!(std::io::stderr(), "error: {error:#}");
     ExitCode::from(if error.is::<InputError>() { 2 } else { 1 })
 }

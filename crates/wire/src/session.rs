@@ -1,30 +1,37 @@
 //! A role's connection to the controller.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
+use tailcast_model::Host;
 use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::control_client::ControlClient;
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{
-    Command, Goodbye, Hello, OrderResult, Orders, Ready, Report, Results, Setup, VERSION, hello,
+    Command, Goodbye, Hello, OrderResult, Orders, PathMeasured, Ready, Report, Results, Setup,
+    VERSION, hello,
 };
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 
+use crate::process::RESTART_STATUS;
 use crate::transport::{self, CONTROL_MESSAGE_LIMIT};
 use crate::upload::payload_sent;
+use crate::{Peers, probe};
 
-/// Roles may be started before their controller.
-const CONNECT_PATIENCE: Duration = Duration::from_secs(30);
+/// Roles may be started before their controller, which first loads and simulates its workload.
+const CONNECT_PATIENCE: Duration = Duration::from_secs(300);
+/// How long a connection to a server that has just announced itself may take.
+const RELOCATE_PATIENCE: Duration = Duration::from_secs(2);
 const RESULTS_PER_MESSAGE: usize = 1_024;
 
 /// The flags that every role takes.
 #[derive(Clone, Debug, clap::Args)]
 pub struct Attachment {
-    /// Address of the run's tailcast-controller, tried for 30 s
+    /// Address of the run's tailcast-controller, tried for five minutes
     #[arg(long, value_name = "HOST:PORT")]
     controller: String,
 
@@ -35,6 +42,11 @@ pub struct Attachment {
     #[command(flatten)]
     pub parent: crate::process::Parent,
 }
+
+/// The run ended while this process waited to take a halted one's place. That is no failure.
+#[derive(Debug, thiserror::Error)]
+#[error("the run ended before this process was needed")]
+pub struct Dismissed;
 
 /// Sends results to the controller in batches. `None` in its mailbox ends it.
 #[derive(Clone)]
@@ -52,6 +64,7 @@ pub struct Session {
     commands: Streaming<Command>,
     reporter: Reporter,
     batching: JoinHandle<()>,
+    peers: Option<Arc<Peers>>,
 }
 
 impl Session {
@@ -101,15 +114,22 @@ impl Session {
             commands,
             reporter: Reporter(results),
             batching,
+            peers: None,
         };
         match session.next_command().await? {
             Commanded::Setup(setup) => Ok((session, setup)),
-            _ => bail!("the controller stopped before the run began"),
+            Commanded::Stop(_) => Err(Dismissed.into()),
+            _ => bail!("the controller sent no set-up"),
         }
     }
 
     pub fn reporter(&self) -> Reporter {
         self.reporter.clone()
+    }
+
+    /// Keeps `peers` told of what the controller learns about addresses and delays.
+    pub fn keep_informed(&mut self, peers: Arc<Peers>) {
+        self.peers = Some(peers);
     }
 
     pub async fn ready(&self) {
@@ -118,10 +138,52 @@ impl Session {
 
     /// `None` once told to stop.
     pub async fn next_orders(&mut self) -> anyhow::Result<Option<Orders>> {
-        match self.next_command().await? {
-            Commanded::Orders(orders) => Ok(Some(orders)),
-            Commanded::Stop(_) => Ok(None),
-            Commanded::Setup(_) => bail!("the controller sent a second set-up"),
+        loop {
+            match self.next_command().await? {
+                Commanded::Orders(orders) => return Ok(Some(orders)),
+                Commanded::Stop(_) => return Ok(None),
+                Commanded::Setup(_) => bail!("the controller sent a second set-up"),
+                Commanded::Halt(_) => {
+                    tracing::info!("stopped by a scripted fault");
+                    std::process::exit(RESTART_STATUS)
+                }
+                Commanded::Moved(moved) => {
+                    for (host, address) in moved.addresses {
+                        self.relocate(Host::from_number(host), address).await;
+                    }
+                    self.ready().await;
+                }
+                Commanded::RealDelays(delays) => {
+                    if let Some(peers) = &self.peers {
+                        peers.set_real_delays(delays.one_way);
+                    }
+                    self.ready().await;
+                }
+                Commanded::MeasurePath(path) => {
+                    let measured =
+                        probe::measure(&path.address)
+                            .await
+                            .unwrap_or_else(|error| PathMeasured {
+                                failure: format!("{error:#}"),
+                                ..PathMeasured::default()
+                            });
+                    send(&self.reports, Reported::PathMeasured(measured)).await;
+                }
+            }
+        }
+    }
+
+    /// A failure here shows again, with its consequences, in the first transfer from that server.
+    async fn relocate(&self, host: Host, address: String) {
+        let Some(peers) = &self.peers else { return };
+        if !matches!(
+            tokio::time::timeout(RELOCATE_PATIENCE, peers.relocate(host, address)).await,
+            Ok(Ok(()))
+        ) {
+            tracing::warn!(
+                host = host.number(),
+                "cannot reach a server at its new address"
+            );
         }
     }
 

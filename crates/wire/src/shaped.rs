@@ -2,8 +2,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use tailcast_link::{Flow, Link, Reservation, Span};
 use tailcast_model::Nanos;
+use tailcast_proto::Actor;
 
 use crate::OperationClock;
+use crate::link_faults::faults_from_proto;
 
 /// One direction of a host's link, shared by all its transfers.
 #[derive(Clone)]
@@ -12,6 +14,18 @@ pub struct ShapedLink(Arc<Mutex<Link>>);
 impl ShapedLink {
     pub fn new(bits_per_second: u64) -> Self {
         Self(Arc::new(Mutex::new(Link::new(bits_per_second))))
+    }
+
+    /// At the actor's rate, and slowed as its faults say.
+    pub fn of(actor: &Actor) -> Self {
+        let faults = actor
+            .faults
+            .as_ref()
+            .map(faults_from_proto)
+            .unwrap_or_default();
+        Self(Arc::new(Mutex::new(
+            Link::new(actor.bits_per_second).slowed(&faults.slowdowns),
+        )))
     }
 
     pub(crate) fn join(&self, clock: OperationClock, start: Nanos, horizon: Nanos) -> ShapedFlow {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Reservation, Span};
-use tailcast_model::ObjectId;
+use tailcast_model::{Host, Nanos, ObjectId};
 use tailcast_proto::{Chunk, FetchRequest, Served, Timing};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
@@ -30,6 +30,7 @@ pub struct Upload {
     reservation: Option<Reservation>,
     /// The rest of the present turn.
     booked: VecDeque<Span>,
+    cut_at: Option<Nanos>,
 }
 
 impl Upload {
@@ -42,6 +43,7 @@ impl Upload {
         Self {
             reservation,
             booked: VecDeque::new(),
+            cut_at: timing.cut_at,
             flow: uplink.join(clock, timing.arrival, timing.horizon),
         }
     }
@@ -57,7 +59,7 @@ impl Upload {
         at_hand: Span,
         data: Bytes,
         later: impl Iterator<Item = (Span, u32)>,
-    ) -> Chunk {
+    ) -> Result<Chunk, Status> {
         let bytes = data.len() as u32;
         if let Some(reservation) = self.reservation.filter(|_| self.booked.is_empty()) {
             self.booked = self
@@ -70,15 +72,33 @@ impl Upload {
             Some(leaving) => leaving,
             None => self.flow.cross(at_hand, bytes).await,
         };
+        check_uncut(self.cut_at, leaving.last)?;
         self.flow.clock.approach(leaving.first).await;
         PAYLOAD_SENT.fetch_add(data.len() as u64, Ordering::Relaxed);
-        Chunk {
+        Ok(Chunk {
             data,
             first_byte: leaving.first,
             last_byte: leaving.last,
             served: None,
-        }
+        })
     }
+}
+
+fn check_uncut(cut_at: Option<Nanos>, time: Nanos) -> Result<(), Status> {
+    match cut_at {
+        Some(cut_at) if time > cut_at => Err(Status::data_loss("a scripted fault cut the path")),
+        _ => Ok(()),
+    }
+}
+
+/// Fails unless the request is for `host`, and reaches it before any scripted cut.
+pub fn check_addressee(request: &FetchRequest, host: Host) -> Result<(), Status> {
+    if request.to.is_some_and(|to| to != host.number()) {
+        return Err(Status::unavailable("another server has this address now"));
+    }
+    request.timing.map_or(Ok(()), |timing| {
+        check_uncut(timing.cut_at, timing.arrival.saturating_add(1))
+    })
 }
 
 /// Answers for a server that has the object outside any cache, and so makes its bytes. `served`
@@ -94,6 +114,7 @@ pub async fn respond_from_store(
     }
     let (object, timing) = (ObjectId(request.object), request.timing.unwrap_or_default());
     let chunks = Chunks::new(request.size, largest_chunk);
+    check_uncut(timing.cut_at, timing.arrival.saturating_add(1))?;
     let clock = OperationClock::reading_now(timing.clock);
     let mut upload = Upload::new(
         uplink,
@@ -101,12 +122,12 @@ pub async fn respond_from_store(
         timing,
         Reservation::of(object, request.weight),
     );
-    let stream = async_stream::stream! {
-        for index in 0..chunks.count() {
+    let stream = async_stream::try_stream! {
+        for index in request.first_chunk as usize..chunks.count() {
             let data = payload::make(object, chunks.range(index));
             let (at_hand, later) = (chunks.held_since(index, timing.start), chunks.held_after(index, timing.start));
-            let chunk = upload.pace(at_hand, data, later).await;
-            yield Ok(Chunk { served: served.filter(|_| chunks.is_last(index)), ..chunk });
+            let chunk = upload.pace(at_hand, data, later).await?;
+            yield Chunk { served: served.filter(|_| chunks.is_last(index)), ..chunk };
         }
     };
     respond(request.size, stream).await

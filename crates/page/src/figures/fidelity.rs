@@ -54,5 +54,8 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
         );
     }
     let lead = "Height above the line is time that the machine added. Dots are evenly spaced requests, and rings the ten with the most overhead.";
-    Some(Draft::new("Fidelity", lead, vec![(NAME.into(), plot)]))
+    Some(Draft {
+        facts: super::machines::tables(comparison),
+        ..Draft::new("Fidelity", lead, vec![(NAME.into(), plot)])
+    })
 }

@@ -3,7 +3,9 @@
 mod buffering;
 mod by_key;
 mod copies;
+mod faults;
 mod fidelity;
+mod machines;
 mod map;
 mod slice;
 mod sources;
@@ -22,6 +24,8 @@ pub struct Section<F = Figure> {
     pub lead: String,
     pub figures: Vec<F>,
     pub table: Option<Markup>,
+    /// Shown in full, before the figures.
+    pub facts: Option<Markup>,
     /// How many figures are in view before the reader asks for the rest.
     pub shown: usize,
 }
@@ -40,6 +44,7 @@ impl Draft {
             lead: lead.into(),
             figures,
             table: None,
+            facts: None,
             shown: usize::MAX,
         }
     }
@@ -62,6 +67,7 @@ impl Figure {
 
 pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
     let mut drafts = vec![waits::section(comparison)];
+    drafts.extend(faults::section(comparison));
     drafts.extend(by_key::sections(comparison));
     drafts.extend([
         timeline::section(comparison),
@@ -96,12 +102,14 @@ pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
                        lead,
                        figures,
                        table,
+                       facts,
                        shown,
                    }| {
         Ok(Section {
             title,
             lead,
             table,
+            facts,
             shown,
             figures: figures.into_iter().map(figure).collect::<Result<_, _>>()?,
         })

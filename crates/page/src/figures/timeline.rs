@@ -4,7 +4,7 @@ use tailcast_report::{Period, Variant};
 
 use super::{Draft, first_repeat_only};
 use crate::comparison::{Comparison, label};
-use crate::plot::{Axis, Mark, Plot, Point, colour};
+use crate::plot::{Axis, Mark, PALE, Plot, Point, colour};
 
 pub fn section(comparison: &Comparison) -> Draft {
     let lead = format!(
@@ -49,7 +49,7 @@ pub fn section(comparison: &Comparison) -> Draft {
     Draft::new("Over the trace", lead, figures)
 }
 
-fn plot(
+pub fn plot(
     comparison: &Comparison,
     title: &str,
     y_title: &str,
@@ -91,6 +91,26 @@ fn plot(
         height: 560,
         ..Plot::new(title, x, y)
     };
+    let mut faults: Vec<_> = comparison
+        .featured()
+        .flat_map(|variant| &variant.runs[0].summary.faults)
+        .map(|fault| (fault.from_s, fault.until_s))
+        .collect();
+    faults.sort_by(|one, other| one.partial_cmp(other).unwrap_or(std::cmp::Ordering::Equal));
+    faults.dedup();
+    let band = |&(from, until): &(f64, f64)| {
+        // However short, a fault must be wide enough to see.
+        let (from, until) = (from / seconds, until.max(from + longest / 400.0) / seconds);
+        Mark::Area(vec![
+            (from, 0.0),
+            (from, f64::MAX),
+            (until, f64::MAX),
+            (until, 0.0),
+        ])
+    };
+    if !faults.is_empty() {
+        plot.add_named("scripted fault", PALE, faults.iter().map(band));
+    }
     for (nth, variant) in comparison.featured().enumerate() {
         // A period with nothing to count is a gap in the line.
         let stretch = |stretch: &[Option<Point>]| match stretch {

@@ -1,6 +1,7 @@
 //! The forms that values take. Each reads, writes and describes one type of setting.
 
 mod decimal;
+mod faults;
 mod mixed;
 mod network;
 mod paths;
@@ -11,6 +12,7 @@ mod warm_up;
 
 use std::path::Path;
 
+pub(crate) use faults::FaultScripts;
 pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Thresholds};
 pub use network::parse_rate;
 pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};

@@ -12,6 +12,7 @@ use crate::value::{Refusal, Value};
 
 pub(crate) const SYNTHETIC: &str = "workload.synthetic";
 pub(crate) const SITE_BANDWIDTH: &str = "network.site_bandwidth";
+pub(crate) const FAULT_SCRIPT: &str = "faults.script";
 pub(crate) const WHERE: &str = "where";
 pub(crate) const VARY: &str = "vary";
 

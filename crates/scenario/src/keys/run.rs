@@ -2,7 +2,8 @@ use tailcast_model::{DAY, MILLISECOND};
 
 use super::{Key, MOST, TEN_YEARS, describe};
 use crate::forms::{
-    CacheSizes, Choice, Duration, Flag, Form, Name, OrWord, RATES, Real, Thresholds, WarmUps, Whole,
+    CacheSizes, Choice, Duration, FaultScripts, Flag, Form, Name, OrWord, RATES, Real, Thresholds,
+    WarmUps, Whole,
 };
 
 #[rustfmt::skip]
@@ -39,6 +40,9 @@ pub(super) static KEYS: &[Key] = &[
     key!(replay.speedup, Real(0.01, 1e9)),
     key!(replay.surrogates_per_process, Whole(1, u32::MAX)),
     key!(replay.timeout, Duration::between(MILLISECOND, TEN_YEARS)),
+    key!(faults.script, FaultScripts),
+    key!(faults.deadline, Duration::between(MILLISECOND, DAY)),
+    key!(faults.detection, Duration::between(0, TEN_YEARS)),
     key!(results.warm_up, WarmUps),
     key!(results.request_log, Flag),
 ];

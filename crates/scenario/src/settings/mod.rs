@@ -1,5 +1,6 @@
 //! The keys of a scenario, with their defaults. Field names are the TOML keys.
 
+mod faults;
 mod network;
 mod policy;
 mod synthetic;
@@ -7,6 +8,7 @@ mod workload;
 
 use tailcast_model::{Eviction, Nanos, SECOND};
 
+pub use faults::*;
 pub use network::*;
 pub use policy::*;
 pub use synthetic::*;
@@ -22,6 +24,7 @@ pub struct Scenario {
     pub policy: PolicySettings,
     pub peers: PeerSettings,
     pub replay: ReplaySettings,
+    pub faults: FaultSettings,
     pub results: ResultSettings,
 }
 
@@ -45,6 +48,7 @@ impl Default for Scenario {
             policy: PolicySettings::default(),
             peers: PeerSettings::default(),
             replay: ReplaySettings::default(),
+            faults: FaultSettings::default(),
             results: ResultSettings::default(),
         }
     }

@@ -1,18 +1,21 @@
+mod failover;
 mod operations;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
 use tailcast_model::{
-    DAY, GroupId, Host, InputError, Nanos, Network, ObjectId, Served, SurrogateId, Workload,
+    DAY, Detour, GroupId, Host, InputError, Nanos, Network, ObjectId, Served, SurrogateId, Workload,
 };
 use tailcast_policy::{Cascades, Order, Policy, ScriptedCopy, Tracker};
 use tailcast_scenario::{Content, Scenario};
 use tailcast_shelf::{Found, Shelf};
 
 use crate::directory::Directory;
-use crate::traffic::{Progress, SharedArrivals, Traffic};
-use crate::{Event, OperationId, Purpose, Setup};
+use crate::setup::on_timeline;
+use crate::traffic::{Broken, Progress, SharedArrivals, Traffic};
+use crate::{Event, Faults, OperationId, Purpose, Setup};
 
 /// Leaves the timeline's 64 bits ample room for the transfers that follow the last request.
 const LONGEST_TIMELINE: Nanos = 200 * 365 * DAY;
@@ -39,9 +42,14 @@ struct Tag {
     start: Nanos,
     surrogate: SurrogateId,
     object: ObjectId,
+    weight: f32,
     /// As it stands if the operation's own pull brings the object.
     served: Served,
     leg: Leg,
+    /// How many of the operation's sources this leg has used up.
+    tried: u8,
+    /// How often its surrogate had been stopped when it began.
+    life: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -56,9 +64,16 @@ enum Leg {
     },
 }
 
+impl Leg {
+    fn is_pull(self) -> bool {
+        !matches!(self, Leg::Delivery { .. })
+    }
+}
+
 struct Surrogate {
     shelf: Shelf<Pull, Whole>,
     turns: u64,
+    life: u32,
 }
 
 pub struct Simulator<'a> {
@@ -73,6 +88,12 @@ pub struct Simulator<'a> {
     uploads: Vec<Option<SurrogateId>>,
     directory: Directory,
     traffic: Traffic<Tag>,
+    faults: Faults,
+    next_switch: usize,
+    plans_for_failures: bool,
+    /// Those of the operations under way, where there are outages. An operation has up to two legs.
+    sources: FxHashMap<(OperationId, bool), Vec<Host>>,
+    has_outages: bool,
     next_request: usize,
     next_operation: OperationId,
     copies: Vec<GroupId>,
@@ -106,7 +127,9 @@ impl<'a> Simulator<'a> {
         let new_surrogate = |_| Surrogate {
             shelf: Shelf::new(setup.cache),
             turns: 0,
+            life: 0,
         };
+        let faults = Faults::of(scenario, workload, network)?;
         Ok(Self {
             workload,
             network,
@@ -122,8 +145,13 @@ impl<'a> Simulator<'a> {
                 Content::Origin => Vec::new(),
                 Content::Uploader => vec![None; workload.objects.len()],
             },
-            directory: Directory::new(workload.objects.len()),
-            traffic: Traffic::new(network, scenario.peers.bandwidth),
+            directory: Directory::new(workload.objects.len(), &faults),
+            traffic: Traffic::new(network, scenario.peers.bandwidth, &faults),
+            next_switch: 0,
+            plans_for_failures: faults.has_outages(),
+            sources: FxHashMap::default(),
+            has_outages: faults.has_outages(),
+            faults,
             next_request: 0,
             next_operation: 0,
             copies: Vec::new(),
@@ -133,6 +161,20 @@ impl<'a> Simulator<'a> {
 
     pub fn setup(&self) -> &Setup {
         &self.setup
+    }
+
+    pub fn faults(&self) -> &Faults {
+        &self.faults
+    }
+
+    /// Gives every operation its `sources`, though no fault is scripted.
+    pub fn plan_for_failures(&mut self) {
+        self.plans_for_failures = true;
+    }
+
+    /// Sends no later operation to a surrogate that has died unplanned.
+    pub fn lose(&mut self, dead: SurrogateId) {
+        self.directory.lose(self.network, dead);
     }
 
     /// What the policy has fitted or measured so far.
@@ -147,11 +189,20 @@ impl<'a> Simulator<'a> {
         let requests = &self.workload.requests;
         let until = requests[self.next_request.min(requests.len() - 1)].time;
         let wake = self.policy.next_wake().filter(|&time| time <= until);
-        if let Some(&(time, object, group)) = self
+        let postponed = self
             .postponed
             .front()
-            .filter(|(time, ..)| *time <= wake.unwrap_or(until))
+            .copied()
+            .filter(|(time, ..)| *time <= wake.unwrap_or(until));
+        let next = postponed.map_or(wake.unwrap_or(until), |(time, ..)| time);
+        if self
+            .faults
+            .switches
+            .get(self.next_switch)
+            .is_some_and(|switch| switch.at <= self.on_timeline(next))
         {
+            self.switch(emit);
+        } else if let Some((time, object, group)) = postponed {
             self.postponed.pop_front();
             self.advance(self.on_timeline(time), emit);
             self.begin(
@@ -189,8 +240,12 @@ impl<'a> Simulator<'a> {
         // After the request, a copy to its own surrogate would have to wait, and pull the object again.
         if !self.setup.cache.keep_misses && self.uploads.get(object.index()) != Some(&None) {
             let surrogate_for = |group| {
-                self.network
-                    .surrogate_for(group, &self.workload.objects[object.index()])
+                self.directory.surrogate_for(
+                    self.network,
+                    group,
+                    &self.workload.objects[object.index()],
+                    self.on_timeline(time),
+                )
             };
             if copies
                 .iter()
@@ -234,15 +289,20 @@ impl<'a> Simulator<'a> {
     }
 
     fn on_timeline(&self, time: Nanos) -> Nanos {
-        let elapsed = time - self.workload.requests[0].time;
-        if self.setup.speedup == 1.0 {
-            elapsed
-        } else {
-            (elapsed as f64 / self.setup.speedup) as Nanos
-        }
+        on_timeline(time - self.workload.requests[0].time, self.setup.speedup)
     }
 
     fn advance(&mut self, until: Nanos, emit: &mut impl FnMut(Event)) {
+        while let Some(broken) = self.advance_to_break(until, emit) {
+            self.fail_over(broken, emit);
+        }
+    }
+
+    fn advance_to_break(
+        &mut self,
+        until: Nanos,
+        emit: &mut impl FnMut(Event),
+    ) -> Option<Broken<Tag>> {
         self.traffic.advance(until, &mut |progress| match progress {
             Progress::Contended(ahead, behind) => emit(Event::Contended(ahead, behind)),
             Progress::LastChunkBooked { tag, complete_at } => {
@@ -250,10 +310,10 @@ impl<'a> Simulator<'a> {
                     source: tag.served.source,
                     complete_at,
                 };
-                if !matches!(tag.leg, Leg::Delivery { .. })
-                    && self.surrogates[tag.surrogate.index()]
-                        .shelf
-                        .pull_finished(tag.object, whole)
+                let surrogate = &mut self.surrogates[tag.surrogate.index()];
+                if tag.leg.is_pull()
+                    && tag.life == surrogate.life
+                    && surrogate.shelf.pull_finished(tag.object, whole)
                 {
                     self.directory.add(tag.object, tag.surrogate, complete_at);
                 }
@@ -263,7 +323,11 @@ impl<'a> Simulator<'a> {
                 complete_at,
                 supplied_at,
                 buffered_at,
+                failed_over,
             } => {
+                if self.has_outages {
+                    self.sources.remove(&(tag.id, tag.leg.is_pull()));
+                }
                 let served = match tag.leg {
                     Leg::PullForRequest => return,
                     Leg::PullForCopy => tag.served,
@@ -275,9 +339,16 @@ impl<'a> Simulator<'a> {
                         if let Some(tracker) = &mut self.tracker {
                             tracker.downloaded(&self.workload.requests[request]);
                         }
+                        let pulled = failed_over.map_or(tag.served, |(source, failovers)| Served {
+                            source,
+                            detour: Detour {
+                                failovers,
+                                ..Detour::default()
+                            },
+                            ..tag.served
+                        });
                         found.map_or(tag.served, |found| {
-                            tag.served
-                                .with_outcome(found.outcome(arrival, supplied_at), tag.surrogate)
+                            pulled.with_outcome(found.outcome(arrival, supplied_at), tag.surrogate)
                         })
                     }
                 };
@@ -288,6 +359,6 @@ impl<'a> Simulator<'a> {
                     buffering: buffered_at - tag.start,
                 });
             }
-        });
+        })
     }
 }

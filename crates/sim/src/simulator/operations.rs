@@ -3,7 +3,7 @@
 use tailcast_cache::Access;
 use tailcast_link::{Chunks, Reservation};
 use tailcast_model::{
-    Cascade, GroupId, Host, Nanos, ObjectId, Outcome, Redirection, SECOND, Served,
+    Cascade, Detour, GroupId, Host, Nanos, ObjectId, Outcome, Redirection, SECOND, Served,
 };
 use tailcast_shelf::{Found, Holding, Met};
 
@@ -25,31 +25,37 @@ impl Simulator<'_> {
         emit: &mut impl FnMut(Event),
     ) {
         let facts = &self.workload.objects[object.index()];
-        let surrogate = self.network.surrogate_for(group, facts);
-        let Surrogate { shelf, turns } = &self.surrogates[surrogate.index()];
+        let start = self.on_timeline(time);
+        let surrogate = self
+            .directory
+            .surrogate_for(self.network, group, facts, start);
+        let Surrogate { shelf, turns, .. } = &self.surrogates[surrogate.index()];
+        let access = Access {
+            object,
+            size: facts.size,
+            time,
+            turn: *turns,
+            cascade,
+        };
         let mut operation = Operation {
-            id: self.next_operation,
-            purpose,
-            start: self.on_timeline(time),
-            surrogate,
-            access: Access {
-                object,
-                size: facts.size,
-                time,
-                turn: *turns,
-                cascade,
-            },
-            pulls_from: None,
-            pulls_from_upload: false,
-            via: Via::Cache,
             weight: self.policy.reservation(object, time).unwrap_or(0.0) as f32,
-            admitted: false,
-            evicts: Vec::new(),
             cached_bytes: shelf.used_bytes(),
+            ..Operation::new(self.next_operation, purpose, start, surrogate, access)
         };
         operation.via = self.route(&operation);
+        operation.upload = self.upload_of(object);
+        let is_needless = || {
+            purpose == Purpose::Copy
+                && self.surrogates[surrogate.index()]
+                    .shelf
+                    .peek(object)
+                    .is_some()
+        };
+        if self.plans_for_failures && !is_needless() {
+            operation.sources = self.sources_for(&operation);
+        }
         let began = match (purpose, operation.via) {
-            (Purpose::Discard, _) => self.discard(&mut operation),
+            (Purpose::Discard, via) => via != Via::Nowhere && self.discard(&mut operation),
             (Purpose::Copy, Via::Cache)
                 if self.surrogates[surrogate.index()]
                     .shelf
@@ -60,7 +66,7 @@ impl Simulator<'_> {
                 false
             }
             (_, Via::Cache) => self.visit_cache(&mut operation),
-            (Purpose::Copy, _) => false,
+            (Purpose::Copy | Purpose::Switch(_), _) => false,
             (Purpose::Request { .. }, via) => {
                 let served = match via {
                     Via::Peer(_) => Served::plainly(Outcome::Peer, Host::Origin),
@@ -113,7 +119,9 @@ impl Simulator<'_> {
                 return Via::Peer(peer);
             }
         }
-        if self.uploads.get(object.index()) == Some(&Some(surrogate)) {
+        if self.has_outages && self.is_cut_off(operation) {
+            Via::Nowhere
+        } else if self.upload_of(object) == Some(surrogate) {
             Via::Upload
         } else {
             Via::Cache
@@ -121,7 +129,7 @@ impl Simulator<'_> {
     }
 
     fn discard(&mut self, operation: &mut Operation) -> bool {
-        let (object, Surrogate { shelf, turns }) = (
+        let (object, Surrogate { shelf, turns, .. }) = (
             operation.access.object,
             &mut self.surrogates[operation.surrogate.index()],
         );
@@ -141,23 +149,18 @@ impl Simulator<'_> {
             start,
             ..
         } = operation;
-        let upload = self
-            .uploads
-            .get(access.object.index())
-            .copied()
-            .flatten()
-            .map(Host::Surrogate);
+        let home = self.home_of(access.object);
         let start_pull = || Pull {
             source: match self.setup.redirection {
-                Redirection::Cooperative => {
-                    self.directory
-                        .closest(self.network, access.object, surrogate, start)
-                }
-                Redirection::Origin => upload.unwrap_or(Host::Origin),
+                Redirection::Cooperative => self
+                    .directory
+                    .closest(self.network, access.object, surrogate, start)
+                    .unwrap_or(home),
+                Redirection::Origin => home,
             },
             arrivals: SharedArrivals::default(),
         };
-        let Surrogate { shelf, turns } = &mut self.surrogates[surrogate.index()];
+        let Surrogate { shelf, turns, .. } = &mut self.surrogates[surrogate.index()];
         let met = match operation.purpose {
             Purpose::Request { .. } => Some(shelf.request(&access, start_pull)),
             _ => shelf.copy(&access, start_pull),
@@ -171,7 +174,7 @@ impl Simulator<'_> {
 
         let source = self.start_transfers(operation, &met);
         operation.pulls_from = (met.found == Found::Nothing).then_some(source);
-        operation.pulls_from_upload = upload.is_some() && operation.pulls_from == upload;
+        operation.pulls_from_upload = home != Host::Origin && operation.pulls_from == Some(home);
         (operation.admitted, operation.evicts) = (met.admitted, met.evicted);
         true
     }
@@ -192,6 +195,7 @@ impl Simulator<'_> {
             source,
             evictions: met.evicted.len() as u32,
             first_use_of_copy: met.first_use_of_copy,
+            detour: Detour::default(),
         };
         let (arrival, leg) = match self.deliver(operation, served, Some(met.found), supply) {
             Some(arrival) => (arrival, Leg::PullForRequest),
@@ -199,19 +203,25 @@ impl Simulator<'_> {
         };
         if let (Found::Nothing, Holding::Arriving(pull)) = (met.found, &met.holding) {
             let one_way = self.network.path(operation.surrogate, source).rtt / 2;
-            self.traffic.start(Route {
-                operation: operation.id,
-                sender: Sender::Server(source),
-                reservation: reservation(operation).filter(|_| source != Host::Origin),
-                receiver: Receiver::Surrogate(operation.surrogate, pull.arrivals.clone()),
-                asked_at: arrival + one_way,
-                one_way,
-                chunks: Chunks::new(operation.access.size, self.setup.chunk),
-                supply: Supply::Whole {
-                    complete_at: operation.start,
+            self.start_leg(
+                operation,
+                Route {
+                    operation: operation.id,
+                    first_chunk: 0,
+                    buffered_at: 0,
+                    cut: None,
+                    sender: Sender::Server(source),
+                    reservation: reservation(operation).filter(|_| source != Host::Origin),
+                    receiver: Receiver::Surrogate(operation.surrogate, pull.arrivals.clone()),
+                    asked_at: arrival + one_way,
+                    one_way,
+                    chunks: Chunks::new(operation.access.size, self.setup.chunk),
+                    supply: Supply::Whole {
+                        complete_at: operation.start,
+                    },
+                    tag: self.tag(operation, served, leg),
                 },
-                tag: tag(operation, served, leg),
-            });
+            );
         }
         source
     }
@@ -229,49 +239,57 @@ impl Simulator<'_> {
         };
         let (sender, reservation) = match operation.via {
             Via::Peer(peer) => (Sender::Peer(peer.user), None),
-            Via::Cache | Via::Upload => (
+            Via::Cache | Via::Upload | Via::Nowhere => (
                 Sender::Server(Host::Surrogate(operation.surrogate)),
                 reservation(operation),
             ),
         };
-        let one_way = operation
-            .via
-            .one_way_from(group, self.workload, self.network);
+        let one_way = operation.one_way_from(group, self.workload, self.network);
         let arrival = operation.start + one_way;
-        self.traffic.start(Route {
-            operation: operation.id,
-            sender,
-            reservation,
-            receiver: Receiver::Group(group),
-            asked_at: arrival,
-            one_way,
-            chunks: Chunks::new(operation.access.size, self.setup.chunk),
-            supply,
-            tag: tag(
-                operation,
-                served,
-                Leg::Delivery {
-                    request: index,
-                    arrival,
-                    found,
-                },
-            ),
-        });
+        self.start_leg(
+            operation,
+            Route {
+                operation: operation.id,
+                first_chunk: 0,
+                buffered_at: 0,
+                cut: None,
+                sender,
+                reservation,
+                receiver: Receiver::Group(group),
+                asked_at: arrival,
+                one_way,
+                chunks: Chunks::new(operation.access.size, self.setup.chunk),
+                supply,
+                tag: self.tag(
+                    operation,
+                    served,
+                    Leg::Delivery {
+                        request: index,
+                        arrival,
+                        found,
+                    },
+                ),
+            },
+        );
         Some(arrival)
+    }
+
+    fn tag(&self, operation: &Operation, served: Served, leg: Leg) -> Tag {
+        Tag {
+            id: operation.id,
+            start: operation.start,
+            surrogate: operation.surrogate,
+            object: operation.access.object,
+            weight: operation.weight,
+            served,
+            leg,
+            // A pull begins with the first source, and a client with its surrogate.
+            tried: leg.is_pull().into(),
+            life: self.surrogates[operation.surrogate.index()].life,
+        }
     }
 }
 
 fn reservation(operation: &Operation) -> Option<Reservation> {
     Reservation::of(operation.access.object, operation.weight)
-}
-
-fn tag(operation: &Operation, served: Served, leg: Leg) -> Tag {
-    Tag {
-        id: operation.id,
-        start: operation.start,
-        surrogate: operation.surrogate,
-        object: operation.access.object,
-        served,
-        leg,
-    }
 }

@@ -1,8 +1,10 @@
+mod planning;
+
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use tailcast_link::Chunks;
-use tailcast_model::{MILLISECOND, Nanos, SECOND, Served};
+use tailcast_model::{MILLISECOND, Nanos, SECOND, Served, SurrogateId};
 use tailcast_scenario::Pace;
 use tailcast_shelf::Ticket;
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
@@ -43,6 +45,7 @@ struct Planned {
     may_prepare_early: bool,
     due: Nanos,
     expected: Option<Expected>,
+    failed_over_to: Vec<SurrogateId>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,6 +67,12 @@ pub struct Pacer<'a> {
     episodes: Episodes,
     governor: Governor,
     agenda: BinaryHeap<Reverse<(Nanos, OperationId, Action)>>,
+    /// The unfinished switches, each with its position in the script.
+    switching: Vec<(OperationId, usize)>,
+    /// How long an order may take to reach its host.
+    lead: Nanos,
+    /// Empty between steps, and kept for its allocation.
+    events: Vec<Event>,
 }
 
 impl<'a> Pacer<'a> {
@@ -79,6 +88,9 @@ impl<'a> Pacer<'a> {
             episodes: Episodes::default(),
             governor: Governor::default(),
             agenda: BinaryHeap::new(),
+            switching: Vec::new(),
+            lead: 0,
+            events: Vec::new(),
         }
     }
 
@@ -87,6 +99,16 @@ impl<'a> Pacer<'a> {
             window_limit,
             ..self
         }
+    }
+
+    /// Sends every order that much sooner, for hosts that are far from the controller.
+    pub fn with_lead(self, lead: Nanos) -> Self {
+        Self { lead, ..self }
+    }
+
+    /// Plans nothing more for a surrogate that has died.
+    pub fn lose(&mut self, dead: SurrogateId) {
+        self.simulator.lose(dead);
     }
 
     pub(crate) fn with_rate(self, rate: f64) -> Self {
@@ -171,7 +193,9 @@ impl<'a> Pacer<'a> {
             .window
             .get_mut(id.checked_sub(self.oldest)? as usize)?
             .take()?;
-        self.sequencer.finished(&planned.operation);
+        self.sequencer
+            .finished(&planned.operation, &planned.failed_over_to);
+        self.switching.retain(|&(switch, _)| switch != id);
         if self.pace == Pace::Fast {
             self.episodes.finished(id);
             if let Some((modelled, measured)) = times {
@@ -197,41 +221,6 @@ impl<'a> Pacer<'a> {
         })
     }
 
-    fn simulate_one_request(&mut self) {
-        let fast = self.pace == Pace::Fast;
-        let more = self.simulator.step(&mut |event| match event {
-            Event::Began(operation) => {
-                let sequenced = self.sequencer.add(&operation, self.oldest);
-                if fast {
-                    self.episodes.add(operation.id, &sequenced.needs);
-                }
-                self.planned_until = Some(operation.start);
-                self.window.push_back(Some(Planned {
-                    may_prepare_early: sequenced.may_prepare_early,
-                    ticket: sequenced.ticket,
-                    operation,
-                    due: 0,
-                    expected: None,
-                }));
-            }
-            Event::Contended(one, other) => self.episodes.join(one, other),
-            Event::Ended {
-                id, served, took, ..
-            } => {
-                self.episodes.ended_in_simulator(id);
-                let position = id.checked_sub(self.oldest);
-                if let Some(Some(planned)) =
-                    position.and_then(|at| self.window.get_mut(at as usize))
-                {
-                    planned.expected = Some(Expected { served, took });
-                }
-            }
-        });
-        if !more {
-            self.planned_until = None;
-        }
-    }
-
     /// Puts operations on the agenda, keeping the gaps between them. `offset` is given the first
     /// moment of the timeline at which anything must be done, and returns wall minus timeline.
     ///
@@ -253,13 +242,19 @@ impl<'a> Pacer<'a> {
                     earliest = earliest.min(next_copy_sent);
                     next_copy_sent
                 }
-                Purpose::Copy | Purpose::Discard => start,
+                Purpose::Copy | Purpose::Discard | Purpose::Switch(_) => start,
             };
             earliest = earliest.min(start);
-            sends.push((id, start, send_at));
+            // A server that stops late does no harm, as its link is out by then.
+            let lead = if matches!(purpose, Purpose::Switch(_)) {
+                0
+            } else {
+                self.lead
+            };
+            sends.push((id, start, send_at - lead));
         }
 
-        let offset = offset(earliest);
+        let offset = offset(earliest.saturating_sub(self.lead));
         for (id, start, send_at) in sends {
             if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
                 planned.due = start + offset;

@@ -1,90 +1,20 @@
 //! Moves chunks over links in virtual time, step for step as the real hosts do.
 
-use std::cell::RefCell;
+mod breaks;
+mod route;
+mod shared_link;
+
 use std::collections::VecDeque;
-use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use slab::Slab;
-use tailcast_link::{Chunks, Flow, Link, Reservation, Span};
-use tailcast_model::{GroupId, Host, Nanos, Network, SurrogateId, UserId};
+use tailcast_link::{Flow, NO_FAULTS, Span};
+use tailcast_model::{Nanos, Network, UserId};
 
-use crate::OperationId;
+pub use self::route::{Broken, Cause, Progress, Receiver, Route, Sender, SharedArrivals, Supply};
+use self::shared_link::SharedLink;
+use crate::Faults;
 use crate::agenda::Agenda;
-
-/// The chunks that a pull has brought so far, for the requests that stream from it.
-#[derive(Default)]
-pub struct Arrivals {
-    spans: Vec<Span>,
-    starved: Vec<usize>,
-}
-
-pub type SharedArrivals = Rc<RefCell<Arrivals>>;
-
-/// Where a sender gets its chunks.
-pub enum Supply {
-    Whole { complete_at: Nanos },
-    Arriving(SharedArrivals),
-}
-
-impl Supply {
-    /// An object that is still arriving goes a chunk at a time.
-    fn held_after(&self, chunks: Chunks, index: usize) -> impl Iterator<Item = (Span, u32)> {
-        let rest = match self {
-            Supply::Whole { complete_at } => Some(chunks.held_after(index, *complete_at)),
-            Supply::Arriving(_) => None,
-        };
-        rest.into_iter().flatten()
-    }
-
-    #[inline]
-    fn span(&self, chunks: Chunks, index: usize) -> Option<Span> {
-        match self {
-            Supply::Whole { complete_at } => Some(chunks.held_since(index, *complete_at)),
-            Supply::Arriving(arrivals) => arrivals.borrow().spans.get(index).copied(),
-        }
-    }
-}
-
-pub enum Sender {
-    Server(Host),
-    Peer(UserId),
-}
-
-pub enum Receiver {
-    Group(GroupId),
-    Surrogate(SurrogateId, SharedArrivals),
-}
-
-pub struct Route<T> {
-    pub operation: OperationId,
-    pub sender: Sender,
-    pub reservation: Option<Reservation>,
-    pub receiver: Receiver,
-    /// When the request for the bytes reaches the sender.
-    pub asked_at: Nanos,
-    pub one_way: Nanos,
-    pub chunks: Chunks,
-    pub supply: Supply,
-    /// Handed back with the transfer's progress.
-    pub tag: T,
-}
-
-pub enum Progress<T> {
-    Contended(OperationId, OperationId),
-    /// The last chunk is booked on the receiver's link, and will be over at `complete_at`.
-    LastChunkBooked {
-        tag: T,
-        complete_at: Nanos,
-    },
-    /// `supplied_at` is when the sender had the whole object.
-    Delivered {
-        tag: T,
-        complete_at: Nanos,
-        supplied_at: Nanos,
-        buffered_at: Nanos,
-    },
-}
 
 struct Transfer<T> {
     route: Route<T>,
@@ -94,7 +24,8 @@ struct Transfer<T> {
     in_transit: VecDeque<Span>,
     receiving: Flow,
     received: usize,
-    buffered_at: Nanos,
+    /// When the receiver gives up, once it has what is in transit, and why.
+    broken: Option<(Nanos, Cause)>,
 }
 
 #[derive(Clone, Copy)]
@@ -102,34 +33,9 @@ enum Step {
     Send,
     Receive,
     Finish,
-}
-
-struct SharedLink {
-    link: Link,
-    last_user: OperationId,
-}
-
-impl SharedLink {
-    fn new(bandwidth: u64) -> Self {
-        Self {
-            link: Link::new(bandwidth),
-            last_user: 0,
-        }
-    }
-
-    /// Makes a booking from `ready` on, which gives when it begins. Returns what it had to wait behind.
-    #[inline]
-    fn book(
-        &mut self,
-        user: OperationId,
-        ready: Nanos,
-        booking: impl FnOnce(&mut Link) -> Nanos,
-    ) -> Option<OperationId> {
-        self.link.forget_before(ready);
-        let begins = booking(&mut self.link);
-        let ahead = std::mem::replace(&mut self.last_user, user);
-        (begins > ready && ahead != user).then_some(ahead)
-    }
+    GiveUp(Cause),
+    /// Some link goes out. It concerns no one transfer.
+    Outage,
 }
 
 pub struct Traffic<T> {
@@ -145,56 +51,83 @@ pub struct Traffic<T> {
 }
 
 impl<T: Copy> Traffic<T> {
-    pub fn new(network: &Network, peer_bandwidth: u64) -> Self {
+    pub fn new(network: &Network, peer_bandwidth: u64, faults: &Faults) -> Self {
+        let servers = || {
+            network.hosts().map(|host| {
+                SharedLink::new(network.bandwidth_of(host), &faults.servers[host.index()])
+            })
+        };
+        let groups = network.groups.iter().zip(&faults.groups);
+        let mut agenda = Agenda::new();
+        for outage in faults
+            .servers
+            .iter()
+            .chain(&faults.groups)
+            .flat_map(|link| &link.outages)
+        {
+            agenda.add(outage.start, (0, Step::Outage));
+        }
         Self {
             peer_uplinks: FxHashMap::default(),
             peer_bandwidth,
-            uplinks: network
-                .hosts()
-                .map(|host| SharedLink::new(network.bandwidth_of(host)))
-                .collect(),
-            surrogate_downlinks: network
-                .surrogates
-                .iter()
-                .map(|s| SharedLink::new(s.bandwidth))
-                .collect(),
-            group_downlinks: network
-                .groups
-                .iter()
-                .map(|g| SharedLink::new(g.bandwidth))
+            uplinks: servers().collect(),
+            surrogate_downlinks: servers().skip(1).collect(),
+            group_downlinks: groups
+                .map(|(group, faults)| SharedLink::new(group.bandwidth, faults))
                 .collect(),
             transfers: Slab::new(),
-            agenda: Agenda::new(),
+            agenda,
             spare_queues: Vec::new(),
         }
     }
 
     pub fn start(&mut self, route: Route<T>) {
         let flow = Flow::starting_at(route.asked_at);
+        let never_heard = route.cut.filter(|cut| cut.at <= route.asked_at);
         let key = self.transfers.insert(Transfer {
-            route,
             sending: flow,
-            sent: 0,
+            sent: route.first_chunk,
             supplied_at: Nanos::MIN,
             in_transit: self.spare_queues.pop().unwrap_or_default(),
             receiving: flow,
-            received: 0,
-            buffered_at: 0,
+            received: route.first_chunk,
+            broken: None,
+            route,
         });
-        self.plan_send(key);
+        match never_heard {
+            Some(cut) => self.break_off(key, cut.given_up_at, Cause::Silence),
+            None => self.plan_send(key),
+        }
     }
 
-    /// Takes every step due by `until`.
-    pub fn advance(&mut self, until: Nanos, report: &mut impl FnMut(Progress<T>)) {
+    /// Takes every step due by `until`, but stops to hand back a transfer that was given up.
+    pub fn advance(
+        &mut self,
+        until: Nanos,
+        report: &mut impl FnMut(Progress<T>),
+    ) -> Option<Broken<T>> {
         while let Some((now, (key, step))) = self.agenda.next_by(until) {
             match step {
                 Step::Send => self.send(key, report),
                 Step::Receive => self.receive(key, report),
+                Step::Outage => self.break_off_starved(now),
+                Step::GiveUp(cause) => {
+                    let Transfer {
+                        route, received, ..
+                    } = self.transfers.remove(key);
+                    return Some(Broken {
+                        route: Route {
+                            first_chunk: received,
+                            ..route
+                        },
+                        at: now,
+                        cause,
+                    });
+                }
                 Step::Finish => {
                     let Transfer {
                         route,
                         supplied_at,
-                        buffered_at,
                         in_transit,
                         ..
                     } = self.transfers.remove(key);
@@ -203,11 +136,16 @@ impl<T: Copy> Traffic<T> {
                         tag: route.tag,
                         complete_at: now,
                         supplied_at,
-                        buffered_at,
+                        buffered_at: route.buffered_at,
+                        failed_over: match &route.supply {
+                            Supply::Arriving(arrivals) => arrivals.borrow().failed_over,
+                            Supply::Whole { .. } => None,
+                        },
                     });
                 }
             }
         }
+        None
     }
 
     fn plan_send(&mut self, key: usize) {
@@ -221,7 +159,11 @@ impl<T: Copy> Traffic<T> {
             self.agenda
                 .add(sending.ready_at(arriving), (key, Step::Send));
         } else if let Supply::Arriving(arrivals) = &route.supply {
-            arrivals.borrow_mut().starved.push(key);
+            let failed_at = arrivals.borrow().failed_at;
+            match failed_at {
+                Some(failed_at) => self.break_off(key, failed_at + route.one_way, Cause::Refusal),
+                None => arrivals.borrow_mut().starved.push(key),
+            }
         }
     }
 
@@ -248,7 +190,7 @@ impl<T: Copy> Traffic<T> {
             Sender::Peer(user) => self
                 .peer_uplinks
                 .entry(user)
-                .or_insert_with(|| SharedLink::new(self.peer_bandwidth)),
+                .or_insert_with(|| SharedLink::new(self.peer_bandwidth, &NO_FAULTS)),
         };
         let ahead = uplink.book(route.operation, sending.ready_at(arriving), |link| {
             if let Some(reservation) = route.reservation {
@@ -270,12 +212,23 @@ impl<T: Copy> Traffic<T> {
             report(Progress::Contended(ahead, route.operation));
         }
 
-        if queued == 0 {
+        let is_lost = |landing: &Span| {
+            route
+                .cut
+                .is_some_and(|cut| landing.last - route.one_way > cut.at)
+        };
+        let cut = route.cut.filter(|_| in_transit.back().is_some_and(is_lost));
+        if cut.is_some() {
+            in_transit.retain(|landing| !is_lost(landing));
+        }
+        if queued == 0 && !in_transit.is_empty() {
             self.agenda
                 .add(receiving.ready_at(in_transit[0]), (key, Step::Receive));
         }
         *sent += in_transit.len() - queued;
-        if route.chunks.is_last(*sent - 1) {
+        if let Some(cut) = cut {
+            self.break_off(key, cut.given_up_at, Cause::Silence);
+        } else if route.chunks.is_last(*sent - 1) {
             *supplied_at = at_hand(*sent - 1).last;
         } else {
             self.plan_send(key);
@@ -284,7 +237,7 @@ impl<T: Copy> Traffic<T> {
 
     fn receive(&mut self, key: usize, report: &mut impl FnMut(Progress<T>)) {
         let transfer = &mut self.transfers[key];
-        let (route, index) = (&transfer.route, transfer.received);
+        let (route, index) = (&mut transfer.route, transfer.received);
         let landing = transfer
             .in_transit
             .pop_front()
@@ -309,10 +262,10 @@ impl<T: Copy> Traffic<T> {
         }
 
         transfer.received += 1;
-        transfer.buffered_at = route
+        route.buffered_at = route
             .chunks
             .buffered_at(index, span)
-            .unwrap_or(transfer.buffered_at);
+            .unwrap_or(route.buffered_at);
         if route.chunks.is_last(index) {
             report(Progress::LastChunkBooked {
                 tag: route.tag,
@@ -322,6 +275,9 @@ impl<T: Copy> Traffic<T> {
         } else if let Some(&next) = transfer.in_transit.front() {
             self.agenda
                 .add(transfer.receiving.ready_at(next), (key, Step::Receive));
+        } else if let Some((at, cause)) = transfer.broken {
+            self.agenda
+                .add(at.max(span.last), (key, Step::GiveUp(cause)));
         }
         if let Receiver::Surrogate(_, arrivals) = &route.receiver {
             let starved = {

@@ -1,0 +1,108 @@
+//! Members that go away, and the end of the replay.
+
+use std::time::Duration;
+
+use tailcast_model::Host;
+use tailcast_proto::OrderResult;
+
+use super::{Replay, unanswered};
+use crate::members::{News, Side, State};
+use crate::service::MemberId;
+
+/// Longer than a client's wait for the responses under way.
+const GOODBYE_PATIENCE: Duration = Duration::from_secs(3);
+const DEATH_REMEDY: &str = "see its log, and check for a lack of memory";
+
+impl Replay<'_> {
+    /// The run goes on without a surrogate, but not without the origin, a client-gen or a machine.
+    pub(super) fn lose(&mut self, id: MemberId, was: State) {
+        if matches!(was, State::Departed | State::Dead) {
+            return;
+        }
+        self.payload_sent = None;
+        let member = self.members.get(id);
+        let (side, hosts): (_, Vec<_>) = (member.side, member.hosts().collect());
+        if was != State::Halted {
+            let cause = format!("{} died or stopped answering", self.members.describe(id));
+            tracing::error!("{cause}");
+            let is_machine_left = self
+                .members
+                .iter()
+                .any(|(_, other)| other.machine == member.machine && other.is_present());
+            if !is_machine_left && !member.machine.is_empty() {
+                self.books.mark_ended(
+                    format!("host {} was lost", member.machine),
+                    "see its logs, and check its connection",
+                );
+            } else if side == Side::Clients || hosts.contains(&Host::Origin) {
+                self.books.mark_ended(cause, DEATH_REMEDY);
+            } else {
+                self.books.mark_incomplete(cause, DEATH_REMEDY);
+            }
+            self.trouble.explain();
+            for host in hosts {
+                if let Host::Surrogate(dead) = host {
+                    self.pacer.lose(dead);
+                }
+            }
+        }
+        if side == Side::Servers {
+            let orders: Vec<_> = self
+                .outstanding
+                .iter()
+                .filter(|(_, order)| order.member == id)
+                .map(|(&order, _)| order)
+                .collect();
+            for order in orders {
+                self.settle(OrderResult {
+                    scripted: was == State::Halted,
+                    ..unanswered(order, "its surrogate stopped")
+                });
+            }
+        }
+    }
+
+    pub(super) fn watch_for_trouble(&mut self, result: &OrderResult) {
+        let is_unplanned = result
+            .served
+            .map_or(!result.scripted, |served| served.unplanned);
+        if is_unplanned && self.trouble.persists(self.now()) {
+            self.books.mark_ended(
+                "transfers kept failing between processes that are alive".to_owned(),
+                "see the logs, and check that the hosts can reach each other",
+            );
+        }
+    }
+
+    /// Stops the clients first, so that the servers still finish the responses under way.
+    pub(super) async fn wind_down(&mut self) {
+        let stopped_at = self.now();
+        for side in [Side::Clients, Side::Servers] {
+            let mut awaited = self.members.tell_to_stop(side);
+            // One that is waiting out a fault has nothing to report.
+            for &id in &awaited {
+                if self.members.get(id).state == State::Waiting {
+                    self.members.set_state(id, State::Departed);
+                }
+            }
+            let deadline = tokio::time::Instant::now() + GOODBYE_PATIENCE;
+            loop {
+                awaited.retain(|&id| self.members.get(id).is_present());
+                let Some(&first) = awaited.first() else { break };
+                match tokio::time::timeout_at(deadline, self.members.next_news()).await {
+                    Ok((member, news)) => self.hear(member, news),
+                    Err(_) => {
+                        self.members.set_state(first, State::Dead);
+                        self.hear(first, News::Left(State::Working));
+                    }
+                }
+            }
+        }
+        // Orders that were not yet due were withdrawn, and are not requests.
+        for (id, order) in std::mem::take(&mut self.outstanding) {
+            if order.is_request && order.due <= stopped_at {
+                self.settle(unanswered(id, "the run stopped first"));
+            }
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Takes what the simulator foresees into the window.
+
+use tailcast_model::Host;
+use tailcast_scenario::Pace;
+use tailcast_sim::{Event, Operation, OperationId, Purpose};
+
+use super::{Expected, Pacer, Planned};
+use crate::sequencer::{Need, Sequenced};
+
+impl Pacer<'_> {
+    pub(super) fn simulate_one_request(&mut self) {
+        let mut events = std::mem::take(&mut self.events);
+        let more = self.simulator.step(&mut |event| events.push(event));
+        events.drain(..).for_each(|event| self.take_event(event));
+        self.events = events;
+        if !more {
+            self.planned_until = None;
+        }
+    }
+
+    fn take_event(&mut self, event: Event) {
+        match event {
+            Event::Began(operation) => self.add(operation),
+            Event::Contended(one, other) => self.episodes.join(one, other),
+            Event::Ended {
+                id, served, took, ..
+            } => {
+                self.episodes.ended_in_simulator(id);
+                if let Some(planned) = self.planned_mut(id) {
+                    planned.expected = Some(Expected { served, took });
+                }
+            }
+            Event::Failed { id, .. } => self.episodes.ended_in_simulator(id),
+            Event::FailedOver {
+                id,
+                source: Host::Surrogate(source),
+            } => {
+                let Some(planned) = self.planned_mut(id) else {
+                    return;
+                };
+                planned.failed_over_to.push(source);
+                let object = planned.operation.access.object;
+                if let Some(need) = self.sequencer.add_reader(id, source, object) {
+                    self.episodes.add_need(id, need);
+                }
+            }
+            Event::FailedOver {
+                source: Host::Origin,
+                ..
+            } => {}
+        }
+    }
+
+    fn add(&mut self, operation: Operation) {
+        let mut sequenced = self.sequencer.add(&operation, self.oldest);
+        self.order_around_switches(&operation, &mut sequenced);
+        if self.pace == Pace::Fast {
+            self.episodes.add(operation.id, &sequenced.needs);
+        }
+        self.planned_until = Some(operation.start);
+        self.window.push_back(Some(Planned {
+            may_prepare_early: sequenced.may_prepare_early,
+            ticket: sequenced.ticket,
+            operation,
+            due: 0,
+            expected: None,
+            failed_over_to: Vec::new(),
+        }));
+    }
+
+    /// A process can be at only one point of the trace when it stops or starts, so nothing that
+    /// concerns it may overtake the switch.
+    fn order_around_switches(&mut self, operation: &Operation, sequenced: &mut Sequenced) {
+        let switches = &self.simulator.faults().switches;
+        if let Purpose::Switch(index) = operation.purpose {
+            let switch = &switches[index];
+            sequenced.needs.extend(self.window.iter().flatten().map(
+                |Planned {
+                     operation: earlier, ..
+                 }| match earlier.purpose {
+                    Purpose::Switch(_) => Need::Finished(earlier.id),
+                    _ => Need::around_switch(earlier.id, earlier, &switch.hosts),
+                },
+            ));
+            if !switch.on {
+                self.sequencer.restart(&switch.hosts);
+            }
+            self.switching.push((operation.id, index));
+            return;
+        }
+        for &(id, index) in &self.switching {
+            let need = Need::around_switch(id, operation, &switches[index].hosts);
+            sequenced.may_prepare_early &= need != Need::Finished(id);
+            sequenced.needs.push(need);
+        }
+    }
+
+    fn planned_mut(&mut self, id: OperationId) -> Option<&mut Planned> {
+        self.window
+            .get_mut(id.checked_sub(self.oldest)? as usize)?
+            .as_mut()
+    }
+}
