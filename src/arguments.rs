@@ -102,6 +102,7 @@ impl SweepArgs {
             out: self.out,
             earlier,
             strict,
+            hosts: None,
         })
     }
 }

@@ -10,7 +10,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use tailcast_cluster::remote::{self, HostsFile};
 use tailcast_report::Mode;
+use tailcast_testbed::Sweep;
 
 use crate::arguments::{ScenarioArgs, SweepArgs};
 
@@ -35,6 +37,10 @@ enum Command {
         /// Exit with status 1 if a run is overloaded
         #[arg(long)]
         strict: bool,
+
+        /// Run the origin, surrogates and clients on the machines that this file lists, over ssh
+        #[arg(long, value_name = "FILE")]
+        hosts: Option<PathBuf>,
     },
     /// Run a scenario in virtual time, on all cores: the same rules and files, but modelled times
     Simulate {
@@ -76,6 +82,9 @@ enum Command {
     },
     /// Run one machine's share of the roles, for a controller started elsewhere, until the run ends
     Host(tailcast_cluster::HostArgs),
+    /// What `run --hosts` starts on each host
+    #[command(hide = true)]
+    Agent(remote::AgentArgs),
     #[command(flatten)]
     Deploy(deploy::Command),
 }
@@ -86,9 +95,14 @@ fn main() -> ExitCode {
 
 fn execute(command: Command) -> anyhow::Result<()> {
     match command {
-        Command::Run { sweep, strict } => {
-            tailcast_testbed::run(&sweep.into_sweep(Mode::Emulated, strict)?)
-        }
+        Command::Run {
+            sweep,
+            strict,
+            hosts,
+        } => tailcast_testbed::run(&Sweep {
+            hosts: hosts.as_deref().map(HostsFile::read).transpose()?,
+            ..sweep.into_sweep(Mode::Emulated, strict)?
+        }),
         Command::Simulate { sweep } => {
             tailcast_testbed::run(&sweep.into_sweep(Mode::Simulated, false)?)
         }
@@ -101,6 +115,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
             Ok(())
         }
         Command::Host(args) => tailcast_cluster::supervise(&args),
+        Command::Agent(args) => remote::serve(&args),
         Command::Deploy(command) => deploy::execute(command),
         Command::Generate { scenario, out } => generate::write(&scenario.one_workload()?, &out),
     }

@@ -47,7 +47,8 @@ struct Post {
 }
 
 pub struct Crew {
-    environment: Vec<(String, String)>,
+    /// `None` leaves the roles whatever the environment holds.
+    credentials: Option<String>,
     /// Logs pass through pipes, so that a full disk costs the roles nothing and hides no error.
     logs: BTreeMap<Role, PipeWriter>,
     lines: mpsc::Receiver<Event>,
@@ -60,11 +61,11 @@ impl Crew {
     pub fn start(
         share: &Share,
         station: &Station,
-        environment: Vec<(String, String)>,
+        credentials: Option<String>,
     ) -> anyhow::Result<Self> {
         let (logged, lines) = mpsc::channel(LINES_IN_HAND);
         let mut crew = Self {
-            environment,
+            credentials,
             logs: BTreeMap::new(),
             lines,
             running: JoinSet::new(),
@@ -131,8 +132,8 @@ impl Crew {
 
     fn spawn(&mut self, post: Post) -> anyhow::Result<()> {
         let role = post.worker.role();
-        let mut command = programs::command(role)?;
-        command.args(&post.arguments).envs(self.environment.clone());
+        let mut command = programs::command(role, self.credentials.as_deref())?;
+        command.args(&post.arguments);
         let log = self.logs[&role].try_clone();
         let mut child = log.and_then(|log| command.stderr(log).spawn()).with_context(|| {
             format!("cannot start tailcast-{role}; if processes or descriptors ran out, raise replay.surrogates_per_process")

@@ -5,6 +5,7 @@ mod logbook;
 mod numbers;
 mod placement;
 pub mod programs;
+pub mod remote;
 mod share;
 mod station;
 mod supervisor;

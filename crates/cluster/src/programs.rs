@@ -6,6 +6,7 @@ use std::process::Stdio;
 
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
+use tailcast_wire::access::{CREDENTIALS_FILE_VARIABLE, CREDENTIALS_VARIABLE};
 use tokio::process::Command;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -54,11 +55,15 @@ pub fn check_installed() -> anyhow::Result<()> {
 }
 
 /// The kernel kills the process when the thread that starts it ends, so start it from the main one.
-pub fn command(role: Role) -> anyhow::Result<Command> {
+pub fn command(role: Role, credentials: Option<&str>) -> anyhow::Result<Command> {
     let mut command = Command::new(path_of(role)?);
     command
         .arg("--die-with")
         .arg(std::process::id().to_string());
+    if let Some(credentials) = credentials {
+        command.env_remove(CREDENTIALS_FILE_VARIABLE);
+        command.env(CREDENTIALS_VARIABLE, credentials);
+    }
     // A group of its own keeps Ctrl-C from it: the launcher stops the run in order.
     command.process_group(0).kill_on_drop(true);
     command.stdin(Stdio::null()).stdout(Stdio::null());

@@ -1,6 +1,9 @@
 //! What one machine runs, and the processes that it takes.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
+use tailcast_input::counted;
 use tailcast_model::{Network, SurrogateId};
 
 use crate::{Numbers, Role};
@@ -132,6 +135,18 @@ impl Share {
             }));
         }
         workers
+    }
+}
+
+impl fmt::Display for Share {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let origin = if self.origin { "the origin, " } else { "" };
+        let surrogates = counted(self.surrogate_count(), "surrogate");
+        write!(
+            f,
+            "{origin}{surrogates} and {}",
+            counted(self.group_count(), "group")
+        )
     }
 }
 

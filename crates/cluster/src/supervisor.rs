@@ -78,7 +78,7 @@ pub fn supervise(args: &HostArgs) -> anyhow::Result<()> {
         };
         let logs = args.logs.as_deref();
         let logbook = logs.map(|logs| Logbook::open(logs, false)).transpose()?;
-        let crew = Crew::start(&args.share, &station, Vec::new())?;
+        let crew = Crew::start(&args.share, &station, None)?;
         follow(crew, logbook, controller, interruptions).await
     })
 }

@@ -1,165 +1,187 @@
-//! One run on this machine, from the first process to the last.
+//! One run, from the first process to the last.
 
-use std::net::SocketAddr;
 use std::path::Path;
-use std::process::Stdio;
-use std::time::{Duration, Instant};
+use std::process::ExitStatus;
+use std::time::Duration;
 
-use anyhow::Context;
-use rustix::process::{Pid, Signal, kill_process};
+use tailcast_cluster::remote::{Cluster, News};
+use tailcast_cluster::{Event, Logbook, Role};
 use tailcast_controller::Status;
-use tailcast_model::Network;
-use tailcast_report::RunResult;
 use tailcast_scenario::Scenario;
+use tailcast_wire::duration;
 use tailcast_wire::process::Interruptions;
 use tailcast_workload::World;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
-use tokio::process::Child;
+use tokio::time::{Instant, sleep_until};
 
-use crate::processes::Processes;
+use crate::controller::{Controller, Said};
+use crate::ending::{Death, Ending, Launched};
 use crate::progress::Progress;
 use crate::say;
+use crate::workforce::{Plan, Workforce};
 
 const START_PATIENCE: Duration = Duration::from_secs(120);
-const CHECK_EVERY: Duration = Duration::from_millis(500);
-
-pub struct Launched {
-    pub result: RunResult,
-    pub interrupted: bool,
-}
+/// The controller measures the path between each two machines before it begins.
+const PATIENCE_PER_PATH: Duration = Duration::from_secs(3);
+/// Beyond `replay.timeout`: the controller is silent while it winds down and writes its results.
+const SILENCE_PATIENCE: Duration = Duration::from_secs(60);
+/// A role that ends early may only have been the first to notice that the controller is dying.
+const BLAME_PATIENCE: Duration = Duration::from_millis(500);
 
 pub async fn launch(
     scenario: &Scenario,
     world: &World,
+    cluster: Option<&Cluster>,
     folder: &Path,
     interruptions: &mut Interruptions,
 ) -> anyhow::Result<Launched> {
-    let mut processes = Processes::new(folder)?;
-    let mut command = processes.command("controller")?;
-    command.args(["--launched", "--listen", "127.0.0.1:0", "--out"]);
-    let absolute = std::path::absolute(folder)?;
-    command
-        .arg(&absolute)
-        .arg(absolute.join("scenario.toml"))
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped());
-    let mut controller = processes.spawn("controller", &["controller"], &mut command)?;
-
-    let watched = watch(
-        &mut controller,
-        &mut processes,
-        scenario,
+    let plan = Plan::new(scenario, world, cluster)?;
+    let mut logbook = Logbook::open(&folder.join("logs"), cluster.is_some())?;
+    let controller = Controller::start(folder, world, &plan)?;
+    logbook.enrol(None, "controller", "controller", controller.pid());
+    let mut launch = Launch {
         world,
-        interruptions,
-    )
-    .await;
-    let _ = controller.kill().await;
-    processes.reap().await;
-    let interrupted = watched?;
-    Ok(Launched {
-        result: RunResult::read(folder)?.context("the controller left no summary")?,
-        interrupted,
-    })
+        silence: duration(scenario.replay.timeout) + SILENCE_PATIENCE,
+        plan,
+        controller,
+        workforce: Workforce::Unstarted,
+        logbook,
+        operations: 0,
+        progress: None,
+        deadline: None,
+        ending: Ending::default(),
+    };
+    let watched = launch.watch(interruptions).await;
+    launch.progress = None;
+    launch.controller.kill();
+    launch.workforce.stop();
+    while let Some(news) = launch.workforce.next().await {
+        launch.hear_workforce(news);
+    }
+    let Launch {
+        ending, logbook, ..
+    } = launch;
+    ending.conclude(watched?, &logbook, folder, scenario, world)
 }
 
-/// Follows the controller to its end. Returns whether the user interrupted the run.
-async fn watch(
-    controller: &mut Child,
-    processes: &mut Processes,
-    scenario: &Scenario,
-    world: &World,
-    interruptions: &mut Interruptions,
-) -> anyhow::Result<bool> {
-    let (mut input, output) = controller
-        .stdin
-        .take()
-        .zip(controller.stdout.take())
-        .context("no pipes to the controller")?;
-    // If the controller dies while reading, its status below says more than a broken pipe would.
-    let _ = input
-        .write_all(&tailcast_controller::encode_world(world)?)
-        .await;
-    drop(input);
+struct Launch<'a> {
+    world: &'a World,
+    silence: Duration,
+    plan: Plan<'a>,
+    controller: Controller,
+    workforce: Workforce<'a>,
+    logbook: Logbook,
+    operations: u64,
+    progress: Option<Progress>,
+    /// When to give up on the controller.
+    deadline: Option<Instant>,
+    ending: Ending,
+}
 
-    let mut lines = BufReader::new(output).lines();
-    let mut starting: Option<(Instant, u64)> = None;
-    let mut progress: Option<Progress> = None;
-    let mut interrupted = false;
-    loop {
-        tokio::select! {
-                    line = lines.next_line() => match line?.as_deref().map(serde_json::from_str).transpose()? {
-                        Some(Status::Listening { address, store, operations, warnings }) => {
-                            warnings.iter().for_each(|warning| say!("  note: {warning}"));
-        let surrogates = world.network.surrogates.len();
-                            say!("  starting {surrogates} surrogates (cache.store = {store})");
-                            start_workers(processes, address, scenario, &world.network)?;
-                            starting = Some((Instant::now(), operations));
-                        }
-                        Some(Status::Progress { operations, .. }) => {
-                            if let Some((_, all)) = starting.take() {
-                                progress = Some(Progress::new(all, "requests and copies"));
-                            }
-                            progress.iter_mut().for_each(|progress| progress.set(operations));
-                        }
-                        None => break,
-                    },
-                    () = interruptions.next() => {
-                        anyhow::ensure!(!interrupted, "interrupted twice; this run's summary is lost");
-                        anyhow::ensure!(progress.take().is_some(), "interrupted before the run began");
-                        interrupted = true;
-                        say!("  stopping, and keeping what was measured");
-                        if let Some(pid) = controller.id().and_then(|pid| Pid::from_raw(pid as i32)) {
-                            kill_process(pid, Signal::TERM)?;
-                        }
-                    }
-                    () = tokio::time::sleep(CHECK_EVERY), if starting.is_some() => {
-                        processes.check_workers()?;
-                        let late = starting.is_some_and(|(since, _)| since.elapsed() > START_PATIENCE);
-                        anyhow::ensure!(!late, "the processes were not ready after {START_PATIENCE:?}; see the run's logs");
-                    }
+impl Launch<'_> {
+    /// Follows the controller to its end.
+    async fn watch(&mut self, interruptions: &mut Interruptions) -> anyhow::Result<ExitStatus> {
+        loop {
+            let deadline = self.deadline;
+            tokio::select! {
+                biased;
+                () = interruptions.next() => self.interrupt(),
+                said = self.controller.next() => match said? {
+                    Said::Status(status) => self.hear_controller(status)?,
+                    Said::Logged(line) => self.logbook.log(None, Role::Controller, &line),
+                    Said::Exited(status) => return Ok(status),
+                },
+                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
+                    self.abandon(if self.ending.began {
+                        "the controller stopped answering"
+                    } else {
+                        "the processes were not ready in time; see the run's logs"
+                    });
                 }
-    }
-    let status = controller.wait().await?;
-    if status.success() {
-        Ok(interrupted)
-    } else {
-        Err(processes.explain("controller", status))
-    }
-}
-
-fn start_workers(
-    processes: &mut Processes,
-    controller: SocketAddr,
-    scenario: &Scenario,
-    network: &Network,
-) -> anyhow::Result<()> {
-    let attach = format!("--controller={controller}");
-    processes.spawn_worker("origin", &["origin"], std::slice::from_ref(&attach))?;
-
-    let per_process = scenario.replay.surrogates_per_process as usize;
-    for (nth, packed) in network.surrogates.chunks(per_process).enumerate() {
-        let names: Vec<_> = packed
-            .iter()
-            .map(|surrogate| surrogate.name.as_str())
-            .collect();
-        let args = [
-            attach.clone(),
-            format!("--first={}", nth * per_process),
-            format!("--count={}", packed.len()),
-        ];
-        processes.spawn_worker("surrogate", &names, &args)?;
+                Some(news) = self.workforce.next() => self.hear_workforce(news),
+            }
+        }
     }
 
-    // Clients do about half of a run's work, and each process is one thread.
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let parts = cores.div_ceil(2).min(network.groups.len());
-    for part in 0..parts {
-        let args = [
-            attach.clone(),
-            format!("--part={part}"),
-            format!("--parts={parts}"),
-        ];
-        processes.spawn_worker("client-gen", &[&format!("part {part}")], &args)?;
+    fn hear_controller(&mut self, status: Status) -> anyhow::Result<()> {
+        match status {
+            Status::Listening {
+                address,
+                store,
+                operations,
+                warnings,
+            } => {
+                warnings.iter().for_each(|note| say!("  note: {note}"));
+                let surrogates = self.world.network.surrogates.len();
+                say!("  starting {surrogates} surrogates (cache.store = {store})");
+                self.workforce = self.plan.start(address)?;
+                self.operations = operations;
+                let paths = self.plan.machines() * (self.plan.machines() - 1);
+                self.wait_at_most(START_PATIENCE + PATIENCE_PER_PATH * paths as u32);
+            }
+            Status::Progress { operations, .. } => {
+                if !std::mem::replace(&mut self.ending.began, true) {
+                    self.progress = Some(Progress::new(self.operations, "requests and copies"));
+                }
+                self.progress.iter_mut().for_each(|bar| bar.set(operations));
+                self.wait_at_most(self.silence);
+            }
+        }
+        Ok(())
     }
-    Ok(())
+
+    fn hear_workforce(&mut self, news: News) {
+        match news {
+            News::Helper {
+                machine,
+                role,
+                name,
+                pid,
+            } => self.logbook.enrol(machine, role, name, pid),
+            News::Crew { machine, event } => {
+                let network = Some(&self.world.network);
+                self.logbook.record(machine, &event, network);
+                // Once the replay has begun, what a death means is the controller's to say.
+                if let Event::Ended { worker, exit } = event
+                    && !self.ending.began
+                    && self.ending.false_start.is_none()
+                {
+                    self.ending.false_start = Some(Death {
+                        machine: machine.map(str::to_owned),
+                        role: worker.role(),
+                        exit: exit.description,
+                    });
+                    self.wait_at_most(BLAME_PATIENCE);
+                }
+            }
+            News::Lost(trouble) => {
+                if self.ending.lost.is_empty() {
+                    self.progress = None;
+                    self.controller.ask_to_stop();
+                }
+                self.ending.lost.push(trouble);
+            }
+        }
+    }
+
+    fn interrupt(&mut self) {
+        self.progress = None;
+        if std::mem::replace(&mut self.ending.interrupted, true) {
+            self.abandon("interrupted twice");
+        } else if self.ending.began {
+            say!("  stopping, and keeping what was measured");
+            self.controller.ask_to_stop();
+        } else {
+            self.abandon("interrupted before the run began");
+        }
+    }
+
+    fn wait_at_most(&mut self, patience: Duration) {
+        self.deadline = Some(Instant::now() + patience);
+    }
+
+    fn abandon(&mut self, reason: &'static str) {
+        self.deadline = None;
+        self.ending.abandoned.get_or_insert(reason);
+        self.controller.kill();
+    }
 }

@@ -1,15 +1,17 @@
 //! Starts, watches and stops the processes of a run.
 
 mod check;
+mod controller;
+mod ending;
 mod folder;
 mod jobs;
 mod launch;
-mod processes;
 mod progress;
 mod publish;
 mod resume;
 mod simulation;
 mod sweep;
+mod workforce;
 
 pub use check::check;
 pub use folder::Earlier;

@@ -9,7 +9,7 @@ use tailcast_report::{RunResult, gather, side_by_side, write_results};
 use crate::{folder, say};
 
 pub fn publish(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::Result<()> {
-    write_results(folder, runs)?;
+    // The terminal comes first, so that a full disk hides neither the figures nor the cause.
     let _ = writeln!(std::io::stdout(), "\n{}\n", side_by_side(runs).trim_end());
     notes.iter().for_each(|note| say!("note: {note}"));
     for run in runs {
@@ -17,6 +17,7 @@ pub fn publish(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::R
             say!("warning: {} is {explanation}", run.label.name);
         }
     }
+    write_results(folder, runs)?;
     let page = tailcast_page::write(folder, runs, notes)?;
     let _ = writeln!(
         std::io::stdout(),

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use tailcast_cluster::programs;
+use tailcast_cluster::remote::{Cluster, HostsFile, preflight};
 use tailcast_controller::{Review, start_folder};
 use tailcast_model::InputError;
 use tailcast_report::{Label, Mode, RunResult, Verdict, merge_notes, missing_runs, write_results};
@@ -14,7 +16,8 @@ use crate::jobs::{Job, Shard, jobs};
 use crate::launch::launch;
 use crate::publish::publish;
 use crate::simulation::simulate_all;
-use crate::{processes, resume, say};
+use crate::workforce::packing;
+use crate::{resume, say};
 
 pub struct Sweep {
     pub mode: Mode,
@@ -26,18 +29,22 @@ pub struct Sweep {
     pub earlier: Earlier,
     /// An overloaded run is a failure.
     pub strict: bool,
+    /// Where the roles run, if not on this machine.
+    pub hosts: Option<HostsFile>,
 }
 
 pub fn run(sweep: &Sweep) -> anyhow::Result<()> {
     let jobs = jobs(&sweep.runs, sweep.shard);
     let told = vet(sweep, &jobs)?;
     told.iter().for_each(|note| say!("note: {note}"));
+    let hosts = sweep.hosts.as_ref();
+    let cluster = hosts.map(|hosts| reach(hosts, &jobs)).transpose()?;
     let (folder, _lock) = folder::claim(sweep.out.as_deref(), &sweep.scenario, sweep.earlier)?;
     resume::check(&folder.join("runs"), &jobs, sweep.mode)?;
 
     let (planned, mut results) = (jobs.len(), Vec::new());
     let ran = match sweep.mode {
-        Mode::Emulated => block_on(emulate_all(jobs, &folder, &mut results)),
+        Mode::Emulated => block_on(emulate_all(jobs, cluster.as_ref(), &folder, &mut results)),
         Mode::Simulated => block_on(simulate_all(jobs, &folder, &mut results)),
     };
     results.sort_by_key(|result| result.label.position);
@@ -87,7 +94,7 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
         return Err(InputError::new(cause, "use fewer shards").into());
     };
     if sweep.mode == Mode::Emulated {
-        processes::check_installed()?;
+        programs::check_installed()?;
     }
     for job in jobs
         .iter()
@@ -100,6 +107,19 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
         }
     }
     Ok(first.world()?.notes)
+}
+
+/// As `vet` does, this goes by the runs of the first workload.
+fn reach(hosts: &HostsFile, jobs: &[Job]) -> anyhow::Result<Cluster> {
+    let place = |job: &Job| {
+        let world = job.world()?;
+        hosts.place(&world.network, &packing(&job.run.scenario, &world)?)
+    };
+    let first_workload = jobs
+        .iter()
+        .take_while(|job| job.shares_workload_with(&jobs[0]));
+    let placements: Vec<_> = first_workload.map(place).collect::<Result<_, _>>()?;
+    block_on(preflight(hosts, &placements, |line| say!("{line}")))
 }
 
 pub enum Begun {
@@ -132,6 +152,7 @@ pub fn begin(job: &Job, sweep_folder: &Path) -> anyhow::Result<Begun> {
 
 async fn emulate_all(
     jobs: Vec<Job>,
+    cluster: Option<&Cluster>,
     sweep_folder: &Path,
     results: &mut Vec<RunResult>,
 ) -> anyhow::Result<()> {
@@ -142,10 +163,18 @@ async fn emulate_all(
         match begin(&job, sweep_folder)? {
             Begun::Already(result) => results.push(*result),
             Begun::Afresh { world, folder, .. } => {
-                let launched =
-                    launch(&job.run.scenario, &world, &folder, &mut interruptions).await?;
+                let launched = launch(
+                    &job.run.scenario,
+                    &world,
+                    cluster,
+                    &folder,
+                    &mut interruptions,
+                )
+                .await?;
                 results.push(launched.result);
-                anyhow::ensure!(!launched.interrupted, "interrupted");
+                if let Some(reason) = launched.ends_the_sweep {
+                    anyhow::bail!(reason);
+                }
                 write_results(sweep_folder, results)?;
             }
         }
