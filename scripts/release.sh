@@ -12,8 +12,7 @@ programs=(tailcast tailcast-{controller,origin,surrogate,client-gen})
 if [[ -z $built ]]; then
   # With an explicit --target the flags leave out build scripts and macros, which cannot be static.
   triple=$(rustc -vV | sed -n 's/^host: //p')
-  RUSTFLAGS="-C target-feature=+crt-static -C strip=symbols" cargo build --release --locked \
-    --target "$triple" --features tailcast-deploy/bundled-time-zones
+  RUSTFLAGS="-C target-feature=+crt-static -C strip=symbols" cargo build --release --locked --target "$triple"
   built=$target/$triple/release
 fi
 

@@ -64,9 +64,9 @@ pub async fn conduct(
         review = Review::of(scenario, &world)?;
     }
     warnings.extend(real.too_narrow(&world.network));
-    warnings
-        .iter()
-        .for_each(|warning| tracing::warn!("{warning}"));
+    announcer.announce(Status::Surveyed {
+        warnings: warnings.clone(),
+    });
     let simulated = review.simulated.context.clone();
     let context = Context {
         mode: Mode::Emulated,

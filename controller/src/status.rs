@@ -15,6 +15,8 @@ pub enum Status {
         operations: u64,
         warnings: Vec<String>,
     },
+    /// What the real network between the machines does to the results.
+    Surveyed { warnings: Vec<String> },
     /// Requests and copies that have ended, and the pacer's present limit in transfers a second.
     Progress { operations: u64, rate: u32 },
 }
@@ -44,6 +46,9 @@ impl Announcer {
                 operations,
                 ..
             } => tracing::info!(%address, store, operations, "listening"),
+            Status::Surveyed { warnings } => warnings
+                .iter()
+                .for_each(|warning| tracing::warn!("{warning}")),
             Status::Progress { operations, rate } => {
                 if self
                     .logged_at

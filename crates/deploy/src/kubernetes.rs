@@ -10,7 +10,8 @@ kubectl create -f files.yaml
 kubectl wait --for=condition=Ready --timeout=5m pod/tailcast-files
 kubectl cp inputs tailcast-files:/data/inputs
 kubectl create -k .
-kubectl logs --follow --pod-running-timeout=5m job/tailcast-controller
+kubectl wait --for=jsonpath='{.status.conditions[0].status}'=True --timeout=24h job/tailcast-controller
+kubectl logs job/tailcast-controller
 kubectl cp tailcast-files:/data/results results
 tailcast report results
 kubectl delete -k . && kubectl delete -f files.yaml";

@@ -118,6 +118,9 @@ impl Launch<'_> {
                 let paths = self.plan.machines() * (self.plan.machines() - 1);
                 self.wait_at_most(START_PATIENCE + PATIENCE_PER_PATH * paths as u32);
             }
+            Status::Surveyed { warnings } => {
+                warnings.iter().for_each(|note| say!("  note: {note}"))
+            }
             Status::Progress { operations, .. } => {
                 if !std::mem::replace(&mut self.ending.began, true) {
                     self.progress = Some(Progress::new(self.operations, "requests and copies"));
