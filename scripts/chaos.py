@@ -328,7 +328,7 @@ def main() -> int:
 
     if args.job is not None:
         own = seeds[args.job :: args.jobs]
-        return int(not all([try_seed(seed, args.bin.resolve(), args.keep) for seed in own]))
+        return sum(not try_seed(seed, args.bin.resolve(), args.keep) for seed in own)
 
     def run_job(job: int) -> int:
         """Returns how many seeds passed."""

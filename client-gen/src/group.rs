@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tailcast_model::{Host, Nanos, ObjectId, Served};
+use tailcast_model::{Alone, Host, Nanos, ObjectId, Served};
 use tailcast_proto::{Actor, Order, OrderResult};
 use tailcast_wire::{
     Ask, Failure, Fetch, OperationClock, Peers, PreciseTimer, Reporter, Retriever, nanos,
@@ -115,9 +115,13 @@ impl Group {
             timeout: shared.timeout,
         };
         let server = Host::from_number(order.surrogate);
-        let mut download =
-            self.retriever
-                .retrieve(server, fetch, order.visit.take(), &order.fallbacks);
+        let mut download = self
+            .retriever
+            .retrieve(server, fetch, order.visit.take(), &order.fallbacks)
+            .alone(Alone {
+                on_uplinks: order.alone_on_uplinks,
+                on_downlinks: order.alone_on_downlinks,
+            });
         if order.bypass {
             download.bypass();
         }

@@ -56,6 +56,12 @@ pub struct Args {
     listening: Listening,
 }
 
+/// The whole program.
+pub fn main() -> std::process::ExitCode {
+    let args = <Args as clap::Parser>::parse();
+    tailcast_wire::process::run_role(args.attachment.parent, run(args))
+}
+
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let (incoming, address) = args.listening.open(0)?;
     let role = Role::Clients(Clients {

@@ -7,8 +7,8 @@ use tailcast_model::{Host, InputError, Nanos, Outcome, Served};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_report::{
-    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Seating,
-    Summary, write_outcome,
+    Completion, Context, CopyRecord, Details, Fidelity, Ledger, Mode, RequestLog, RequestRecord,
+    Seating, Summary, Verdict, write_outcome,
 };
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Operation, Purpose};
@@ -27,6 +27,8 @@ pub struct Books<'a> {
     writable: bool,
     /// Something has happened that the run cannot go on from.
     ended: bool,
+    /// Of the processors' time, by the hypervisor.
+    pub stolen_share: Option<f64>,
 }
 
 pub fn refuse_earlier_results(folder: &Path) -> Result<(), InputError> {
@@ -70,6 +72,7 @@ impl<'a> Books<'a> {
             journal: None,
             writable: true,
             ended: false,
+            stolen_share: None,
         })
     }
 
@@ -211,10 +214,22 @@ impl<'a> Books<'a> {
             self.ledger
                 .mark_ended("requests.csv lacks its last rows".to_owned(), DISK_REMEDY);
         }
-        let (summary, details) = (
+        let (mut summary, details) = (
             self.ledger.summary(context),
             self.ledger.details(Mode::Emulated),
         );
+        if let Some(stolen) = self.stolen_share
+            && summary.fidelity.verdict == Verdict::Overloaded
+        {
+            let Fidelity { cause, remedy, .. } = &mut summary.fidelity;
+            *cause.get_or_insert_default() += &format!(
+                "; the hypervisor kept this virtual machine waiting for {:.1}% of its time",
+                100.0 * stolen
+            );
+            remedy
+                .get_or_insert_default()
+                .insert_str(0, "use dedicated cores, or try at a quieter time; also, ");
+        }
         write_outcome(&self.folder, &summary, &details)?;
         journal::remove(&self.folder);
         Ok((summary, details))

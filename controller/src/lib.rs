@@ -2,6 +2,7 @@
 
 mod books;
 mod conduct;
+mod hypervisor;
 mod journal;
 mod members;
 mod orders;
@@ -90,6 +91,12 @@ pub fn stopped_by_script(
         Host::Origin => None,
     };
     Ok(stopped.into_iter().filter_map(surrogate).collect())
+}
+
+/// The whole program.
+pub fn main() -> std::process::ExitCode {
+    let args = <Args as clap::Parser>::parse();
+    tailcast_wire::process::run_role(args.parent, run(args))
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {

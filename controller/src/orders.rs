@@ -18,6 +18,7 @@ pub fn order_for(
         ticket,
         due,
         horizon,
+        alone,
         ..
     } = *release;
     let access = operation.access;
@@ -64,6 +65,8 @@ pub fn order_for(
         uploaded: operation.via == Via::Upload,
         peer: operation.via.peer().map(|peer| peer.user.0),
         weight: operation.weight,
+        alone_on_uplinks: alone.on_uplinks,
+        alone_on_downlinks: alone.on_downlinks,
         discard: operation.purpose == Purpose::Discard,
         group,
         one_way,

@@ -31,6 +31,12 @@ pub struct Args {
     listening: Listening,
 }
 
+/// The whole program.
+pub fn main() -> std::process::ExitCode {
+    let args = <Args as clap::Parser>::parse();
+    tailcast_wire::process::run_role(args.attachment.parent, run(args))
+}
+
 pub async fn run(args: Args) -> anyhow::Result<()> {
     process::yield_to_clients();
     let (socket, address) = args.listening.reserve(0)?;

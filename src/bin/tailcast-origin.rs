@@ -1,6 +1,3 @@
-use clap::Parser;
-
 fn main() -> std::process::ExitCode {
-    let args = tailcast_origin::Args::parse();
-    tailcast_wire::process::run_role(args.attachment.parent, tailcast_origin::run(args))
+    tailcast_origin::main()
 }

@@ -1,6 +1,7 @@
 //! The task that owns a surrogate's shelf. Payload never passes through its mailbox.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use tailcast_cache::{Access, CacheConfig};
 use tailcast_model::{ObjectId, SECOND};
@@ -58,12 +59,7 @@ impl ShelfHandle {
         access: Access,
         plan: PullPlan,
     ) -> Result<Option<Met>, Status> {
-        // Earlier turns are released first, so one that is a second late was lost on the way.
-        let patience = plan
-            .fetch
-            .clock
-            .instant_of(plan.fetch.start.saturating_add(SECOND));
-        let (reply, mut met) = oneshot::channel();
+        let (reply, met) = oneshot::channel();
         self.send(Message::Visit(
             ticket,
             Box::new(Visitor {
@@ -75,11 +71,6 @@ impl ShelfHandle {
         ))
         .await;
 
-        if let Ok(met) = tokio::time::timeout_at(patience.into(), &mut met).await {
-            return met.map_err(stopping);
-        }
-        tracing::warn!(turn = ticket.turn, "an earlier turn never came");
-        self.send(Message::GiveUpWaiting(ticket)).await;
         met.await.map_err(stopping)
     }
 
@@ -92,6 +83,22 @@ impl ShelfHandle {
     /// `None` if the pull failed.
     pub async fn pull_ended(&self, object: ObjectId, whole: Option<Whole>) {
         self.send(Message::PullEnded(object, whole)).await;
+    }
+
+    /// Earlier turns are released first, so one that is still missing at `deadline` was lost on the way.
+    async fn give_up_waiting(
+        self,
+        ticket: Ticket,
+        deadline: Instant,
+        passed: oneshot::Receiver<()>,
+    ) {
+        if tokio::time::timeout_at(deadline.into(), passed)
+            .await
+            .is_err()
+        {
+            tracing::warn!(turn = ticket.turn, "an earlier turn never came");
+            self.send(Message::GiveUpWaiting(ticket)).await;
+        }
     }
 
     /// If the actor is gone the message is dropped, and so its reply channel tells the caller.
@@ -114,7 +121,17 @@ async fn keep_shelf(
     let mut turnstile = Turnstile::default();
     while let Some(message) = mailbox.recv().await {
         match message {
-            Message::Visit(ticket, visitor) => turnstile.arrive(ticket, visitor),
+            Message::Visit(ticket, visitor) => {
+                // Nearly all pass at once, and are spared a timer.
+                let waiting = (!turnstile.admits(ticket)).then(|| {
+                    let (waiting, passed) = oneshot::channel::<()>();
+                    let fetch = visitor.plan.fetch;
+                    let deadline = fetch.clock.instant_of(fetch.start.saturating_add(SECOND));
+                    tokio::spawn(handle.clone().give_up_waiting(ticket, deadline, passed));
+                    waiting
+                });
+                turnstile.arrive(ticket, (visitor, waiting));
+            }
             Message::GiveUpWaiting(ticket) => turnstile.give_up_waiting(ticket),
             Message::Peek(object, reply) => drop(reply.send(shelf.peek(object))),
             Message::PullEnded(object, Some(whole)) => {
@@ -122,7 +139,7 @@ async fn keep_shelf(
             }
             Message::PullEnded(object, None) => shelf.pull_failed(object),
         }
-        while let Some(visitor) = turnstile.next_through() {
+        while let Some((visitor, _waiting)) = turnstile.next_through() {
             let visitor = *visitor;
             let start_pull = || puller.start(visitor.plan, handle.clone());
             let met = match visitor.errand {

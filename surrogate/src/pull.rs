@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use tailcast_model::{Detour, Host};
+use bytes::Bytes;
+use tailcast_model::{Alone, Detour, Host};
 use tailcast_proto::Source;
 use tailcast_wire::{Failure, Fetch, Retrieval, Retriever};
 use tokio::sync::watch;
@@ -16,6 +17,7 @@ pub struct PullPlan {
     pub source: Host,
     pub fetch: Fetch,
     pub fallbacks: Vec<Source>,
+    pub alone: Alone,
 }
 
 pub struct Puller {
@@ -42,10 +44,10 @@ impl Puller {
         });
         let puller = self.clone();
         tokio::spawn(async move {
-            let mut retrieval =
-                puller
-                    .retriever
-                    .retrieve(plan.source, plan.fetch, None, &plan.fallbacks);
+            let mut retrieval = puller
+                .retriever
+                .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
+                .alone(plan.alone);
             if let Err(Failure { error, scripted }) =
                 puller.pull(&plan, &mut retrieval, &progress, &shelf).await
             {
@@ -83,7 +85,10 @@ impl Puller {
                     ..retrieval.detour()
                 },
             };
-            let kept = self.keep_bytes.then_some(received.data);
+            // A copy, as the chunk would keep the whole of the socket's buffer alive.
+            let kept = self
+                .keep_bytes
+                .then(|| Bytes::copy_from_slice(&received.data));
             if received.is_last {
                 // The shelf hears first, so that whatever follows these responses finds it whole.
                 let whole = Whole {

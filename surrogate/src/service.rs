@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tailcast_link::{Chunks, Reservation};
-use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
+use tailcast_model::{Alone, Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, Source, Timing, Visit};
 
@@ -114,6 +114,8 @@ impl Surrogate {
             arrival: order.start,
             horizon: order.horizon,
             cut_at: None,
+            alone_on_uplinks: order.alone_on_uplinks,
+            alone_on_downlinks: order.alone_on_downlinks,
         };
         let arrival = Arrival {
             object: ObjectId(order.object),
@@ -227,6 +229,10 @@ impl Surrogate {
                     source,
                     fetch,
                     fallbacks,
+                    alone: Alone {
+                        on_uplinks: timing.alone_on_uplinks,
+                        on_downlinks: timing.alone_on_downlinks,
+                    },
                 },
             )
             .await

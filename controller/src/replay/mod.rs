@@ -17,6 +17,7 @@ use tailcast_wire::{duration, nanos};
 use tailcast_workload::World;
 
 use crate::books::Books;
+use crate::hypervisor::Hypervisor;
 use crate::journal::Entry;
 use crate::members::{Members, News, State};
 use crate::orders::order_for;
@@ -86,6 +87,7 @@ impl<'a> Replay<'a> {
         interruptions: &mut Interruptions,
         announcer: &mut Announcer,
     ) -> Ended<'a> {
+        let mut hypervisor = Hypervisor::default();
         let mut progress = tokio::time::interval(PROGRESS_EVERY);
         progress.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         while !self.books.has_ended() {
@@ -101,6 +103,11 @@ impl<'a> Replay<'a> {
                 biased;
                 () = interruptions.next() => self.books.mark_ended("the run was interrupted".to_owned(), "run it again to the end"),
                 _ = progress.tick() => {
+                    // What this machine's kernel says holds for the run only if there is no other.
+                    if self.plan.control_delays.is_empty() {
+                        hypervisor.watch();
+                        self.pacer.set_blameless(hypervisor.is_to_blame());
+                    }
                     self.books.checkpoint(self.now());
                     announcer.announce(Status::Progress { operations: self.operations_ended, rate: self.pacer.rate() as u32 });
                 }
@@ -109,6 +116,7 @@ impl<'a> Replay<'a> {
             }
         }
         let wall = self.began.elapsed();
+        self.books.stolen_share = hypervisor.stolen_share();
         self.wind_down().await;
         Ended {
             books: self.books,

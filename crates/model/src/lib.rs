@@ -19,7 +19,7 @@ pub use geo::{EARTH_RADIUS_KM, Location};
 pub use graph::Graph;
 pub use ids::{GroupId, Host, ObjectId, SiteId, SurrogateId, UserId, mix};
 pub use network::{Group, Network, Path, Site, Surrogate};
-pub use operation::{Cascade, Detour, Outcome, Peer, Served};
+pub use operation::{Alone, Cascade, Detour, Outcome, Peer, Served};
 pub use schemes::{Eviction, Redirection};
 pub use time::{
     BILLING_BIN, DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, format_seconds, to_millis,

@@ -101,3 +101,11 @@ impl Served {
         }
     }
 }
+
+/// Where the simulator foresees that an operation has its links to itself. There, the order in
+/// which turns are booked cannot matter, so hosts need not wake up to keep it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Alone {
+    pub on_uplinks: bool,
+    pub on_downlinks: bool,
+}

@@ -5,29 +5,35 @@ use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
 /// Rates are in transfers of two chunks a second.
 const FIRST_RATE: f64 = 1_000.0;
 const LOWEST_RATE: f64 = 100.0;
-const SPEED_UP: f64 = 1.05;
-const SLOW_DOWN: f64 = 0.8;
-const SAMPLES_PER_DECISION: u32 = 200;
+/// Each late response takes this share off the rate, and each of the others adds a little. The two
+/// balance where `LATE_SHARE` of the responses are late, which leaves the verdict's 1% a margin.
+const CUT: f64 = 0.03;
+const LATE_SHARE: f64 = 0.006;
+/// The aim while the run as a whole has had more than that.
+const LATE_SHARE_IN_ARREARS: f64 = 0.002;
+/// The same balance for responses that are only slow, of which the verdict allows half.
+const SLOW_SHARE: f64 = 1.0 / 3.0;
+/// One stall makes many responses late, and says no more about the rate than a few would.
+const MOST_CUTS_PER_ROUND: u32 = 8;
+/// With no late response to its name, the rate grows this much faster.
+const OPENING_HASTE: f64 = 5.0;
+/// How long after the rate last held work back it still counts as being in use.
+const IN_USE_FOR: Nanos = 250 * MILLISECOND;
 /// The controller's timer ticks once a millisecond, and must not lose the time between ticks.
 const CREDIT: Nanos = 2 * MILLISECOND;
-
-#[derive(Default)]
-struct Samples {
-    count: u32,
-    /// Above most of what the verdict allows the median.
-    slow: u32,
-    /// Above half of what it allows the 99th percentile.
-    late: u32,
-}
 
 pub struct Governor {
     rate: f64,
     free_at: Nanos,
-    samples: Samples,
-    /// The time that work has been charged since the last decision, and when that was.
-    spent: Nanos,
-    decided_at: Nanos,
-    slowed_at: Nanos,
+    /// When work last had to wait for its turn.
+    limited_at: Option<Nanos>,
+    responses: u64,
+    late: u64,
+    /// A round is the late responses that were released before the first of them was heard of.
+    round_began: Nanos,
+    cuts_in_round: u32,
+    /// Late responses are not this run's doing, so slowing down would not help.
+    pub is_blameless: bool,
 }
 
 impl Default for Governor {
@@ -35,10 +41,12 @@ impl Default for Governor {
         Self {
             rate: FIRST_RATE,
             free_at: 0,
-            samples: Samples::default(),
-            spent: 0,
-            decided_at: 0,
-            slowed_at: 0,
+            limited_at: None,
+            responses: 0,
+            late: 0,
+            round_began: 0,
+            cuts_in_round: 0,
+            is_blameless: false,
         }
     }
 }
@@ -64,40 +72,60 @@ impl Governor {
     }
 
     pub fn spend(&mut self, transfers: f64, now: Nanos) {
-        let time = self.time_for(transfers);
-        self.free_at = self.free_at.max(now - CREDIT) + time;
-        self.spent += time;
+        if self.free_at > now - CREDIT {
+            self.limited_at = Some(now);
+        }
+        self.free_at = self.free_at.max(now - CREDIT) + self.time_for(transfers);
     }
 
     /// Learns from a response that was due at `due`.
     pub fn observe(&mut self, due: Nanos, modelled: Nanos, overhead: Nanos, now: Nanos) {
-        // Work released before the last slow-down says nothing about the present rate.
-        if due < self.slowed_at {
-            return;
-        }
         let allowance = Allowance::for_response(modelled);
-        let samples = &mut self.samples;
-        samples.count += 1;
-        samples.slow += u32::from(overhead > allowance.median * 3 / 4);
-        samples.late += u32::from(overhead > allowance.tail / 2);
-
-        if samples.late > SAMPLES_PER_DECISION / 100 || samples.slow > SAMPLES_PER_DECISION / 3 {
-            self.rate = (self.rate * SLOW_DOWN).max(LOWEST_RATE);
-            self.slowed_at = now;
-        } else if samples.count < SAMPLES_PER_DECISION {
-            return;
-        } else if samples.late == 0 && self.spent >= (now - self.decided_at) * 3 / 4 {
+        self.responses += u64::from(!self.is_blameless);
+        let change = if overhead > allowance.tail * 3 / 5 && !self.is_blameless {
+            self.cut_for_late(due, now)
+        } else if overhead > allowance.median * 3 / 4 {
+            -CUT * LATE_SHARE * (1.0 - SLOW_SHARE) / SLOW_SHARE
+        } else if self.is_in_use(now) {
             // Only a rate that is in use has shown that it is safe.
-            self.rate *= SPEED_UP;
+            CUT * self.growth()
+        } else {
+            0.0
+        };
+        self.rate = (self.rate * (1.0 + change)).max(LOWEST_RATE);
+    }
+
+    fn cut_for_late(&mut self, due: Nanos, now: Nanos) -> f64 {
+        self.late += 1;
+        if due >= self.round_began {
+            (self.round_began, self.cuts_in_round) = (now, 0);
         }
-        self.samples = Samples::default();
-        (self.spent, self.decided_at) = (0, now);
+        self.cuts_in_round += 1;
+        if self.cuts_in_round <= MOST_CUTS_PER_ROUND {
+            -CUT
+        } else {
+            0.0
+        }
+    }
+
+    fn is_in_use(&self, now: Nanos) -> bool {
+        self.limited_at.is_some_and(|then| now - then < IN_USE_FOR)
+    }
+
+    fn growth(&self) -> f64 {
+        if self.late == 0 || self.is_blameless {
+            OPENING_HASTE * LATE_SHARE
+        } else if self.late as f64 > LATE_SHARE * self.responses as f64 {
+            LATE_SHARE_IN_ARREARS
+        } else {
+            LATE_SHARE
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use tailcast_model::MICROSECOND;
+    use tailcast_model::{MICROSECOND, mix};
 
     use super::*;
 
@@ -126,9 +154,50 @@ mod tests {
     }
 
     #[test]
+    fn it_holds_late_responses_to_their_share_but_does_not_crawl_for_the_fault_of_others() {
+        // Lateness grows with the rate, to 0.6% at 2,000 a second; `noise` of it comes at any rate.
+        let run = |noise: f64, is_blameless| {
+            let (mut governor, mut now, mut late) = (
+                Governor {
+                    is_blameless,
+                    ..Governor::default()
+                },
+                0,
+                0,
+            );
+            for nth in 0..200_000 {
+                now = governor.free_at().max(now);
+                governor.spend(1.0, now);
+
+                let chance = noise + 0.006 * (governor.rate() / 2_000.0).powi(4);
+                let is_late = (mix(nth) as f64) < chance * u64::MAX as f64;
+                late += u32::from(is_late);
+                governor.observe(
+                    now,
+                    10 * MILLISECOND,
+                    Nanos::from(is_late) * 8 * MILLISECOND,
+                    now,
+                );
+                governor.is_blameless = is_blameless && governor.rate() < 1_500.0;
+            }
+            (
+                200_000.0 * SECOND as f64 / now as f64,
+                f64::from(late) / 200_000.0,
+            )
+        };
+        let (rate, late) = run(0.0, false);
+        assert!(
+            (1_700.0..2_100.0).contains(&rate) && late < 0.0065,
+            "{rate} {late}"
+        );
+        assert!(run(0.03, false).0 < 200.0);
+        assert!(run(0.03, true).0 > 1_400.0);
+    }
+
+    #[test]
     fn an_unused_rate_is_not_raised() {
         let mut governor = Governor::default();
-        for second in 0..1_000 {
+        for second in 1..1_000 {
             governor.spend(100.0, second * SECOND);
             governor.observe(second * SECOND, 10 * MILLISECOND, 0, second * SECOND);
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use tailcast_model::{Eviction, Host, MILLISECOND, Nanos, SECOND, mix};
+use tailcast_model::{Alone, Eviction, Host, MILLISECOND, Nanos, SECOND, mix};
 use tailcast_pacer::Pacer;
 use tailcast_scenario::{CacheSize, Groups, Pace, PolicyName, Scenario, Sites, SyntheticSettings};
 use tailcast_shelf::{Shelf, Ticket, Turnstile};
@@ -17,6 +17,7 @@ struct Replayed {
     ticket: Ticket,
     due: Nanos,
     finished: Nanos,
+    alone: Alone,
 }
 
 fn scenario(seed: u64, days: f64, eviction: Eviction) -> Scenario {
@@ -59,6 +60,7 @@ fn replay(scenario: &Scenario, world: &World, window: usize) -> Vec<Replayed> {
                 ticket: release.ticket,
                 due,
                 finished,
+                alone: release.alone,
             };
             assert!(replayed.insert(id, record).is_none(), "released twice");
         });
@@ -142,6 +144,10 @@ fn assert_bytes_are_there_when_read(replayed: &[Replayed]) {
         if let Some(holder) = reads_at {
             let pull: &Replayed = latest_pull[&(holder, access.object)];
             assert!(pull.finished <= record.due || in_lockstep(pull, record));
+            // No transfer takes less than this, so the two overlap.
+            if record.operation.start - pull.operation.start < 10 * MILLISECOND {
+                assert_eq!(pull.alone, Alone::default());
+            }
         }
         if pulls_from.is_some() || record.operation.admitted {
             latest_pull.insert((surrogate, access.object), record);
@@ -186,13 +192,26 @@ fn operations_that_share_a_link_keep_their_gaps_and_idle_time_goes() {
     while simulator.step(&mut |event| {
         if let Event::Contended(one, other) = event {
             contentions += 1;
+            assert!(
+                [one, other]
+                    .iter()
+                    .all(|&id| !replayed[id as usize].alone.on_uplinks)
+            );
             assert!(in_lockstep(
                 &replayed[one as usize],
                 &replayed[other as usize]
             ));
         }
+        if let Event::SharedDownlink(one, other) = event {
+            assert!(
+                [one, other]
+                    .iter()
+                    .all(|&id| replayed[id as usize].alone == Alone::default())
+            );
+        }
     }) {}
     assert!(contentions > 0);
+    assert!(replayed.iter().any(|record| record.alone.on_uplinks));
 }
 
 #[test]

@@ -131,8 +131,8 @@ prop_compose! {
         policy in policy(), replay in replay(), request_log in any::<bool>(),
         warm_up in prop_oneof![duration(0, DAY).prop_map(WarmUp::Time), (0.0..100.0).prop_map(WarmUp::Percent)],
     ) -> Scenario {
-        let peers = Default::default();
-        Scenario { seed, workload, network, cache, policy, peers, replay, results: ResultSettings { warm_up, request_log } }
+        let (peers, faults) = Default::default();
+        Scenario { seed, workload, network, cache, policy, peers, faults, replay, results: ResultSettings { warm_up, request_log } }
     }
 }
 

@@ -34,12 +34,18 @@ impl<T> Turnstile<T> {
         self.waiting.push((ticket, visitor));
     }
 
-    /// The next visitor whose predecessors have all passed.
+    /// Whether all the predecessors of `ticket` have passed.
+    pub fn admits(&self, ticket: Ticket) -> bool {
+        ticket.after_all_below <= self.all_passed_below
+            && ticket.after_turn.is_none_or(|turn| self.has_passed(turn))
+    }
+
+    /// The next visitor that it admits.
     pub fn next_through(&mut self) -> Option<T> {
-        let position = self.waiting.iter().position(|(ticket, _)| {
-            ticket.after_all_below <= self.all_passed_below
-                && ticket.after_turn.is_none_or(|turn| self.has_passed(turn))
-        })?;
+        let position = self
+            .waiting
+            .iter()
+            .position(|(ticket, _)| self.admits(*ticket))?;
         let (ticket, visitor) = self.waiting.remove(position);
         self.mark_passed(ticket.turn);
         Some(visitor)

@@ -125,6 +125,8 @@ pub enum Event {
     Began(Operation),
     /// Two operations under way wanted one link at the same moment.
     Contended(OperationId, OperationId),
+    /// Follows `Contended` where that link is a receiver's.
+    SharedDownlink(OperationId, OperationId),
     Ended {
         id: OperationId,
         served: Served,

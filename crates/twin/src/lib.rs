@@ -113,7 +113,7 @@ pub fn simulate<'a>(
                 object: operation.access.object,
                 peer: operation.via.peer(),
             }),
-            Event::Contended(..) | Event::FailedOver { .. } => {}
+            Event::Contended(..) | Event::SharedDownlink(..) | Event::FailedOver { .. } => {}
             Event::Failed { id, bytes } => {
                 let Begun {
                     purpose: Purpose::Request { index, .. },

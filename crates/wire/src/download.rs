@@ -4,12 +4,13 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Cut, Span};
-use tailcast_model::{Host, Nanos, ObjectId};
+use tailcast_model::{Alone, Host, Nanos, ObjectId};
 use tailcast_proto::content_client::ContentClient;
 use tailcast_proto::{Chunk, FetchRequest, Served, Timing, Visit};
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
+use crate::direct::{Connection, Reply};
 use crate::shaped::ShapedFlow;
 use crate::{OperationClock, ShapedLink, duration, payload};
 
@@ -80,12 +81,13 @@ pub struct Fetch {
 
 /// What sets one try at a fetch apart from a first try on one machine.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Attempt {
+pub(crate) struct Attempt {
     pub to: Option<Host>,
     pub first_chunk: usize,
     pub cut: Option<Cut>,
     /// The part of the modelled delay that the real network supplies.
     pub real_one_way: Nanos,
+    pub alone: Alone,
 }
 
 /// A verified chunk. Its last byte may still be ahead on the operation's clock.
@@ -98,9 +100,25 @@ pub struct Received {
     pub served: Option<Served>,
 }
 
+enum Incoming {
+    Direct(Reply),
+    Tonic(Box<Streaming<Chunk>>),
+}
+
+impl Incoming {
+    async fn message(&mut self) -> Result<Option<Chunk>, Status> {
+        match self {
+            Self::Direct(reply) => reply.message().await,
+            Self::Tonic(stream) => Box::pin(stream.message()).await,
+        }
+    }
+}
+
 pub struct Download {
     fetch: Fetch,
-    stream: Streaming<Chunk>,
+    stream: Incoming,
+    /// Nothing competes for its turns, so it need not wait to book them.
+    is_alone: bool,
     flow: ShapedFlow,
     next_index: usize,
     /// When a scripted cut will have been waited out.
@@ -114,11 +132,26 @@ impl Download {
         fetch: Fetch,
         visit: Option<Visit>,
     ) -> Result<Self, TransferError> {
-        Self::attempt(server, downlink, fetch, visit, Attempt::default()).await
+        let call = |request| async {
+            let response = ContentClient::new(server).fetch(request).await?;
+            Ok(Incoming::Tonic(Box::new(response.into_inner())))
+        };
+        Self::begin(call, downlink, fetch, visit, Attempt::default()).await
     }
 
-    pub async fn attempt(
-        server: Channel,
+    pub(crate) async fn attempt(
+        server: Connection,
+        downlink: &ShapedLink,
+        fetch: Fetch,
+        visit: Option<Visit>,
+        attempt: Attempt,
+    ) -> Result<Self, TransferError> {
+        let call = |request| async { server.fetch(request).await.map(Incoming::Direct) };
+        Self::begin(call, downlink, fetch, visit, attempt).await
+    }
+
+    async fn begin<F: Future<Output = Result<Incoming, Status>>>(
+        call: impl FnOnce(FetchRequest) -> F,
         downlink: &ShapedLink,
         fetch: Fetch,
         visit: Option<Visit>,
@@ -130,6 +163,8 @@ impl Download {
             cut_at: attempt.cut.map(|cut| cut.at),
             arrival: fetch.asked_at.saturating_add(fetch.one_way),
             horizon: fetch.horizon,
+            alone_on_uplinks: attempt.alone.on_uplinks,
+            alone_on_downlinks: attempt.alone.on_downlinks,
         };
         let request = FetchRequest {
             object: fetch.object.0,
@@ -151,15 +186,11 @@ impl Download {
         let deadline = attempt
             .cut
             .map(|cut| fetch.clock.instant_before(cut.given_up_at));
-        let response = within(
-            patience,
-            deadline,
-            ContentClient::new(server).fetch(request),
-        )
-        .await?;
+        let stream = within(patience, deadline, call(request)).await?;
         Ok(Self {
             fetch,
-            stream: response.into_inner(),
+            stream,
+            is_alone: attempt.alone.on_downlinks,
             flow: downlink.join(fetch.clock, fetch.asked_at, fetch.horizon),
             next_index: attempt.first_chunk,
             deadline,
@@ -210,7 +241,12 @@ impl Download {
             last: chunk.last_byte,
         }
         .delayed(one_way);
-        let span = self.flow.cross(landing, chunk.data.len() as u32).await;
+        let bytes = chunk.data.len() as u32;
+        let span = if self.is_alone {
+            self.flow.book(landing, bytes)
+        } else {
+            self.flow.cross(landing, bytes).await
+        };
         Ok(Received {
             span,
             buffered_at: chunks.buffered_at(self.next_index - 1, span),

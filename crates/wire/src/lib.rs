@@ -2,6 +2,7 @@
 
 pub mod access;
 mod clock;
+mod direct;
 mod download;
 mod link_faults;
 mod listening;
@@ -17,7 +18,7 @@ pub mod transport;
 mod upload;
 
 pub use clock::{OperationClock, duration, nanos};
-pub use download::{Ask, Attempt, Download, Fetch, Received, TransferError};
+pub use download::{Ask, Download, Fetch, Received, TransferError};
 pub use link_faults::faults_to_proto;
 pub use peers::{CONNECTIONS_PER_SURROGATE, Peers};
 pub use retrieval::{Failure, Retrieval, Retriever};

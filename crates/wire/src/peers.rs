@@ -7,12 +7,13 @@ use lru::LruCache;
 use tailcast_link::{LinkFaults, NO_FAULTS};
 use tailcast_model::{Host, Nanos};
 use tailcast_proto::Setup;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 
+use crate::direct::Connection;
 use crate::link_faults::faults_from_proto;
 use crate::{TransferError, transport};
 
-pub const CONNECTIONS_PER_SURROGATE: usize = 12;
+pub const CONNECTIONS_PER_SURROGATE: usize = 32;
 
 /// A process's connections to servers. It keeps only the most recently used: all pairs of 423
 /// surrogates would be 178,506. A dropped connection closes when its transfers end.
@@ -25,7 +26,7 @@ struct Book {
     addresses: Vec<String>,
     /// Empty where all run on one machine.
     real_one_way: Vec<Nanos>,
-    open: LruCache<Host, Channel>,
+    open: LruCache<Host, Connection>,
 }
 
 impl Peers {
@@ -53,27 +54,24 @@ impl Peers {
         }
     }
 
-    /// Connects on first use.
+    /// A channel of its own to `host`, for tonic's clients. It connects on first use.
     pub fn channel(&self, host: Host) -> Result<Channel, TransferError> {
+        let endpoint = address_of(&self.book().addresses, host).and_then(transport::endpoint);
+        Ok(endpoint.map_err(refusal)?.connect_lazy())
+    }
+
+    pub(crate) fn connection(&self, host: Host) -> Result<Connection, TransferError> {
         let Book {
             addresses, open, ..
         } = &mut *self.book();
-        let connect = || endpoint(addresses, host).map(|endpoint| endpoint.connect_lazy());
-        let channel = open.try_get_or_insert(host, connect).cloned();
-        channel.map_err(|error| TransferError::Refused(format!("{error:#}")))
+        let connection =
+            open.try_get_or_insert(host, || Connection::to(address_of(addresses, host)?));
+        connection.cloned().map_err(refusal)
     }
 
     /// Connects now, so that no stopwatch sees the handshake.
     pub async fn warm(&self, host: Host) -> anyhow::Result<()> {
-        if !self.book().open.contains(&host) {
-            let endpoint = endpoint(&self.book().addresses, host)?;
-            let channel = endpoint
-                .connect()
-                .await
-                .with_context(|| format!("cannot reach {}", endpoint.uri()))?;
-            self.book().open.put(host, channel);
-        }
-        Ok(())
+        self.connection(host)?.connect().await.map(drop)
     }
 
     /// Takes a server's new address, and connects if the old one was in use.
@@ -114,7 +112,11 @@ impl Peers {
     }
 }
 
-fn endpoint(addresses: &[String], host: Host) -> anyhow::Result<Endpoint> {
-    let address = addresses.get(host.index());
-    transport::endpoint(address.with_context(|| format!("there is no host {}", host.number()))?)
+fn address_of(addresses: &[String], host: Host) -> anyhow::Result<&str> {
+    let address = addresses.get(host.index()).map(String::as_str);
+    address.with_context(|| format!("there is no host {}", host.number()))
+}
+
+fn refusal(error: anyhow::Error) -> TransferError {
+    TransferError::Refused(format!("{error:#}"))
 }

@@ -90,10 +90,17 @@ pub fn run_role(parent: Parent, role: impl Future<Output = anyhow::Result<()>>) 
         .log_internal_errors(false)
         .with_writer(std::io::stderr)
         .init();
+    keep_freed_buffers();
     match parent.bind().and_then(|()| block_on(role)) {
         Err(error) if error.is::<crate::Dismissed>() => ExitCode::SUCCESS,
         result => exit_code(result),
     }
+}
+
+/// glibc gives each freed buffer of 128 KiB back to the kernel, so that the next transfer faults
+/// its pages in again. Once it has seen a larger block freed, it keeps up to twice that much.
+fn keep_freed_buffers() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(2 << 20)));
 }
 
 pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use tailcast_link::{Cut, LinkFaults};
-use tailcast_model::{Detour, Host, MILLISECOND, Nanos};
+use tailcast_model::{Alone, Detour, Host, MILLISECOND, Nanos};
 use tailcast_proto::{Actor, Source, Visit};
 
+use crate::download::Attempt;
 use crate::link_faults::faults_from_proto;
-use crate::{Ask, Attempt, Download, Fetch, Peers, Received, ShapedLink, TransferError};
+use crate::{Ask, Download, Fetch, Peers, Received, ShapedLink, TransferError};
 
 /// A connection that breaks this close before a scripted cut is taken to be broken by it.
 const SCRIPT_SLACK: Nanos = 100 * MILLISECOND;
@@ -41,6 +42,7 @@ pub struct Retrieval<'a> {
     /// The end of the last of them.
     busy_until: Nanos,
     detour: Detour,
+    alone: Alone,
 }
 
 impl Retriever {
@@ -83,11 +85,17 @@ impl Retriever {
             chunks_received: 0,
             busy_until: Nanos::MIN,
             detour: Detour::default(),
+            alone: Alone::default(),
         }
     }
 }
 
 impl Retrieval<'_> {
+    /// Says where the first try will have the links to itself.
+    pub fn alone(self, alone: Alone) -> Self {
+        Self { alone, ..self }
+    }
+
     /// Whoever is being asked now.
     pub fn source(&self) -> Host {
         self.source
@@ -124,14 +132,20 @@ impl Retrieval<'_> {
         let Retriever {
             peers, downlink, ..
         } = self.retriever;
+        let (cut, alone) = (self.cut(), std::mem::take(&mut self.alone));
         let attempt = Attempt {
             to: Some(self.source),
             first_chunk: self.chunks_received,
-            cut: self.cut(),
+            cut,
+            alone: if cut.is_none() && !self.detour.bypassed {
+                alone
+            } else {
+                Alone::default()
+            },
             real_one_way: peers.real_one_way(self.source),
         };
         let opening = Download::attempt(
-            peers.channel(self.source)?,
+            peers.connection(self.source)?,
             downlink,
             self.fetch,
             self.visit.take(),

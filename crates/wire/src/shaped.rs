@@ -65,6 +65,11 @@ impl ShapedFlow {
     /// Waits until the chunk may ask for its turn, and books it.
     pub async fn cross(&mut self, arriving: Span, bytes: u32) -> Span {
         self.clock.approach(self.flow.ready_at(arriving)).await;
+        self.book(arriving, bytes)
+    }
+
+    /// Books the chunk's turn now, ahead of any transfer that has yet to ask for an earlier one.
+    pub fn book(&mut self, arriving: Span, bytes: u32) -> Span {
         let mut link = self.link.0.lock().unwrap_or_else(PoisonError::into_inner);
         self.flow.cross(&mut link, arriving, bytes)
     }

@@ -4,8 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use anyhow::Context;
 use tailcast_link::MAX_CHUNK;
-use tailcast_proto::content_server::{self, Content, ContentServer};
-use tailcast_proto::probe_server::{self, ProbeServer};
+use tailcast_proto::content_server::Content;
 use tokio::net::TcpSocket;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
@@ -13,15 +12,16 @@ use tonic::transport::{Endpoint, Server};
 
 use crate::access::limits::{self, SizeChecked};
 use crate::access::{self, discovery};
+use crate::direct;
 pub use crate::listening::Listening;
-use crate::probe::Prober;
 
 /// Fixed, as an adaptive window would make timing depend on history. A receiver holds chunks for
 /// the path's delay, and this covers 130 ms at 1 Gbit/s.
 pub(crate) const STREAM_WINDOW: u32 = 16 << 20;
 /// The most that HTTP/2 allows, so that slow streams never block their connection.
-const CONNECTION_WINDOW: u32 = (1 << 31) - 1;
-const FRAME: u32 = 2 * MAX_CHUNK;
+pub(crate) const CONNECTION_WINDOW: u32 = (1 << 31) - 1;
+/// Holds any batch of chunks, which closes once it has passed the size of the largest.
+pub(crate) const FRAME: u32 = 2 * MAX_CHUNK + 1_024;
 /// Every surrogate may connect in the same instant, and a dropped SYN costs a second.
 const BACKLOG: u32 = 4_096;
 
@@ -57,7 +57,7 @@ pub fn server() -> Server {
         .max_concurrent_streams(streams)
 }
 
-fn is_loopback(address: SocketAddr) -> bool {
+pub(crate) fn is_loopback(address: SocketAddr) -> bool {
     address.ip().to_canonical().is_loopback()
 }
 
@@ -73,6 +73,7 @@ pub fn bind(address: SocketAddr) -> anyhow::Result<TcpSocket> {
         };
         // Reuse lets a fixed port be taken again at once, but could give two port-0 binds one port.
         socket.set_reuseaddr(address.port() != 0)?;
+        direct::prepare_listener(&socket, address);
         socket.bind(address).map(|()| socket)
     };
     bind().with_context(|| format!("cannot listen on {address}"))
@@ -94,11 +95,7 @@ pub fn listen(address: SocketAddr) -> anyhow::Result<(TcpIncoming, SocketAddr)> 
 }
 
 pub fn serve_content(incoming: TcpIncoming, content: impl Content) {
-    let content = ContentServer::new(SizeChecked(content));
-    let routes = Routes::new(content.max_decoding_message_size(limits::REQUEST_BYTES))
-        .add_service(ProbeServer::new(Prober).max_decoding_message_size(limits::REQUEST_BYTES));
-    let names = &[content_server::SERVICE_NAME, probe_server::SERVICE_NAME];
-    serve(server(), incoming, routes, names);
+    tokio::spawn(direct::serve(incoming, SizeChecked(content)));
 }
 
 /// Serves `routes`, whose services are `names`, with health and reflection beside them.

@@ -31,6 +31,9 @@ pub struct Upload {
     /// The rest of the present turn.
     booked: VecDeque<Span>,
     cut_at: Option<Nanos>,
+    is_alone: bool,
+    /// The next chunk goes with the one before it.
+    pairing: bool,
 }
 
 impl Upload {
@@ -44,6 +47,8 @@ impl Upload {
             reservation,
             booked: VecDeque::new(),
             cut_at: timing.cut_at,
+            is_alone: timing.alone_on_uplinks && reservation.is_none(),
+            pairing: false,
             flow: uplink.join(clock, timing.arrival, timing.horizon),
         }
     }
@@ -52,6 +57,9 @@ impl Upload {
     ///
     /// The receiver holds it for the rest of the turn and for the path's delay. That leaves the
     /// real sockets and schedulers a chunk's time in which to work unseen.
+    ///
+    /// Where nothing competes for the link, chunks go two at a time: the same turns, for half the
+    /// wake-ups at both ends.
     ///
     /// `later` are the chunks after it that are also at hand, which a reservation may book with it.
     pub async fn pace(
@@ -68,12 +76,17 @@ impl Upload {
                 .await
                 .into();
         }
+        let follows = self.pairing;
+        self.pairing = self.is_alone && !follows;
         let leaving = match self.booked.pop_front() {
             Some(leaving) => leaving,
+            None if self.is_alone => self.flow.book(at_hand, bytes),
             None => self.flow.cross(at_hand, bytes).await,
         };
         check_uncut(self.cut_at, leaving.last)?;
-        self.flow.clock.approach(leaving.first).await;
+        if !follows {
+            self.flow.clock.approach(leaving.first).await;
+        }
         PAYLOAD_SENT.fetch_add(data.len() as u64, Ordering::Relaxed);
         Ok(Chunk {
             data,

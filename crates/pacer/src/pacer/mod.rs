@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use tailcast_link::Chunks;
-use tailcast_model::{MILLISECOND, Nanos, SECOND, Served, SurrogateId};
+use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, SurrogateId};
 use tailcast_scenario::Pace;
 use tailcast_shelf::Ticket;
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
@@ -30,6 +30,7 @@ pub struct Release<'a> {
     pub horizon: Nanos,
     /// Where the simulator has run that far.
     pub expected: Option<Expected>,
+    pub alone: Alone,
 }
 
 /// How an operation went in the simulator.
@@ -46,6 +47,8 @@ struct Planned {
     due: Nanos,
     expected: Option<Expected>,
     failed_over_to: Vec<SurrogateId>,
+    /// So far as the simulator has run.
+    alone: Alone,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -111,6 +114,11 @@ impl<'a> Pacer<'a> {
         self.simulator.lose(dead);
     }
 
+    /// Says whether late responses are, for now, the fault of something that no rate would cure.
+    pub fn set_blameless(&mut self, is_blameless: bool) {
+        self.governor.is_blameless = is_blameless;
+    }
+
     pub(crate) fn with_rate(self, rate: f64) -> Self {
         Self {
             governor: Governor::starting_at(rate),
@@ -158,6 +166,7 @@ impl<'a> Pacer<'a> {
                         due: planned.due,
                         horizon: oldest.operation.start,
                         expected: planned.expected,
+                        alone: planned.expected.map(|_| planned.alone).unwrap_or_default(),
                     }),
                     (Action::Send, ..) => {}
                     (Action::CountAsStarted, ..) => self.episodes.started(id),

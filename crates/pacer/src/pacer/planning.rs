@@ -1,6 +1,6 @@
 //! Takes what the simulator foresees into the window.
 
-use tailcast_model::Host;
+use tailcast_model::{Alone, Host};
 use tailcast_scenario::Pace;
 use tailcast_sim::{Event, Operation, OperationId, Purpose};
 
@@ -21,7 +21,18 @@ impl Pacer<'_> {
     fn take_event(&mut self, event: Event) {
         match event {
             Event::Began(operation) => self.add(operation),
-            Event::Contended(one, other) => self.episodes.join(one, other),
+            Event::Contended(one, other) => {
+                self.episodes.join(one, other);
+                for id in [one, other] {
+                    if let Some(planned) = self.planned_mut(id) {
+                        planned.alone.on_uplinks = false;
+                    }
+                }
+            }
+            Event::SharedDownlink(one, other) => {
+                self.keep_in_step(one);
+                self.keep_in_step(other);
+            }
             Event::Ended {
                 id, served, took, ..
             } => {
@@ -39,8 +50,10 @@ impl Pacer<'_> {
                     return;
                 };
                 planned.failed_over_to.push(source);
+                planned.alone = Alone::default();
                 let object = planned.operation.access.object;
                 if let Some(need) = self.sequencer.add_reader(id, source, object) {
+                    self.note_need(need);
                     self.episodes.add_need(id, need);
                 }
             }
@@ -57,6 +70,10 @@ impl Pacer<'_> {
         if self.pace == Pace::Fast {
             self.episodes.add(operation.id, &sequenced.needs);
         }
+        sequenced
+            .needs
+            .iter()
+            .for_each(|&need| self.note_need(need));
         self.planned_until = Some(operation.start);
         self.window.push_back(Some(Planned {
             may_prepare_early: sequenced.may_prepare_early,
@@ -65,6 +82,10 @@ impl Pacer<'_> {
             due: 0,
             expected: None,
             failed_over_to: Vec::new(),
+            alone: Alone {
+                on_uplinks: true,
+                on_downlinks: true,
+            },
         }));
     }
 
@@ -92,6 +113,23 @@ impl Pacer<'_> {
             let need = Need::around_switch(id, operation, &switches[index].hosts);
             sequenced.may_prepare_early &= need != Need::Finished(id);
             sequenced.needs.push(need);
+        }
+    }
+
+    /// A pull that another operation meets on its way must not end ahead of its time.
+    fn note_need(&mut self, need: Need) {
+        if let Need::Finished(id) = need
+            && self
+                .planned(id)
+                .is_some_and(|planned| planned.expected.is_none())
+        {
+            self.keep_in_step(id);
+        }
+    }
+
+    fn keep_in_step(&mut self, id: OperationId) {
+        if let Some(planned) = self.planned_mut(id) {
+            planned.alone = Alone::default();
         }
     }
 

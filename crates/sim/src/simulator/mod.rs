@@ -305,6 +305,7 @@ impl<'a> Simulator<'a> {
     ) -> Option<Broken<Tag>> {
         self.traffic.advance(until, &mut |progress| match progress {
             Progress::Contended(ahead, behind) => emit(Event::Contended(ahead, behind)),
+            Progress::SharedDownlink(ahead, behind) => emit(Event::SharedDownlink(ahead, behind)),
             Progress::LastChunkBooked { tag, complete_at } => {
                 let whole = Whole {
                     source: tag.served.source,

@@ -259,6 +259,7 @@ impl<T: Copy> Traffic<T> {
         );
         if let Some(ahead) = ahead {
             report(Progress::Contended(ahead, route.operation));
+            report(Progress::SharedDownlink(ahead, route.operation));
         }
 
         transfer.received += 1;

@@ -80,6 +80,7 @@ pub struct Route<T> {
 
 pub enum Progress<T> {
     Contended(OperationId, OperationId),
+    SharedDownlink(OperationId, OperationId),
     /// The last chunk is booked on the receiver's link, and will be over at `complete_at`.
     LastChunkBooked {
         tag: T,

@@ -10,7 +10,11 @@ use rcgen::{
     CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, KeyPair, date_time_ymd,
 };
 use tailcast_model::InputError;
+use tokio::net::TcpStream;
+use tokio_rustls::{client, server};
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity, Server, ServerTlsConfig};
+
+use super::tls::Tls;
 
 /// Every server goes by this name, so that credentials can be made before any address is known.
 pub const SERVER_NAME: &str = "tailcast";
@@ -45,6 +49,7 @@ pub struct Credentials(Arc<Ends>);
 struct Ends {
     client: ClientTlsConfig,
     server: Server,
+    tls: Tls,
 }
 
 impl Credentials {
@@ -69,7 +74,12 @@ impl Credentials {
             .identity(identity)
             .ca_certificate(trusted)
             .timeout(HANDSHAKE_TIMEOUT);
-        Ok(Self(Arc::new(Ends { client, server })))
+        let tls = Tls::new(pem).map_err(|_| refusal("are damaged"))?;
+        Ok(Self(Arc::new(Ends {
+            client,
+            server,
+            tls,
+        })))
     }
 
     /// From the file whose path is in this environment variable, unless it is unset or empty.
@@ -103,6 +113,25 @@ impl Credentials {
     /// A server that takes calls only from holders of these credentials.
     pub fn server(&self) -> Server {
         self.0.server.clone()
+    }
+
+    pub(crate) async fn secure_call(
+        &self,
+        socket: TcpStream,
+    ) -> anyhow::Result<client::TlsStream<TcpStream>> {
+        let handshake = self
+            .0
+            .tls
+            .connector
+            .connect(SERVER_NAME.try_into()?, socket);
+        Ok(tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await??)
+    }
+
+    pub(crate) async fn secure_answer(
+        &self,
+        socket: TcpStream,
+    ) -> anyhow::Result<server::TlsStream<TcpStream>> {
+        Ok(tokio::time::timeout(HANDSHAKE_TIMEOUT, self.0.tls.acceptor.accept(socket)).await??)
     }
 
     /// A server at HOST:PORT that must hold these credentials too.

@@ -8,6 +8,10 @@ use tonic::{Request, Response, Status};
 pub const REQUEST_BYTES: usize = 64 << 10;
 /// Bytes in a message to Control. Results come in batches far below this.
 pub const REPORT_BYTES: usize = 4 << 20;
+/// Bytes in a message from another server.
+pub const ANSWER_BYTES: usize = 4 << 20;
+/// Bytes in the headers of a call or its answer.
+pub const HEADER_BYTES: u32 = 16 << 10;
 /// Calls at once on one connection: twice the pacer's window, so that no operation waits here.
 pub const STREAMS: u32 = 1 << 17;
 /// 1 TiB, the largest that a scenario may have.

@@ -3,6 +3,7 @@
 mod credentials;
 pub(crate) mod discovery;
 pub mod limits;
+mod tls;
 
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::OpenOptionsExt;
