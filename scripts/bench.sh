@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Measures tailcast beside its baselines. Needs iperf3, Python 3.11, an otherwise idle machine, and
+# root for the `links` step.
+#
+#   scripts/bench.sh [STEP...]      all steps, or those named; --help lists them
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+target=${CARGO_TARGET_DIR:-$root/target}
+cargo build --release --locked --quiet --workspace --manifest-path "$root/Cargo.toml" --target-dir "$target"
+PATH=$PATH:/usr/sbin:/sbin PYTHONPATH=$root/scripts exec python3 -m bench --bin "$target/release" "$@"

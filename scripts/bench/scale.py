@@ -1,0 +1,38 @@
+"""Time, memory and descriptors as a run grows."""
+
+from bench.runs import Bench, Settings
+
+
+def start_up(bench: Bench) -> None:
+    scenario = bench.scenario_of(["0,ann,a", "5,ann,a"])
+    run = bench.run("idle", scenario, {"replay.pace": "realtime"}, sample_every_s=0.5)
+    print(f"{run.summary['surrogates']} surrogates ready in {run.ready_s:.2f} s; {run.peaks}")
+
+
+def ten_times(bench: Bench) -> None:
+    for name, requests, servers, per_process in [
+        ("base", 30_000, 47, 1),
+        ("requests", 300_000, 47, 1),
+        ("surrogates", 30_000, 470, 10),
+    ]:
+        sites = (f"s{nth},{15 * (nth % 3) + 20},{40 * nth - 170},{servers}" for nth in range(9))
+        # With no bytes in the caches, any growth is the testbed's own.
+        settings: Settings = {
+            "policy.name": "pull",
+            "cache.store": "regenerate",
+            "workload.synthetic.requests": requests,
+            "network.sites": bench.write("sites.csv", ["site,lat,lon,servers", *sites]),
+            "replay.surrogates_per_process": per_process,
+        }
+        run = bench.run(name, "quickstart", settings, sample_every_s=3)
+        print(f"{requests} requests, {run.summary['surrogates']} surrogates:")
+        print(f"  ready in {run.ready_s:.1f} s; {run}\n  {run.peaks}")
+
+
+def paper(bench: Bench) -> None:
+    run = bench.run("paper", "paper", {}, sample_every_s=30)
+    print(
+        f"{run.total_s / 60:.1f} minutes in all, store {run.summary['store']}\n{run}\n{run.peaks}"
+    )
+    for name, figures in [("measured", run.summary), ("simulated", run.summary["twin"])]:
+        print(f"{name}: {figures['response_ms']['mean']:.3f} ms, {figures['hit_ratio']:.3%} hits")
