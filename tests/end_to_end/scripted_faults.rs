@@ -139,7 +139,7 @@ fn a_transfer_cut_midway_is_finished_from_the_next_source_or_leaves_nothing() {
 #[test]
 fn a_client_whose_surrogate_dies_midway_gets_the_rest_elsewhere() {
     let case = with_script(
-        "0,rita,a\n10,rita,a\n11,olga,b\n",
+        "0,rita,a\n10,rita,a\n12,olga,b\n",
         r#""surrogate Rome-1 down at 10.067""#,
     );
     let rest = 67.0 + 15.0 + 1_000.0 + 60.0 + 50.0;

@@ -48,6 +48,8 @@ struct Users {
 struct CacheOrder {
     last_eviction: Option<(OperationId, u64)>,
     since: std::collections::VecDeque<OperationId>,
+    /// Unfinished operations whose failure frees space.
+    failed_pulls: Vec<OperationId>,
 }
 
 pub struct Sequencer {
@@ -93,6 +95,10 @@ impl Sequencer {
         if let Some((writer, turn)) = self.users.get(&here).and_then(|users| users.writer) {
             needs.push(Need::Finished(writer));
             ticket.after_turn = Some(turn);
+        }
+        if operation.admitted {
+            let failed = &self.caches[surrogate.index()].failed_pulls;
+            needs.extend(failed.iter().copied().map(Need::Finished));
         }
         let may_prepare_early = needs.is_empty();
         if operation.admitted || operation.pulls_from.is_some() {
@@ -140,6 +146,10 @@ impl Sequencer {
         users.writer.map(|(writer, _)| Need::Finished(writer))
     }
 
+    pub fn pull_failed(&mut self, id: OperationId, surrogate: SurrogateId) {
+        self.caches[surrogate.index()].failed_pulls.push(id);
+    }
+
     /// New processes know nothing of the old ones' turns.
     pub fn restart(&mut self, hosts: &[Host]) {
         self.users
@@ -153,6 +163,9 @@ impl Sequencer {
 
     /// `failed_over_to` are the further surrogates that it read from.
     pub fn finished(&mut self, operation: &Operation, failed_over_to: &[SurrogateId]) {
+        self.caches[operation.surrogate.index()]
+            .failed_pulls
+            .retain(|&id| id != operation.id);
         let source = match operation.pulls_from {
             Some(Host::Surrogate(source)) => Some(source),
             _ => None,

@@ -7,7 +7,10 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tailcast_model::{Alone, Eviction, Host, MILLISECOND, Nanos, SECOND, mix};
 use tailcast_pacer::Pacer;
-use tailcast_scenario::{CacheSize, Groups, Pace, PolicyName, Scenario, Sites, SyntheticSettings};
+use tailcast_scenario::{
+    CacheSize, Fault, FaultEffect, FaultStart, FaultTarget, Groups, Pace, PolicyName, Scenario,
+    Sites, SyntheticSettings, WarmUp,
+};
 use tailcast_shelf::{Shelf, Ticket, Turnstile};
 use tailcast_sim::{Event, Operation, Purpose, Setup, Simulator};
 use tailcast_workload::World;
@@ -212,6 +215,34 @@ fn operations_that_share_a_link_keep_their_gaps_and_idle_time_goes() {
     }) {}
     assert!(contentions > 0);
     assert!(replayed.iter().any(|record| record.alone.on_uplinks));
+}
+
+#[test]
+fn nothing_claims_the_space_of_a_failed_pull_before_it_has_failed() {
+    let mut scenario = scenario(1, 1.0, Eviction::Lru);
+    scenario.faults.script = vec![Fault {
+        target: FaultTarget::Origin,
+        effect: FaultEffect::Cut,
+        start: FaultStart::After(WarmUp::Percent(30.0)),
+        length: None,
+    }];
+    let world = tailcast_workload::load(&scenario).unwrap();
+    let replayed = replay(&scenario, &world, 100_000);
+
+    let mut simulator = Simulator::new(&scenario, &world.workload, &world.network).unwrap();
+    let mut failed: Vec<&Replayed> = Vec::new();
+    while simulator.step(&mut |event| match event {
+        Event::PullFailed(id) => failed.push(&replayed[id as usize]),
+        Event::Began(later) if later.admitted => {
+            let later = &replayed[later.id as usize];
+            let is_here = |pull: &&&Replayed| pull.operation.surrogate == later.operation.surrogate;
+            for pull in failed.iter().filter(is_here) {
+                assert!(pull.finished <= later.due || in_lockstep(pull, later));
+            }
+        }
+        _ => {}
+    }) {}
+    assert!(failed.len() > 10);
 }
 
 #[test]

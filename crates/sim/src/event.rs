@@ -139,6 +139,8 @@ pub enum Event {
         id: OperationId,
         source: Host,
     },
+    /// Its pull gave back the space that it had claimed.
+    PullFailed(OperationId),
     /// A fault left it with no source. `bytes` had arrived.
     Failed {
         id: OperationId,

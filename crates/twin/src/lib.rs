@@ -113,7 +113,10 @@ pub fn simulate<'a>(
                 object: operation.access.object,
                 peer: operation.via.peer(),
             }),
-            Event::Contended(..) | Event::SharedDownlink(..) | Event::FailedOver { .. } => {}
+            Event::Contended(..)
+            | Event::SharedDownlink(..)
+            | Event::FailedOver { .. }
+            | Event::PullFailed(_) => {}
             Event::Failed { id, bytes } => {
                 let Begun {
                     purpose: Purpose::Request { index, .. },

@@ -42,6 +42,7 @@ impl Pacer<'_> {
                 }
             }
             Event::Failed { id, .. } => self.episodes.ended_in_simulator(id),
+            Event::PullFailed(id) => self.order_around_failed_pull(id),
             Event::FailedOver {
                 id,
                 source: Host::Surrogate(source),
@@ -113,6 +114,20 @@ impl Pacer<'_> {
             let need = Need::around_switch(id, operation, &switches[index].hosts);
             sequenced.may_prepare_early &= need != Need::Finished(id);
             sequenced.needs.push(need);
+        }
+    }
+
+    /// Those that found its space taken must come before the failure, and the others after it.
+    fn order_around_failed_pull(&mut self, id: OperationId) {
+        let Some(surrogate) = self.planned(id).map(|failed| failed.operation.surrogate) else {
+            return;
+        };
+        self.sequencer.pull_failed(id, surrogate);
+        let meanwhile = self.window.range((id + 1 - self.oldest) as usize..);
+        for Planned { operation, .. } in meanwhile.flatten() {
+            if operation.surrogate == surrogate && operation.admitted {
+                self.episodes.add_need(id, Need::Started(operation.id));
+            }
         }
     }
 

@@ -262,6 +262,7 @@ impl Simulator<'_> {
             let surrogate = &mut self.surrogates[id.index()];
             if surrogate.life == tag.life {
                 surrogate.shelf.pull_failed(tag.object);
+                emit(Event::PullFailed(tag.id));
             }
             self.traffic.fail_pull(arrivals, at);
         }
