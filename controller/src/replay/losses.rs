@@ -98,7 +98,8 @@ impl Replay<'_> {
                 }
             }
         }
-        // Orders that were not yet due were withdrawn, and are not requests.
+        // Clients go on until they hear of the stop. Later orders were withdrawn, and are not requests.
+        let stopped_at = stopped_at.max(self.latest_due_answered);
         for (id, order) in std::mem::take(&mut self.outstanding) {
             if order.is_request && order.due <= stopped_at {
                 self.settle(unanswered(id, "the run stopped first"));

@@ -55,6 +55,8 @@ pub struct Replay<'a> {
     began: Instant,
     outstanding: BTreeMap<OperationId, Outstanding>,
     operations_ended: u64,
+    /// Of the requests that have an answer.
+    latest_due_answered: Nanos,
     /// `None` if a member went without telling its share.
     payload_sent: Option<u64>,
 }
@@ -78,6 +80,7 @@ impl<'a> Replay<'a> {
             began: Instant::now(),
             outstanding: BTreeMap::new(),
             operations_ended: 0,
+            latest_due_answered: 0,
             payload_sent: Some(0),
         }
     }
@@ -238,11 +241,14 @@ impl<'a> Replay<'a> {
     }
 
     fn settle(&mut self, result: OrderResult) {
-        let timed = self
+        let request = self
             .outstanding
             .remove(&result.id)
-            .is_some_and(|order| order.is_request)
-            && result.served.is_some();
+            .filter(|order| order.is_request);
+        if let Some(request) = &request {
+            self.latest_due_answered = self.latest_due_answered.max(request.due);
+        }
+        let timed = request.is_some() && result.served.is_some();
         let times = timed.then_some((result.modelled, result.measured));
         if let Some((operation, foreseen)) = self.pacer.finished(result.id, times, self.now()) {
             self.operations_ended += 1;
