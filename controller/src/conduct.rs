@@ -86,12 +86,15 @@ pub async fn conduct(
     let mut simulator = review.simulator(scenario, &world)?;
     simulator.plan_for_failures();
     let lead = real.control_delays.values().copied().max().unwrap_or(0);
-    let pacer = Pacer::new(
+    let mut pacer = Pacer::new(
         simulator,
         scenario.replay.pace,
         world.network.surrogates.len(),
     )
     .with_lead(lead);
+    for path in &context.real_paths {
+        pacer.fit_to_path(path.bits_per_second as f64);
+    }
     let plan = Plan {
         scenario,
         world: &world,

@@ -4,7 +4,12 @@ use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
 
 /// Rates are in transfers of two chunks a second.
 const FIRST_RATE: f64 = 1_000.0;
-const LOWEST_RATE: f64 = 100.0;
+/// This takes a fraction of one core. What is still late is so at any rate, and crawling would only
+/// make the run endless.
+const LOWEST_RATE: f64 = 400.0;
+const BITS_PER_TRANSFER: f64 = 8.0 * 131_072.0;
+/// The load on a real path at which transfers seldom queue for it.
+const LIGHT_LOAD: f64 = 0.25;
 /// Each late response takes this share off the rate, and each of the others adds a little. The two
 /// balance where `LATE_SHARE` of the responses are late, which leaves the verdict's 1% a margin.
 const CUT: f64 = 0.03;
@@ -24,6 +29,7 @@ const CREDIT: Nanos = 2 * MILLISECOND;
 
 pub struct Governor {
     rate: f64,
+    lowest_rate: f64,
     free_at: Nanos,
     /// When work last had to wait for its turn.
     limited_at: Option<Nanos>,
@@ -40,6 +46,7 @@ impl Default for Governor {
     fn default() -> Self {
         Self {
             rate: FIRST_RATE,
+            lowest_rate: LOWEST_RATE,
             free_at: 0,
             limited_at: None,
             responses: 0,
@@ -57,6 +64,13 @@ impl Governor {
             rate,
             ..Self::default()
         }
+    }
+
+    /// For a run whose transfers may all have to cross a real path of this rate.
+    pub fn fit_to_path(&mut self, bits_per_second: f64) {
+        let capacity = (bits_per_second / BITS_PER_TRANSFER).max(1.0);
+        self.rate = self.rate.min(capacity);
+        self.lowest_rate = self.lowest_rate.min(LIGHT_LOAD * capacity);
     }
 
     pub fn rate(&self) -> f64 {
@@ -92,7 +106,7 @@ impl Governor {
         } else {
             0.0
         };
-        self.rate = (self.rate * (1.0 + change)).max(LOWEST_RATE);
+        self.rate = (self.rate * (1.0 + change)).max(self.lowest_rate);
     }
 
     fn cut_for_late(&mut self, due: Nanos, now: Nanos) -> f64 {
@@ -147,7 +161,7 @@ mod tests {
     #[test]
     fn the_rate_follows_what_the_machine_can_do() {
         let (mut governor, mut now) = (Governor::default(), 0);
-        for capacity in [3_000.0, 400.0, 1_500.0] {
+        for capacity in [3_000.0, 600.0, 1_500.0] {
             let share = settle(&mut governor, &mut now, capacity);
             assert!((0.75..1.06).contains(&share), "{share} of {capacity}");
         }
@@ -190,8 +204,16 @@ mod tests {
             (1_700.0..2_100.0).contains(&rate) && late < 0.0065,
             "{rate} {late}"
         );
-        assert!(run(0.03, false).0 < 200.0);
+        assert!((LOWEST_RATE..500.0).contains(&run(0.03, false).0));
         assert!(run(0.03, true).0 > 1_400.0);
+    }
+
+    #[test]
+    fn a_narrow_real_path_lets_the_rate_fall_further() {
+        let mut governor = Governor::default();
+        governor.fit_to_path(100.0 * BITS_PER_TRANSFER);
+        assert_eq!(governor.rate(), 100.0);
+        assert!((0.75..1.06).contains(&settle(&mut governor, &mut 0, 50.0)));
     }
 
     #[test]

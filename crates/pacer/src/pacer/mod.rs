@@ -109,6 +109,11 @@ impl<'a> Pacer<'a> {
         Self { lead, ..self }
     }
 
+    /// Allows for a real path between two machines. The narrowest counts.
+    pub fn fit_to_path(&mut self, bits_per_second: f64) {
+        self.governor.fit_to_path(bits_per_second);
+    }
+
     /// Plans nothing more for a surrogate that has died.
     pub fn lose(&mut self, dead: SurrogateId) {
         self.simulator.lose(dead);
