@@ -117,13 +117,17 @@ class Trial:
         self.run = folder / "out" / "runs" / self.policy
         self.sizes = self.write_scenario()
 
-        hosts = Path(os.environ["TEST_HOSTS"]) / "hosts.toml"
         tunnel = self.dice.choice(["false", "false", "true"])
         ports = self.dice.choice(["", 'ports = "7500-7520"'])
-        own_hosts = hosts.with_name("chaos.toml")
-        own_hosts.write_text(
-            f"timeout_s = {HOST_TIMEOUT_S}\ntunnel = {tunnel}\n{ports}\n{hosts.read_text()}"
-        )
+        own_hosts = Path(os.environ["TEST_HOSTS"]) / "chaos.toml"
+        # The hosts share this machine's disk, and copying would take longer than the trials.
+        lines = [
+            'ssh_config = "ssh_config"',
+            "copy = false",
+            f"folder = {json.dumps(str(programs))}",
+        ]
+        lines += [f"timeout_s = {HOST_TIMEOUT_S}", f"tunnel = {tunnel}", ports]
+        own_hosts.write_text("\n".join(lines + [f'[[host]]\nname = "{name}"' for name in HOSTS]))
         command = [str(programs / "tailcast"), "run", "scenario.toml", "--out=out"]
         command += [f"--set=policy.name={self.policy}", f"--set=replay.pace={self.pace}"]
         with (folder / "launcher.log").open("w") as log:
