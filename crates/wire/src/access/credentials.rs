@@ -38,7 +38,8 @@ pub fn generate() -> anyhow::Result<String> {
         ExtendedKeyUsagePurpose::ServerAuth,
         ExtendedKeyUsagePurpose::ClientAuth,
     ];
-    let key = KeyPair::generate().context("cannot make a key")?;
+    // The default curve, P-384, makes each handshake cost as much as dozens of transfers.
+    let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).context("cannot make a key")?;
     Ok(params.self_signed(&key)?.pem() + &key.serialize_pem())
 }
 
@@ -146,6 +147,12 @@ mod tests {
 
     fn halves(bundle: &str) -> (&str, &str) {
         bundle.split_at(bundle.find("-----BEGIN PRIVATE KEY").unwrap())
+    }
+
+    #[test]
+    fn the_key_is_on_the_quick_curve() {
+        let key = KeyPair::from_pem(halves(&generate().unwrap()).1).unwrap();
+        assert_eq!(key.algorithm(), &rcgen::PKCS_ECDSA_P256_SHA256);
     }
 
     #[test]
