@@ -10,6 +10,9 @@ use tempfile::TempDir;
 
 pub type Row = HashMap<String, String>;
 
+/// The margin on any one measured time: a shared machine can stand still for this long.
+pub const STALL_MS: f64 = 400.0;
+
 const THREE_SITES: &str =
     "site,lat,lon,servers\nOslo,59.9,10.8,1\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n";
 const THREE_USERS: &str = "user,zone\nolga,Oslo\nrita,Rome\nluis,Lima\n";

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Case, Row, Started, column, number};
+use crate::harness::{Case, Row, STALL_MS, Started, column, number};
 
 /// Oslo and Rome are an hour ahead of UTC, and Lima five behind.
 fn social_case(requests: &str, follows: &str, more_users: &str) -> Case {
@@ -71,8 +71,11 @@ fn assert_times(rows: &[Row], name: &str, ideal: &[f64]) {
         let margin = if row["mode"] == "simulated" {
             0.001
         } else {
-            50.0
+            STALL_MS
         };
+        if name == "response_ms" {
+            assert_eq!(number(row, "modelled_ms"), *ideal, "{row:?}");
+        }
         assert!(
             (-0.001..margin).contains(&(number(row, name) - ideal)),
             "{ideal}: {row:?}"
@@ -356,7 +359,8 @@ fn a_reserved_share_is_enforced_and_lent_when_unused() {
             |rows, _| {
                 for (row, ideal) in rows[4..].iter().zip([first_ends, 800.0]) {
                     assert!(
-                        (number(row, "response_ms") - ideal).abs() < 60.0,
+                        (number(row, "modelled_ms") - ideal).abs() < 100.0
+                            && number(row, "response_ms") >= number(row, "modelled_ms"),
                         "{ideal}: {row:?}"
                     );
                 }

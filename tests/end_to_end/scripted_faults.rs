@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use crate::harness::{Case, Row, column, number};
+use crate::harness::{Case, Row, STALL_MS, column, number};
 
 const FLAGS: &str = "--set network.rtt=30ms --set workload.object_size=1250000";
 
@@ -41,7 +41,7 @@ fn assert_rows(case: &Case, flags: &str, expected: &[(&str, &str, f64)]) -> Vec<
     }
     for row in real.iter().filter(|row| row["outcome"] != "failed") {
         assert!(
-            (0.0..400.0).contains(&(number(row, "response_ms") - number(row, "modelled_ms"))),
+            (0.0..STALL_MS).contains(&(number(row, "response_ms") - number(row, "modelled_ms"))),
             "{row:?}"
         );
         assert_eq!(row["bytes"], "1250000");

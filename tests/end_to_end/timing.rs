@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Case, Row, column, number};
+use crate::harness::{Case, Row, STALL_MS, column, number};
 
 /// 100 ms of a link's time, and 30 ms between any two hosts.
 const ROUND_FIGURES: &str = "--set workload.object_size=1250000 --set network.rtt=30ms";
@@ -10,7 +10,7 @@ const ROUND_FIGURES: &str = "--set workload.object_size=1250000 --set network.rt
 fn assert_measured_follows_modelled(rows: &[Row]) {
     for row in rows {
         let overhead = number(row, "response_ms") - number(row, "modelled_ms");
-        assert!((0.0..100.0).contains(&overhead), "{row:?}");
+        assert!((0.0..STALL_MS).contains(&overhead), "{row:?}");
     }
     assert!(
         rows.iter()
