@@ -6,6 +6,8 @@ use std::collections::VecDeque;
 const STOLEN_SHARE_THAT_MATTERS: f64 = 0.005;
 /// With this much idle time, the run's own queues make hardly any response late.
 const AMPLE_IDLE_SHARE: f64 = 0.45;
+/// Below this many transfers a second, an idle machine's late responses are noise, stolen or not.
+const CRAWL: f64 = 400.0;
 /// The kernel counts in hundredths of a second, so a verdict takes several readings.
 const READINGS_KEPT: usize = 8;
 
@@ -67,12 +69,13 @@ impl Hypervisor {
         self.latest.push_back(ticks);
     }
 
-    /// Whether it, and not the load, explains the responses that are late now.
-    pub fn is_to_blame(&self) -> bool {
+    /// Whether it, and not the load of `rate` transfers a second, explains those that are late now.
+    pub fn is_to_blame(&self, rate: f64) -> bool {
         let ends = self.latest.back().zip(self.latest.front());
         ends.map(|(now, then)| now.shares_since(*then))
             .is_some_and(|(idle, stolen)| {
-                stolen >= STOLEN_SHARE_THAT_MATTERS && idle + stolen >= AMPLE_IDLE_SHARE
+                (stolen >= STOLEN_SHARE_THAT_MATTERS || rate < CRAWL)
+                    && idle + stolen >= AMPLE_IDLE_SHARE
             })
     }
 
@@ -88,6 +91,19 @@ mod tests {
     use super::*;
 
     #[test]
+    fn only_a_busy_machine_is_made_to_crawl() {
+        for (later, is_to_blame) in [
+            ("cpu  9 0 0 91 0 0 0 0", true),
+            ("cpu  91 0 0 9 0 0 0 0", false),
+        ] {
+            let mut hypervisor = Hypervisor::default();
+            hypervisor.take("cpu  0 0 0 0 0 0 0 0");
+            hypervisor.take(later);
+            assert_eq!(hypervisor.is_to_blame(CRAWL / 2.0), is_to_blame);
+        }
+    }
+
+    #[test]
     fn only_stolen_time_on_a_machine_with_room_to_spare_is_blamed() {
         for (later, is_to_blame, share) in [
             ("cpu  400 0 0 690 0 0 0 10 0 0\ncpu0 1", true, Some(0.01)),
@@ -100,7 +116,7 @@ mod tests {
             hypervisor.take("cpu  50 0 0 50 0 0 0 0 0 0");
             hypervisor.take(later);
             assert_eq!(
-                (hypervisor.is_to_blame(), hypervisor.stolen_share()),
+                (hypervisor.is_to_blame(CRAWL), hypervisor.stolen_share()),
                 (is_to_blame, share),
                 "{later}"
             );

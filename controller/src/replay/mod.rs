@@ -109,7 +109,7 @@ impl<'a> Replay<'a> {
                     // What this machine's kernel says holds for the run only if there is no other.
                     if self.plan.control_delays.is_empty() {
                         hypervisor.watch();
-                        self.pacer.set_blameless(hypervisor.is_to_blame());
+                        self.pacer.set_blameless(hypervisor.is_to_blame(self.pacer.rate()));
                     }
                     self.books.checkpoint(self.now());
                     announcer.announce(Status::Progress { operations: self.operations_ended, rate: self.pacer.rate() as u32 });

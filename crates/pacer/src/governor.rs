@@ -4,9 +4,7 @@ use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
 
 /// Rates are in transfers of two chunks a second.
 const FIRST_RATE: f64 = 1_000.0;
-/// This takes a fraction of one core. What is still late is so at any rate, and crawling would only
-/// make the run endless.
-const LOWEST_RATE: f64 = 400.0;
+const LOWEST_RATE: f64 = 100.0;
 const BITS_PER_TRANSFER: f64 = 8.0 * 131_072.0;
 /// The load on a real path at which transfers seldom queue for it.
 const LIGHT_LOAD: f64 = 0.25;
@@ -204,7 +202,7 @@ mod tests {
             (1_700.0..2_100.0).contains(&rate) && late < 0.0065,
             "{rate} {late}"
         );
-        assert!((LOWEST_RATE..500.0).contains(&run(0.03, false).0));
+        assert!(run(0.03, false).0 < 200.0);
         assert!(run(0.03, true).0 > 1_400.0);
     }
 
