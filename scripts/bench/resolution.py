@@ -10,6 +10,8 @@ TENTH_OF_PAPER: Settings = {
     "workload.synthetic.objects": 150_000,
     "workload.synthetic.requests": 100_000,
     "workload.synthetic.days": 3,
+    # As at full size, where the caches would not fit in memory.
+    "cache.store": "regenerate",
     "policy.time_threshold": "all",
     "policy.closest_zones": 10,
 }

@@ -11,9 +11,9 @@ def start_up(bench: Bench) -> None:
 
 def ten_times(bench: Bench) -> None:
     for name, requests, servers, per_process in [
-        ("base", 30_000, 47, 1),
-        ("requests", 300_000, 47, 1),
-        ("surrogates", 30_000, 470, 10),
+        ("base", 20_000, 47, 1),
+        ("requests", 200_000, 47, 1),
+        ("surrogates", 20_000, 470, 10),
     ]:
         sites = (f"s{nth},{15 * (nth % 3) + 20},{40 * nth - 170},{servers}" for nth in range(9))
         # With no bytes in the caches, any growth is the testbed's own.
