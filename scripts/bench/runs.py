@@ -118,6 +118,8 @@ class Bench:
             if meanwhile:
                 meanwhile(logs / "controller.log")
             roster = read_table(logs / "processes.csv")
+            # The run may end during a sample, which had better miss some surrogates than a whole role.
+            roster.sort(key=lambda row: row["role"] == "surrogate")
             processes = [("launcher", launcher.pid), *((p["role"], int(p["pid"])) for p in roster)]
             while sample_every_s and not has_ended(launcher, sample_every_s):
                 peaks.sample(processes)

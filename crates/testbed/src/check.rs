@@ -18,7 +18,7 @@ use crate::jobs::{Shard, jobs};
 const MOST_FORECASTS: usize = 8;
 
 // Measured on two cores, with 128 KiB objects.
-const TRANSFERS_PER_CORE_SECOND: f64 = 1_100.0;
+const TRANSFERS_PER_CORE_SECOND: f64 = 800.0;
 const START_UP_PER_PROCESS: Duration = Duration::from_millis(3);
 const BYTES_PER_PROCESS: u64 = 700_000;
 const BYTES_PER_CONNECTION: u64 = 150_000;
