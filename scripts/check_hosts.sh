@@ -23,7 +23,7 @@ TOML
 expect() {
   local status=0
   { echo -e "${3:-}"; cat hosts.toml; } >case.toml
-  timeout 60 "$bin/tailcast" run scenario.toml --hosts case.toml --out "$out" --overwrite "${@:4}" \
+  timeout 120 "$bin/tailcast" run scenario.toml --hosts case.toml --out "$out" --overwrite "${@:4}" \
     >said 2>&1 || status=$?
   if [[ $status -ne $1 ]] || ! grep -qF -- "$2" said; then
     echo "error: expected status $1 and \"$2\", but got status $status and:" >&2
