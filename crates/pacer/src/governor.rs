@@ -159,7 +159,7 @@ mod tests {
     #[test]
     fn the_rate_follows_what_the_machine_can_do() {
         let (mut governor, mut now) = (Governor::default(), 0);
-        for capacity in [3_000.0, 600.0, 1_500.0] {
+        for capacity in [3_000.0, 400.0, 1_500.0] {
             let share = settle(&mut governor, &mut now, capacity);
             assert!((0.75..1.06).contains(&share), "{share} of {capacity}");
         }
