@@ -7,8 +7,8 @@ use tailcast_model::{Host, InputError, Nanos, Outcome, Served};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_report::{
-    Completion, Context, CopyRecord, Details, Fidelity, Ledger, Mode, RequestLog, RequestRecord,
-    Seating, Summary, Verdict, write_outcome,
+    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Seating,
+    Summary, write_outcome,
 };
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Operation, Purpose};
@@ -27,8 +27,6 @@ pub struct Books<'a> {
     writable: bool,
     /// Something has happened that the run cannot go on from.
     ended: bool,
-    /// Of the processors' time, by the hypervisor.
-    pub stolen_share: Option<f64>,
 }
 
 pub fn refuse_earlier_results(folder: &Path) -> Result<(), InputError> {
@@ -72,7 +70,6 @@ impl<'a> Books<'a> {
             journal: None,
             writable: true,
             ended: false,
-            stolen_share: None,
         })
     }
 
@@ -94,6 +91,10 @@ impl<'a> Books<'a> {
         if let Some(Err(error)) = self.journal.as_mut().map(Journal::flush) {
             self.journal_failed(error);
         }
+    }
+
+    pub fn note_stolen(&mut self, share: Option<f64>) {
+        self.ledger.note_stolen(share);
     }
 
     pub fn mark_incomplete(&mut self, cause: String, remedy: &str) {
@@ -214,22 +215,10 @@ impl<'a> Books<'a> {
             self.ledger
                 .mark_ended("requests.csv lacks its last rows".to_owned(), DISK_REMEDY);
         }
-        let (mut summary, details) = (
+        let (summary, details) = (
             self.ledger.summary(context),
             self.ledger.details(Mode::Emulated),
         );
-        if let Some(stolen) = self.stolen_share
-            && summary.fidelity.verdict == Verdict::Overloaded
-        {
-            let Fidelity { cause, remedy, .. } = &mut summary.fidelity;
-            *cause.get_or_insert_default() += &format!(
-                "; the hypervisor kept this virtual machine waiting for {:.1}% of its time",
-                100.0 * stolen
-            );
-            remedy
-                .get_or_insert_default()
-                .insert_str(0, "use dedicated cores, or try at a quieter time; also, ");
-        }
         write_outcome(&self.folder, &summary, &details)?;
         journal::remove(&self.folder);
         Ok((summary, details))

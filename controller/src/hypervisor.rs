@@ -2,10 +2,12 @@
 
 use std::collections::VecDeque;
 
+use tailcast_model::Nanos;
+
 /// Less than this share of the processors' time cannot make 1% of the responses late.
 const STOLEN_SHARE_THAT_MATTERS: f64 = 0.005;
-/// With this much idle time, the run's own queues make hardly any response late.
-const AMPLE_IDLE_SHARE: f64 = 0.45;
+/// With the processors no busier than this, the run's own queues make hardly any response late.
+const LIGHT_LOAD: f64 = 0.55;
 /// Below this many transfers a second, an idle machine's late responses are noise, stolen or not.
 const CRAWL: f64 = 400.0;
 /// The kernel counts in hundredths of a second, so a verdict takes several readings.
@@ -46,19 +48,30 @@ impl Ticks {
     }
 }
 
+/// Since the replay began.
+#[derive(Clone, Copy)]
+pub struct Usage {
+    pub elapsed: Nanos,
+    /// What the work released in that time takes at the pacer's limit.
+    pub at_limit: Nanos,
+}
+
 #[derive(Default)]
 pub struct Hypervisor {
     first: Option<Ticks>,
-    latest: VecDeque<Ticks>,
+    latest: VecDeque<(Ticks, Usage)>,
 }
 
 impl Hypervisor {
     /// Call a few times a second. A system that does not tell counts as one with no hypervisor.
-    pub fn watch(&mut self) {
-        self.take(&std::fs::read_to_string("/proc/stat").unwrap_or_default());
+    pub fn watch(&mut self, usage: Usage) {
+        self.take(
+            &std::fs::read_to_string("/proc/stat").unwrap_or_default(),
+            usage,
+        );
     }
 
-    fn take(&mut self, stat: &str) {
+    fn take(&mut self, stat: &str, usage: Usage) {
         let Some(ticks) = Ticks::parse(stat) else {
             return;
         };
@@ -66,22 +79,29 @@ impl Hypervisor {
         if self.latest.len() == READINGS_KEPT {
             self.latest.pop_front();
         }
-        self.latest.push_back(ticks);
+        self.latest.push_back((ticks, usage));
     }
 
     /// Whether it, and not the load of `rate` transfers a second, explains those that are late now.
     pub fn is_to_blame(&self, rate: f64) -> bool {
-        let ends = self.latest.back().zip(self.latest.front());
-        ends.map(|(now, then)| now.shares_since(*then))
-            .is_some_and(|(idle, stolen)| {
-                (stolen >= STOLEN_SHARE_THAT_MATTERS || rate < CRAWL)
-                    && idle + stolen >= AMPLE_IDLE_SHARE
-            })
+        let Some((now, then)) = self.latest.back().zip(self.latest.front()) else {
+            return false;
+        };
+        let (idle, stolen) = now.0.shares_since(then.0);
+        let busy = 1.0 - idle - stolen;
+        if rate < CRAWL {
+            return busy <= LIGHT_LOAD;
+        }
+        // A replay whose operations wait for each other idles between bursts, however high the
+        // limit. What counts is the load while the limit is in use.
+        let in_use = (now.1.at_limit - then.1.at_limit) as f64
+            / (now.1.elapsed - then.1.elapsed).max(1) as f64;
+        stolen >= STOLEN_SHARE_THAT_MATTERS && busy <= LIGHT_LOAD * in_use.min(1.0)
     }
 
     /// Of the whole run, if it is enough to matter.
     pub fn stolen_share(&self) -> Option<f64> {
-        let (_, stolen) = self.latest.back()?.shares_since(self.first?);
+        let (_, stolen) = self.latest.back()?.0.shares_since(self.first?);
         (stolen >= STOLEN_SHARE_THAT_MATTERS).then_some(stolen)
     }
 }
@@ -90,15 +110,30 @@ impl Hypervisor {
 mod tests {
     use super::*;
 
+    /// Has read /proc/stat twice, and the limit was in use for `percent` of the time between.
+    fn after(earlier: &str, later: &str, percent: Nanos) -> Hypervisor {
+        let mut hypervisor = Hypervisor::default();
+        for (stat, elapsed, at_limit) in [(earlier, 0, 0), (later, 100, percent)] {
+            hypervisor.take(stat, Usage { elapsed, at_limit });
+        }
+        hypervisor
+    }
+
+    #[test]
+    fn idle_time_between_bursts_does_not_excuse_the_limit() {
+        for (percent, is_to_blame) in [(100, true), (60, true), (50, false), (0, false)] {
+            let hypervisor = after("cpu  0 0 0 0 0 0 0 0", "cpu  30 0 0 68 0 0 0 2", percent);
+            assert_eq!(hypervisor.is_to_blame(CRAWL), is_to_blame, "{percent}");
+        }
+    }
+
     #[test]
     fn only_a_busy_machine_is_made_to_crawl() {
         for (later, is_to_blame) in [
             ("cpu  9 0 0 91 0 0 0 0", true),
             ("cpu  91 0 0 9 0 0 0 0", false),
         ] {
-            let mut hypervisor = Hypervisor::default();
-            hypervisor.take("cpu  0 0 0 0 0 0 0 0");
-            hypervisor.take(later);
+            let hypervisor = after("cpu  0 0 0 0 0 0 0 0", later, 0);
             assert_eq!(hypervisor.is_to_blame(CRAWL / 2.0), is_to_blame);
         }
     }
@@ -112,9 +147,7 @@ mod tests {
             ("cpu  400 0 0 690", false, None),
             ("", false, None),
         ] {
-            let mut hypervisor = Hypervisor::default();
-            hypervisor.take("cpu  50 0 0 50 0 0 0 0 0 0");
-            hypervisor.take(later);
+            let hypervisor = after("cpu  50 0 0 50 0 0 0 0 0 0", later, 100);
             assert_eq!(
                 (hypervisor.is_to_blame(CRAWL), hypervisor.stolen_share()),
                 (is_to_blame, share),

@@ -17,7 +17,7 @@ use tailcast_wire::{duration, nanos};
 use tailcast_workload::World;
 
 use crate::books::Books;
-use crate::hypervisor::Hypervisor;
+use crate::hypervisor::{Hypervisor, Usage};
 use crate::journal::Entry;
 use crate::members::{Members, News, State};
 use crate::orders::order_for;
@@ -108,7 +108,7 @@ impl<'a> Replay<'a> {
                 _ = progress.tick() => {
                     // What this machine's kernel says holds for the run only if there is no other.
                     if self.plan.control_delays.is_empty() {
-                        hypervisor.watch();
+                        hypervisor.watch(Usage { elapsed: self.now(), at_limit: self.pacer.time_at_limit() });
                         self.pacer.set_blameless(hypervisor.is_to_blame(self.pacer.rate()));
                     }
                     self.books.checkpoint(self.now());
@@ -119,7 +119,7 @@ impl<'a> Replay<'a> {
             }
         }
         let wall = self.began.elapsed();
-        self.books.stolen_share = hypervisor.stolen_share();
+        self.books.note_stolen(hypervisor.stolen_share());
         self.wind_down().await;
         Ended {
             books: self.books,

@@ -29,6 +29,7 @@ pub struct Governor {
     rate: f64,
     lowest_rate: f64,
     free_at: Nanos,
+    spent: Nanos,
     /// When work last had to wait for its turn.
     limited_at: Option<Nanos>,
     responses: u64,
@@ -46,6 +47,7 @@ impl Default for Governor {
             rate: FIRST_RATE,
             lowest_rate: LOWEST_RATE,
             free_at: 0,
+            spent: 0,
             limited_at: None,
             responses: 0,
             late: 0,
@@ -79,6 +81,10 @@ impl Governor {
         self.free_at
     }
 
+    pub fn spent(&self) -> Nanos {
+        self.spent
+    }
+
     pub fn time_for(&self, transfers: f64) -> Nanos {
         (transfers / self.rate * SECOND as f64) as Nanos
     }
@@ -87,7 +93,9 @@ impl Governor {
         if self.free_at > now - CREDIT {
             self.limited_at = Some(now);
         }
-        self.free_at = self.free_at.max(now - CREDIT) + self.time_for(transfers);
+        let time = self.time_for(transfers);
+        self.spent += time;
+        self.free_at = self.free_at.max(now - CREDIT) + time;
     }
 
     /// Learns from a response that was due at `due`.

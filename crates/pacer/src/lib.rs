@@ -5,6 +5,7 @@
 //! is replayed 1:1. An episode starts once the earlier operations that it builds on are done and
 //! the machine has room for it. At the `realtime` pace the whole trace is one episode.
 
+mod backlog;
 mod episodes;
 mod estimate;
 mod governor;

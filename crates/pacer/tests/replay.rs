@@ -246,6 +246,41 @@ fn nothing_claims_the_space_of_a_failed_pull_before_it_has_failed() {
 }
 
 #[test]
+fn releases_pause_while_hosts_are_behind_and_go_on_if_they_never_answer() {
+    let mut scenario = scenario(1, 30.0, Eviction::Lru);
+    (scenario.policy.name, scenario.cache.size) = (PolicyName::Pull, CacheSize::Unlimited);
+    scenario.workload.synthetic = Some(SyntheticSettings {
+        objects: 100_000,
+        requests: 2_000,
+        click_rate: 0.001,
+        ..scenario.workload.synthetic.unwrap()
+    });
+    let world = tailcast_workload::load(&scenario).unwrap();
+    let released_in_a_second = |hosts_answer: bool| {
+        let simulator = Simulator::new(&scenario, &world.workload, &world.network).unwrap();
+        let mut pacer = Pacer::new(simulator, Pace::Fast, world.network.surrogates.len());
+        let mut released = Vec::new();
+        for now in (0..1_000).map(|millis| millis * MILLISECOND) {
+            pacer.plan(now);
+            let before = released.len();
+            pacer.release(now, |release| released.push((release.operation.id, now)));
+            for &(id, _) in released[before..].iter().filter(|_| hosts_answer) {
+                pacer.finished(id, None, now).unwrap();
+            }
+        }
+        released
+    };
+    let (prompt, silent) = (released_in_a_second(true), released_in_a_second(false));
+    assert!(
+        silent.len() * 2 < prompt.len(),
+        "{} and {}",
+        silent.len(),
+        prompt.len()
+    );
+    assert!(silent.last().unwrap().1 > 500 * MILLISECOND);
+}
+
+#[test]
 fn the_realtime_pace_waits_for_nothing() {
     let mut scenario = scenario(1, 0.000_5, Eviction::Lru);
     scenario.replay.pace = Pace::Realtime;

@@ -26,6 +26,7 @@ pub struct Judge {
     incomplete: Option<(String, String)>,
     pub unforeseen: u64,
     pub blame: Blame,
+    pub stolen_share: Option<f64>,
 }
 
 impl Judge {
@@ -67,13 +68,7 @@ impl Judge {
     pub fn fidelity(&self, network: &Network) -> Fidelity {
         let (verdict, reasons) = match (&self.incomplete, self.overload(network)) {
             (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
-            (None, Some(cause)) => (
-                Verdict::Overloaded,
-                Some(match self.blame.culprit() {
-                    Some(culprit) => (format!("{cause}; see {culprit}"), HOST_REMEDY.to_owned()),
-                    None => (cause, OVERLOAD_REMEDY.to_owned()),
-                }),
-            ),
+            (None, Some(cause)) => (Verdict::Overloaded, Some(self.explain(cause))),
             (None, None) => (Verdict::Trusted, None),
         };
         let (cause, remedy) = reasons.unzip();
@@ -83,6 +78,24 @@ impl Judge {
             remedy,
             overhead_ms: self.overheads.spread(),
             unforeseen: self.unforeseen,
+        }
+    }
+
+    /// Says whose fault an overload is, and gives its remedy.
+    fn explain(&self, cause: String) -> (String, String) {
+        let (cause, remedy) = match self.blame.culprit() {
+            Some(culprit) => (format!("{cause}; see {culprit}"), HOST_REMEDY),
+            None => (cause, OVERLOAD_REMEDY),
+        };
+        match self.stolen_share {
+            Some(stolen) => (
+                format!(
+                    "{cause}; the hypervisor kept this virtual machine waiting for {:.1}% of its time",
+                    100.0 * stolen
+                ),
+                format!("use dedicated cores, or try at a quieter time; also, {remedy}"),
+            ),
+            None => (cause, remedy.to_owned()),
         }
     }
 
@@ -180,6 +193,21 @@ mod tests {
             );
         }
         judge.fidelity(&network).verdict
+    }
+
+    #[test]
+    fn an_overload_tells_of_stolen_time() {
+        let judge = Judge {
+            stolen_share: Some(0.084),
+            ..Judge::default()
+        };
+        let (cause, remedy) = judge.explain("late".to_owned());
+        assert!(
+            cause.starts_with("late; the hypervisor") && cause.contains("8.4%"),
+            "{cause}"
+        );
+        assert!(remedy.starts_with("use dedicated cores"), "{remedy}");
+        assert_eq!(Judge::default().explain("late".to_owned()).0, "late");
     }
 
     #[test]

@@ -247,6 +247,11 @@ impl<'a> Ledger<'a> {
         self.judge.unforeseen += 1;
     }
 
+    /// The share of the processors' time that a hypervisor withheld, if it is enough to matter.
+    pub fn note_stolen(&mut self, share: Option<f64>) {
+        self.judge.stolen_share = share;
+    }
+
     /// The first cause given stands.
     pub fn mark_incomplete(&mut self, cause: String, remedy: &str) {
         self.judge.mark_incomplete(cause, remedy);

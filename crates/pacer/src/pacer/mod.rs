@@ -9,6 +9,7 @@ use tailcast_scenario::Pace;
 use tailcast_shelf::Ticket;
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 
+use crate::backlog::Backlog;
 use crate::episodes::Episodes;
 use crate::governor::Governor;
 use crate::sequencer::Sequencer;
@@ -69,6 +70,7 @@ pub struct Pacer<'a> {
     sequencer: Sequencer,
     episodes: Episodes,
     governor: Governor,
+    backlog: Backlog,
     agenda: BinaryHeap<Reverse<(Nanos, OperationId, Action)>>,
     /// The unfinished switches, each with its position in the script.
     switching: Vec<(OperationId, usize)>,
@@ -90,6 +92,7 @@ impl<'a> Pacer<'a> {
             sequencer: Sequencer::new(surrogates),
             episodes: Episodes::default(),
             governor: Governor::default(),
+            backlog: Backlog::default(),
             agenda: BinaryHeap::new(),
             switching: Vec::new(),
             lead: 0,
@@ -140,6 +143,12 @@ impl<'a> Pacer<'a> {
         self.governor.rate()
     }
 
+    /// How long the work released so far has taken at the limit. It keeps up with the clock only
+    /// while nothing else holds the replay back.
+    pub fn time_at_limit(&self) -> Nanos {
+        self.governor.spent()
+    }
+
     /// Fills the window. Call it before [`Pacer::release`], and read the clock again between them.
     pub fn plan(&mut self, now: Nanos) {
         let first_new = self.next_id();
@@ -159,7 +168,15 @@ impl<'a> Pacer<'a> {
     /// Hands over all that should go out now. Returns when to call again, unless an operation
     /// finishes first.
     pub fn release(&mut self, now: Nanos, mut send: impl FnMut(Release)) -> Option<Nanos> {
+        let (window, oldest) = (&self.window, self.oldest);
+        let paused_until = self.backlog.pause_until(now, |id| {
+            id >= oldest && window[(id - oldest) as usize].is_some()
+        });
         loop {
+            let free_at = self
+                .governor
+                .free_at()
+                .max(paused_until.unwrap_or_default());
             if let Some(&Reverse((time, id, action))) = self.agenda.peek()
                 && time <= now
             {
@@ -176,7 +193,7 @@ impl<'a> Pacer<'a> {
                     (Action::Send, ..) => {}
                     (Action::CountAsStarted, ..) => self.episodes.started(id),
                 }
-            } else if self.episodes.has_ready() && self.governor.free_at() <= now {
+            } else if self.episodes.has_ready() && free_at <= now {
                 let members = self.episodes.take_ready().unwrap_or_default();
                 let work = members
                     .iter()
@@ -186,7 +203,7 @@ impl<'a> Pacer<'a> {
                 self.schedule(&members, |earliest| now - earliest);
             } else {
                 let next_action = self.agenda.peek().map(|Reverse((time, ..))| *time);
-                let next_episode = self.episodes.has_ready().then(|| self.governor.free_at());
+                let next_episode = self.episodes.has_ready().then_some(free_at);
                 return [next_action, next_episode, self.planning_due()]
                     .into_iter()
                     .flatten()
@@ -272,6 +289,10 @@ impl<'a> Pacer<'a> {
         for (id, start, send_at) in sends {
             if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
                 planned.due = start + offset;
+                if let Some(expected) = planned.expected.filter(|_| self.pace == Pace::Fast) {
+                    self.backlog
+                        .expect(id, planned.due + expected.took + self.lead);
+                }
             }
             self.agenda
                 .push(Reverse((send_at + offset, id, Action::Send)));
