@@ -18,6 +18,7 @@ pub struct PullPlan {
     pub fetch: Fetch,
     pub fallbacks: Vec<Source>,
     pub alone: Alone,
+    pub is_copy: bool,
 }
 
 pub struct Puller {
@@ -47,7 +48,8 @@ impl Puller {
             let mut retrieval = puller
                 .retriever
                 .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
-                .alone(plan.alone);
+                .alone(plan.alone)
+                .unwatched(plan.is_copy);
             if let Err(Failure { error, scripted }) =
                 puller.pull(&plan, &mut retrieval, &progress, &shelf).await
             {

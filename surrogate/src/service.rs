@@ -8,8 +8,8 @@ use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, Source, Timing, Visit};
 
 use tailcast_wire::{
-    Ask, ChunkStream, Fetch, OperationClock, ShapedLink, Upload, check_addressee, respond,
-    respond_from_store,
+    Ask, ChunkStream, Fetch, OperationClock, ShapedLink, Upload, check_addressee,
+    respond_from_store, respond_in_pairs,
 };
 use tonic::{Code, Request, Response, Status};
 
@@ -55,6 +55,7 @@ impl Content for Surrogate {
             visit,
             weight,
             first_chunk,
+            may_hold,
             ..
         } = request;
         let timing = timing.unwrap_or_default();
@@ -92,7 +93,7 @@ impl Content for Surrogate {
                 .into_iter()
                 .flatten()
         };
-        respond(size, async_stream::try_stream! {
+        respond_in_pairs(size, may_hold, async_stream::try_stream! {
             for index in first_chunk as usize..chunks.count() {
                 let read = read(&mut holding, arrival.object, chunks, index).await?;
                 let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await?;
@@ -233,6 +234,7 @@ impl Surrogate {
                         on_uplinks: timing.alone_on_uplinks,
                         on_downlinks: timing.alone_on_downlinks,
                     },
+                    is_copy: errand == Errand::Copy,
                 },
             )
             .await

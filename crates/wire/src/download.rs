@@ -12,7 +12,7 @@ use tonic::{Code, Status, Streaming};
 
 use crate::direct::{Connection, Reply};
 use crate::shaped::ShapedFlow;
-use crate::{OperationClock, ShapedLink, duration, payload};
+use crate::{OperationClock, ShapedLink, duration, nanos, payload};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum TransferError {
@@ -88,6 +88,8 @@ pub(crate) struct Attempt {
     /// The part of the modelled delay that the real network supplies.
     pub real_one_way: Nanos,
     pub alone: Alone,
+    /// How long the sender may hold a chunk back for the next.
+    pub may_hold: Duration,
 }
 
 /// A verified chunk. Its last byte may still be ahead on the operation's clock.
@@ -157,6 +159,10 @@ impl Download {
         visit: Option<Visit>,
         attempt: Attempt,
     ) -> Result<Self, TransferError> {
+        let fetch = Fetch {
+            timeout: fetch.timeout + attempt.may_hold,
+            ..fetch
+        };
         let timing = Timing {
             start: fetch.start,
             clock: fetch.clock.now().saturating_add(attempt.real_one_way),
@@ -180,6 +186,7 @@ impl Download {
             weight: fetch.weight,
             first_chunk: attempt.first_chunk as u64,
             to: attempt.to.map(Host::number),
+            may_hold: nanos(attempt.may_hold) as u64,
         };
         // The server is meant to be silent until the request has reached it.
         let patience = fetch.timeout + duration(timing.arrival.saturating_sub(timing.clock));

@@ -4,6 +4,7 @@ pub mod access;
 mod clock;
 mod direct;
 mod download;
+mod holding;
 mod link_faults;
 mod listening;
 pub mod payload;
@@ -25,4 +26,6 @@ pub use retrieval::{Failure, Retrieval, Retriever};
 pub use session::{Attachment, Dismissed, Reporter, Session};
 pub use shaped::ShapedLink;
 pub use timer::PreciseTimer;
-pub use upload::{ChunkStream, Upload, check_addressee, respond, respond_from_store};
+pub use upload::{
+    ChunkStream, Upload, check_addressee, respond, respond_from_store, respond_in_pairs,
+};

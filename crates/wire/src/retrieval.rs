@@ -1,6 +1,7 @@
 //! A download that turns to the next source when one fails.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tailcast_link::{Cut, LinkFaults};
 use tailcast_model::{Alone, Detour, Host, MILLISECOND, Nanos};
@@ -12,6 +13,8 @@ use crate::{Ask, Download, Fetch, Peers, Received, ShapedLink, TransferError};
 
 /// A connection that breaks this close before a scripted cut is taken to be broken by it.
 const SCRIPT_SLACK: Nanos = 100 * MILLISECOND;
+/// A hold is added to the timeout, and so must be small beside it.
+const HOLDS_PER_TIMEOUT: u32 = 8;
 
 /// The receiving side of a surrogate or a group.
 pub struct Retriever {
@@ -43,6 +46,7 @@ pub struct Retrieval<'a> {
     busy_until: Nanos,
     detour: Detour,
     alone: Alone,
+    is_unwatched: bool,
 }
 
 impl Retriever {
@@ -86,6 +90,7 @@ impl Retriever {
             busy_until: Nanos::MIN,
             detour: Detour::default(),
             alone: Alone::default(),
+            is_unwatched: false,
         }
     }
 }
@@ -94,6 +99,14 @@ impl Retrieval<'_> {
     /// Says where the first try will have the links to itself.
     pub fn alone(self, alone: Alone) -> Self {
         Self { alone, ..self }
+    }
+
+    /// Says that no response streams from it, unless [`Retrieval::alone`] allows for one.
+    pub fn unwatched(self, is_unwatched: bool) -> Self {
+        Self {
+            is_unwatched,
+            ..self
+        }
     }
 
     /// Whoever is being asked now.
@@ -132,15 +145,21 @@ impl Retrieval<'_> {
         let Retriever {
             peers, downlink, ..
         } = self.retriever;
-        let (cut, alone) = (self.cut(), std::mem::take(&mut self.alone));
+        let (cut, mut alone) = (self.cut(), std::mem::take(&mut self.alone));
+        if cut.is_some() || self.detour.bypassed {
+            alone = Alone::default();
+        }
+        // On uplinks of its own, its chunks travel in pairs as it is.
+        let may_be_held = self.is_unwatched && alone.on_downlinks && !alone.on_uplinks;
         let attempt = Attempt {
             to: Some(self.source),
             first_chunk: self.chunks_received,
             cut,
-            alone: if cut.is_none() && !self.detour.bypassed {
-                alone
+            alone,
+            may_hold: if may_be_held {
+                self.fetch.timeout / HOLDS_PER_TIMEOUT
             } else {
-                Alone::default()
+                Duration::ZERO
             },
             real_one_way: peers.real_one_way(self.source),
         };

@@ -11,7 +11,7 @@ use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Endpoint, Server};
 
 use crate::access::limits::{self, SizeChecked};
-use crate::access::{self, discovery};
+use crate::access::{self, Credentials, discovery};
 use crate::direct;
 pub use crate::listening::Listening;
 
@@ -28,13 +28,19 @@ const BACKLOG: u32 = 4_096;
 /// A catalogue or a table of addresses is far larger than gRPC's default limit.
 pub const CONTROL_MESSAGE_LIMIT: usize = 1 << 30;
 
+/// This process's credentials. With none, it may call only loopback.
+pub(crate) fn credentials_to_call(address: &str) -> anyhow::Result<Option<Credentials>> {
+    let credentials = access::current()?;
+    if credentials.is_none() && address.parse().is_ok_and(|address| !is_loopback(address)) {
+        return Err(access::needed_to(&format!("call {address}")).into());
+    }
+    Ok(credentials)
+}
+
 pub fn endpoint(address: &str) -> anyhow::Result<Endpoint> {
-    let endpoint = match (access::current()?, address.parse::<SocketAddr>()) {
-        (Some(credentials), _) => credentials.endpoint(address),
-        (None, Ok(address)) if !is_loopback(address) => {
-            return Err(access::needed_to(&format!("call {address}")).into());
-        }
-        (None, _) => Endpoint::from_shared(format!("http://{address}")),
+    let endpoint = match credentials_to_call(address)? {
+        Some(credentials) => credentials.endpoint(address),
+        None => Endpoint::from_shared(format!("http://{address}")),
     };
     Ok(endpoint
         .with_context(|| format!("`{address}` is not of the form HOST:PORT"))?

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Reservation, Span};
@@ -13,6 +14,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
+use crate::holding::in_pairs;
 use crate::shaped::ShapedFlow;
 use crate::transport::STREAM_WINDOW;
 use crate::{OperationClock, ShapedLink, payload};
@@ -143,7 +145,7 @@ pub async fn respond_from_store(
             yield Chunk { served: served.filter(|_| chunks.is_last(index)), ..chunk };
         }
     };
-    respond(request.size, stream).await
+    respond_in_pairs(request.size, request.may_hold, stream).await
 }
 
 /// Answers once the first chunk is ready, so that it shares a write with the headers.
@@ -151,10 +153,20 @@ pub async fn respond(
     size: u64,
     chunks: impl Stream<Item = Result<Chunk, Status>> + Send + 'static,
 ) -> Result<Response<ChunkStream>, Status> {
+    respond_in_pairs(size, 0, chunks).await
+}
+
+/// As [`respond`], for a request with this `may_hold`.
+pub async fn respond_in_pairs(
+    size: u64,
+    may_hold: u64,
+    chunks: impl Stream<Item = Result<Chunk, Status>> + Send + 'static,
+) -> Result<Response<ChunkStream>, Status> {
     let mut chunks: ChunkStream = Box::pin(chunks);
     if size > u64::from(STREAM_WINDOW / 2) {
         chunks = keep_booking(chunks);
     }
+    let mut chunks = in_pairs(chunks, Duration::from_nanos(may_hold));
     let first = chunks.next().await.transpose()?;
     Ok(Response::new(Box::pin(
         tokio_stream::iter(first.map(Ok)).chain(chunks),

@@ -13,8 +13,8 @@ use tonic::{Code, Status};
 use super::framing::frame;
 use super::messages::Messages;
 use super::{FETCH_PATH, lost, socket};
-use crate::access::{self, Credentials, limits};
-use crate::transport::{CONNECTION_WINDOW, FRAME, STREAM_WINDOW, is_loopback};
+use crate::access::{Credentials, limits};
+use crate::transport::{CONNECTION_WINDOW, FRAME, STREAM_WINDOW, credentials_to_call};
 
 /// Connects on first use and after a break. It closes once it is dropped and its calls have ended.
 #[derive(Clone)]
@@ -29,10 +29,7 @@ struct Line {
 
 impl Connection {
     pub fn to(address: &str) -> anyhow::Result<Self> {
-        let credentials = access::current()?;
-        if credentials.is_none() && address.parse().is_ok_and(|address| !is_loopback(address)) {
-            return Err(access::needed_to(&format!("call {address}")).into());
-        }
+        let credentials = credentials_to_call(address)?;
         let scheme = if credentials.is_some() {
             "https"
         } else {
