@@ -5,7 +5,6 @@ python3 scripts/chaos.py --bin target/release --first 17 --count 1 --keep failur
 """
 
 import argparse
-import csv
 import json
 import os
 import random
@@ -18,6 +17,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+
+from bench.runs import logs_of_replay, read_table
 
 HOSTS = {"alpha": "10.77.0.11", "beta": "10.77.0.12", "gamma": "10.77.0.13"}
 SITES = {
@@ -62,11 +63,6 @@ class Fault:
     # The run must go on to issue the whole trace.
     is_survived: bool = False
     leaves_results: bool = True
-
-
-def read_table(path: Path) -> list[Row]:
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def comes_true(condition: Callable[[], object], seconds: float) -> bool:
@@ -158,13 +154,9 @@ class Trial:
         return [size for _, size in objects]
 
     def await_replay(self) -> None:
-        log = self.run / "logs" / "controller.log"
-
-        def has_begun() -> bool:
-            return log.exists() and "replaying" in log.read_text()
-
-        comes_true(lambda: has_begun() or self.launcher.poll() is not None, 2 * HANG_S)
-        require(has_begun(), "the replay never began")
+        out = self.folder / "out"
+        comes_true(lambda: logs_of_replay(out) or self.launcher.poll() is not None, 2 * HANG_S)
+        require(logs_of_replay(out), "the replay never began")
 
     def kill(self, role: str) -> Row:
         roster = read_table(self.run / "logs" / "processes.csv")

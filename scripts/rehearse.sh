@@ -35,24 +35,8 @@ for host in alpha beta gamma; do
   done
 done
 
-# Prints the hit ratio, the mean response and the verdict of a run.
-figures() {
-  awk -F '[:,"]+ *' '
-    /^  "hit_ratio"/ { hits = $3 }
-    /^  "response_ms"/ { getline; mean = $3 }
-    /^    "verdict"/ { verdict = $0; gsub(/.*: "|".*/, "", verdict) }
-    END { print hits, mean, verdict }' "$1/summary.json"
-}
-
-echo
 for run in "$TEST_HOSTS"/one/runs/*; do
   name=${run##*/}
-  echo "$(figures "$run") $(figures "$TEST_HOSTS/three/runs/$name")" | name=$name awk '{
-    points = 100 * ($4 - $1); percent = $2 > 0 ? 100 * ($5 / $2 - 1) : 100
-    printf "%s, on one machine and on three hosts: %s and %s\n", ENVIRON["name"], $3, $6
-    printf "  hit ratio      %.2f%% and %.2f%%: %+.2f points\n", 100 * $1, 100 * $4, points
-    printf "  mean response  %.2f ms and %.2f ms: %+.2f%%\n", $2, $5, percent
-    if (NF != 6 || points ^ 2 > 1 || percent ^ 2 > 25) {
-      print "error: they differ by more than 1 point or 5%" >"/dev/stderr"; exit 1
-    } }'
+  printf '\n%s\n' "$name"
+  python3 "$scripts/compare_runs.py" "$run/summary.json" "$TEST_HOSTS/three/runs/$name/summary.json"
 done

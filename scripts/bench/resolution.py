@@ -38,7 +38,4 @@ def repeats(bench: Bench) -> None:
 def sweep_cells(bench: Bench) -> None:
     for name, cell in CELLS.items():
         run = bench.run(name, "paper", TENTH_OF_PAPER | cell)
-        print(f"{name}: {run}")
-        for mode, figures in [("measured", run.summary), ("simulated", run.summary["twin"])]:
-            mean, hit_ratio = figures["response_ms"]["mean"], figures["hit_ratio"]
-            print(f"  {mode}: {mean:.3f} ms, {hit_ratio:.3%} hits", flush=True)
+        print(f"{name}: {run}\n  {run.beside_twin}", flush=True)

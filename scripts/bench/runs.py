@@ -62,6 +62,13 @@ class Run:
     def overhead(self) -> dict[str, float]:
         return dict(self.summary["fidelity"]["overhead_ms"])
 
+    @property
+    def beside_twin(self) -> str:
+        return "; ".join(
+            f"{mode} {figures['response_ms']['mean']:.3f} ms, {figures['hit_ratio']:.3%} hits"
+            for mode, figures in [("measured", self.summary), ("simulated", self.summary["twin"])]
+        )
+
     def requests(self) -> list[dict[str, str]]:
         return read_table(self.folder / "requests.csv")
 
@@ -99,10 +106,10 @@ class Bench:
         settings: Settings,
         *,
         sample_every_s: float | None = None,
-        meanwhile: Callable[[Path], None] | None = None,
+        meanwhile: Callable[[], None] | None = None,
         environment: dict[str, str] | None = None,
     ) -> Run:
-        """`meanwhile` is called with the controller's log once the replay has begun."""
+        """`meanwhile` is called once the replay has begun."""
         out, output = self.folder / name, self.folder / f"{name}.log"
         command = [str(self.programs / "tailcast"), "run", scenario, f"--out={out}"]
         command += [f"--set={key}={value}" for key, value in settings.items()]
@@ -116,7 +123,7 @@ class Bench:
                     sys.exit(output.read_text())
             ready_s, ticks = time.monotonic() - began, machine.Ticks.now()
             if meanwhile:
-                meanwhile(logs / "controller.log")
+                meanwhile()
             roster = read_table(logs / "processes.csv")
             # The run may end during a sample, which had better miss some surrogates than a whole role.
             roster.sort(key=lambda row: row["role"] == "surrogate")

@@ -31,8 +31,5 @@ def ten_times(bench: Bench) -> None:
 
 def paper(bench: Bench) -> None:
     run = bench.run("paper", "paper", {}, sample_every_s=30)
-    print(
-        f"{run.total_s / 60:.1f} minutes in all, store {run.summary['store']}\n{run}\n{run.peaks}"
-    )
-    for name, figures in [("measured", run.summary), ("simulated", run.summary["twin"])]:
-        print(f"{name}: {figures['response_ms']['mean']:.3f} ms, {figures['hit_ratio']:.3%} hits")
+    print(f"{run.total_s / 60:.1f} minutes in all, store {run.summary['store']}")
+    print(f"{run}\n{run.peaks}\n{run.beside_twin}")

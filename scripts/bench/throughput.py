@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from bench import machine
 from bench.runs import Bench, Settings
@@ -85,7 +84,7 @@ def under_tls(bench: Bench) -> None:
 
 
 def beside_a_busy_loop(bench: Bench) -> None:
-    def take_a_core(_: Path) -> None:
+    def take_a_core() -> None:
         time.sleep(15)
         with subprocess.Popen(["sh", "-c", "while :; do :; done"]) as loop:
             try:
