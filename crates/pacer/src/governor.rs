@@ -4,6 +4,8 @@ use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
 
 /// Rates are in transfers of two chunks a second.
 const FIRST_RATE: f64 = 1_000.0;
+/// Between machines, most of the first pulls also pay for a TLS handshake.
+const FIRST_RATE_BETWEEN_MACHINES: f64 = 250.0;
 const LOWEST_RATE: f64 = 100.0;
 const BITS_PER_TRANSFER: f64 = 8.0 * 131_072.0;
 /// The load on a real path at which transfers seldom queue for it.
@@ -69,7 +71,7 @@ impl Governor {
     /// For a run whose transfers may all have to cross a real path of this rate.
     pub fn fit_to_path(&mut self, bits_per_second: f64) {
         let capacity = (bits_per_second / BITS_PER_TRANSFER).max(1.0);
-        self.rate = self.rate.min(capacity);
+        self.rate = self.rate.min(capacity).min(FIRST_RATE_BETWEEN_MACHINES);
         self.lowest_rate = self.lowest_rate.min(LIGHT_LOAD * capacity);
     }
 
@@ -220,6 +222,14 @@ mod tests {
         governor.fit_to_path(100.0 * BITS_PER_TRANSFER);
         assert_eq!(governor.rate(), 100.0);
         assert!((0.75..1.06).contains(&settle(&mut governor, &mut 0, 50.0)));
+    }
+
+    #[test]
+    fn a_wide_real_path_lowers_only_the_first_rate() {
+        let mut governor = Governor::default();
+        governor.fit_to_path(1e11);
+        assert_eq!(governor.rate(), FIRST_RATE_BETWEEN_MACHINES);
+        assert!((0.75..1.06).contains(&settle(&mut governor, &mut 0, 3_000.0)));
     }
 
     #[test]
