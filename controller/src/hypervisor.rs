@@ -7,7 +7,7 @@ use tailcast_model::Nanos;
 /// Less than this share of the processors' time cannot make 1% of the responses late.
 const STOLEN_SHARE_THAT_MATTERS: f64 = 0.005;
 /// With the processors no busier than this, the run's own queues make hardly any response late.
-const LIGHT_LOAD: f64 = 0.55;
+const BUSY_SHARE_WITHOUT_QUEUES: f64 = 0.55;
 /// Below this many transfers a second, an idle machine's late responses are noise, stolen or not.
 const CRAWL: f64 = 400.0;
 /// The kernel counts in hundredths of a second, so a verdict takes several readings.
@@ -90,13 +90,13 @@ impl Hypervisor {
         let (idle, stolen) = now.0.shares_since(then.0);
         let busy = 1.0 - idle - stolen;
         if rate < CRAWL {
-            return busy <= LIGHT_LOAD;
+            return busy <= BUSY_SHARE_WITHOUT_QUEUES;
         }
         // A replay whose operations wait for each other idles between bursts, however high the
         // limit. What counts is the load while the limit is in use.
         let in_use = (now.1.at_limit - then.1.at_limit) as f64
             / (now.1.elapsed - then.1.elapsed).max(1) as f64;
-        stolen >= STOLEN_SHARE_THAT_MATTERS && busy <= LIGHT_LOAD * in_use.min(1.0)
+        stolen >= STOLEN_SHARE_THAT_MATTERS && busy <= BUSY_SHARE_WITHOUT_QUEUES * in_use.min(1.0)
     }
 
     /// Of the whole run, if it is enough to matter.

@@ -9,7 +9,7 @@ const FIRST_RATE_BETWEEN_MACHINES: f64 = 250.0;
 const LOWEST_RATE: f64 = 100.0;
 const BITS_PER_TRANSFER: f64 = 8.0 * 131_072.0;
 /// The load on a real path at which transfers seldom queue for it.
-const LIGHT_LOAD: f64 = 0.25;
+const PATH_SHARE_WITHOUT_QUEUES: f64 = 0.25;
 /// Each late response takes this share off the rate, and each of the others adds a little. The two
 /// balance where `LATE_SHARE` of the responses are late, which leaves the verdict's 1% a margin.
 const CUT: f64 = 0.03;
@@ -72,7 +72,7 @@ impl Governor {
     pub fn fit_to_path(&mut self, bits_per_second: f64) {
         let capacity = (bits_per_second / BITS_PER_TRANSFER).max(1.0);
         self.rate = self.rate.min(capacity).min(FIRST_RATE_BETWEEN_MACHINES);
-        self.lowest_rate = self.lowest_rate.min(LIGHT_LOAD * capacity);
+        self.lowest_rate = self.lowest_rate.min(PATH_SHARE_WITHOUT_QUEUES * capacity);
     }
 
     pub fn rate(&self) -> f64 {

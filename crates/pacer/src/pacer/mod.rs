@@ -169,9 +169,9 @@ impl<'a> Pacer<'a> {
     /// finishes first.
     pub fn release(&mut self, now: Nanos, mut send: impl FnMut(Release)) -> Option<Nanos> {
         let (window, oldest) = (&self.window, self.oldest);
-        let paused_until = self.backlog.pause_until(now, |id| {
-            id >= oldest && window[(id - oldest) as usize].is_some()
-        });
+        let paused_until = self
+            .backlog
+            .pause_until(now, |id| unfinished(window, oldest, id).is_some());
         loop {
             let free_at = self
                 .governor
@@ -312,12 +312,18 @@ impl<'a> Pacer<'a> {
     }
 
     fn planned(&self, id: OperationId) -> Option<&Planned> {
-        self.window
-            .get(id.checked_sub(self.oldest)? as usize)?
-            .as_ref()
+        unfinished(&self.window, self.oldest, id)
     }
 
     fn next_id(&self) -> OperationId {
         self.oldest + self.window.len() as OperationId
     }
+}
+
+fn unfinished(
+    window: &VecDeque<Option<Planned>>,
+    oldest: OperationId,
+    id: OperationId,
+) -> Option<&Planned> {
+    window.get(id.checked_sub(oldest)? as usize)?.as_ref()
 }
