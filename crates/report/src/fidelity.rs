@@ -101,7 +101,7 @@ impl Judge {
 
     fn overload(&self, network: &Network) -> Option<String> {
         let name = |id| network.name_of(Host::Surrogate(id));
-        let percent = |count| 100.0 * count as f64 / self.responses as f64;
+        let percent = |count| percent_rounded_up(count, self.responses);
         let over_tail: u64 = self.over_tail.values().sum();
         let mean_overhead = self.overheads.spread().mean?;
         let mean_allowed =
@@ -119,7 +119,7 @@ impl Judge {
                 .iter()
                 .find(|(_, late)| **late * 2 > over_tail);
             Some(format!(
-                "{:.1}% of responses took over 5 ms and 10% longer than their links allow, where 1% may{}",
+                "{:.2}% of responses took over 5 ms and 10% longer than their links allow, where 1% may{}",
                 percent(over_tail),
                 culprit
                     .map(|(id, _)| format!("; most came from {}", name(*id)))
@@ -127,7 +127,7 @@ impl Judge {
             ))
         } else if self.over_median * 2 > self.responses {
             Some(format!(
-                "{:.1}% of responses took over 0.5 ms and 2% longer than their links allow, where half may",
+                "{:.2}% of responses took over 0.5 ms and 2% longer than their links allow, where half may",
                 percent(self.over_median)
             ))
         } else if mean_overhead > to_millis(mean_allowed) {
@@ -150,6 +150,11 @@ const OVERLOAD_REMEDY: &str = "stop other work on the machine, or give the run m
 
 const HOST_REMEDY: &str =
     "stop other work there, or give it fewer sites; check its bandwidth in the report";
+
+/// To two places, so that a share just past its limit does not read as the limit.
+fn percent_rounded_up(count: u64, of: u64) -> f64 {
+    (10_000 * count).div_ceil(of) as f64 / 100.0
+}
 
 #[cfg(test)]
 mod tests {
@@ -193,6 +198,12 @@ mod tests {
             );
         }
         judge.fidelity(&network).verdict
+    }
+
+    #[test]
+    fn a_share_just_past_its_limit_reads_as_past_it() {
+        assert_eq!(percent_rounded_up(10_001, 1_000_000), 1.01);
+        assert_eq!(percent_rounded_up(14, 1_000), 1.4);
     }
 
     #[test]
