@@ -44,7 +44,7 @@ def kept_awake() -> Iterator[None]:
     """Keeps every processor from halting, as tailcast's controller does on a busy hypervisor."""
     with ExitStack() as stack:
         for processor in os.sched_getaffinity(0):
-            command = [sys.executable, "-c", "import os\nwhile True: os.sched_yield()"]
+            command = [sys.executable, "-c", "while True: pass"]
             spinner = stack.enter_context(subprocess.Popen(command))
             stack.callback(spinner.kill)
             os.sched_setaffinity(spinner.pid, {processor})

@@ -9,8 +9,8 @@ use rustix::time::{ClockId, clock_gettime};
 use tailcast_model::{Nanos, SECOND};
 use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
-/// Yields between two readings of a thread's own clock.
-const YIELDS_PER_READING: u32 = 256;
+/// Between two readings of a thread's own clock.
+const SPINS_PER_READING: u32 = 4_096;
 
 #[derive(Default)]
 struct Shared {
@@ -77,8 +77,8 @@ impl Shared {
                 thread::park();
                 continue;
             }
-            // Even the lowest class is owed a slice now and then, which yielding hands back.
-            (0..YIELDS_PER_READING).for_each(|_| thread::yield_now());
+            // Yielding is no faster, and is suspected of starving other processes on Linux 6.18.
+            (0..SPINS_PER_READING).for_each(|_| std::hint::spin_loop());
             let used = clock_gettime(ClockId::ThreadCPUTime);
             let used = used.tv_sec * SECOND + used.tv_nsec;
             self.spun.fetch_add(used - counted, Relaxed);
