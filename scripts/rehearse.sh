@@ -23,8 +23,7 @@ if [[ -z ${TEST_HOSTS:-} ]]; then
   exec "$scripts/with-hosts.sh" "$scripts/rehearse.sh" --bin "$bin" "$@"
 fi
 
-# Hosts do not keep their processors awake, so neither does the run that they are compared with.
-TAILCAST_NO_SPIN=1 "$bin/tailcast" run "$@" --out "$TEST_HOSTS/one"
+"$bin/tailcast" run "$@" --out "$TEST_HOSTS/one"
 "$bin/tailcast" run "$@" --out "$TEST_HOSTS/three" --hosts "$TEST_HOSTS/hosts.toml"
 
 for host in alpha beta gamma; do

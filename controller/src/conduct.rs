@@ -10,7 +10,6 @@ use tailcast_wire::{duration, transport};
 use tailcast_workload::World;
 
 use crate::books::{self, Books};
-use crate::hypervisor::Hypervisor;
 use crate::members::Members;
 use crate::replay::{Plan, Replay};
 use crate::status::{Announcer, Status};
@@ -103,11 +102,7 @@ pub async fn conduct(
         control_delays: &real.control_delays,
     };
     let mut ended = Replay::new(plan, pacer, members, books)
-        .run(
-            &mut interruptions,
-            &mut announcer,
-            Hypervisor::new(args.launched),
-        )
+        .run(&mut interruptions, &mut announcer)
         .await;
     let outcome = ended.books.close(Context {
         payload_sent: ended.payload_sent,

@@ -3,10 +3,6 @@
 import os
 import platform
 import re
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,19 +33,6 @@ class Ticks:
     def busy_seconds_since(self, earlier: "Ticks") -> float:
         busy, before = (ticks.total - ticks.idle - ticks.stolen for ticks in (self, earlier))
         return (busy - before) / os.sysconf("SC_CLK_TCK")
-
-
-@contextmanager
-def kept_awake() -> Iterator[None]:
-    """Keeps every processor from halting, as tailcast's controller does on a busy hypervisor."""
-    with ExitStack() as stack:
-        for processor in os.sched_getaffinity(0):
-            command = [sys.executable, "-c", "while True: pass"]
-            spinner = stack.enter_context(subprocess.Popen(command))
-            stack.callback(spinner.kill)
-            os.sched_setaffinity(spinner.pid, {processor})
-            os.sched_setscheduler(spinner.pid, os.SCHED_IDLE, os.sched_param(0))
-        yield
 
 
 def footprint(pid: int) -> tuple[int, int] | None:

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import re
 import subprocess
 import sys
 import time
@@ -135,7 +134,7 @@ class Bench:
                 sys.exit(output.read_text())
         finally:
             launcher.kill()
-        busy_s = machine.Ticks.now().busy_seconds_since(ticks) - seconds_spun(logs)
+        busy_s = machine.Ticks.now().busy_seconds_since(ticks)
         summary = json.loads((logs.parent / "summary.json").read_text())
         return Run(logs.parent, summary, ready_s, time.monotonic() - began, busy_s, peaks)
 
@@ -143,12 +142,6 @@ class Bench:
 def logs_of_replay(out: Path) -> Path | None:
     logs = out.glob("runs/*/logs/controller.log")
     return next((log.parent for log in logs if "replaying" in log.read_text()), None)
-
-
-def seconds_spun(logs: Path) -> float:
-    """The kernel counts as busy the idle time in which the controller kept processors awake."""
-    spun = re.search(r"spun_ms=(\d+)", (logs / "controller.log").read_text())
-    return int(spun[1]) / 1e3 if spun else 0.0
 
 
 def has_ended(process: subprocess.Popen[bytes], within_s: float) -> bool:

@@ -34,10 +34,7 @@ def hits(bench: Bench, requests: int) -> str:
 
 
 def bare_ladder(bench: Bench) -> Iterator[tuple[int, float, float]]:
-    """Yields each rate with its median and p99 overhead, until two in a row are far too high.
-
-    tailcast may keep the processors awake, so each rate is tried both ways.
-    """
+    """Yields each rate with its median and p99 overhead, until two in a row are far too high."""
     command = [str(bench.programs / "bare-tonic"), f"--servers={SURROGATES}"]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as bare:
@@ -53,16 +50,13 @@ def bare_ladder(bench: Bench) -> Iterator[tuple[int, float, float]]:
             rate += 500
             ticks, ms = machine.Ticks.now(), overheads(rate, RUNG_S)
             cpu_ms = 1e3 * machine.Ticks.now().busy_seconds_since(ticks) / len(ms)
-            with machine.kept_awake():
-                awake_ms = overheads(rate, RUNG_S)
-            tries = [(percentile(each, 0.5), percentile(each, 0.99)) for each in (ms, awake_ms)]
-            figures = [f"{median:.2f} ms median, {p99:.2f} p99" for median, p99 in tries]
+            median, p99 = percentile(ms, 0.5), percentile(ms, 0.99)
             print(
                 f"bare tonic at {rate}/s: {cpu_ms:.3f} ms of CPU each;"
-                f" overhead {figures[0]}; kept awake, {figures[1]}"
+                f" overhead {median:.2f} ms median, {p99:.2f} p99"
             )
-            strikes = strikes + 1 if all(p99 > 20 or median > 2 for median, p99 in tries) else 0
-            yield from ((rate, median, p99) for median, p99 in tries)
+            strikes = strikes + 1 if p99 > 20 or median > 2 else 0
+            yield rate, median, p99
 
 
 def against_bare_tonic(bench: Bench) -> None:

@@ -5,7 +5,7 @@ mod losses;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use tailcast_model::{Host, MILLISECOND, Nanos};
+use tailcast_model::{Host, Nanos};
 use tailcast_pacer::Pacer;
 use tailcast_proto::command::Command;
 use tailcast_proto::report::Report;
@@ -89,8 +89,8 @@ impl<'a> Replay<'a> {
         mut self,
         interruptions: &mut Interruptions,
         announcer: &mut Announcer,
-        mut hypervisor: Hypervisor,
     ) -> Ended<'a> {
+        let mut hypervisor = Hypervisor::default();
         let mut progress = tokio::time::interval(PROGRESS_EVERY);
         progress.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         while !self.books.has_ended() {
@@ -120,11 +120,6 @@ impl<'a> Replay<'a> {
         }
         let wall = self.began.elapsed();
         self.books.note_stolen(hypervisor.stolen_share());
-        if hypervisor.spun() > 0 {
-            let spun_ms = hypervisor.spun() / MILLISECOND;
-            tracing::info!(spun_ms, "kept the processors awake");
-        }
-        drop(hypervisor);
         self.wind_down().await;
         Ended {
             books: self.books,

@@ -1,15 +1,8 @@
-//! Tells a virtual machine that is kept waiting by its host from one that the run overloads, and
-//! keeps its processors awake if it is.
-
-mod spinners;
-mod vigil;
+//! Tells a virtual machine that is kept waiting by its host from one that the run overloads.
 
 use std::collections::VecDeque;
 
-use tailcast_model::{Nanos, SECOND};
-
-use spinners::Spinners;
-use vigil::Vigil;
+use tailcast_model::Nanos;
 
 /// Less than this share of the processors' time cannot make 1% of the responses late.
 const STOLEN_SHARE_THAT_MATTERS: f64 = 0.005;
@@ -19,9 +12,6 @@ const BUSY_SHARE_WITHOUT_QUEUES: f64 = 0.55;
 const CRAWL: f64 = 400.0;
 /// The kernel counts in hundredths of a second, so a verdict takes several readings.
 const READINGS_KEPT: usize = 8;
-const TICK: Nanos = SECOND / 100;
-/// Any value but the empty one lets the processors halt, however much time is stolen.
-const NO_SPIN_VARIABLE: &str = "TAILCAST_NO_SPIN";
 
 /// Summed over all processors, since the machine started.
 #[derive(Clone, Copy)]
@@ -70,55 +60,21 @@ pub struct Usage {
 pub struct Hypervisor {
     first: Option<Ticks>,
     latest: VecDeque<(Ticks, Usage)>,
-    vigil: Vigil,
-    may_spin: bool,
-    /// Started when first needed.
-    spinners: Option<Spinners>,
 }
 
 impl Hypervisor {
-    /// The kernel shares processors between sessions and containers before it looks at priorities,
-    /// so spinners would take time from any role that is not in this process's session.
-    pub fn new(has_all_roles_in_session: bool) -> Self {
-        let is_forbidden = std::env::var_os(NO_SPIN_VARIABLE).is_some_and(|text| !text.is_empty());
-        Self {
-            may_spin: has_all_roles_in_session && !is_forbidden,
-            ..Self::default()
-        }
-    }
-
     /// Call a few times a second. A system that does not tell counts as one with no hypervisor.
     pub fn watch(&mut self, usage: Usage) {
-        let stat = std::fs::read_to_string("/proc/stat").unwrap_or_default();
-        self.take(&stat, self.spun(), usage);
-        if let Some((now, then)) = self.latest.back().zip(self.latest.front()) {
-            let (_, stolen) = now.0.shares_since(then.0);
-            self.vigil = self.vigil.next(usage.elapsed, stolen);
-            self.switch_spinners();
-        }
+        self.take(
+            &std::fs::read_to_string("/proc/stat").unwrap_or_default(),
+            usage,
+        );
     }
 
-    fn switch_spinners(&mut self) {
-        if self.vigil.is_awake() && std::mem::take(&mut self.may_spin) {
-            self.spinners = Spinners::start()
-                .inspect_err(|error| tracing::warn!(%error, "cannot keep the processors awake"))
-                .ok();
-        }
-        if let Some(spinners) = &self.spinners {
-            spinners.switch(self.vigil.is_awake());
-        }
-    }
-
-    /// The processor time spent on keeping the processors awake.
-    pub fn spun(&self) -> Nanos {
-        self.spinners.as_ref().map_or(0, Spinners::spun)
-    }
-
-    fn take(&mut self, stat: &str, spun: Nanos, usage: Usage) {
-        let Some(mut ticks) = Ticks::parse(stat) else {
+    fn take(&mut self, stat: &str, usage: Usage) {
+        let Some(ticks) = Ticks::parse(stat) else {
             return;
         };
-        ticks.idle += (spun / TICK) as u64;
         self.first.get_or_insert(ticks);
         if self.latest.len() == READINGS_KEPT {
             self.latest.pop_front();
@@ -158,7 +114,7 @@ mod tests {
     fn after(earlier: &str, later: &str, percent: Nanos) -> Hypervisor {
         let mut hypervisor = Hypervisor::default();
         for (stat, elapsed, at_limit) in [(earlier, 0, 0), (later, 100, percent)] {
-            hypervisor.take(stat, 0, Usage { elapsed, at_limit });
+            hypervisor.take(stat, Usage { elapsed, at_limit });
         }
         hypervisor
     }
@@ -168,19 +124,6 @@ mod tests {
         for (percent, is_to_blame) in [(100, true), (60, true), (50, false), (0, false)] {
             let hypervisor = after("cpu  0 0 0 0 0 0 0 0", "cpu  30 0 0 68 0 0 0 2", percent);
             assert_eq!(hypervisor.is_to_blame(CRAWL), is_to_blame, "{percent}");
-        }
-    }
-
-    #[test]
-    fn time_spent_spinning_counts_as_idle() {
-        for (spun, is_to_blame) in [(0, false), (60 * TICK, true)] {
-            let mut hypervisor = after("cpu  0 0 0 0 0 0 0 0", "", 0);
-            let usage = Usage {
-                elapsed: 100,
-                at_limit: 100,
-            };
-            hypervisor.take("cpu  98 0 0 0 0 0 0 2", spun, usage);
-            assert_eq!(hypervisor.is_to_blame(CRAWL), is_to_blame, "{spun}");
         }
     }
 
