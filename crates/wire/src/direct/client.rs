@@ -12,6 +12,7 @@ use tonic::{Code, Status};
 
 use super::framing::frame;
 use super::messages::Messages;
+use super::rationed::Rationed;
 use super::{FETCH_PATH, lost, socket};
 use crate::access::{Credentials, limits};
 use crate::transport::{CONNECTION_WINDOW, FRAME, STREAM_WINDOW, credentials_to_call};
@@ -101,7 +102,7 @@ async fn shake_hands(
         .max_frame_size(FRAME)
         .max_header_list_size(limits::HEADER_BYTES)
         .enable_push(false)
-        .handshake(socket)
+        .handshake(Rationed::new(socket))
         .await?;
     // Its failure shows in its calls.
     tokio::spawn(connection);

@@ -8,6 +8,7 @@ mod client;
 mod framing;
 mod messages;
 mod other_calls;
+mod rationed;
 mod server;
 mod socket;
 
