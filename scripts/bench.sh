@@ -7,5 +7,7 @@ set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=${CARGO_TARGET_DIR:-$root/target}
-cargo build --release --locked --quiet --workspace --manifest-path "$root/Cargo.toml" --target-dir "$target"
-PATH=$PATH:/usr/sbin:/sbin PYTHONPATH=$root/scripts exec python3 -m bench --bin "$target/release" "$@"
+# PROFILE=release measures the build that scripts/testbed.sh makes, in place of the tarball's.
+profile=${PROFILE:-dist}
+cargo build --profile "$profile" --locked --quiet --workspace --manifest-path "$root/Cargo.toml" --target-dir "$target"
+PATH=$PATH:/usr/sbin:/sbin PYTHONPATH=$root/scripts exec python3 -m bench --bin "$target/$profile" "$@"

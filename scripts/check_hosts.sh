@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Checks what needs real ssh, firewalls or a small disk: the preflight, the tunnel, and a disk that
-# fills during a run. Needs root and nftables.
+# Checks what needs real ssh, firewalls or a small disk: the preflight, the tunnel, a busy jump
+# host, and a disk that fills during a run. Needs root and nftables.
 #
 #   scripts/check_hosts.sh FOLDER_OF_THE_FIVE_PROGRAMS
 set -euo pipefail
@@ -63,6 +63,22 @@ expect 1 "host gamma cannot reach the controller at 10.77.0.1:"
 expect 0 "0 of 5 programs copied" "controller_port = 7400"
 expect 0 "Results are in" "tunnel = true"
 firewall "$TEST_NAMESPACE" ""
+
+# The second session to ask for this port finds it taken.
+cp ssh_config plain_config
+{ printf 'LocalForward 7399 127.0.0.1:22\nExitOnForwardFailure yes\n'; cat plain_config; } >ssh_config
+expect 0 "Results are in" "tunnel = true"
+
+# jump_through PORT SSHD_OPTION: every login passes through another sshd on alpha.
+jump_through() {
+  ip netns exec "$TEST_NAMESPACE-alpha" "$(command -v sshd)" -f "$PWD/sshd_config" -o "$2" -o "ListenAddress 10.77.0.11:$1"
+  { cat plain_config; printf 'Host jump\n  HostName 10.77.0.11\n  Port %s\nHost * !jump\n  ProxyJump jump\n' "$1"; } >ssh_config
+}
+jump_through 2201 "MaxStartups 1"
+expect 0 "Results are in" "tunnel = true"
+jump_through 2202 "DenyUsers root"
+expect 1 "Permission denied (publickey)"
+cp plain_config ssh_config
 
 mv known_hosts forgotten
 expect 1 "Host key verification failed"

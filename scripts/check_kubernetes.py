@@ -39,6 +39,11 @@ def main() -> None:
             claim = mounts["/data"]["persistentVolumeClaim"]["claimName"]
             assert ("PersistentVolumeClaim", claim) in objects
 
+    # A namespace with a quota admits no container that leaves its needs unsaid.
+    for pod in [*pods.values(), objects["Pod", "tailcast-files"]]:
+        for container in pod["spec"]["containers"]:
+            assert set(container["resources"]["requests"]) == {"cpu", "memory"}, container["name"]
+
     selector = objects["Service", "tailcast-controller"]["spec"]["selector"].items()
     chosen = [name for name, pod in pods.items() if selector <= pod["metadata"]["labels"].items()]
     assert chosen == ["tailcast-controller"]

@@ -12,8 +12,8 @@ programs=(tailcast tailcast-{controller,origin,surrogate,client-gen})
 if [[ -z $built ]]; then
   # With an explicit --target the flags leave out build scripts and macros, which cannot be static.
   triple=$(rustc -vV | sed -n 's/^host: //p')
-  RUSTFLAGS="-C target-feature=+crt-static -C strip=symbols" cargo build --release --locked --target "$triple"
-  built=$target/$triple/release
+  RUSTFLAGS="-C target-feature=+crt-static -C strip=symbols" cargo build --profile dist --locked --target "$triple"
+  built=$target/$triple/dist
 fi
 
 version=$("$built/tailcast" --version)
@@ -30,7 +30,15 @@ for program in "${programs[@]}"; do
   fi
   install -m 755 "$built/$program" "$stage/$name"
 done
-cp -R Dockerfile LICENSE README.md docs examples scenarios "$stage/$name"
+# Before 2.34, even a static glibc loads its resolver from files that an image from scratch lacks.
+glibc=$(getconf GNU_LIBC_VERSION 2>/dev/null) || glibc="another C library"
+if [[ $glibc == glibc* ]] && ! printf '%s\n' "glibc 2.34" "$glibc" | sort --version-sort --check=quiet; then
+  echo "warning: built on $glibc, the programs cannot resolve names in an image, so the tarball has no Dockerfile" >&2
+  echo "  remedy: for containers, build on glibc 2.34 or later, as in Debian 12, Ubuntu 22.04 or RHEL 9" >&2
+else
+  cp Dockerfile "$stage/$name"
+fi
+cp -R LICENSE README.md docs examples scenarios "$stage/$name"
 cp -R proto/tailcast "$stage/$name/proto"
 
 tar --create --gzip --owner=0 --group=0 --sort=name --exclude=__pycache__ \

@@ -90,6 +90,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    tailcast_wire::process::abort_on_panic();
     tailcast_wire::process::exit_code(execute(Cli::parse().command))
 }
 

@@ -1,5 +1,7 @@
 //! One run, from listening for its processes to writing its results.
 
+use std::time::Duration;
+
 use tailcast_pacer::Pacer;
 use tailcast_proto::{CacheSetup, Setup};
 use tailcast_report::{Context, Details, Mode, Summary, Twin};
@@ -8,20 +10,21 @@ use tailcast_sim::Faults;
 use tailcast_wire::process::Interruptions;
 use tailcast_wire::{duration, transport};
 use tailcast_workload::World;
+use tokio::task::spawn_blocking;
 
 use crate::books::{self, Books};
 use crate::members::Members;
 use crate::replay::{Plan, Replay};
 use crate::status::{Announcer, Status};
 use crate::survey::survey;
-use crate::{Args, Review, service};
+use crate::{Args, Review, service, store};
 
 pub async fn conduct(
     args: &Args,
     scenario: &Scenario,
     modelled: &World,
 ) -> anyhow::Result<(Summary, Details)> {
-    let mut review = Review::of(scenario, modelled)?;
+    let mut review = Review::on_any_machine(scenario, modelled)?;
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
     review
         .simulated
@@ -36,32 +39,38 @@ pub async fn conduct(
     let mut interruptions = Interruptions::watch()?;
     let (incoming, address) = transport::listen(args.listen)?;
     let inbox = service::serve(incoming, duration(scenario.replay.timeout));
-    let mut members = Members::new(
-        modelled,
-        &faults,
-        common_setup(scenario, modelled, &review),
-        inbox,
-    );
-    let (mut announcer, store) = (Announcer::new(args.launched), review.store().to_owned());
+    let mut members = Members::new(modelled, &faults, inbox);
+    let mut announcer = Announcer::new(args.launched);
     announcer.announce(Status::Listening {
         address,
-        store: store.clone(),
+        store: scenario.cache.store.to_string(),
         warnings: review.warnings.clone(),
         operations: review.operations,
     });
     let assembling = async {
-        members.assemble().await?;
-        survey(&mut members, &modelled.network).await
+        let patience = args.wait.map(|seconds| Duration::from_secs(seconds.into()));
+        members.gather(patience).await?;
+        let keep_bytes =
+            store::keeps_bytes(scenario.cache.store, &review.peaks, &members.tenants())?;
+        let store = store::name(keep_bytes).to_owned();
+        announcer.announce(Status::Gathered {
+            store: store.clone(),
+        });
+        let common = common_setup(scenario, modelled, keep_bytes);
+        members.set_up_all(common).await?;
+        anyhow::Ok((store, survey(&mut members, &modelled.network).await?))
     };
-    let real = tokio::select! {
-        real = assembling => real?,
+    let (store, real) = tokio::select! {
+        assembled = assembling => assembled?,
         () = interruptions.next() => anyhow::bail!("interrupted before the run began"),
     };
 
     let mut world = modelled.clone();
     let mut warnings = real.lengthen(&mut world.network);
     if !warnings.is_empty() {
-        review = Review::of(scenario, &world)?;
+        // On a thread of its own, as roles give up on a controller that answers no pings.
+        let (scenario, world) = (scenario.clone(), world.clone());
+        review = spawn_blocking(move || Review::on_any_machine(&scenario, &world)).await??;
     }
     warnings.extend(real.too_narrow(&world.network));
     announcer.announce(Status::Surveyed {
@@ -113,13 +122,13 @@ pub async fn conduct(
     outcome
 }
 
-fn common_setup(scenario: &Scenario, world: &World, review: &Review) -> Setup {
+fn common_setup(scenario: &Scenario, world: &World, keep_bytes: bool) -> Setup {
     let figures = tailcast_sim::Setup::new(scenario, &world.workload, &world.network);
     Setup {
         chunk: figures.chunk,
         timeout: scenario.replay.timeout,
         deadline: scenario.faults.deadline,
-        cache: Some(CacheSetup::new(figures.cache, review.keep_bytes)),
+        cache: Some(CacheSetup::new(figures.cache, keep_bytes)),
         peer_bits_per_second: if scenario.peers.cache_objects > 0 {
             scenario.peers.bandwidth
         } else {

@@ -63,6 +63,11 @@ pub struct Args {
     #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:7400")]
     listen: SocketAddr,
 
+    /// Give up if a role has not attached this long after the controller began to listen
+    /// [default: wait for ever]
+    #[arg(long, value_name = "SECONDS")]
+    wait: Option<u32>,
+
     /// Conduct no run, but make the results in --out of one whose controller died
     #[arg(long)]
     salvage: bool,
@@ -86,11 +91,7 @@ pub fn stopped_by_script(
     world: &World,
 ) -> Result<Vec<SurrogateId>, InputError> {
     let stopped = Faults::of(scenario, &world.workload, &world.network)?.stopped();
-    let surrogate = |host| match host {
-        Host::Surrogate(id) => Some(id),
-        Host::Origin => None,
-    };
-    Ok(stopped.into_iter().filter_map(surrogate).collect())
+    Ok(stopped.into_iter().filter_map(Host::surrogate).collect())
 }
 
 /// The whole program.

@@ -1,11 +1,12 @@
-use tailcast_model::InputError;
+use tailcast_model::{InputError, SurrogateId};
 use tailcast_report::Summary;
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Script, Simulator};
 use tailcast_twin::Simulated;
+use tailcast_wire::MemoryPool;
 use tailcast_workload::World;
 
-use crate::store;
+use crate::store::{self, CachePeaks, Tenant};
 
 /// What is known of a run before it starts.
 pub struct Review {
@@ -18,11 +19,30 @@ pub struct Review {
     pub warnings: Vec<String>,
     pub simulated: Summary,
     script: Option<Script>,
+    pub(crate) peaks: CachePeaks,
 }
 
 impl Review {
-    /// Fails if the run cannot be made at all.
+    /// Fails if the run cannot be made on this machine.
     pub fn of(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
+        let review = Self::on_any_machine(scenario, world)?;
+        let here = Tenant {
+            machine: "",
+            surrogates: (0..world.network.surrogates.len() as u32)
+                .map(SurrogateId)
+                .collect(),
+            pools: &MemoryPool::of_this_process(),
+        };
+        let keep_bytes = store::keeps_bytes(scenario.cache.store, &review.peaks, &[here])?;
+        Ok(Self {
+            keep_bytes,
+            bytes_stored: u64::from(keep_bytes) * review.peaks.together,
+            ..review
+        })
+    }
+
+    /// As [`Review::of`], before it is known where the surrogates run, and so keeping no bytes.
+    pub(crate) fn on_any_machine(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
         let simulated = tailcast_twin::simulate(scenario, world, None, || true)?;
         let Simulated {
             summary,
@@ -31,19 +51,14 @@ impl Review {
             script,
             ..
         } = simulated.expect("the dry run is never told to stop");
-        let keep_bytes = store::keeps_bytes(
-            scenario.cache.store,
-            forecast.peak_cached_bytes,
-            store::memory_available(),
-        )?;
         Ok(Self {
             operations: forecast.operations,
             peer_pulls: forecast.peer_pulls,
-            keep_bytes,
-            bytes_stored: if keep_bytes {
-                forecast.peak_cached_bytes
-            } else {
-                0
+            keep_bytes: false,
+            bytes_stored: 0,
+            peaks: CachePeaks {
+                together: forecast.peak_cached_bytes,
+                by_surrogate: forecast.peak_bytes_by_surrogate,
             },
             warnings,
             simulated: summary,
@@ -66,10 +81,6 @@ impl Review {
     }
 
     pub fn store(&self) -> &'static str {
-        if self.keep_bytes {
-            "memory"
-        } else {
-            "regenerate"
-        }
+        store::name(self.keep_bytes)
     }
 }

@@ -7,7 +7,7 @@ use tailcast_proto::control_server::{Control, ControlServer, SERVICE_NAME};
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Hello, Report};
 use tailcast_wire::access::limits;
-use tailcast_wire::transport;
+use tailcast_wire::{MemoryPool, transport};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
@@ -22,7 +22,7 @@ pub type MemberId = usize;
 pub type Outbox = mpsc::Sender<Result<Command, Status>>;
 
 pub enum Mail {
-    Attached(Hello, Outbox),
+    Attached(Hello, Vec<MemoryPool>, Outbox),
     Reported(Reported),
     Left,
 }
@@ -57,6 +57,7 @@ impl Control for Service {
         &self,
         request: Request<Streaming<Report>>,
     ) -> Result<Response<Self::AttachStream>, Status> {
+        let memory = MemoryPool::received(request.metadata());
         let mut reports = request.into_inner();
         let Some(Report {
             report: Some(Reported::Hello(hello)),
@@ -68,7 +69,8 @@ impl Control for Service {
         let (outbox, commands) = mpsc::channel(OUTBOX);
         let mail = self.mail.clone();
         tokio::spawn(async move {
-            mail.send((id, Mail::Attached(hello, outbox))).await?;
+            mail.send((id, Mail::Attached(hello, memory, outbox)))
+                .await?;
             while let Ok(Some(Report {
                 report: Some(report),
             })) = reports.message().await

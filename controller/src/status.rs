@@ -15,6 +15,8 @@ pub enum Status {
         operations: u64,
         warnings: Vec<String>,
     },
+    /// Every role has attached, and this store fits their machines.
+    Gathered { store: String },
     /// What the real network between the machines does to the results.
     Surveyed { warnings: Vec<String> },
     /// Requests and copies that have ended, and the pacer's present limit in transfers a second.
@@ -46,6 +48,7 @@ impl Announcer {
                 operations,
                 ..
             } => tracing::info!(%address, store, operations, "listening"),
+            Status::Gathered { store } => tracing::info!(store, "every role has attached"),
             Status::Surveyed { warnings } => warnings
                 .iter()
                 .for_each(|warning| tracing::warn!("{warning}")),

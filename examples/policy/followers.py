@@ -34,9 +34,13 @@ class Followers:
 
 
 if __name__ == "__main__":
-    server = grpc.server(ThreadPoolExecutor())
+    # By default grpcio would share the port with an older policy, and either might answer a run.
+    server = grpc.server(ThreadPoolExecutor(), options=[("grpc.so_reuseport", 0)])
     services.add_PolicyServicer_to_server(Followers(), server)
-    port = server.add_insecure_port(sys.argv[1])
+    try:
+        port = server.add_insecure_port(sys.argv[1])
+    except RuntimeError:
+        sys.exit(f"cannot listen on {sys.argv[1]}: stop what is listening there, or choose another")
     server.start()
     print(port, flush=True)
     server.wait_for_termination()

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tailcast_link::{Chunks, Reservation};
+use tailcast_link::Chunks;
 use tailcast_model::{Alone, Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, Source, Timing, Visit};
@@ -48,18 +48,16 @@ impl Content for Surrogate {
             return respond_from_store(request, &self.uplink, self.chunk, Some(served.into()))
                 .await;
         }
+        let (mut upload, timing, clock) = Upload::answering(&request, &self.uplink);
         let FetchRequest {
             object,
             size,
-            timing,
             visit,
             weight,
             first_chunk,
             may_hold,
             ..
         } = request;
-        let timing = timing.unwrap_or_default();
-        let clock = OperationClock::reading_now(timing.clock);
         let arrival = Arrival {
             object: ObjectId(object),
             size,
@@ -77,12 +75,6 @@ impl Content for Surrogate {
             None => self.holding_for_peer(arrival).await?,
         };
         let (id, chunks) = (self.id, Chunks::new(size, self.chunk));
-        let mut upload = Upload::new(
-            &self.uplink,
-            clock,
-            timing,
-            Reservation::of(arrival.object, weight),
-        );
         let whole_since = match &holding {
             Holding::Whole(whole) => Some(whole.complete_at),
             Holding::Arriving(_) => None,

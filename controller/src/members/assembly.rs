@@ -1,33 +1,62 @@
 //! Gathers the members, and sets them up.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tailcast_link::NO_FAULTS;
 use tailcast_model::{Host, Nanos};
 use tailcast_proto::command::Command;
 use tailcast_proto::{Actor, RealDelays, Setup};
 use tailcast_wire::faults_to_proto;
+use tokio::time::timeout;
 
 use super::{Member, Members, News, Side, State};
 use crate::service::MemberId;
+use crate::store::Tenant;
 
 const SAY_WHO_IS_MISSING: Duration = Duration::from_secs(5);
 
 impl Members<'_> {
-    /// The readiness barrier: waits for every role, sets them up, and waits until all are ready.
-    pub async fn assemble(&mut self) -> anyhow::Result<()> {
+    /// Waits until every host and group has a process, for `patience` if there is one.
+    pub async fn gather(&mut self, patience: Option<Duration>) -> anyhow::Result<()> {
+        let began = Instant::now();
         while self
             .by_host
             .iter()
             .chain(&self.by_group)
             .any(Option::is_none)
         {
-            match tokio::time::timeout(SAY_WHO_IS_MISSING, self.next_before_the_run()).await {
+            let left = patience.map_or(Duration::MAX, |all| all.saturating_sub(began.elapsed()));
+            match timeout(left.min(SAY_WHO_IS_MISSING), self.next_before_the_run()).await {
                 Ok(news) => drop(news?),
-                Err(_) => self.say_who_is_missing(),
+                Err(_) if left > SAY_WHO_IS_MISSING => {
+                    tracing::info!("still waiting for {}", self.missing())
+                }
+                Err(_) => anyhow::bail!(
+                    "gave up waiting for {} after {} s\n  remedy: check that every host has started and can reach this controller, or raise --wait",
+                    self.missing(),
+                    began.elapsed().as_secs()
+                ),
             }
         }
+        Ok(())
+    }
+
+    /// The processes that run surrogates.
+    pub fn tenants(&self) -> Vec<Tenant<'_>> {
+        let tenants = self.members.values().map(|member| Tenant {
+            machine: &member.machine,
+            surrogates: member.hosts().filter_map(Host::surrogate).collect(),
+            pools: &member.memory,
+        });
+        tenants
+            .filter(|tenant| !tenant.surrogates.is_empty())
+            .collect()
+    }
+
+    /// The readiness barrier: sets every member up, and waits until all are ready.
+    pub async fn set_up_all(&mut self, common: Setup) -> anyhow::Result<()> {
+        self.common = common;
         // A server accepts connections once it is set up, so each goes before those who call it.
         let rank = |member: &Member| match member.hosts().next() {
             Some(Host::Origin) => 0,
@@ -152,17 +181,17 @@ impl Members<'_> {
         }
     }
 
-    fn say_who_is_missing(&self) {
+    fn missing(&self) -> String {
         let missing =
             |seats: &[Option<MemberId>]| seats.iter().filter(|seat| seat.is_none()).count();
         let (origin, surrogates) = self.by_host.split_at(1);
-        tracing::info!(
-            "still waiting for {} of 1 origin, {} of {} surrogates and {} of {} groups",
+        format!(
+            "{} of 1 origin, {} of {} surrogates and {} of {} groups",
             missing(origin),
             missing(surrogates),
             surrogates.len(),
             missing(&self.by_group),
             self.by_group.len()
-        );
+        )
     }
 }

@@ -11,6 +11,7 @@ use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Halt, Moved, Setup, Stop};
 use tailcast_sim::Faults;
+use tailcast_wire::MemoryPool;
 use tailcast_workload::World;
 use tonic::Status;
 
@@ -42,6 +43,7 @@ pub struct Member {
     /// Host or group numbers.
     pub plays: Vec<u32>,
     pub machine: String,
+    memory: Vec<MemoryPool>,
     pub state: State,
     /// Commands that it has yet to answer with `Ready`.
     unanswered: u32,
@@ -86,12 +88,12 @@ impl Member {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(world: &'a World, faults: &'a Faults, common: Setup, inbox: Inbox) -> Self {
+    pub fn new(world: &'a World, faults: &'a Faults, inbox: Inbox) -> Self {
         let hosts = world.network.hosts().count();
         Self {
             world,
             faults,
-            common,
+            common: Setup::default(),
             inbox,
             members: BTreeMap::new(),
             by_host: vec![None; hosts],
@@ -250,7 +252,7 @@ impl<'a> Members<'a> {
 
     fn open_mail(&mut self, id: MemberId, mail: Mail) -> Option<News> {
         let report = match mail {
-            Mail::Attached(hello, outbox) => {
+            Mail::Attached(hello, memory, outbox) => {
                 let machine = hello.machine.clone();
                 let (side, plays) = self
                     .seat(id, hello)
@@ -267,6 +269,7 @@ impl<'a> Members<'a> {
                         side,
                         plays,
                         machine,
+                        memory,
                         state: State::Waiting,
                         unanswered: 0,
                         outbox,

@@ -5,16 +5,19 @@ use tailcast_wire::access::CREDENTIALS_FILE_VARIABLE;
 
 use crate::plan::{CONTROL_PORT, CREDENTIALS, File, Plan, controller_command};
 
+/// `kubectl cp` can be cut short and still succeed, so checksums guard each step that follows one.
 pub const STEPS: &str = "\
 kubectl create -f files.yaml
 kubectl wait --for=condition=Ready --timeout=5m pod/tailcast-files
 kubectl cp inputs tailcast-files:/data/inputs
-kubectl create -k .
+find inputs -type f -exec sha256sum {} + | kubectl exec -i tailcast-files -- sha256sum -c &&
+  kubectl create -k .
 kubectl wait --for=jsonpath='{.status.conditions[0].status}'=True --timeout=24h job/tailcast-controller
 kubectl logs job/tailcast-controller
 kubectl cp tailcast-files:/data/results results
-tailcast report results
-kubectl delete -k . && kubectl delete -f files.yaml";
+kubectl exec tailcast-files -- find results -type f -exec sha256sum {} + >results.sha256 &&
+  sha256sum -c results.sha256 && tailcast report results &&
+  kubectl delete -k . && kubectl delete -f files.yaml";
 
 const CONTROLLER: &str = "tailcast-controller";
 
@@ -88,6 +91,10 @@ spec:
     - name: files
       image: "busybox:1.37"
       command: ["sleep", "2147483647"]
+      workingDir: /data
+      resources:
+        requests: {{cpu: 50m, memory: 32Mi}}
+        limits: {{cpu: 500m, memory: 256Mi}}
       securityContext: {CONTAINER_SECURITY}
       volumeMounts:
         - {{name: files, mountPath: /data}}
@@ -107,6 +114,7 @@ metadata:
   name: {CONTROLLER}
 spec:
   clusterIP: None
+  ipFamilyPolicy: PreferDualStack
   selector: {{app: tailcast, role: controller}}
   ports:
     - {{name: control, port: {CONTROL_PORT}}}

@@ -5,6 +5,8 @@ use tailcast_cluster::Share;
 use crate::Image;
 
 pub const CONTROL_PORT: u16 = 7400;
+/// As long as the hosts wait for their controller.
+const HOSTS_PATIENCE_S: u32 = 600;
 /// Both in the written folder, and under `/data` in the controller's container.
 pub const INPUTS: &str = "inputs";
 pub const RESULTS: &str = "results";
@@ -34,7 +36,8 @@ pub fn controller_command() -> String {
         "tailcast-controller".to_owned(),
         format!("/data/{INPUTS}/{SCENARIO}"),
         format!("--out=/data/{RESULTS}"),
-        format!("--listen=0.0.0.0:{CONTROL_PORT}"),
+        format!("--listen=[::]:{CONTROL_PORT}"),
+        format!("--wait={HOSTS_PATIENCE_S}"),
     ])
 }
 

@@ -3,6 +3,7 @@
 //! A policy hears only of requests, which no copy can change. So it is asked about the whole trace
 //! before the replay begins, and its speed cannot show in a response time.
 
+mod listeners;
 mod messages;
 
 use std::time::Duration;
@@ -13,10 +14,13 @@ use tailcast_proto::Batch;
 use tailcast_proto::policy_client::PolicyClient;
 use tailcast_scenario::Scenario;
 use tailcast_wire::access::{self, Credentials};
+use tailcast_wire::transport;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Status;
 use tonic::transport::Endpoint;
+
+pub use crate::listeners::shared_port_warning;
 
 const CHECK_EVERY: Duration = Duration::from_millis(100);
 /// A policy outlives a run, and so may have credentials of its own.
@@ -36,7 +40,8 @@ pub fn address(scenario: &Scenario) -> Result<Endpoint, InputError> {
     };
     let endpoint = endpoint
         .ok()
-        .filter(|endpoint| endpoint.uri().port().is_some());
+        .filter(|endpoint| endpoint.uri().port().is_some())
+        .map(transport::with_probes);
     endpoint.ok_or_else(|| InputError::new(format!("{address:?} is not an address"), remedy))
 }
 
@@ -58,6 +63,16 @@ pub fn consult(
     workload: &Workload,
     network: &Network,
     go_on: &(impl Fn() -> bool + Sync),
+) -> Result<Option<Vec<ScriptedCopy>>, InputError> {
+    consult_until(scenario, workload, network, go_on)
+}
+
+/// Not generic, so that its callers do not each compile a gRPC client.
+fn consult_until(
+    scenario: &Scenario,
+    workload: &Workload,
+    network: &Network,
+    go_on: &(dyn Fn() -> bool + Sync),
 ) -> Result<Option<Vec<ScriptedCopy>>, InputError> {
     let stopped = async {
         while go_on() {
@@ -106,7 +121,7 @@ async fn converse(
             remedy,
         )
     };
-    let connected = tokio::time::timeout(patience, endpoint.connect())
+    let connected = tokio::time::timeout(patience, transport::connect(&endpoint))
         .await
         .ok()
         .and_then(Result::ok);

@@ -52,6 +52,13 @@ impl Host {
     pub fn index(self) -> usize {
         self.number() as usize
     }
+
+    pub fn surrogate(self) -> Option<SurrogateId> {
+        match self {
+            Host::Origin => None,
+            Host::Surrogate(id) => Some(id),
+        }
+    }
 }
 
 /// The SplitMix64 finaliser. Results depend on it, so it must be the same on every machine and

@@ -1,6 +1,6 @@
 //! The result in words.
 
-use tailcast_report::{Estimate, Mode, Variant, merge_notes, signed};
+use tailcast_report::{Estimate, Mode, Variant, WaitGap, merge_notes, signed};
 
 use crate::comparison::Comparison;
 use crate::metrics::{HIT_RATIO, MOVED, RESPONSE};
@@ -8,6 +8,26 @@ use crate::metrics::{HIT_RATIO, MOVED, RESPONSE};
 const MOST_WARNINGS: usize = 4;
 
 pub fn answer(comparison: &Comparison) -> Vec<String> {
+    match (despite_overload(comparison), comparison.ranked.len()) {
+        (None, _) => of_sound_runs(comparison),
+        (Some(gap), 0) => vec![gap],
+        (Some(gap), 1) => [vec![gap], of_sound_runs(comparison)].concat(),
+        (Some(gap), _) => [of_sound_runs(comparison), vec![gap]].concat(),
+    }
+}
+
+/// About the quickest of the variants that are overloaded, or whose baseline is.
+fn despite_overload(comparison: &Comparison) -> Option<String> {
+    let gaps = comparison.variants.iter().filter_map(|variant| {
+        let baseline = &comparison.variants[variant.baseline];
+        let gap = WaitGap::between(variant, baseline).filter(|_| variant.policy() != "oracle")?;
+        Some((RESPONSE.mean(variant)?, gap.describe(variant, baseline)))
+    });
+    let quickest = gaps.min_by(|(one, _), (other, _)| one.total_cmp(other));
+    quickest.map(|(_, words)| words)
+}
+
+fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
     let Comparison {
         variants,
         ranked,
@@ -138,7 +158,7 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
         .count();
     if unsound > 0 {
         caveats.push(format!(
-            "Overloaded or incomplete, and so left out of the answer: {unsound} of {}.",
+            "Overloaded or incomplete, and so left out of the ranking: {unsound} of {}.",
             variants.len()
         ));
     }

@@ -1,7 +1,7 @@
 //! The page's tables.
 
 use maud::{Markup, html};
-use tailcast_report::{Estimate, Mode, RunResult, Unit, Variant, signed, written};
+use tailcast_report::{Estimate, Mode, RunResult, Unit, Variant, WaitGap, signed, written};
 
 use crate::comparison::Comparison;
 use crate::metrics::{
@@ -40,7 +40,8 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
             tbody { @for &at in rows {
                 @let (variant, baseline) = (&variants[at], &variants[variants[at].baseline]);
                 @let comparable = variant.baseline != at && variant.verdict().is_sound() && baseline.verdict().is_sound();
-                @let change = comparable.then(|| variant.change_from(baseline));
+                @let gap = WaitGap::between(variant, baseline);
+                @let change = (comparable || gap.is_some()).then(|| variant.change_from(baseline));
                 tr {
                     td.name {
                         (variant.name)
@@ -49,7 +50,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                         @else if baselines_differ { small { "against " (baseline.name) } }
                     }
                     td { (RESPONSE.written(variant)) }
-                    (change_cell(change.and_then(|change| change.response_percent), "%", -1.0))
+                    (change_cell(change.and_then(|change| change.response_percent), "%", if gap.is_none_or(WaitGap::is_clear) { -1.0 } else { 0.0 }))
                     td { (P95.written(variant)) }
                     td { (HIT_RATIO.written(variant)) }
                     (change_cell(change.and_then(|change| change.hit_ratio_points), " pt", 1.0))
@@ -66,7 +67,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     }
 }
 
-/// `good` is the sign of a change for the better.
+/// `good` is the sign of a change for the better, or 0 where the change may be none.
 fn change_cell(change: Option<Estimate>, unit: &str, good: f64) -> Markup {
     let gain = change
         .filter(|change| !change.could_be_zero())

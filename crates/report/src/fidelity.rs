@@ -12,6 +12,9 @@ use crate::{Completion, Fidelity, Verdict};
 /// bookings. The simulator's times can. The floor lets a few racing transfers swap turns.
 const DRIFT_SHARE: f64 = 0.05;
 const DRIFT_FLOOR: Nanos = 50 * MILLISECOND;
+/// The directory and the policy follow the plan, so a run that strays from it is not the CDN that
+/// was asked for. One operation in this many may, as racing transfers can swap their outcomes.
+const OPERATIONS_PER_UNFORESEEN: u64 = 100;
 
 #[derive(Default)]
 pub struct Judge {
@@ -24,6 +27,8 @@ pub struct Judge {
     worst_stall: Option<(Nanos, SurrogateId)>,
     /// The first thing that went wrong, and its remedy.
     incomplete: Option<(String, String)>,
+    /// Requests, copies and discards, those of the warm-up included.
+    pub operations: u64,
     pub unforeseen: u64,
     pub blame: Blame,
     pub stolen_share: Option<f64>,
@@ -139,6 +144,11 @@ impl Judge {
                 "links were shared out of turn: their bookings differ from the simulator's by {:+.1}% of the mean response",
                 100.0 * drift / self.foreseen_total
             ))
+        } else if self.unforeseen * OPERATIONS_PER_UNFORESEEN > self.operations {
+            Some(format!(
+                "{:.2}% of requests and copies had another outcome, source or eviction than planned, where 1% may",
+                percent_rounded_up(self.unforeseen, self.operations.max(1))
+            ))
         } else {
             None
         }
@@ -164,6 +174,10 @@ mod tests {
 
     /// Judges 1,000 responses modelled at 10 ms, of which `late` have `overhead` microseconds.
     fn verdict(late: usize, overhead: Nanos, foreseen_micros: Nanos) -> Verdict {
+        judged(Judge::default(), late, overhead, foreseen_micros).verdict
+    }
+
+    fn judged(mut judge: Judge, late: usize, overhead: Nanos, foreseen_micros: Nanos) -> Fidelity {
         let network = Network {
             sites: Vec::new(),
             groups: Vec::new(),
@@ -177,7 +191,7 @@ mod tests {
             site_paths: Vec::new(),
         };
         let served = Served::plainly(Outcome::Miss, Host::Origin);
-        let (mut judge, modelled) = (Judge::default(), 10 * MILLISECOND);
+        let modelled = 10 * MILLISECOND;
         for nth in 0..1_000 {
             let response = modelled
                 + if nth < late {
@@ -197,7 +211,23 @@ mod tests {
                 },
             );
         }
-        judge.fidelity(&network).verdict
+        judge.fidelity(&network)
+    }
+
+    #[test]
+    fn a_run_that_strays_from_its_plan_is_not_trusted_though_it_is_on_time() {
+        let straying = |unforeseen| {
+            let judge = Judge {
+                operations: 2_000,
+                unforeseen,
+                ..Judge::default()
+            };
+            judged(judge, 0, 0, 10_000)
+        };
+        assert_eq!(straying(20).verdict, Verdict::Trusted);
+        let Fidelity { verdict, cause, .. } = straying(21);
+        assert_eq!(verdict, Verdict::Overloaded);
+        assert!(cause.unwrap().starts_with("1.05% of requests and copies"));
     }
 
     #[test]

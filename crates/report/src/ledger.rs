@@ -133,6 +133,7 @@ impl<'a> Ledger<'a> {
             self.workload.objects[request.object.index()].size,
             Host::Surrogate(record.surrogate),
         );
+        self.judge.operations += 1;
         if request.time < self.counted_from {
             self.counts.warm_up_requests += 1;
             return;
@@ -220,10 +221,12 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn add_discard(&mut self, time: Nanos) {
+        self.judge.operations += 1;
         self.counts.discards += u64::from(time >= self.counted_from);
     }
 
     pub fn add_copy(&mut self, record: &CopyRecord) {
+        self.judge.operations += 1;
         self.check_detour(record.surrogate, record.served);
         if let Some(object) = self.locality.object(record.object) {
             object.copies += 1;

@@ -20,6 +20,7 @@ mod summary;
 mod table;
 mod units;
 mod variants;
+mod wait_gap;
 
 pub use availability::FaultImpact;
 pub use cell::text_cell;
@@ -39,3 +40,4 @@ pub use summary::{ByteCounts, ByteHops, Context, Fidelity, Mode, Summary, Twin, 
 pub use table::side_by_side;
 pub use units::{Unit, format_bytes, signed, written};
 pub use variants::{Change, Estimate, Figure, Variant, variants};
+pub use wait_gap::WaitGap;

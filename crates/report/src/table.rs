@@ -2,7 +2,7 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
-use crate::{Mode, RunResult, Summary, Unit, Variant, signed, variants, written};
+use crate::{Mode, RunResult, Summary, Unit, Variant, WaitGap, signed, variants, written};
 
 /// With more variants than this, each gets a row in place of a column.
 const MOST_COLUMNS: usize = 5;
@@ -148,9 +148,12 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
     format!("{}\n{after}", table.trim_fmt())
 }
 
-/// Only sound runs are compared, as a sentence is what gets quoted.
+/// A sentence is what gets quoted, so one about an overloaded run carries its overhead with it.
 fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
     let baseline = &all[variant.baseline];
+    if let Some(gap) = WaitGap::between(variant, baseline) {
+        return Some(format!("\n{}", gap.describe(variant, baseline)));
+    }
     let way = variant
         .way_to_oracle(all)
         .map(|way| format!(" That is {:.0}% of the way to the oracle.", way.mean));

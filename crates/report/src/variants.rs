@@ -175,19 +175,28 @@ impl Variant<'_> {
 
     /// Compares seed by seed, which removes the noise that both share. Where they have no seed in
     /// common, it compares their means and gives no interval.
+    pub(crate) fn paired_with(
+        &self,
+        baseline: &Variant,
+        figure: Figure,
+        differ: &dyn Fn(f64, f64) -> Option<f64>,
+    ) -> Option<Estimate> {
+        let (new, old) = (self.by_seed(figure), baseline.by_seed(figure));
+        let pair =
+            |(seed, new): &(_, f64)| differ(*new, old.iter().find(|(other, _)| other == seed)?.1);
+        Estimate::of(&new.iter().filter_map(pair).collect::<Vec<_>>()).or_else(|| {
+            Estimate::of(&[differ(
+                self.estimate(figure)?.mean,
+                baseline.estimate(figure)?.mean,
+            )?])
+        })
+    }
+
+    /// Compares seed by seed where they have seeds in common, and otherwise their means.
     pub fn change_from(&self, baseline: &Variant) -> Change {
         let percent = |new: f64, old: f64| (old != 0.0).then(|| 100.0 * (new / old - 1.0));
         let change = |figure: Figure, differ: &dyn Fn(f64, f64) -> Option<f64>| {
-            let (new, old) = (self.by_seed(figure), baseline.by_seed(figure));
-            let pair = |(seed, new): &(_, f64)| {
-                differ(*new, old.iter().find(|(other, _)| other == seed)?.1)
-            };
-            Estimate::of(&new.iter().filter_map(pair).collect::<Vec<_>>()).or_else(|| {
-                Estimate::of(&[differ(
-                    self.estimate(figure)?.mean,
-                    baseline.estimate(figure)?.mean,
-                )?])
-            })
+            self.paired_with(baseline, figure, differ)
         };
         Change {
             response_percent: change(&|run| run.response_ms.mean, &percent),

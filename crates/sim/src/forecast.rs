@@ -34,6 +34,8 @@ pub struct Forecast<'a> {
     pub peer_pulls: u64,
     /// The most that all caches hold together.
     pub peak_cached_bytes: u64,
+    /// The most that each holds.
+    pub peak_bytes_by_surrogate: Vec<u64>,
     cached_bytes: u64,
     bytes_by_surrogate: Vec<u64>,
     too_large: u64,
@@ -57,6 +59,7 @@ impl<'a> Forecast<'a> {
             evictions: 0,
             peer_pulls: 0,
             peak_cached_bytes: 0,
+            peak_bytes_by_surrogate: vec![0; network.surrogates.len()],
             cached_bytes: 0,
             bytes_by_surrogate: vec![0; network.surrogates.len()],
             too_large: 0,
@@ -84,6 +87,8 @@ impl<'a> Forecast<'a> {
         self.cached_bytes = self.cached_bytes - *held + operation.cached_bytes;
         *held = operation.cached_bytes;
         self.peak_cached_bytes = self.peak_cached_bytes.max(self.cached_bytes);
+        let peak = &mut self.peak_bytes_by_surrogate[operation.surrogate.index()];
+        *peak = operation.cached_bytes.max(*peak);
 
         let surrogate = Host::Surrogate(operation.surrogate);
         if let Purpose::Request { group, .. } = operation.purpose {

@@ -1,10 +1,8 @@
 //! The runs of a sweep, in an order that loads and ranks each workload once.
 
-use std::io::{self, BufWriter, Write};
 use std::str::FromStr;
 use std::sync::{Arc, OnceLock};
 
-use serde::Serialize;
 use tailcast_model::InputError;
 use tailcast_report::Label;
 use tailcast_scenario::{Run, Scenario};
@@ -108,7 +106,7 @@ impl Job {
             varied: self.run.varied.clone(),
             settings: self.run.scenario.settings().collect(),
             workload_checksum: self.loaded()?.workload_checksum,
-            network_checksum: checksum(&world.network),
+            network_checksum: world.network_checksum(),
         })
     }
 
@@ -116,29 +114,10 @@ impl Job {
         let loaded = self.slot.loaded.get_or_init(|| {
             let world = tailcast_workload::load(&self.slot.scenario)?;
             Ok(Loaded {
-                workload_checksum: checksum(&world.workload),
+                workload_checksum: world.workload_checksum(),
                 world,
             })
         });
         loaded.as_ref().map_err(Clone::clone)
     }
-}
-
-fn checksum(value: &impl Serialize) -> u32 {
-    struct Crc(crc32fast::Hasher);
-
-    impl Write for Crc {
-        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-            self.0.update(bytes);
-            Ok(bytes.len())
-        }
-
-        fn flush(&mut self) -> io::Result<()> {
-            Ok(())
-        }
-    }
-
-    let mut crc = Crc(crc32fast::Hasher::new());
-    postcard::to_io(value, BufWriter::new(&mut crc)).expect("the model's types all serialise");
-    crc.0.finalize()
 }

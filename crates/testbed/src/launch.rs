@@ -106,18 +106,19 @@ impl Launch<'_> {
         match status {
             Status::Listening {
                 address,
-                store,
                 operations,
                 warnings,
+                ..
             } => {
                 warnings.iter().for_each(|note| say!("  note: {note}"));
                 let surrogates = self.world.network.surrogates.len();
-                say!("  starting {surrogates} surrogates (cache.store = {store})");
+                say!("  starting {surrogates} surrogates");
                 self.workforce = self.plan.start(address)?;
                 self.operations = operations;
                 let paths = self.plan.machines() * (self.plan.machines() - 1);
                 self.wait_at_most(START_PATIENCE + PATIENCE_PER_PATH * paths as u32);
             }
+            Status::Gathered { store } => say!("  cache.store = {store}"),
             Status::Surveyed { warnings } => {
                 warnings.iter().for_each(|note| say!("  note: {note}"))
             }

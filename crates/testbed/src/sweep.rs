@@ -102,7 +102,8 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
     {
         let (scenario, world) = (&job.run.scenario, job.world()?);
         tailcast_twin::validate(scenario, &world)?;
-        if sweep.mode == Mode::Emulated && scenario.cache.store == Store::Memory {
+        let runs_here = sweep.mode == Mode::Emulated && sweep.hosts.is_none();
+        if runs_here && scenario.cache.store == Store::Memory {
             Review::of(scenario, &world)?;
         }
     }

@@ -77,6 +77,16 @@ pub fn simulate<'a>(
     log_folder: Option<&Path>,
     go_on: impl Fn() -> bool + Sync,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
+    simulate_while(scenario, world, log_folder, &go_on)
+}
+
+/// Not generic, so that the simulator's loop is compiled once, and optimised whoever calls it.
+fn simulate_while<'a>(
+    scenario: &Scenario,
+    world: &'a World,
+    log_folder: Option<&Path>,
+    go_on: &(dyn Fn() -> bool + Sync),
+) -> anyhow::Result<Option<Simulated<'a>>> {
     let (workload, network) = (&*world.workload, &world.network);
     let mut script = None;
     if scenario.policy.name == PolicyName::External {
@@ -193,7 +203,10 @@ pub fn simulate<'a>(
     written?;
     log.map(RequestLog::finish).transpose()?;
 
-    let warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
+    let mut warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
+    if script.is_some() {
+        warnings.extend(tailcast_external::shared_port_warning(scenario));
+    }
     let policy_figures = simulator
         .findings()
         .into_iter()

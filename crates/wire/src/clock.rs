@@ -1,3 +1,4 @@
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use tailcast_model::{MILLISECOND, Nanos};
@@ -28,6 +29,12 @@ impl OperationClock {
 
     pub fn reading_now(reading: Nanos) -> Self {
         Self::reading_at(Instant::now(), reading)
+    }
+
+    /// The wall time since this process first asked for it.
+    pub(crate) fn wall() -> Self {
+        static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
+        Self::reading_at(*EPOCH, 0)
     }
 
     pub fn now(&self) -> Nanos {

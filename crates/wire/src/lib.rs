@@ -5,8 +5,10 @@ mod clock;
 mod direct;
 mod download;
 mod holding;
+mod keepalive;
 mod link_faults;
 mod listening;
+mod memory;
 pub mod payload;
 mod peers;
 pub mod probe;
@@ -21,6 +23,7 @@ mod upload;
 pub use clock::{OperationClock, duration, nanos};
 pub use download::{Ask, Download, Fetch, Received, TransferError};
 pub use link_faults::faults_to_proto;
+pub use memory::MemoryPool;
 pub use peers::{CONNECTIONS_PER_SURROGATE, Peers};
 pub use retrieval::{Failure, Retrieval, Retriever};
 pub use session::{Attachment, Dismissed, Reporter, Session};
@@ -29,3 +32,7 @@ pub use timer::PreciseTimer;
 pub use upload::{
     ChunkStream, Upload, check_addressee, respond, respond_from_store, respond_in_pairs,
 };
+
+/// An `async fn` is compiled again in every crate that awaits it, with all that it awaits in turn.
+/// Behind this pointer, the HTTP/2 and gRPC stacks are compiled here, once.
+type Boxed<'a, T> = std::pin::Pin<Box<dyn Future<Output = T> + Send + 'a>>;

@@ -71,7 +71,7 @@ impl Peers {
 
     /// Connects now, so that no stopwatch sees the handshake.
     pub async fn warm(&self, host: Host) -> anyhow::Result<()> {
-        self.connection(host)?.connect().await.map(drop)
+        self.connection(host)?.connect().await
     }
 
     /// Takes a server's new address, and connects if the old one was in use.

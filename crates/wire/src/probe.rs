@@ -40,7 +40,8 @@ impl Probe for Prober {
 /// The round trip to the server at `address`, and the rate from there to here.
 pub async fn measure(address: &str) -> anyhow::Result<PathMeasured> {
     let measuring = async {
-        let mut client = ProbeClient::new(transport::endpoint(address)?.connect().await?);
+        let mut client =
+            ProbeClient::new(transport::connect(&transport::endpoint(address)?).await?);
         let mut rtt = Duration::MAX;
         for _ in 0..PINGS {
             let sent = Instant::now();

@@ -91,10 +91,20 @@ pub fn run_role(parent: Parent, role: impl Future<Output = anyhow::Result<()>>) 
         .with_writer(std::io::stderr)
         .init();
     keep_freed_buffers();
+    abort_on_panic();
     match parent.bind().and_then(|()| block_on(role)) {
         Err(error) if error.is::<crate::Dismissed>() => ExitCode::SUCCESS,
         result => exit_code(result),
     }
+}
+
+/// A process that lost one task would go on with wrong results. A dead one is noticed.
+pub fn abort_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::abort();
+    }));
 }
 
 /// glibc gives each freed buffer of 128 KiB back to the kernel, so that the next transfer faults

@@ -15,12 +15,12 @@ use tailcast_proto::{
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::Streaming;
+use tonic::{Request, Streaming};
 
 use crate::process::RESTART_STATUS;
 use crate::transport::{self, CONTROL_MESSAGE_LIMIT};
 use crate::upload::payload_sent;
-use crate::{Peers, probe};
+use crate::{Boxed, MemoryPool, Peers, probe};
 
 /// Roles may be started before their controller, which first loads and simulates its workload.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(300);
@@ -70,7 +70,15 @@ pub struct Session {
 impl Session {
     /// Announces the role, and waits until every other has done so. Results wait `linger` for
     /// others to share a message with.
-    pub async fn attach(
+    pub fn attach(
+        to: &Attachment,
+        role: hello::Role,
+        linger: Duration,
+    ) -> Boxed<'_, anyhow::Result<(Self, Setup)>> {
+        Box::pin(Self::open(to, role, linger))
+    }
+
+    async fn open(
         to: &Attachment,
         role: hello::Role,
         linger: Duration,
@@ -78,7 +86,7 @@ impl Session {
         let endpoint = transport::endpoint(&to.controller)?.connect_timeout(CONNECT_PATIENCE);
         let deadline = Instant::now() + CONNECT_PATIENCE;
         let channel = loop {
-            match endpoint.connect().await {
+            match transport::connect(&endpoint).await {
                 Ok(channel) => break channel,
                 Err(_) if Instant::now() < deadline => {
                     tokio::time::sleep(Duration::from_millis(200)).await
@@ -100,9 +108,11 @@ impl Session {
             }),
         )
         .await;
+        let mut call = Request::new(ReceiverStream::new(outbox));
+        MemoryPool::send(&MemoryPool::of_this_process(), call.metadata_mut());
         let commands = ControlClient::new(channel)
             .max_decoding_message_size(CONTROL_MESSAGE_LIMIT)
-            .attach(ReceiverStream::new(outbox))
+            .attach(call)
             .await
             .map_err(|status| anyhow!("cannot attach to the controller: {}", status.message()))?
             .into_inner();
@@ -137,7 +147,11 @@ impl Session {
     }
 
     /// `None` once told to stop.
-    pub async fn next_orders(&mut self) -> anyhow::Result<Option<Orders>> {
+    pub fn next_orders(&mut self) -> Boxed<'_, anyhow::Result<Option<Orders>>> {
+        Box::pin(self.obey_until_orders())
+    }
+
+    async fn obey_until_orders(&mut self) -> anyhow::Result<Option<Orders>> {
         loop {
             match self.next_command().await? {
                 Commanded::Orders(orders) => return Ok(Some(orders)),
@@ -160,13 +174,13 @@ impl Session {
                     self.ready().await;
                 }
                 Commanded::MeasurePath(path) => {
-                    let measured =
-                        probe::measure(&path.address)
-                            .await
-                            .unwrap_or_else(|error| PathMeasured {
-                                failure: format!("{error:#}"),
-                                ..PathMeasured::default()
-                            });
+                    // Boxed, as its state would otherwise be allocated for every batch of orders.
+                    let measured = Box::pin(probe::measure(&path.address))
+                        .await
+                        .unwrap_or_else(|error| PathMeasured {
+                            failure: format!("{error:#}"),
+                            ..PathMeasured::default()
+                        });
                     send(&self.reports, Reported::PathMeasured(measured)).await;
                 }
             }
@@ -188,17 +202,16 @@ impl Session {
     }
 
     /// Sends what is still to report, and waits until the controller has taken it.
-    pub async fn leave(mut self) {
-        let _ = self.reporter.0.send(None).await;
-        let _ = self.batching.await;
-        send(
-            &self.reports,
-            Reported::Goodbye(Goodbye {
+    pub fn leave(mut self) -> Boxed<'static, ()> {
+        Box::pin(async move {
+            let _ = self.reporter.0.send(None).await;
+            let _ = self.batching.await;
+            let goodbye = Goodbye {
                 payload_sent: payload_sent(),
-            }),
-        )
-        .await;
-        while let Ok(Some(_)) = self.commands.message().await {}
+            };
+            send(&self.reports, Reported::Goodbye(goodbye)).await;
+            while let Ok(Some(_)) = self.commands.message().await {}
+        })
     }
 
     async fn next_command(&mut self) -> anyhow::Result<Commanded> {

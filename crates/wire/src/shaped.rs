@@ -1,54 +1,69 @@
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use tailcast_link::{Flow, Link, Reservation, Span};
+use tailcast_link::{Flow, Link, Reservation, Slowdown, Span};
 use tailcast_model::Nanos;
 use tailcast_proto::Actor;
 
 use crate::OperationClock;
 use crate::link_faults::faults_from_proto;
 
+type SharedLink = Arc<Mutex<Link>>;
+
 /// One direction of a host's link, shared by all its transfers.
 #[derive(Clone)]
-pub struct ShapedLink(Arc<Mutex<Link>>);
+pub struct ShapedLink {
+    on_timeline: SharedLink,
+    /// For callers from outside the run, who have no place on its timeline.
+    on_wall_clock: SharedLink,
+}
 
 impl ShapedLink {
     pub fn new(bits_per_second: u64) -> Self {
-        Self(Arc::new(Mutex::new(Link::new(bits_per_second))))
+        Self::slowed(bits_per_second, &[])
     }
 
     /// At the actor's rate, and slowed as its faults say.
     pub fn of(actor: &Actor) -> Self {
-        let faults = actor
-            .faults
-            .as_ref()
-            .map(faults_from_proto)
-            .unwrap_or_default();
-        Self(Arc::new(Mutex::new(
-            Link::new(actor.bits_per_second).slowed(&faults.slowdowns),
-        )))
+        let faults = actor.faults.as_ref().map(faults_from_proto);
+        Self::slowed(actor.bits_per_second, &faults.unwrap_or_default().slowdowns)
+    }
+
+    fn slowed(bits_per_second: u64, slowdowns: &[Slowdown]) -> Self {
+        Self {
+            on_timeline: Arc::new(Link::new(bits_per_second).slowed(slowdowns).into()),
+            on_wall_clock: Arc::new(Link::new(bits_per_second).into()),
+        }
     }
 
     pub(crate) fn join(&self, clock: OperationClock, start: Nanos, horizon: Nanos) -> ShapedFlow {
-        self.0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .forget_before(horizon);
-        ShapedFlow {
-            link: self.clone(),
-            flow: Flow::starting_at(start),
-            clock,
-        }
+        ShapedFlow::on(&self.on_timeline, clock, start, horizon)
+    }
+
+    /// Shares the link's rate with other callers from outside, and books nothing of the run's.
+    pub(crate) fn join_now(&self) -> ShapedFlow {
+        let clock = OperationClock::wall();
+        let now = clock.now();
+        ShapedFlow::on(&self.on_wall_clock, clock, now, now)
     }
 }
 
 /// One transfer's use of a link.
 pub(crate) struct ShapedFlow {
-    link: ShapedLink,
+    link: SharedLink,
     flow: Flow,
     pub clock: OperationClock,
 }
 
 impl ShapedFlow {
+    fn on(link: &SharedLink, clock: OperationClock, start: Nanos, horizon: Nanos) -> Self {
+        lock(link).forget_before(horizon);
+        Self {
+            link: link.clone(),
+            flow: Flow::starting_at(start),
+            clock,
+        }
+    }
+
     /// As `cross`, for as many of `first` and `rest` as the reservation allows in one turn.
     pub async fn take_turn(
         &mut self,
@@ -57,7 +72,7 @@ impl ShapedFlow {
         rest: impl Iterator<Item = (Span, u32)>,
     ) -> Vec<Span> {
         self.clock.approach(self.flow.ready_at(first.0)).await;
-        let mut link = self.link.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut link = lock(&self.link);
         self.flow
             .take_turn(&mut link, reservation, [first].into_iter().chain(rest))
     }
@@ -70,7 +85,11 @@ impl ShapedFlow {
 
     /// Books the chunk's turn now, ahead of any transfer that has yet to ask for an earlier one.
     pub fn book(&mut self, arriving: Span, bytes: u32) -> Span {
-        let mut link = self.link.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut link = lock(&self.link);
         self.flow.cross(&mut link, arriving, bytes)
     }
+}
+
+fn lock(link: &SharedLink) -> MutexGuard<'_, Link> {
+    link.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,19 +1,27 @@
 //! HTTP/2 settings and listening sockets, under the process's credentials.
 
-use std::net::{IpAddr, SocketAddr};
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 
 use anyhow::Context;
+use axum::body::Body;
+use axum::middleware::{self, Next};
+use http::{Request, Response};
+use rustix::io::Errno;
+use rustix::net::sockopt;
 use tailcast_link::MAX_CHUNK;
 use tailcast_proto::content_server::Content;
 use tokio::net::TcpSocket;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Endpoint, Server};
+use tonic::transport::{Channel, Endpoint, Server};
 
 use crate::access::limits::{self, SizeChecked};
 use crate::access::{self, Credentials, discovery};
-use crate::direct;
+use crate::direct::{self, grpc_rules};
+pub use crate::keepalive::with_probes;
 pub use crate::listening::Listening;
+use crate::{Boxed, keepalive};
 
 /// Fixed, as an adaptive window would make timing depend on history. A receiver holds chunks for
 /// the path's delay, and this covers 130 ms at 1 Gbit/s.
@@ -42,12 +50,16 @@ pub fn endpoint(address: &str) -> anyhow::Result<Endpoint> {
         Some(credentials) => credentials.endpoint(address),
         None => Endpoint::from_shared(format!("http://{address}")),
     };
-    Ok(endpoint
-        .with_context(|| format!("`{address}` is not of the form HOST:PORT"))?
+    let endpoint = endpoint.with_context(|| format!("`{address}` is not of the form HOST:PORT"))?;
+    Ok(keepalive::with_pings(endpoint)
         .tcp_nodelay(true)
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(FRAME))
+}
+
+pub fn connect(endpoint: &Endpoint) -> Boxed<'_, Result<Channel, tonic::transport::Error>> {
+    Box::pin(endpoint.connect())
 }
 
 pub fn server() -> Server {
@@ -61,28 +73,38 @@ pub fn server() -> Server {
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_concurrent_streams(streams)
+        .http2_max_pending_accept_reset_streams(Some(limits::CANCELS))
 }
 
 pub(crate) fn is_loopback(address: SocketAddr) -> bool {
     address.ip().to_canonical().is_loopback()
 }
 
-/// Takes a port. Connections to it are refused until [`accept`] is called.
+/// Takes a port. Connections to it are refused until [`accept`] is called. `[::]` stands for every
+/// address of both families, whatever the system's default, and even if it has no IPv6.
 pub fn bind(address: SocketAddr) -> anyhow::Result<TcpSocket> {
     if access::current()?.is_none() && !is_loopback(address) {
         return Err(access::needed_to(&format!("listen on {address}")).into());
     }
-    let bind = || {
-        let socket = match address.ip() {
-            IpAddr::V4(_) => TcpSocket::new_v4()?,
-            IpAddr::V6(_) => TcpSocket::new_v6()?,
-        };
-        // Reuse lets a fixed port be taken again at once, but could give two port-0 binds one port.
-        socket.set_reuseaddr(address.port() != 0)?;
-        direct::prepare_listener(&socket, address);
-        socket.bind(address).map(|()| socket)
-    };
-    bind().with_context(|| format!("cannot listen on {address}"))
+    let socket = bind_as_given(address).or_else(|error| {
+        let lacks_ipv6 = Errno::from_io_error(&error) == Some(Errno::AFNOSUPPORT);
+        match lacks_ipv6 && address.ip().is_unspecified() {
+            true => bind_as_given((Ipv4Addr::UNSPECIFIED, address.port()).into()),
+            false => Err(error),
+        }
+    });
+    socket.with_context(|| format!("cannot listen on {address}"))
+}
+
+fn bind_as_given(address: SocketAddr) -> io::Result<TcpSocket> {
+    let socket = direct::socket_for(address)?;
+    if address.is_ipv6() {
+        sockopt::set_ipv6_v6only(&socket, false)?;
+    }
+    // Reuse lets a fixed port be taken again at once, but could give two port-0 binds one port.
+    socket.set_reuseaddr(address.port() != 0)?;
+    direct::prepare_listener(&socket, address);
+    socket.bind(address).map(|()| socket)
 }
 
 pub fn accept(socket: TcpSocket) -> anyhow::Result<TcpIncoming> {
@@ -101,7 +123,7 @@ pub fn listen(address: SocketAddr) -> anyhow::Result<(TcpIncoming, SocketAddr)> 
 }
 
 pub fn serve_content(incoming: TcpIncoming, content: impl Content) {
-    tokio::spawn(direct::serve(incoming, SizeChecked(content)));
+    direct::spawn_server(incoming, Box::new(SizeChecked(content)));
 }
 
 /// Serves `routes`, whose services are `names`, with health and reflection beside them.
@@ -113,7 +135,8 @@ pub fn serve(
 ) {
     let serving = async move {
         let routes = discovery::add_to(routes, names).await?;
-        let router = server.add_routes(routes);
+        let guard = middleware::from_fn(refuse_other_protocols);
+        let router = server.add_routes(routes.into_axum_router().layer(guard).into());
         anyhow::Ok(router.serve_with_incoming(incoming).await?)
     };
     tokio::spawn(async move {
@@ -121,4 +144,11 @@ pub fn serve(
             tracing::error!(%error, "stopped serving");
         }
     });
+}
+
+async fn refuse_other_protocols(request: Request<Body>, next: Next) -> Response<Body> {
+    match grpc_rules::refusal(&request) {
+        Some(refusal) => refusal.map(|()| Body::empty()),
+        None => next.run(request).await,
+    }
 }

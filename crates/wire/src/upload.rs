@@ -36,6 +36,8 @@ pub struct Upload {
     is_alone: bool,
     /// The next chunk goes with the one before it.
     pairing: bool,
+    /// The caller is from outside the run, and takes each chunk as it comes.
+    is_untimed: bool,
 }
 
 impl Upload {
@@ -51,8 +53,40 @@ impl Upload {
             cut_at: timing.cut_at,
             is_alone: timing.alone_on_uplinks && reservation.is_none(),
             pairing: false,
+            is_untimed: false,
             flow: uplink.join(clock, timing.arrival, timing.horizon),
         }
+    }
+
+    /// The upload that answers `request`, with the request's timing and clock. One that gives no
+    /// timing happens now, by the wall clock.
+    pub fn answering(
+        request: &FetchRequest,
+        uplink: &ShapedLink,
+    ) -> (Self, Timing, OperationClock) {
+        if let Some(timing) = request.timing {
+            let clock = OperationClock::reading_now(timing.clock);
+            let reservation = Reservation::of(ObjectId(request.object), request.weight);
+            return (Self::new(uplink, clock, timing, reservation), timing, clock);
+        }
+        let flow = uplink.join_now();
+        let (clock, now) = (flow.clock, flow.clock.now());
+        let timing = Timing {
+            start: now,
+            clock: now,
+            arrival: now,
+            ..Timing::default()
+        };
+        let upload = Self {
+            flow,
+            reservation: None,
+            booked: VecDeque::new(),
+            cut_at: None,
+            is_alone: false,
+            pairing: false,
+            is_untimed: true,
+        };
+        (upload, timing, clock)
     }
 
     /// Holds `data`, which is at hand during `at_hand`, until its turn on the link begins.
@@ -71,6 +105,33 @@ impl Upload {
         later: impl Iterator<Item = (Span, u32)>,
     ) -> Result<Chunk, Status> {
         let bytes = data.len() as u32;
+        let leaving = match self.is_untimed {
+            true => self.whole_turn(bytes).await,
+            false => self.start_of_turn(at_hand, bytes, later).await?,
+        };
+        PAYLOAD_SENT.fetch_add(bytes.into(), Ordering::Relaxed);
+        Ok(Chunk {
+            data,
+            first_byte: leaving.first,
+            last_byte: leaving.last,
+            served: None,
+        })
+    }
+
+    /// When the chunk came is a time of the trace, which means nothing by the wall clock. Nor will
+    /// the caller hold it until its last byte is due.
+    async fn whole_turn(&mut self, bytes: u32) -> Span {
+        let leaving = self.flow.cross(Span { first: 0, last: 0 }, bytes).await;
+        self.flow.clock.approach(leaving.last).await;
+        leaving
+    }
+
+    async fn start_of_turn(
+        &mut self,
+        at_hand: Span,
+        bytes: u32,
+        later: impl Iterator<Item = (Span, u32)>,
+    ) -> Result<Span, Status> {
         if let Some(reservation) = self.reservation.filter(|_| self.booked.is_empty()) {
             self.booked = self
                 .flow
@@ -89,13 +150,7 @@ impl Upload {
         if !follows {
             self.flow.clock.approach(leaving.first).await;
         }
-        PAYLOAD_SENT.fetch_add(data.len() as u64, Ordering::Relaxed);
-        Ok(Chunk {
-            data,
-            first_byte: leaving.first,
-            last_byte: leaving.last,
-            served: None,
-        })
+        Ok(leaving)
     }
 }
 
@@ -127,16 +182,10 @@ pub async fn respond_from_store(
     if request.size == 0 {
         return Err(Status::invalid_argument("an object has at least one byte"));
     }
-    let (object, timing) = (ObjectId(request.object), request.timing.unwrap_or_default());
+    let object = ObjectId(request.object);
     let chunks = Chunks::new(request.size, largest_chunk);
+    let (mut upload, timing, _) = Upload::answering(&request, uplink);
     check_uncut(timing.cut_at, timing.arrival.saturating_add(1))?;
-    let clock = OperationClock::reading_now(timing.clock);
-    let mut upload = Upload::new(
-        uplink,
-        clock,
-        timing,
-        Reservation::of(object, request.weight),
-    );
     let stream = async_stream::try_stream! {
         for index in request.first_chunk as usize..chunks.count() {
             let data = payload::make(object, chunks.range(index));

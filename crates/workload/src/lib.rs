@@ -1,5 +1,6 @@
 //! Loads or generates the follower graph and the request trace, and the network that serves them.
 
+mod checksum;
 mod export;
 mod names;
 mod placement;

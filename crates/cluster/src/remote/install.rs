@@ -42,7 +42,8 @@ pub async fn install(ssh: &Ssh, folder: &Path, here: &Survey) -> Result<Installe
     for program in PROGRAMS.into_iter().filter(|_| options.copy) {
         let checksum = here.checksum(program);
         if checksum.is_none() || checksum != survey.checksum(program) {
-            copy(ssh, folder, program, checksum.unwrap_or_default()).await?;
+            ssh.log_in(|| copy(ssh, folder, program, checksum.unwrap_or_default()))
+                .await?;
             copied += 1;
         }
     }

@@ -4,16 +4,18 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use tokio::io::AsyncWriteExt;
-use tokio::process::{Child, ChildStdin};
+use tokio::process::{Child, ChildStderr, ChildStdin, ChildStdout};
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::Trouble;
+use super::login_failure::last_words;
 use super::messages::{BEAT_EVERY, Hello, Order, Reply, encode};
-use super::ssh::{LOGIN_PATIENCE, Ssh, last_words};
+use super::ssh::{LOGIN_PATIENCE, Ssh};
 use crate::TextLines;
 
 const AGENT: &str = "exec \"$1/tailcast\" agent \"$2\"";
+const TUNNEL_REFUSED: &str = "remote port forwarding failed for listen port 0";
 const HANG_UP_PATIENCE: Duration = Duration::from_secs(2);
 
 /// How a host gets to the controller.
@@ -54,83 +56,97 @@ impl Link {
     }
 
     async fn converse(&self, orders: mpsc::UnboundedReceiver<Order>) -> Result<(), Trouble> {
-        let flags = match self.way {
-            Way::Direct(_) => Vec::new(),
-            // ssh prints the port that it was given, and a shared connection would keep it open.
-            Way::Tunnel(target) => vec![
-                format!("-R{}:0:{target}", Ipv4Addr::LOCALHOST),
-                "-oExitOnForwardFailure=yes".to_owned(),
-                "-oLogLevel=INFO".to_owned(),
-                "-oControlPath=none".to_owned(),
-            ],
-        };
-        let silence = format!("--timeout-ms={}", self.ssh.timeout.as_millis());
-        let mut child = self.ssh.start(&flags, AGENT, &[&silence])?;
-        let input = child.stdin.take().expect("ssh's streams are piped");
+        let (mut session, greeting) = self.ssh.log_in(|| self.greet()).await?;
+        self.tell(greeting);
+        let input = session.child.stdin.take().expect("ssh's streams are piped");
         let speaking = tokio::spawn(speak(orders, input));
-        let closed = self.listen(&mut child).await;
+        let closed = self.listen(&mut session).await;
         speaking.abort();
-        let _ = child.kill().await;
+        let _ = session.child.kill().await;
         closed
     }
 
-    async fn listen(&self, child: &mut Child) -> Result<(), Trouble> {
-        let streams = child.stdout.take().zip(child.stderr.take());
-        let (output, errors) = streams.expect("ssh's streams are piped");
-        let (mut output, mut errors) = (TextLines::new(output), TextLines::new(errors));
-        let (mut hello, mut greeted, mut complaints) = (None, false, String::new());
-        let mut controller = match self.way {
-            Way::Direct(address) => Some(address),
-            Way::Tunnel(_) => None,
+    /// Starts the agent, and waits for its hello and for the tunnel, if there is to be one.
+    async fn greet(&self) -> Result<(Session, Heard), Trouble> {
+        let (flags, mut controller) = match self.way {
+            Way::Direct(address) => (Vec::new(), Some(address)),
+            // ssh prints the port that it was given, and a shared connection would keep it open.
+            Way::Tunnel(target) => {
+                let forward = format!("-R{}:0:{target}", Ipv4Addr::LOCALHOST);
+                let options = [
+                    "-oClearAllForwardings=no",
+                    "-oLogLevel=INFO",
+                    "-oControlPath=none",
+                ];
+                let flags = options.map(str::to_owned).into_iter().chain([forward]);
+                (flags.collect(), None)
+            }
         };
-        let mut deadline = Instant::now() + LOGIN_PATIENCE;
+        let silence = format!("--timeout-ms={}", self.ssh.timeout.as_millis());
+        let mut session = Session::of(self.ssh.start(&flags, AGENT, &[&silence])?);
+        let (mut hello, deadline) = (None, Instant::now() + LOGIN_PATIENCE);
         loop {
-            tokio::select! {
-                biased;
-                Some(line) = errors.next() => match self.tunnel_mouth(&line) {
-                    Some(mouth) => controller = Some(mouth),
-                    None => complaints += &format!("{line}\n"),
-                },
-                line = output.next() => match line.as_deref().map(serde_json::from_str) {
-                    None => break,
-                    // What a login script prints.
-                    Some(Err(_)) => continue,
-                    Some(Ok(Reply::Beat)) => {}
-                    Some(Ok(Reply::Hello(said))) => hello = Some(said),
-                    Some(Ok(Reply::Stopped)) => {
-                        let _ = timeout(HANG_UP_PATIENCE, child.wait()).await;
-                        return Ok(());
-                    }
-                    Some(Ok(reply)) => self.tell(Heard::Reply(reply)),
-                },
-                () = sleep_until(deadline) => return Err(self.silent(greeted)),
+            match timeout_at(deadline, session.next()).await {
+                Ok(Some(Line::Reply(Reply::Hello(said)))) => hello = Some(said),
+                Ok(Some(Line::Reply(_))) => {}
+                Ok(Some(Line::Complaint(line))) if line.ends_with(TUNNEL_REFUSED) => {
+                    return Err(Trouble::new(
+                        format!(
+                            "ssh cannot open a tunnel from host {}: {line}",
+                            self.ssh.host.name()
+                        ),
+                        "give its sshd AllowTcpForwarding yes, or set tunnel = false",
+                    ));
+                }
+                Ok(Some(Line::Complaint(line))) => {
+                    controller = controller.or(self.tunnel_mouth(&line))
+                }
+                Ok(None) => return Err(self.ssh.unreachable(&session.last_words().await)),
+                Err(_) => {
+                    return Err(self
+                        .ssh
+                        .unreachable(&format!("no answer in {LOGIN_PATIENCE:?}")));
+                }
             }
             if let Some(controller) = controller
                 && let Some(hello) = hello.take()
             {
-                greeted = true;
-                self.tell(Heard::Greeted {
+                session.complaints.clear();
+                let greeting = Heard::Greeted {
                     hello,
-                    ssh_pid: child.id().unwrap_or_default(),
+                    ssh_pid: session.child.id().unwrap_or_default(),
                     controller,
-                });
-            }
-            if greeted {
-                deadline = Instant::now() + self.ssh.timeout;
+                };
+                return Ok((session, greeting));
             }
         }
+    }
 
-        let ending = timeout(HANG_UP_PATIENCE, async {
-            while let Some(line) = errors.next().await {
-                complaints += &format!("{line}\n");
+    async fn listen(&self, session: &mut Session) -> Result<(), Trouble> {
+        let (name, silence) = (self.ssh.host.name(), self.ssh.timeout);
+        loop {
+            match timeout(silence, session.next()).await {
+                Ok(Some(Line::Reply(Reply::Beat) | Line::Complaint(_))) => {}
+                Ok(Some(Line::Reply(Reply::Stopped))) => {
+                    let _ = timeout(HANG_UP_PATIENCE, session.child.wait()).await;
+                    return Ok(());
+                }
+                Ok(Some(Line::Reply(reply))) => self.tell(Heard::Reply(reply)),
+                Ok(None) => {
+                    let words = session.last_words().await;
+                    return Err(Trouble::new(
+                        format!("host {name} was lost: its ssh session ended ({words})"),
+                        "check the host, its memory and the network to it, then run again",
+                    ));
+                }
+                Err(_) => {
+                    return Err(Trouble::new(
+                        format!("host {name} was lost: it was silent for {silence:?}"),
+                        "check the host and the network to it; if it is only slow, raise timeout_s in the hosts file",
+                    ));
+                }
             }
-        });
-        let _ = ending.await;
-        let words = match timeout(HANG_UP_PATIENCE, child.wait()).await {
-            Ok(Ok(status)) => last_words(&complaints, status),
-            _ => "its output was closed".to_owned(),
-        };
-        Err(self.ended(greeted, &words))
+        }
     }
 
     fn tunnel_mouth(&self, line: &str) -> Option<SocketAddr> {
@@ -141,30 +157,61 @@ impl Link {
         let is_ours = rest.ends_with(&format!(":{}", target.port()));
         is_ours.then_some((Ipv4Addr::LOCALHOST, port.parse().ok()?).into())
     }
+}
 
-    fn silent(&self, greeted: bool) -> Trouble {
-        if !greeted {
-            return self.ended(false, &format!("no answer in {LOGIN_PATIENCE:?}"));
+/// A running ssh, and what it has printed.
+struct Session {
+    child: Child,
+    output: TextLines<ChildStdout>,
+    errors: TextLines<ChildStderr>,
+    complaints: String,
+}
+
+enum Line {
+    Reply(Reply),
+    /// From standard error.
+    Complaint(String),
+}
+
+impl Session {
+    fn of(mut child: Child) -> Self {
+        let streams = child.stdout.take().zip(child.stderr.take());
+        let (output, errors) = streams.expect("ssh's streams are piped");
+        Self {
+            child,
+            output: TextLines::new(output),
+            errors: TextLines::new(errors),
+            complaints: String::new(),
         }
-        let (name, silence) = (self.ssh.host.name(), self.ssh.timeout);
-        Trouble::new(
-            format!("host {name} was lost: it was silent for {silence:?}"),
-            "check the host and the network to it; if it is only slow, raise timeout_s in the hosts file",
-        )
     }
 
-    fn ended(&self, greeted: bool, words: &str) -> Trouble {
-        let name = self.ssh.host.name();
-        match (greeted, self.way) {
-            (true, _) => Trouble::new(
-                format!("host {name} was lost: its ssh session ended ({words})"),
-                "check the host, its memory and the network to it, then run again",
-            ),
-            (false, Way::Direct(_)) => self.ssh.unreachable(words),
-            (false, Way::Tunnel(_)) => Trouble::new(
-                format!("ssh cannot open a tunnel from host {name}: {words}"),
-                "check that the host is up, and that its sshd has AllowTcpForwarding yes",
-            ),
+    /// `None` once the output has ended.
+    async fn next(&mut self) -> Option<Line> {
+        loop {
+            tokio::select! {
+                biased;
+                Some(line) = self.errors.next() => {
+                    self.complaints += &format!("{line}\n");
+                    return Some(Line::Complaint(line));
+                }
+                // Anything but a reply is what a login script prints.
+                line = self.output.next() => if let Ok(reply) = serde_json::from_str(&line?) {
+                    return Some(Line::Reply(reply));
+                },
+            }
+        }
+    }
+
+    async fn last_words(&mut self) -> String {
+        let ending = timeout(HANG_UP_PATIENCE, async {
+            while let Some(line) = self.errors.next().await {
+                self.complaints += &format!("{line}\n");
+            }
+        });
+        let _ = ending.await;
+        match timeout(HANG_UP_PATIENCE, self.child.wait()).await {
+            Ok(Ok(status)) => last_words(&self.complaints, status),
+            _ => "its output was closed".to_owned(),
         }
     }
 }

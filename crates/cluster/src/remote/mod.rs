@@ -7,6 +7,7 @@ mod fleet;
 mod hosts_file;
 mod install;
 mod link;
+mod login_failure;
 mod messages;
 mod preflight;
 mod ssh;

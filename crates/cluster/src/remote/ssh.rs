@@ -1,34 +1,60 @@
 //! Command lines for the system's ssh.
 
 use std::path::PathBuf;
-use std::process::{ExitStatus, Output, Stdio};
+use std::process::{Output, Stdio};
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::process::{Child, Command};
+use tokio::sync::Semaphore;
 
 use super::hosts_file::RemoteHost;
+use super::login_failure::{last_words, was_turned_away};
 use super::{HostsFile, Trouble};
 
 /// How long a login may take.
 pub const LOGIN_PATIENCE: Duration = Duration::from_secs(30);
 /// With which ssh tells its own failure from the remote command's.
 const SSH_FAILED: i32 = 255;
+/// Hosts may share a jump host, whose sshd by default drops logins past ten at once.
+const LOGINS_AT_ONCE: usize = 5;
+/// The waits before a login that was turned away is tried again.
+const RETRY_AFTER_MS: [u64; 5] = [250, 500, 1_000, 2_000, 4_000];
 
 #[derive(Clone)]
 pub struct Ssh {
     pub host: RemoteHost,
     config: Option<PathBuf>,
     pub timeout: Duration,
+    logins: Arc<Semaphore>,
 }
 
 impl Ssh {
     pub fn to_each(file: &HostsFile) -> Vec<Self> {
+        let logins = Arc::new(Semaphore::new(LOGINS_AT_ONCE));
         let to = |host: &RemoteHost| Self {
             host: host.clone(),
             config: file.ssh_config.clone(),
             timeout: file.timeout,
+            logins: logins.clone(),
         };
         file.hosts.iter().map(to).collect()
+    }
+
+    /// Makes `attempt` when few other logins are under way, and again if the server turns it away.
+    pub async fn log_in<T, F: Future<Output = Result<T, Trouble>>>(
+        &self,
+        attempt: impl Fn() -> F,
+    ) -> Result<T, Trouble> {
+        // It is kept between attempts, so that a busy server gets fewer of them.
+        let _turn = self.logins.acquire().await;
+        for wait in RETRY_AFTER_MS.map(Duration::from_millis) {
+            match attempt().await {
+                Err(trouble) if was_turned_away(&trouble.cause) => tokio::time::sleep(wait).await,
+                outcome => return outcome,
+            }
+        }
+        attempt().await
     }
 
     /// Runs a one-line `script` under `sh`, whatever the login shell, with the host's folder as
@@ -43,7 +69,10 @@ impl Ssh {
             command.arg("-F").arg(config);
         }
         command
+            // ssh keeps the first value that it is given for an option.
             .args(flags)
+            // The user's own forwards are not needed, and fail where their ports are taken.
+            .args(["-oClearAllForwardings=yes", "-oExitOnForwardFailure=no"])
             .args(["-T", "-oBatchMode=yes", "-oRemoteCommand=none"])
             .arg(format!("-oConnectTimeout={}", seconds.max(10)))
             // So that ssh ends by itself if both its launcher and its host are gone.
@@ -93,23 +122,18 @@ impl Ssh {
     pub fn unreachable(&self, words: &str) -> Trouble {
         let config = self.config.as_ref();
         let config = config.map(|config| format!("-F {} ", config.display()));
-        Trouble::new(
-            format!("ssh cannot reach host {}: {words}", self.host.name()),
+        let remedy = if was_turned_away(words) {
+            "its sshd, or its jump host's, keeps dropping new logins: raise MaxStartups there, \
+             or check that it has not banned this machine"
+                .to_owned()
+        } else {
             format!(
                 "make `ssh {}{} true` work without a prompt: accept the host's key, and load yours into ssh-agent",
                 config.unwrap_or_default(),
                 self.host.destination
-            ),
-        )
-    }
-}
-
-/// The end of what ssh printed, which is where it gives its reason.
-pub fn last_words(stderr: &str, status: ExitStatus) -> String {
-    let lines = stderr.lines().map(str::trim);
-    let lines: Vec<_> = lines.filter(|line| !line.is_empty()).collect();
-    match &lines[lines.len().saturating_sub(2)..] {
-        [] => status.to_string(),
-        last => last.join(" "),
+            )
+        };
+        let cause = format!("ssh cannot reach host {}: {words}", self.host.name());
+        Trouble::new(cause, remedy)
     }
 }

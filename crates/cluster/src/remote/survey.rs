@@ -42,8 +42,11 @@ impl Survey {
             format!("host {} cannot run a shell script", ssh.host.name()),
             "use a Linux host, and an account that has a shell",
         );
-        let child = ssh.start(&[], SCRIPT, &PROGRAMS)?;
-        let output = ssh.finish(child, LOGIN_PATIENCE, failure).await?;
+        let survey = || async {
+            let child = ssh.start(&[], SCRIPT, &PROGRAMS)?;
+            ssh.finish(child, LOGIN_PATIENCE, failure.clone()).await
+        };
+        let output = ssh.log_in(survey).await?;
         Ok(Self::parse(&output))
     }
 

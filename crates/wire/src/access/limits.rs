@@ -4,6 +4,8 @@ use tailcast_proto::FetchRequest;
 use tailcast_proto::content_server::Content;
 use tonic::{Request, Response, Status};
 
+use crate::ChunkStream;
+
 /// Bytes in a message to any service but Control. Real ones take a few hundred.
 pub const REQUEST_BYTES: usize = 64 << 10;
 /// Bytes in a message to Control. Results come in batches far below this.
@@ -14,6 +16,9 @@ pub const ANSWER_BYTES: usize = 4 << 20;
 pub const HEADER_BYTES: u32 = 16 << 10;
 /// Calls at once on one connection: twice the pacer's window, so that no operation waits here.
 pub const STREAMS: u32 = 1 << 17;
+/// Calls on one connection that are cancelled before the server has begun them. A caller may
+/// cancel all that it has under way.
+pub(crate) const CANCELS: usize = STREAMS as usize;
 /// 1 TiB, the largest that a scenario may have.
 pub const OBJECT_BYTES: u64 = 1 << 40;
 
@@ -22,7 +27,7 @@ pub(crate) struct SizeChecked<C>(pub C);
 
 #[tonic::async_trait]
 impl<C: Content> Content for SizeChecked<C> {
-    type FetchStream = C::FetchStream;
+    type FetchStream = ChunkStream;
 
     async fn fetch(
         &self,
@@ -33,6 +38,7 @@ impl<C: Content> Content for SizeChecked<C> {
                 "an object has at least one byte, and at most 1 TiB",
             ));
         }
-        self.0.fetch(request).await
+        let response = self.0.fetch(request).await?;
+        Ok(response.map(|chunks| Box::pin(chunks) as ChunkStream))
     }
 }

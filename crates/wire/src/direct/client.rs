@@ -1,31 +1,27 @@
+//! The caller's side of `Content.Fetch`.
+
 use std::sync::Arc;
 
 use anyhow::Context;
 use bytes::Bytes;
-use h2::client::SendRequest;
 use http::header::{CONTENT_TYPE, TE};
 use http::{HeaderMap, HeaderValue, Method, Request, Uri};
 use tailcast_proto::{Chunk, FetchRequest};
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::sync::Mutex;
 use tonic::{Code, Status};
 
+use super::connection::Redialling;
 use super::framing::frame;
 use super::messages::Messages;
-use super::rationed::Rationed;
-use super::{FETCH_PATH, lost, socket};
-use crate::access::{Credentials, limits};
-use crate::transport::{CONNECTION_WINDOW, FRAME, STREAM_WINDOW, credentials_to_call};
+use super::{FETCH_PATH, lost};
+use crate::Boxed;
+use crate::access::limits;
+use crate::transport::credentials_to_call;
 
-/// Connects on first use and after a break. It closes once it is dropped and its calls have ended.
+/// Makes calls to one server. Its clones share a socket.
 #[derive(Clone)]
-pub struct Connection(Arc<Line>);
-
-struct Line {
-    address: String,
+pub struct Connection {
     uri: Uri,
-    credentials: Option<Credentials>,
-    open: Mutex<Option<SendRequest<Bytes>>>,
+    http2: Arc<Redialling>,
 }
 
 impl Connection {
@@ -36,43 +32,36 @@ impl Connection {
         } else {
             "http"
         };
-        Ok(Self(Arc::new(Line {
+        Ok(Self {
             uri: format!("{scheme}://{address}{FETCH_PATH}")
                 .parse()
                 .with_context(|| format!("`{address}` is not of the form HOST:PORT"))?,
-            address: address.to_owned(),
-            credentials,
-            open: Mutex::new(None),
-        })))
+            http2: Redialling::new(address, credentials),
+        })
     }
 
-    pub async fn connect(&self) -> anyhow::Result<SendRequest<Bytes>> {
-        let mut open = self.0.open.lock().await;
-        if let Some(sender) = open.clone()
-            && let Ok(sender) = sender.ready().await
-        {
-            return Ok(sender);
-        }
-        // Boxed, as a handshake's state would otherwise be part of every transfer's.
-        let sender = Box::pin(self.0.dial())
-            .await
-            .with_context(|| format!("cannot reach {}", self.0.address))?;
-        Ok(open.insert(sender).clone())
+    pub async fn connect(&self) -> anyhow::Result<()> {
+        self.http2.connect().await
     }
 
-    pub async fn fetch(&self, message: FetchRequest) -> Result<Reply, Status> {
-        let connected = self.connect().await;
-        let mut sender = connected.map_err(|error| lost(format!("{error:#}")))?;
-        let mut request = Request::new(());
-        *request.method_mut() = Method::POST;
-        *request.uri_mut() = self.0.uri.clone();
-        let headers = request.headers_mut();
-        headers.insert(CONTENT_TYPE, super::CONTENT_TYPE);
-        headers.insert(TE, HeaderValue::from_static("trailers"));
-        let (response, mut body) = sender.send_request(request, false).map_err(lost)?;
-        body.send_data(frame(&message), true).map_err(lost)?;
+    pub fn fetch(&self, message: FetchRequest) -> Boxed<'_, Result<Reply, Status>> {
+        Box::pin(self.call(frame(&message)))
+    }
 
-        let (head, body) = response.await.map_err(lost)?.into_parts();
+    async fn call(&self, message: Bytes) -> Result<Reply, Status> {
+        let head = || {
+            let mut request = Request::new(());
+            *request.method_mut() = Method::POST;
+            *request.uri_mut() = self.uri.clone();
+            let headers = request.headers_mut();
+            headers.insert(CONTENT_TYPE, super::CONTENT_TYPE);
+            headers.insert(TE, HeaderValue::from_static("trailers"));
+            request
+        };
+        let response = self.http2.call(head, message).await;
+        let response = response.map_err(|error| lost(format!("{error:#}")))?;
+
+        let (head, body) = response.into_parts();
         // An answer with no message carries its status in its headers.
         if body.is_end_stream() {
             check_status(&head.headers)?;
@@ -80,33 +69,6 @@ impl Connection {
         }
         Ok(Reply(Some(Messages::new(body, limits::ANSWER_BYTES))))
     }
-}
-
-impl Line {
-    async fn dial(&self) -> anyhow::Result<SendRequest<Bytes>> {
-        let address = tokio::net::lookup_host(&self.address).await?.next();
-        let socket = socket::connect(address.context("the name has no address")?).await?;
-        Ok(match &self.credentials {
-            Some(credentials) => shake_hands(credentials.secure_call(socket).await?).await?,
-            None => shake_hands(socket).await?,
-        })
-    }
-}
-
-async fn shake_hands(
-    socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-) -> Result<SendRequest<Bytes>, h2::Error> {
-    let (sender, connection) = h2::client::Builder::new()
-        .initial_window_size(STREAM_WINDOW)
-        .initial_connection_window_size(CONNECTION_WINDOW)
-        .max_frame_size(FRAME)
-        .max_header_list_size(limits::HEADER_BYTES)
-        .enable_push(false)
-        .handshake(Rationed::new(socket))
-        .await?;
-    // Its failure shows in its calls.
-    tokio::spawn(connection);
-    Ok(sender)
 }
 
 /// `None` once it has ended well.

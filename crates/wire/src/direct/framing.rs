@@ -9,6 +9,8 @@ use prost::encoding::{WireType, encode_key, encode_varint, encoded_len_varint};
 use tailcast_proto::Chunk;
 use tonic::Status;
 
+use super::grpc_rules::compression_refused;
+
 /// A flag for compression, and the length.
 const PREFIX: usize = 5;
 const DATA_FIELD: u32 = 1;
@@ -149,7 +151,7 @@ impl Deframer {
         };
         let length = u32::from_be_bytes([a, b, c, d]) as usize;
         if compressed != 0 {
-            Err(Status::unimplemented("messages may not be compressed"))
+            Err(compression_refused())
         } else if length > self.limit {
             Err(Status::out_of_range(format!(
                 "a message of {length} bytes is over the limit of {}",

@@ -5,16 +5,20 @@
 //! checked where the socket left it.
 
 mod client;
+mod connection;
 mod framing;
+pub(crate) mod grpc_rules;
+mod liveness;
 mod messages;
 mod other_calls;
 mod rationed;
+mod responder;
 mod server;
 mod socket;
 
 pub(crate) use client::{Connection, Reply};
-pub(crate) use server::serve;
-pub(crate) use socket::prepare_listener;
+pub(crate) use server::spawn_server;
+pub(crate) use socket::{prepare_listener, socket_for};
 
 const FETCH_PATH: &str = "/tailcast.v1.Content/Fetch";
 const CONTENT_TYPE: http::HeaderValue = http::HeaderValue::from_static("application/grpc");

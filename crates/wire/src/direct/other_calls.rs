@@ -1,9 +1,6 @@
 //! Hands probes, health checks and reflection to tonic.
 
-use std::future::poll_fn;
-
 use h2::RecvStream;
-use h2::server::SendResponse;
 use http::{Request, Response};
 use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
@@ -16,7 +13,7 @@ use tonic::service::Routes;
 
 use super::framing::Batch;
 use super::messages::next_frame;
-use super::server::room_in;
+use super::responder::Responder;
 use crate::access::{discovery, limits};
 use crate::probe::Prober;
 
@@ -28,7 +25,7 @@ impl OtherCalls {
     pub async fn answer(
         &self,
         request: Request<RecvStream>,
-        mut answer: SendResponse<Batch>,
+        responder: &mut Responder,
     ) -> anyhow::Result<()> {
         let routes = self.0.get_or_try_init(|| {
             let probe = ProbeServer::new(Prober).max_decoding_message_size(limits::REQUEST_BYTES);
@@ -45,25 +42,22 @@ impl OtherCalls {
         let mut routes = routes.await?.clone();
         let (head, mut body) = routes.call(request).await?.into_parts();
         let is_empty = http_body::Body::is_end_stream(&body);
-        let mut stream = answer.send_response(Response::from_parts(head, ()), is_empty)?;
+        responder.send_head(Response::from_parts(head, ()), is_empty)?;
         if is_empty {
             return Ok(());
         }
         loop {
-            let frame = tokio::select! {
-                frame = body.frame() => frame.transpose()?,
-                _ = poll_fn(|context| stream.poll_reset(context)) => return Ok(()),
-            };
+            let frame = responder.unless_cancelled(body.frame()).await?;
             let mut batch = Batch::default();
-            match frame.map(Frame::into_data) {
+            match frame.transpose()?.map(Frame::into_data) {
                 Some(Ok(data)) => batch.push(data),
                 Some(Err(frame)) => {
-                    return Ok(stream.send_trailers(frame.into_trailers().unwrap_or_default())?);
+                    return Ok(responder.send_trailers(frame.into_trailers().unwrap_or_default())?);
                 }
-                None => return Ok(stream.send_data(batch, true)?),
+                None => return Ok(responder.send(batch, true)?),
             }
-            stream.send_data(batch, false)?;
-            room_in(&mut stream).await?;
+            responder.send(batch, false)?;
+            responder.room().await?;
         }
     }
 }
