@@ -1,6 +1,6 @@
 //! Credentials, strangers and limits.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -19,7 +19,9 @@ use tonic::Code;
 use tonic::codegen::{Service, http, tokio_stream};
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 
-use crate::harness::{Case, Finished, Started, column};
+use crate::compatibility::RELEASED;
+use crate::harness::{Case, Finished, Started, column, in_repository};
+use crate::roles::{IdleRun, plain};
 
 const BUNDLE: &str = "run.pem";
 const STANDARD_CALLS: [&str; 3] = [
@@ -38,55 +40,6 @@ fn start_with(mut command: Command, variable: &str, value: &str) -> Started {
     command.env(variable, value).spawn().unwrap().into()
 }
 
-/// A run that has served one request and waits ten minutes for the next.
-struct IdleRun {
-    controller: String,
-    origin: String,
-    surrogate: String,
-    _roles: [Started; 4],
-}
-
-impl IdleRun {
-    fn case() -> Case {
-        Case::three_sites("0,rita,a\n600,rita,a\n")
-    }
-
-    /// With no credentials if `bundle` is empty.
-    fn start(case: &Case, bundle: &str) -> Self {
-        let start = |program, args: &str| {
-            start_with(
-                case.command(program, args),
-                CREDENTIALS_FILE_VARIABLE,
-                bundle,
-            )
-        };
-        let announced = |role: &mut Started| {
-            let mut log = BufReader::new(role.child().stderr.as_mut().unwrap()).lines();
-            let rest =
-                log.find_map(|line| Some(line.unwrap().split_once("address=")?.1.to_owned()));
-            let rest = rest.unwrap();
-            rest.split(' ').next().unwrap().trim_matches('"').to_owned()
-        };
-        let mut conductor = start(
-            "tailcast-controller",
-            &format!(
-                "scenario.toml --set replay.pace=realtime --out run{bundle}.d --listen 127.0.0.1:0"
-            ),
-        );
-        let controller = announced(&mut conductor);
-        let attach = format!("--controller {controller}");
-        let mut origin = start("tailcast-origin", &attach);
-        let mut surrogates = start("tailcast-surrogate", &format!("{attach} --count 3"));
-        let clients = start("tailcast-client-gen", &attach);
-        Self {
-            controller,
-            origin: announced(&mut origin),
-            surrogate: announced(&mut surrogates),
-            _roles: [conductor, origin, surrogates, clients],
-        }
-    }
-}
-
 /// Whether the method's own code answers a call, however it likes the call's empty body.
 async fn reaches(endpoint: &Endpoint, method: &str) -> bool {
     let Ok(mut channel) = endpoint.connect().await else {
@@ -99,10 +52,6 @@ async fn reaches(endpoint: &Endpoint, method: &str) -> bool {
     ready.is_ok()
         && (channel.call(request).await)
             .is_ok_and(|answer| answer.headers().get("grpc-status") != Some(&unimplemented))
-}
-
-fn plain(address: &str) -> Endpoint {
-    Endpoint::from_shared(format!("http://{address}")).unwrap()
 }
 
 #[tokio::test]
@@ -276,8 +225,8 @@ fn bad_credentials_are_named_and_not_shown() {
 fn the_python_example_fetches_an_object_with_and_without_credentials() {
     let case = IdleRun::case();
     make_credentials(&case);
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let fetch = |address: &str, bundle: &str| {
+    let fetch = |root: &str, address: &str, bundle: &str| {
+        let root = in_repository(root);
         Command::new("python3")
             .arg(root.join("examples/fetch/fetch.py"))
             .args([address, "0", "131072"])
@@ -289,11 +238,13 @@ fn the_python_example_fetches_an_object_with_and_without_credentials() {
     };
     for (bundle, wrong) in [("", BUNDLE), (BUNDLE, "")] {
         let run = IdleRun::start(&case, bundle);
-        let fetched = fetch(&run.origin, bundle);
-        let errors = String::from_utf8_lossy(&fetched.stderr);
-        let expected = payload::make(ObjectId(0), 0..131_072);
-        assert!(fetched.stdout == expected, "{errors}");
-        let refused = fetch(&run.origin, wrong);
+        for root in [RELEASED, "."] {
+            let fetched = fetch(root, &run.origin, bundle);
+            let errors = String::from_utf8_lossy(&fetched.stderr);
+            let expected = payload::make(ObjectId(0), 0..131_072);
+            assert!(fetched.stdout == expected, "{errors}");
+        }
+        let refused = fetch(".", &run.origin, wrong);
         assert!(String::from_utf8_lossy(&refused.stderr).contains("UNAVAILABLE"));
     }
 }

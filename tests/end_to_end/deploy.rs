@@ -1,16 +1,14 @@
 //! The folders that `tailcast deploy` writes. `.ci/containers` runs them.
 
 use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::Command;
 
 use tailcast_wire::access::Credentials;
 
-use crate::harness::Case;
+use crate::harness::{Case, in_repository};
 
 const REQUESTS: &str = "0,rita,a\n1,rita,a\n2,luis,a\n";
-
-fn text(case: &Case, name: &str) -> String {
-    std::fs::read_to_string(case.path(name)).unwrap()
-}
 
 #[test]
 fn the_inputs_give_the_same_results_once_moved_away_from_the_originals() {
@@ -25,7 +23,8 @@ fn the_inputs_give_the_same_results_once_moved_away_from_the_originals() {
         "rtt.csv",
         "from,to,rtt_ms\nOslo,Rome,31\nOslo,Lima,170\nRome,Lima,190\n",
     );
-    let scenario = text(&case, "scenario.toml")
+    let scenario = case
+        .read("scenario.toml")
         .replace("\"requests.csv\"", &format!("'r/{name}'"))
         .replace("\"users.csv\"", &format!("'u/{name}'"));
     case.write("scenario.toml", &scenario);
@@ -37,7 +36,7 @@ fn the_inputs_give_the_same_results_once_moved_away_from_the_originals() {
         ))
         .expect_status(0);
     }
-    assert!(!text(&case, "deploy/compose.yaml").contains("HOME"));
+    assert!(!case.read("deploy/compose.yaml").contains("HOME"));
     std::fs::rename(case.path("deploy/inputs"), case.path("moved")).unwrap();
     for original in [
         &format!("r/{name}"),
@@ -64,7 +63,7 @@ fn each_deployment_has_private_credentials_of_its_own_and_every_share() {
         [("compose", "compose.yaml"), ("kubernetes", "run.yaml")].map(|(engine, file)| {
             case.tailcast(&format!("deploy {engine} scenario.toml --out {engine}"))
                 .expect_status(0);
-            let yaml = text(&case, &format!("{engine}/{file}"));
+            let yaml = case.read(&format!("{engine}/{file}"));
             for flag in [
                 "--origin",
                 "--surrogates=0",
@@ -83,7 +82,7 @@ fn each_deployment_has_private_credentials_of_its_own_and_every_share() {
             let name = format!("{engine}/credentials.pem");
             let permissions = case.path(&name).metadata().unwrap().permissions();
             assert_eq!(permissions.mode() & 0o777, 0o600);
-            text(&case, &name)
+            case.read(&name)
         });
     assert!(bundles.iter().all(|pem| Credentials::parse(pem).is_ok()));
     assert!(bundles[0] != bundles[1]);
@@ -113,4 +112,57 @@ fn what_cannot_run_is_refused_before_anything_is_written() {
     case.tailcast("deploy kubernetes scenario.toml --out .")
         .expect_status(2)
         .expect_message("not an empty folder");
+}
+
+/// Keeps the pod's volume in `pod/`, and cuts short each file copied to the folder named by `$CUT`.
+const KUBECTL: &str = r#"#!/bin/sh
+case "$1" in
+  cp) from=${2#tailcast-files:/data/} to=${3#tailcast-files:/data/}
+      if [ "$2" = "$from" ]; then to=../pod/$to; else from=../pod/$from; fi
+      cp -R "$from" "$to"
+      [ "${to##*/}" != "$CUT" ] || truncate -s -2 "$to/requests.csv" ;;
+  exec) while [ "$1" != -- ]; do shift; done; shift; cd ../pod && exec "$@" ;;
+  create) [ "$2" != -k ] || cp -R ../out/runs/pull ../pod/results ;;
+  delete) rm -rf ../pod ;;
+esac
+"#;
+
+#[test]
+fn the_kubernetes_steps_neither_run_nor_delete_after_a_copy_that_was_cut_short() {
+    let documented = std::fs::read_to_string(in_repository("docs/containers.md")).unwrap();
+    for (cut, ran, deleted) in [
+        ("nothing", true, true),
+        ("inputs", false, false),
+        ("results", true, false),
+    ] {
+        let case = Case::three_sites(REQUESTS);
+        case.tailcast("simulate scenario.toml --out out")
+            .expect_status(0);
+        let said = case
+            .tailcast("deploy kubernetes scenario.toml --out run")
+            .stderr;
+        let steps =
+            Vec::from_iter(said.lines().filter_map(|line| line.strip_prefix("  "))).join("\n");
+        assert!(documented.contains(&steps), "{steps}");
+
+        case.write_script("bin/kubectl", KUBECTL);
+        std::fs::create_dir(case.path("pod")).unwrap();
+        // As on a cluster, the copy makes this folder.
+        std::fs::remove_dir(case.path("run/results")).unwrap();
+        let programs = Path::new(env!("CARGO_BIN_EXE_tailcast")).parent().unwrap();
+        let path = format!(
+            "{}:{}:/usr/bin:/bin",
+            case.path("bin").display(),
+            programs.display()
+        );
+        // As when they are pasted into a terminal, a failure does not end them.
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &steps]).current_dir(case.path("run"));
+        let output = shell.env("PATH", path).env("CUT", cut).output().unwrap();
+        let found = (
+            case.path("run/results").exists(),
+            !case.path("pod").exists(),
+        );
+        assert_eq!(found, (ran, deleted), "{cut}: {output:?}");
+    }
 }

@@ -61,7 +61,10 @@ fn a_frozen_process_shows_in_every_request_due_meanwhile() {
         for (nth, wait) in waits[first..first + 17].iter().enumerate() {
             assert!(*wait > 890.0 - 50.0 * nth as f64, "{waits:?}");
         }
-        assert_eq!(case.summary("pull")["failed"], 0);
+        let summary = case.summary("pull");
+        assert_eq!(summary["failed"], 0);
+        // 160 responses and two pulls: a frozen server is not sent its calls a second time.
+        assert_eq!(summary["payload_sent"], 162 * 131_072);
     }
 }
 

@@ -1,4 +1,6 @@
 use std::collections::HashMap;
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -10,8 +12,10 @@ use tempfile::TempDir;
 
 pub type Row = HashMap<String, String>;
 
-/// The margin on any one measured time: a shared machine can stand still for this long.
-pub const STALL_MS: f64 = 400.0;
+/// The most overhead of any request in its best run.
+const ON_TIME_MS: f64 = 1.5;
+/// How often a run is made before a late request counts as a fault of the programs.
+pub const MOST_RUNS: usize = 8;
 
 const THREE_SITES: &str =
     "site,lat,lon,servers\nOslo,59.9,10.8,1\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n";
@@ -62,6 +66,12 @@ impl Case {
         std::fs::write(self.path(name), text).unwrap();
     }
 
+    pub fn write_script(&self, name: &str, text: &str) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        self.write(name, text);
+        std::fs::set_permissions(self.path(name), Permissions::from_mode(0o755)).unwrap();
+    }
+
     /// One of the five programs. Arguments are separated by spaces.
     pub fn command(&self, program: &str, args: &str) -> Command {
         let mut command =
@@ -88,6 +98,42 @@ impl Case {
     pub fn run(&self, args: &str) -> Finished {
         self.tailcast(&format!("run scenario.toml --out out {args}"))
             .expect_status(0)
+    }
+
+    /// As [`Case::run`], for a case worked out by hand: its run of this name must go as planned,
+    /// and each request must take the time that its links allow.
+    #[track_caller]
+    pub fn run_on_time(&self, name: &str, args: &str) -> Vec<Row> {
+        assert_on_time(|| {
+            self.run(&format!("--overwrite {args}"));
+            assert_eq!(self.summary(name)["fidelity"]["unforeseen"], 0);
+            overheads(&self.requests(name))
+        });
+        self.requests(name)
+    }
+
+    /// The requests of a case worked out by hand, under the command `simulate` or `run`.
+    #[track_caller]
+    pub fn rows_in(&self, mode: &str, name: &str, args: &str) -> Vec<Row> {
+        if mode == "run" {
+            return self.run_on_time(name, args);
+        }
+        self.tailcast(&format!(
+            "{mode} scenario.toml --out out --overwrite {args}"
+        ))
+        .expect_status(0);
+        self.requests(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Copies in what a folder of the repository holds.
+    pub fn copy_in(&self, folder: &str) {
+        let mut copy = Command::new("cp");
+        copy.arg("-R").arg(in_repository(folder).join("."));
+        assert!(copy.arg(self.folder.path()).status().unwrap().success());
     }
 
     pub fn table(&self, name: &str) -> Vec<Row> {
@@ -211,6 +257,42 @@ pub fn column<'a>(rows: &'a [Row], name: &str) -> Vec<&'a str> {
 
 pub fn number(row: &Row, name: &str) -> f64 {
     row[name].parse().unwrap()
+}
+
+pub fn in_repository(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Of the requests that completed, in milliseconds.
+pub fn overheads(rows: &[Row]) -> Vec<f64> {
+    let completed = rows.iter().filter(|row| row["outcome"] != "failed");
+    let overhead = |row| number(row, "response_ms") - number(row, "modelled_ms");
+    completed.map(overhead).collect()
+}
+
+/// Calls `run`, which gives how late each of its measurements was, until each has been on time
+/// once. A stall delays some of them in some runs; a fault delays the same ones in every run.
+#[track_caller]
+pub fn assert_on_time(mut run: impl FnMut() -> Vec<f64>) {
+    let mut least: Vec<f64> = Vec::new();
+    for _ in 0..MOST_RUNS {
+        let late = run();
+        assert!(late.iter().all(|&ms| ms > -0.002), "too early: {late:?}");
+        least.resize(late.len(), f64::INFINITY);
+        for (least, late) in least.iter_mut().zip(late) {
+            *least = least.min(late);
+        }
+        if least.iter().all(|&ms| ms <= ON_TIME_MS) {
+            return;
+        }
+    }
+    panic!("late in all of {MOST_RUNS} runs, by at least these ms: {least:?}");
 }
 
 /// A request every 50 ms from each of Oslo and Rome.

@@ -1,9 +1,8 @@
 //! Runs across several machines. Here they are loopback addresses behind a stand-in for ssh;
 //! `.ci/hosts` uses the real one.
 
-use std::fs::Permissions;
 use std::net::TcpListener;
-use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -31,15 +30,9 @@ name = "west"
 "#;
 const REALTIME: &str = "--set replay.pace=realtime";
 
-fn write_script(case: &Case, name: &str, text: &str) {
-    std::fs::create_dir_all(case.path(name).parent().unwrap()).unwrap();
-    case.write(name, text);
-    std::fs::set_permissions(case.path(name), Permissions::from_mode(0o755)).unwrap();
-}
-
 fn three_hosts(requests: &str) -> Case {
     let case = Case::three_sites(requests);
-    write_script(&case, "bin/ssh", SSH);
+    case.write_script("bin/ssh", SSH);
     for (nth, name) in (2..).zip(["north", "south", "west"]) {
         std::fs::create_dir_all(case.path(&format!("homes/{name}"))).unwrap();
         case.write(&format!("homes/{name}/address"), &format!("127.0.0.{nth}"));
@@ -138,14 +131,14 @@ fn the_preflight_names_what_is_wrong_and_replaces_no_result() {
     refuse(&ports, 1, "host west cannot listen on 127.0.0.4");
 
     let origin = "homes/west/.cache/tailcast/tailcast-origin";
-    write_script(&case, origin, "#!/bin/sh\necho tailcast-origin 0.0.1");
+    case.write_script(origin, "#!/bin/sh\necho tailcast-origin 0.0.1");
     refuse("copy = false", 1, "tailcast-origin is version 0.0.1");
-    write_script(&case, origin, "#!/bin/sh\necho GLIBC_9 not found >&2");
+    case.write_script(origin, "#!/bin/sh\necho GLIBC_9 not found >&2");
     refuse("copy = false", 1, "does not run (GLIBC_9 not found)");
 
-    write_script(&case, "homes/west/bin/uname", "#!/bin/sh\necho Linux vax");
+    case.write_script("homes/west/bin/uname", "#!/bin/sh\necho Linux vax");
     refuse("", 1, "host west is Linux vax, and the programs here");
-    write_script(&case, "homes/west/bin/uname", "#!/bin/sh\necho Plan9 vax");
+    case.write_script("homes/west/bin/uname", "#!/bin/sh\necho Plan9 vax");
     refuse("", 1, "host west runs Plan9");
 }
 
@@ -267,4 +260,50 @@ fn a_supervisor_that_cannot_take_part_says_why() {
     host("--origin --surrogates 3")
         .expect_status(1)
         .expect_message("the scenario has 3 surrogates");
+}
+
+/// A jump host that counts the logins under way, and drops every other one of each host's.
+const BUSY_JUMP_HOST: &str = r#"#!/bin/sh
+turn_away() { echo "kex_exchange_identification: Connection closed by remote host" >&2; exit 255; }
+host=$(while [ "$1" != -- ]; do shift; done; echo "$2")
+mkdir "logins/$$"
+sleep 0.05
+ls logins | wc -l >>logins-at-once
+rmdir "logins/$$"
+mkdir "homes/$host/dropped" 2>/dev/null && turn_away
+rmdir "homes/$host/dropped"
+exec bin/direct "$@"
+"#;
+
+#[test]
+fn logins_through_a_busy_jump_host_are_few_at_once_and_tried_again() {
+    let case = three_hosts("0,u,a\n");
+    case.write_script("bin/direct", SSH);
+    case.write_script("bin/ssh", BUSY_JUMP_HOST);
+    let programs = Path::new(env!("CARGO_BIN_EXE_tailcast")).parent().unwrap();
+    let mut hosts = format!("copy = false\nfolder = '{}'\n", programs.display());
+    let mut sites = "site,lat,lon,servers\n".to_owned();
+    for nth in 1..=8 {
+        std::fs::create_dir(case.path(&format!("homes/h{nth}"))).unwrap();
+        case.write(&format!("homes/h{nth}/address"), &format!("127.0.0.{nth}"));
+        hosts += &format!("[[host]]\nname = 'h{nth}'\n");
+        sites += &format!("s{nth},0,{nth},1\n");
+    }
+    std::fs::create_dir(case.path("logins")).unwrap();
+    case.write("hosts.toml", &hosts);
+    case.write("sites.csv", &sites);
+    case.write("users.csv", "user,zone\nu,s1\n");
+    start(&case, "").finish().expect_status(0);
+    let at_once = case.read("logins-at-once");
+    let at_once = Vec::from_iter(
+        at_once
+            .lines()
+            .map(|line| line.trim().parse::<u32>().unwrap()),
+    );
+    // Each host's survey, preflight and run take two attempts.
+    assert_eq!(at_once.len(), 8 * 3 * 2);
+    assert!(
+        (2..=5).contains(at_once.iter().max().unwrap()),
+        "{at_once:?}"
+    );
 }

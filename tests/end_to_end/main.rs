@@ -1,18 +1,21 @@
-//! Runs the real programs over loopback. Modelled times are checked exactly, and measured ones
-//! with generous margins.
+//! Runs the real programs over loopback. Modelled times are checked exactly. Measured ones are
+//! checked by medians, or by the best of a few runs, as a stall can only add time.
 
 mod access;
+mod accuracy;
 mod by_hand;
 mod command_line;
 mod compatibility;
 mod deploy;
 mod faults;
+mod grpc;
 mod harness;
 mod hosts;
+mod middleboxes;
 mod paces;
 mod policies;
-mod public_data;
 mod report;
+mod roles;
 mod scripted_faults;
 mod sweeps;
 mod timing;

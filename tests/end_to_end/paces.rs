@@ -3,6 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::accuracy::assert_close;
 use crate::harness::{Case, column};
 
 #[test]
@@ -19,19 +20,12 @@ fn fast_and_realtime_agree_on_a_busy_trace_whose_caches_evict() {
     let (fast, realtime) = (case.summary("fast"), case.summary("realtime"));
     assert!(fast["evictions"].as_u64().unwrap() > 100);
     assert_eq!(fast["evictions"], realtime["evictions"]);
-    let figure = |pointer| {
-        [&fast, &realtime].map(|summary| summary.pointer(pointer).unwrap().as_f64().unwrap())
-    };
-    let ([fast_hits, realtime_hits], [fast_mean, realtime_mean]) =
-        (figure("/hit_ratio"), figure("/response_ms/mean"));
+    let [fast_hits, realtime_hits] = [fast, realtime].map(|run| run["hit_ratio"].as_f64().unwrap());
     assert!(
         (fast_hits - realtime_hits).abs() < 0.02,
         "{fast_hits} against {realtime_hits}"
     );
-    assert!(
-        (fast_mean / realtime_mean - 1.0).abs() < 0.15,
-        "{fast_mean} against {realtime_mean}"
-    );
+    assert_close(&case.requests("fast"), &case.requests("realtime"));
 }
 
 #[test]

@@ -5,7 +5,8 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Case, Row, STALL_MS, Started, column, number};
+use crate::compatibility::RELEASED;
+use crate::harness::{Case, Row, Started, assert_on_time, column, in_repository, number};
 
 /// Oslo and Rome are an hour ahead of UTC, and Lima five behind.
 fn social_case(requests: &str, follows: &str, more_users: &str) -> Case {
@@ -39,10 +40,8 @@ fn expect(case: &Case, policy: &str, keys: &str, outcomes: &str, check: impl Fn(
         .map(|key| format!(" --set {key}"))
         .collect();
     for mode in ["simulate", "run"] {
-        let common = "scenario.toml --out out --overwrite --set workload.follows=follows.csv";
-        case.tailcast(&format!("{mode} {common} --set policy.name={policy}{sets}"))
-            .expect_status(0);
-        let (rows, summary) = (case.requests(policy), case.summary(policy));
+        let args = format!("--set workload.follows=follows.csv --set policy.name={policy}{sets}");
+        let (rows, summary) = (case.rows_in(mode, policy, &args), case.summary(policy));
         assert_eq!(
             column(&rows, "outcome").join(" "),
             outcomes,
@@ -66,21 +65,9 @@ fn copies(count: u64) -> impl Fn(&[Row], &Value) {
 }
 
 #[track_caller]
-fn assert_times(rows: &[Row], name: &str, ideal: &[f64]) {
-    for (row, ideal) in rows.iter().zip(ideal) {
-        let margin = if row["mode"] == "simulated" {
-            0.001
-        } else {
-            STALL_MS
-        };
-        if name == "response_ms" {
-            assert_eq!(number(row, "modelled_ms"), *ideal, "{row:?}");
-        }
-        assert!(
-            (-0.001..margin).contains(&(number(row, name) - ideal)),
-            "{ideal}: {row:?}"
-        );
-    }
+fn assert_modelled(rows: &[Row], ideal: &[f64]) {
+    let modelled = rows.iter().map(|row| number(row, "modelled_ms"));
+    assert_eq!(Vec::from_iter(modelled), ideal);
 }
 
 #[test]
@@ -177,8 +164,7 @@ fn an_upload_is_served_from_its_site_and_counts_in_that_sites_traffic() {
             column(rows, "source"),
             ["Rome-1", "Rome-1", "Lima-1", "Lima-1"]
         );
-        assert_times(rows, "response_ms", &[130.0, 160.0, 230.0, 260.0]);
-        assert_times(rows, "buffering_ms", &[45.0, 75.0, 60.0, 90.0]);
+        assert_modelled(rows, &[130.0, 160.0, 230.0, 260.0]);
         let figures = |class: &str| {
             ["penalties", "p95_up_bytes"]
                 .map(|name| summary["by_popularity"][class][name].as_u64().unwrap())
@@ -191,6 +177,20 @@ fn an_upload_is_served_from_its_site_and_counts_in_that_sites_traffic() {
         assert_eq!(summary["by_popularity"]["all"]["sites"][2], lima);
         assert_eq!(summary["bytes"]["from_origin"], 0);
     });
+    for mode in ["simulate", "run"] {
+        assert_on_time(|| {
+            let rows = case.rows_in(
+                mode,
+                "pull",
+                &format!("--set {}", keys.replace(' ', " --set ")),
+            );
+            let late = |(row, ideal)| number(row, "buffering_ms") - ideal;
+            rows.iter()
+                .zip([45.0, 75.0, 60.0, 90.0])
+                .map(late)
+                .collect()
+        });
+    }
     expect(&case, "push", keys, "hit hit hit hit", copies(4));
 }
 
@@ -358,11 +358,9 @@ fn a_reserved_share_is_enforced_and_lent_when_unused() {
             "miss hit hit miss hit hit",
             |rows, _| {
                 for (row, ideal) in rows[4..].iter().zip([first_ends, 800.0]) {
-                    assert!(
-                        (number(row, "modelled_ms") - ideal).abs() < 100.0
-                            && number(row, "response_ms") >= number(row, "modelled_ms"),
-                        "{ideal}: {row:?}"
-                    );
+                    // A turn is up to three chunks of 5 ms, and either may take the first.
+                    let error = number(row, "modelled_ms") - ideal;
+                    assert!(error.abs() <= 20.0, "{ideal}: {row:?}");
                 }
             },
         );
@@ -386,11 +384,7 @@ fn peers_serve_friends_first_over_their_own_uplinks() {
                 ["origin", "olga", "olga", "Oslo-1", "origin", "olga", "rita"]
             );
             // 100 ms at 20 Mbit/s, after one round trip within a group or three between sites.
-            assert_times(
-                rows,
-                "response_ms",
-                &[80.0, 190.0, 130.0, 80.0, 80.0, 130.0, 190.0],
-            );
+            assert_modelled(rows, &[80.0, 190.0, 130.0, 80.0, 80.0, 130.0, 190.0]);
             let sources = &summary["sources"];
             assert_eq!(sources["peers_by_social_hops"], json!([2, 2, 0]));
             assert_eq!(
@@ -450,28 +444,47 @@ fn the_python_example_copies_to_a_group_with_ten_followers() {
         &follows,
         &each(|n| format!("r{n},Rome")),
     );
-    let mut python = Command::new("python3");
-    python
-        .args(["-B", "examples/policy/followers.py", "127.0.0.1:0"])
-        .env("PYTHONPATH", "proto");
-    let mut policy = Started::from(
+    let start = |root: &str, address: &str| {
+        let mut python = Command::new("python3");
+        python.args(["-B", "examples/policy/followers.py", address]);
         python
-            .current_dir(env!("CARGO_MANIFEST_DIR"))
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap(),
-    );
-    let port = BufReader::new(policy.child().stdout.take().unwrap())
-        .lines()
-        .next()
-        .unwrap()
-        .unwrap();
-    let address = format!("policy.address=127.0.0.1:{port}");
-    expect(&case, "external", &address, "miss hit miss", copies(1));
+            .env("PYTHONPATH", "proto")
+            .current_dir(in_repository(root));
+        let piped = python.stdout(Stdio::piped()).stderr(Stdio::piped());
+        Started::from(piped.spawn().unwrap())
+    };
+    for root in [RELEASED, "."] {
+        let mut policy = start(root, "127.0.0.1:0");
+        let mut said = BufReader::new(policy.child().stdout.take().unwrap()).lines();
+        let address = format!("127.0.0.1:{}", said.next().unwrap().unwrap());
+        let key = format!("policy.address={address}");
+        expect(&case, "external", &key, "miss hit miss", |_, summary| {
+            assert_eq!(summary["copies"], 1);
+            assert!(!summary["warnings"].to_string().contains("servers listen"));
+        });
+        let external = format!("scenario.toml --set policy.name=external --set {key}");
 
-    drop(policy);
-    let args = format!("--out dead --set policy.name=external --set {address}");
-    case.tailcast(&format!("run scenario.toml {args}"))
-        .expect_status(1)
-        .expect_message("cannot be reached");
+        // The released example shares its port, which only tailcast can notice.
+        let mut second = start(root, &address);
+        if root == RELEASED {
+            BufReader::new(second.child().stdout.take().unwrap())
+                .lines()
+                .next();
+            case.tailcast(&format!("simulate {external} --out twice"))
+                .expect_status(0);
+            assert!(
+                case.read("twice/report.html")
+                    .contains("2 servers listen at")
+            );
+        } else {
+            second
+                .finish()
+                .expect_status(1)
+                .expect_message("cannot listen on");
+            drop(policy);
+            case.tailcast(&format!("run {external} --out dead"))
+                .expect_status(1)
+                .expect_message("cannot be reached");
+        }
+    }
 }

@@ -25,14 +25,10 @@ fn report_with_markup(command: &str) -> Case {
     case
 }
 
-fn read(case: &Case, name: &str) -> String {
-    std::fs::read_to_string(case.path(name)).unwrap()
-}
-
 #[test]
 fn the_report_opens_with_the_answer_and_saves_every_figure() {
     let case = report_with_markup("simulate");
-    let page = read(&case, "out/report.html");
+    let page = case.read("out/report.html");
     // Three misses of 70 ms, against a hit of 40 ms and two misses that share the origin's link.
     let mean = case.summary("push")["response_ms"]["mean"]
         .as_f64()
@@ -73,18 +69,67 @@ fn a_new_report_leaves_none_of_the_old_figures_and_all_of_the_users() {
 }
 
 #[test]
-fn an_unsound_run_is_marked_and_never_the_answer() {
+fn an_unsound_run_is_marked_and_never_ranked() {
     let case = report_with_markup("simulate");
     let mut summary = case.summary("push");
     summary["fidelity"]["verdict"] = "overloaded".into();
     case.write("out/runs/push/summary.json", &summary.to_string());
     case.tailcast("report out").expect_status(0);
-    let page = read(&case, "out/report.html");
+    let page = case.read("out/report.html");
     assert!(
         page.contains("pull has a simulated mean wait of 70.00 ms")
-            && page.contains("left out of the answer: 1 of 2")
+            && page.contains("left out of the ranking: 1 of 2")
     );
-    assert!(read(&case, "out/figures/response-cdf.svg").contains("[overloaded] push"));
+    assert!(
+        case.read("out/figures/response-cdf.svg")
+            .contains("[overloaded] push")
+    );
+}
+
+#[test]
+fn an_overloaded_run_is_compared_with_the_most_that_overhead_can_explain() {
+    let case = report_with_markup("run");
+    // Each run's verdict, mean response, mean overhead and simulated mean.
+    for (pull, push, words) in [
+        (
+            ("overloaded", 53.25, 1.25, 52.0),
+            ("trusted", 49.25, 0.25, 49.0),
+            "push waits 4.00 ms less than pull, of which overhead can explain at most 1.25 ms (pull is overloaded)",
+        ),
+        (
+            ("trusted", 52.25, 0.25, 52.0),
+            ("overloaded", 54.0, 5.0, 49.0),
+            "push waits 1.75 ms more than pull, but overhead, of up to 5.00 ms, could explain all of that (push is",
+        ),
+        // Bookings that strayed from the simulator's count too, at both ends.
+        (
+            ("overloaded", 54.0, 0.5, 52.0),
+            ("overloaded", 48.0, 0.5, 49.0),
+            "6.00 ms less than pull, of which overhead can explain at most 3.00 ms (both are overloaded). It changes the hit ratio by +33.3 points",
+        ),
+        (
+            ("incomplete", 54.0, 0.5, 52.0),
+            ("overloaded", 48.0, 0.5, 49.0),
+            "",
+        ),
+    ] {
+        for (name, (verdict, mean, overhead, simulated)) in [("pull", pull), ("push", push)] {
+            let mut summary = case.summary(name);
+            summary["fidelity"]["verdict"] = verdict.into();
+            summary["response_ms"]["mean"] = mean.into();
+            summary["fidelity"]["overhead_ms"]["mean"] = overhead.into();
+            summary["twin"]["response_ms"]["mean"] = simulated.into();
+            case.write(
+                &format!("out/runs/{name}/summary.json"),
+                &summary.to_string(),
+            );
+        }
+        let printed = case.tailcast("report out").expect_status(0).stdout;
+        for text in [printed, case.read("out/report.html")] {
+            assert!(text.contains(words), "no `{words}`");
+            assert_eq!(text.contains("push waits"), !words.is_empty());
+        }
+    }
 }
 
 /// Added to the page, it tells what the browser made of it.
@@ -111,7 +156,8 @@ fn a_browser_shows_names_as_text_and_clips_no_label() {
         .expect_status(0);
     for (folder, width) in [("out", 1280), ("out", 500), ("many", 1280)] {
         // Without the page's own guard, so that it is the escaping that is tested.
-        let page = read(&case, &format!("{folder}/report.html"))
+        let page = case
+            .read(&format!("{folder}/report.html"))
             .replace("Content-Security-Policy", "none");
         case.write("probed.html", &(page + PROBE));
         let output = Command::new("chromium")
@@ -164,7 +210,7 @@ fn joined_runs_say_how_they_differ_and_other_inputs_are_no_repeats() {
         printed.contains("push_size-1 B against pull_size-unlimited (cache.size = unlimited)"),
         "{printed}"
     );
-    let page = read(&case, "sizes/report.html");
+    let page = case.read("sizes/report.html");
     assert!(
         page.split("<table")
             .next()

@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use crate::harness::{Case, Row, STALL_MS, column, number};
+use crate::harness::{Case, Row, column};
 
 const FLAGS: &str = "--set network.rtt=30ms --set workload.object_size=1250000";
 
@@ -24,8 +24,7 @@ fn assert_rows(case: &Case, flags: &str, expected: &[(&str, &str, f64)]) -> Vec<
         "simulate scenario.toml --out twin {FLAGS} {flags}"
     ))
     .expect_status(0);
-    case.run(&format!("{FLAGS} {flags}"));
-    let real = case.requests("pull");
+    let real = case.run_on_time("pull", &format!("{FLAGS} {flags}"));
     for rows in [&case.table("twin/runs/pull/requests.csv"), &real] {
         let found: Vec<_> = rows
             .iter()
@@ -40,10 +39,6 @@ fn assert_rows(case: &Case, flags: &str, expected: &[(&str, &str, f64)]) -> Vec<
         assert_eq!(found, expected, "{}", rows[0]["mode"]);
     }
     for row in real.iter().filter(|row| row["outcome"] != "failed") {
-        assert!(
-            (0.0..STALL_MS).contains(&(number(row, "response_ms") - number(row, "modelled_ms"))),
-            "{row:?}"
-        );
         assert_eq!(row["bytes"], "1250000");
     }
     let (summary, twin) = (
@@ -215,7 +210,7 @@ script = [
     assert_ne!(summary["fidelity"]["verdict"], "incomplete", "{summary}");
     assert!(summary["failed"].as_u64() > Some(0) && summary["failed_over"].as_u64() > Some(0));
     assert!(
-        gap("/availability") < 0.002 && gap("/hit_ratio") < 0.01 && gap("/response_ms/mean") < 0.2,
+        gap("/availability") < 0.002 && gap("/hit_ratio") < 0.01 && gap("/response_ms/p50") < 0.05,
         "{summary}"
     );
 }

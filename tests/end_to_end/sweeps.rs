@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::process::Signal;
 
+use crate::accuracy::assert_close;
 use crate::harness::{Case, column, number, wait_until};
 
 const SMALL: &str = "[workload.synthetic]\nusers = 500\nobjects = 100\nrequests = 1000\n[network]\nsites = 'tailgate'\n";
@@ -76,9 +77,9 @@ fn a_real_run_agrees_with_the_twin_in_its_summary() {
     assert_eq!(real["twin_response_ms_mean"], twin["response_ms_mean"]);
     assert!(number(twin, "evictions") > 100.0 && real["evictions"] == twin["evictions"]);
     assert!((number(real, "hit_ratio") - number(twin, "hit_ratio")).abs() < 0.005);
-    assert!(
-        (number(real, "response_ms_mean") / number(twin, "response_ms_mean") - 1.0).abs() < 0.15
-    );
+    let simulated = case.table("twin/runs/popular-items/requests.csv");
+    assert_close(&case.requests("popular-items"), &simulated);
+    assert_eq!(case.summary("popular-items")["fidelity"]["unforeseen"], 0);
 }
 
 #[test]

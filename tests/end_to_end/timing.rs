@@ -2,29 +2,16 @@
 
 use serde_json::json;
 
-use crate::harness::{Case, Row, STALL_MS, column, number};
+use crate::harness::{Case, column, number};
 
 /// 100 ms of a link's time, and 30 ms between any two hosts.
 const ROUND_FIGURES: &str = "--set workload.object_size=1250000 --set network.rtt=30ms";
-
-fn assert_measured_follows_modelled(rows: &[Row]) {
-    for row in rows {
-        let overhead = number(row, "response_ms") - number(row, "modelled_ms");
-        assert!((0.0..STALL_MS).contains(&overhead), "{row:?}");
-    }
-    assert!(
-        rows.iter()
-            .any(|row| row["response_ms"] != row["modelled_ms"]),
-        "a clock never reads the model exactly"
-    );
-}
 
 #[test]
 fn a_miss_adds_one_round_trip_and_four_hits_share_the_link() {
     for pace in ["fast", "realtime"] {
         let case = Case::three_sites(&format!("0,rita,a\n0.5,rita,a\n{}", "1,rita,a\n".repeat(4)));
-        case.run(&format!("{ROUND_FIGURES} --set replay.pace={pace}"));
-        let rows = case.requests("pull");
+        let rows = case.run_on_time("pull", &format!("{ROUND_FIGURES} --set replay.pace={pace}"));
         assert_eq!(
             column(&rows, "outcome"),
             ["miss", "hit", "hit", "hit", "hit", "hit"]
@@ -40,14 +27,13 @@ fn a_miss_adds_one_round_trip_and_four_hits_share_the_link() {
             together[0] > 330.0,
             "they queued, and did not share: {together:?}"
         );
-        assert_measured_follows_modelled(&rows);
     }
 }
 
 #[test]
 fn the_origins_link_is_shared_between_surrogates() {
     let case = Case::three_sites("0,rita,a\n0,luis,b\n");
-    case.run(ROUND_FIGURES);
+    case.run_on_time("pull", ROUND_FIGURES);
     let last = case
         .requests("pull")
         .iter()
@@ -68,9 +54,10 @@ fn a_groups_link_is_shared_between_its_surrogates() {
         "sites.csv",
         "site,lat,lon,servers\nOslo,59.9,10.8,8\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n",
     );
-    case.run(&format!(
-        "{ROUND_FIGURES} --set replay.surrogates_per_process=4"
-    ));
+    case.run_on_time(
+        "pull",
+        &format!("{ROUND_FIGURES} --set replay.surrogates_per_process=4"),
+    );
     let hits = &case.requests("pull")[6..];
     assert!(
         hits.iter()
@@ -87,9 +74,10 @@ fn a_groups_link_is_shared_between_its_surrogates() {
 fn misses_merge_and_pull_from_the_closest_holder() {
     for store in ["memory", "regenerate"] {
         let case = Case::three_sites("0,luis,a\n0.05,luis,a\n100,rita,a\n200,olga,a\n300,olga,a\n");
-        case.run(&format!(
-            "--set workload.object_size=1250000 --set cache.store={store}"
-        ));
+        case.run_on_time(
+            "pull",
+            &format!("--set workload.object_size=1250000 --set cache.store={store}"),
+        );
         let rows = case.requests("pull");
         assert_eq!(
             column(&rows, "outcome"),
@@ -124,14 +112,14 @@ fn misses_merge_and_pull_from_the_closest_holder() {
 #[test]
 fn redirection_to_the_origin_ignores_holders() {
     let case = Case::three_sites("0,luis,a\n100,rita,a\n200,olga,a\n");
-    case.run("--set network.redirection=origin");
+    case.run_on_time("pull", "--set network.redirection=origin");
     assert_eq!(column(&case.requests("pull"), "source"), ["origin"; 3]);
 }
 
 #[test]
 fn a_copy_helps_only_once_it_has_arrived() {
     let case = Case::three_sites("0,olga,a\n0.1,rita,a\n0.9,rita,a\n");
-    case.run(&format!("{ROUND_FIGURES} --set policy.name=push"));
+    case.run_on_time("push", &format!("{ROUND_FIGURES} --set policy.name=push"));
     assert_eq!(
         column(&case.requests("push"), "outcome"),
         ["miss", "joined", "hit"]
@@ -152,7 +140,10 @@ fn a_full_cache_evicts_and_an_object_larger_than_it_is_served() {
         "objects.csv",
         "object,size\na,1000\nb,1000\nc,1\nbig,2001\n",
     );
-    case.run("--set workload.objects=objects.csv --set cache.size=2000");
+    case.run_on_time(
+        "pull",
+        "--set workload.objects=objects.csv --set cache.size=2000",
+    );
     let outcomes = ["miss", "miss", "miss", "miss", "hit", "miss", "hit", "miss"];
     assert_eq!(column(&case.requests("pull"), "outcome"), outcomes);
     let summary = case.summary("pull");
@@ -163,7 +154,10 @@ fn a_full_cache_evicts_and_an_object_larger_than_it_is_served() {
 #[test]
 fn a_cache_that_keeps_nothing_has_no_hits() {
     let case = Case::three_sites("0,rita,a\n0.044,rita,a\n");
-    case.run("--set workload.object_size=125000 --set network.rtt=30ms --set cache.size=0");
+    case.run_on_time(
+        "pull",
+        "--set workload.object_size=125000 --set network.rtt=30ms --set cache.size=0",
+    );
     assert_eq!(case.summary("pull")["hits"], 0);
 }
 
@@ -176,20 +170,13 @@ fn the_slowest_link_on_the_way_sets_the_time_in_both_modes() {
         case.write("scenario.toml", &(scenario + slow_rome));
         let rates =
             "--set network.origin_bandwidth=50Mbit/s --set network.group_bandwidth=80Mbit/s";
-        case.tailcast(&format!(
-            "{mode} scenario.toml --out out {ROUND_FIGURES} {rates}"
-        ))
-        .expect_status(0);
-        let rows = case.requests("pull");
+        let rows = case.rows_in(mode, "pull", &format!("{ROUND_FIGURES} {rates}"));
         // 10 Mbit take 400 ms at Rome, 200 ms from the origin, and 125 ms into a group.
         assert_eq!(
             column(&rows, "modelled_ms"),
             ["460.000", "430.000", "260.000", "155.000"],
             "{mode}"
         );
-        if mode == "run" {
-            assert_measured_follows_modelled(&rows);
-        }
     }
 }
 
@@ -199,16 +186,36 @@ fn a_topology_picks_the_holder_by_hops_and_prices_bytes_by_them() {
         let case = Case::three_sites("0,rita,a\n10,luis,a\n20,olga,a\n");
         case.write("map.txt", "Oslo x 1\nx Rome 1\nOslo Lima 20\n");
         let topology = "--set network.rtt=topology --set network.topology=map.txt";
-        case.tailcast(&format!(
-            "{mode} scenario.toml --out out --set workload.object_size=125000 {topology}"
-        ))
-        .expect_status(0);
-        let rows = case.requests("pull");
+        let rows = case.rows_in(
+            mode,
+            "pull",
+            &format!("--set workload.object_size=125000 {topology}"),
+        );
         assert_eq!(column(&rows, "source"), ["origin", "Rome-1", "Lima-1"]);
         assert_eq!(column(&rows, "modelled_ms"), ["14.500", "54.500", "50.500"]);
         assert_eq!(
             case.summary("pull")["byte_hops"]["pulled"],
             (2 + 3 + 1) * 125_000
         );
+    }
+}
+
+#[test]
+fn bob_and_his_friends_get_the_outcomes_worked_out_by_hand() {
+    let case = Case::empty();
+    case.copy_in("tests/cases/bob");
+    let expected = case.table("expected.csv");
+    for policy in ["pull", "push", "social-prefetcher", "popular-items"] {
+        for mode in ["simulate", "run"] {
+            let rows = case.rows_in(mode, policy, &format!("--set policy.name={policy}"));
+            assert_eq!(
+                column(&rows, "outcome"),
+                column(&expected, policy),
+                "{mode} {policy}"
+            );
+            for name in ["time", "user", "object"] {
+                assert_eq!(column(&rows, name), column(&expected, name));
+            }
+        }
     }
 }
