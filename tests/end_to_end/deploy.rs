@@ -120,7 +120,7 @@ case "$1" in
   cp) from=${2#tailcast-files:/data/} to=${3#tailcast-files:/data/}
       if [ "$2" = "$from" ]; then to=../pod/$to; else from=../pod/$from; fi
       cp -R "$from" "$to"
-      [ "${to##*/}" != "$CUT" ] || truncate -s -2 "$to/requests.csv" ;;
+      [ "${to##*/}" != "$CUT" ] || find "$to" -name requests.csv -exec truncate -s -2 {} + ;;
   exec) while [ "$1" != -- ]; do shift; done; shift; cd ../pod && exec "$@" ;;
   create) [ "$2" != -k ] || cp -R ../out/runs/pull ../pod/results ;;
   delete) rm -rf ../pod ;;

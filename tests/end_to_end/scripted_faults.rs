@@ -3,6 +3,7 @@
 
 use std::collections::HashSet;
 
+use crate::accuracy::assert_close;
 use crate::harness::{Case, Row, column};
 
 const FLAGS: &str = "--set network.rtt=30ms --set workload.object_size=1250000";
@@ -210,9 +211,17 @@ script = [
     assert_ne!(summary["fidelity"]["verdict"], "incomplete", "{summary}");
     assert!(summary["failed"].as_u64() > Some(0) && summary["failed_over"].as_u64() > Some(0));
     assert!(
-        gap("/availability") < 0.002 && gap("/hit_ratio") < 0.01 && gap("/response_ms/p50") < 0.05,
+        gap("/availability") < 0.002 && gap("/hit_ratio") < 0.01,
         "{summary}"
     );
+    // Request by request: the median of all waits lies on the edge between hits and misses.
+    let measured = case.requests("social-prefetcher");
+    let simulated = case.rows_in("simulate", "social-prefetcher", "");
+    let pairs = measured.into_iter().zip(simulated);
+    let (measured, simulated): (Vec<_>, Vec<_>) = pairs
+        .filter(|(one, other)| one["outcome"] != "failed" && other["outcome"] != "failed")
+        .unzip();
+    assert_close(&measured, &simulated);
 }
 
 #[test]
