@@ -4,8 +4,8 @@
 set -euo pipefail
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
-cargo build --release --locked --quiet
-tailcast=${CARGO_TARGET_DIR:-target}/release/tailcast
+cargo build --profile dist --locked --quiet
+tailcast=${CARGO_TARGET_DIR:-target}/dist/tailcast
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 

@@ -11,11 +11,11 @@ use tailcast_testbed::{Earlier, Shard, Sweep};
 #[derive(Args)]
 pub struct ScenarioArgs {
     /// A scenario file, or the name of a built-in one such as quickstart
-    scenario: PathBuf,
+    pub scenario: PathBuf,
 
     /// Override a key, as in --set cache.size=5%
     #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
+    pub set: Vec<String>,
 }
 
 impl ScenarioArgs {

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use tailcast_access as access;
 use tailcast_deploy::{Engine, Image};
-use tailcast_wire::access;
 
 use crate::arguments::ScenarioArgs;
 

@@ -4,9 +4,8 @@ use std::path::Path;
 
 use anyhow::Context;
 use tailcast_model::InputError;
-use tailcast_scenario::{Scenario, WorkloadSettings};
+use tailcast_scenario::Scenario;
 
-const TABLES: [&str; 4] = ["requests.csv", "follows.csv", "users.csv", "objects.csv"];
 const SCENARIO: &str = "scenario.toml";
 
 /// Writes the workload's tables, and a scenario that reads them back.
@@ -18,28 +17,27 @@ pub fn write(scenario: &Scenario, folder: &Path) -> anyhow::Result<()> {
         )
         .into());
     }
-    if let Some(file) = TABLES
+    // Relative paths let the folder be moved or published.
+    let workload = tailcast_workload::exported_tables(Path::new(""));
+    let tables = [
+        &workload.requests,
+        &workload.follows,
+        &workload.users,
+        &workload.objects,
+    ];
+    let files = tables
         .into_iter()
-        .chain([SCENARIO])
-        .find(|file| folder.join(file).exists())
-    {
+        .filter_map(|table| table.as_deref())
+        .chain([Path::new(SCENARIO)]);
+    if let Some(file) = files.into_iter().find(|file| folder.join(file).exists()) {
         return Err(InputError::new(
-            format!("it already holds {file}"),
+            format!("it already holds {}", file.display()),
             "give --out a new folder",
         )
         .in_file(folder)
         .into());
     }
     let world = tailcast_workload::load(scenario)?;
-    // Relative paths let the folder be moved or published.
-    let [requests, follows, users, objects] = TABLES.map(|file| Some(file.into()));
-    let workload = WorkloadSettings {
-        requests,
-        follows,
-        users,
-        objects,
-        ..WorkloadSettings::default()
-    };
     let preface = format!(
         "# A synthetic workload, from seed {}. Add a [vary] table to compare runs.\n",
         scenario.seed

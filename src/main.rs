@@ -6,13 +6,14 @@ mod generate;
 mod rank;
 
 use std::io::Write;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use tailcast_cluster::remote::{self, HostsFile};
 use tailcast_report::Mode;
-use tailcast_testbed::Sweep;
+use tailcast_testbed::{Serve, Sweep};
 
 use crate::arguments::{ScenarioArgs, SweepArgs};
 
@@ -46,6 +47,28 @@ enum Command {
     Simulate {
         #[command(flatten)]
         sweep: SweepArgs,
+    },
+    /// Serve real files over HTTP through the CDN, until Ctrl-C
+    #[command(mut_group("objects", |group| group.required(true)))]
+    Serve {
+        #[command(flatten)]
+        scenario: ScenarioArgs,
+
+        #[command(flatten)]
+        content: tailcast_store::ContentArgs,
+
+        /// Address of the gateway. Off loopback, posts and purges need the token in TAILCAST_TOKEN,
+        /// or one that is printed
+        #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:8080")]
+        listen: SocketAddr,
+
+        /// Folder for the results and the recorded workload [default: results/SCENARIO-DATE-TIME]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+
+        /// Run the surrogates on the machines that this file lists, over ssh
+        #[arg(long, value_name = "FILE")]
+        hosts: Option<PathBuf>,
     },
     /// Make the tables and report.html again, for one result folder or for several together
     Report {
@@ -90,8 +113,8 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    tailcast_wire::process::abort_on_panic();
-    tailcast_wire::process::exit_code(execute(Cli::parse().command))
+    tailcast_process::abort_on_panic();
+    tailcast_process::exit_code(execute(Cli::parse().command))
 }
 
 fn execute(command: Command) -> anyhow::Result<()> {
@@ -107,6 +130,20 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Simulate { sweep } => {
             tailcast_testbed::run(&sweep.into_sweep(Mode::Simulated, false)?)
         }
+        Command::Serve {
+            scenario,
+            content,
+            listen,
+            out,
+            hosts,
+        } => tailcast_testbed::serve(&Serve {
+            scenario: scenario.scenario,
+            set: scenario.set,
+            content,
+            listen,
+            out,
+            hosts: hosts.as_deref().map(HostsFile::read).transpose()?,
+        }),
         Command::Report { folders, out } => tailcast_testbed::report(&folders, out.as_deref()),
         Command::Rank { scenario } => rank::print(&scenario.one_workload()?),
         Command::Check { scenario, vary } => {

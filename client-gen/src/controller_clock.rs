@@ -1,7 +1,6 @@
 use std::time::Instant;
 
-use tailcast_model::Nanos;
-use tailcast_wire::{duration, nanos};
+use tailcast_model::{Nanos, duration, nanos};
 
 /// Two hosts' clocks are taken to differ in rate by at most one part in this many.
 const DRIFT: Nanos = 10_000;

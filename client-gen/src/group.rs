@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tailcast_model::{Alone, Host, Nanos, ObjectId, Served};
+use tailcast_model::{Nanos, Served, nanos};
+use tailcast_process::Reporter;
 use tailcast_proto::{Actor, Order, OrderResult};
-use tailcast_wire::{
-    Ask, Failure, Fetch, OperationClock, Peers, PreciseTimer, Reporter, Retriever, nanos,
-};
+use tailcast_transport::ConnectionPool;
+use tailcast_wire::{Failure, OperationClock, PreciseTimer, Retriever};
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -16,7 +16,7 @@ const MAILBOX: usize = 256;
 
 /// What the groups of one process have in common.
 pub struct Shared {
-    pub peers: Arc<Peers>,
+    pub pool: Arc<ConnectionPool>,
     pub deadline: Nanos,
     pub timer: PreciseTimer,
     pub reporter: Reporter,
@@ -33,7 +33,7 @@ impl GroupHandle {
     pub fn start(actor: Actor, shared: Arc<Shared>) -> Self {
         let (orders, mut mailbox) = mpsc::channel(MAILBOX);
         let group = Arc::new(Group {
-            retriever: Retriever::for_group(&actor, shared.peers.clone(), shared.deadline),
+            retriever: Retriever::for_group(&actor, shared.pool.clone(), shared.deadline),
             name: actor.name,
             shared,
         });
@@ -94,37 +94,10 @@ impl Group {
     ) -> Result<(), Failure> {
         let shared = &self.shared;
         let clock = OperationClock::reading_at(stopwatch, order.start);
-        let fetch = Fetch {
-            object: ObjectId(order.object),
-            size: order.size,
-            chunk: shared.chunk,
-            ask: order.peer.map_or(
-                if order.uploaded {
-                    Ask::Upload
-                } else {
-                    Ask::Cache
-                },
-                Ask::Peer,
-            ),
-            weight: order.weight,
-            clock,
-            start: order.start,
-            asked_at: order.start,
-            one_way: order.one_way,
-            horizon: order.horizon,
-            timeout: shared.timeout,
-        };
-        let server = Host::from_number(order.surrogate);
+        let start = order.start;
         let mut download = self
             .retriever
-            .retrieve(server, fetch, order.visit.take(), &order.fallbacks)
-            .alone(Alone {
-                on_uplinks: order.alone_on_uplinks,
-                on_downlinks: order.alone_on_downlinks,
-            });
-        if order.bypass {
-            download.bypass();
-        }
+            .request(order, clock, shared.chunk, shared.timeout);
         loop {
             let received = download.next().await?;
             result.bytes += received.data.len() as u64;
@@ -146,7 +119,7 @@ impl Group {
                     .sleep_until(clock.instant_of(received.span.last))
                     .await;
                 result.measured = nanos(stopwatch.elapsed());
-                result.modelled = received.span.last - order.start;
+                result.modelled = received.span.last - start;
                 result.served = bypassed.or(received.served);
                 return Ok(());
             }

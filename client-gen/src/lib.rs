@@ -9,11 +9,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use rustc_hash::FxHashMap;
-use tailcast_model::Host;
+use tailcast_model::{Host, duration};
+use tailcast_process::{Attachment, Session};
 use tailcast_proto::Clients;
 use tailcast_proto::hello::Role;
-use tailcast_wire::transport::{Listening, serve_content};
-use tailcast_wire::{Attachment, Peers, PreciseTimer, Session, duration};
+use tailcast_transport::{ConnectionPool, Listening, serve_content};
+use tailcast_wire::PreciseTimer;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -59,7 +60,7 @@ pub struct Args {
 /// The whole program.
 pub fn main() -> std::process::ExitCode {
     let args = <Args as clap::Parser>::parse();
-    tailcast_wire::process::run_role(args.attachment.parent, run(args))
+    tailcast_process::run_role(args.attachment.parent, run(args))
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -80,10 +81,10 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
             uplinks: Default::default(),
         },
     );
-    let peers = Arc::new(Peers::from_setup(&mut setup, usize::MAX));
-    session.keep_informed(peers.clone());
+    let pool = Arc::new(ConnectionPool::from_setup(&mut setup, usize::MAX));
+    session.keep_informed(pool.clone());
     let shared = Arc::new(Shared {
-        peers,
+        pool,
         deadline: setup.deadline,
         timer: PreciseTimer::start().context("cannot create a timer")?,
         reporter: session.reporter(),
@@ -96,7 +97,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut groups = FxHashMap::default();
     for actor in setup.actors {
         for &host in &actor.served_by {
-            shared.peers.warm(Host::from_number(host)).await?;
+            shared.pool.warm(Host::from_number(host)).await?;
         }
         groups.insert(actor.number, GroupHandle::start(actor, shared.clone()));
     }

@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use tailcast_model::{Host, Outcome, Served};
 use tailcast_proto::FetchRequest;
 use tailcast_proto::content_server::Content;
-use tailcast_wire::{ChunkStream, ShapedLink, respond_from_store};
+use tailcast_transport::ChunkStream;
+use tailcast_wire::{ShapedLink, respond_from_store};
 use tonic::{Request, Response, Status};
 
 pub struct Uploads {

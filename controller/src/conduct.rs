@@ -1,23 +1,18 @@
-//! One run, from listening for its processes to writing its results.
-
-use std::time::Duration;
+//! One replay, from listening for its processes to writing its results.
 
 use tailcast_pacer::Pacer;
-use tailcast_proto::{CacheSetup, Setup};
-use tailcast_report::{Context, Details, Mode, Summary, Twin};
-use tailcast_scenario::{Pace, Scenario};
-use tailcast_sim::Faults;
-use tailcast_wire::process::Interruptions;
-use tailcast_wire::{duration, transport};
+use tailcast_recorder::{DurableRecorder, refuse_earlier_results, start_folder};
+use tailcast_report::{Context, Details, Summary, Twin};
+use tailcast_scenario::Scenario;
+use tailcast_sim::{Faults, Simulator};
 use tailcast_workload::World;
 use tokio::task::spawn_blocking;
 
-use crate::books::{self, Books};
-use crate::members::Members;
+use crate::assemble::Assembly;
+use crate::live::{self, LiveTrace};
 use crate::replay::{Plan, Replay};
-use crate::status::{Announcer, Status};
-use crate::survey::survey;
-use crate::{Args, Review, service, store};
+use crate::status::Status;
+use crate::{Args, Review, store};
 
 pub async fn conduct(
     args: &Args,
@@ -26,115 +21,94 @@ pub async fn conduct(
 ) -> anyhow::Result<(Summary, Details)> {
     let mut review = Review::on_any_machine(scenario, modelled)?;
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
-    review
-        .simulated
-        .context
-        .notes
-        .iter()
-        .for_each(|note| tracing::info!("{note}"));
-    if !args.launched {
-        books::refuse_earlier_results(&args.out)?;
+    for note in &review.simulated.context.notes {
+        tracing::info!("{note}");
     }
+    if !args.launched {
+        refuse_earlier_results(&args.out)?;
+    }
+    let external = live::open_external(scenario, modelled).await?;
+    let live_pace = live::pace(scenario, external.as_ref());
 
-    let mut interruptions = Interruptions::watch()?;
-    let (incoming, address) = transport::listen(args.listen)?;
-    let inbox = service::serve(incoming, duration(scenario.replay.timeout));
-    let mut members = Members::new(modelled, &faults, inbox);
-    let mut announcer = Announcer::new(args.launched);
-    announcer.announce(Status::Listening {
-        address,
+    let mut assembly = Assembly::listen(
+        args,
+        scenario,
+        modelled,
+        &faults,
+        live::is_in_order(live_pace),
+    )?;
+    assembly.announcer.announce(Status::Listening {
+        address: assembly.address,
         store: scenario.cache.store.to_string(),
-        warnings: review.warnings.clone(),
+        warnings: [review.warnings.clone(), live::warnings(live_pace)].concat(),
         operations: review.operations,
     });
-    let assembling = async {
-        let patience = args.wait.map(|seconds| Duration::from_secs(seconds.into()));
-        members.gather(patience).await?;
-        let keep_bytes =
-            store::keeps_bytes(scenario.cache.store, &review.peaks, &members.tenants())?;
-        let store = store::name(keep_bytes).to_owned();
-        announcer.announce(Status::Gathered {
-            store: store.clone(),
-        });
-        let common = common_setup(scenario, modelled, keep_bytes);
-        members.set_up_all(common).await?;
-        anyhow::Ok((store, survey(&mut members, &modelled.network).await?))
+    let keeps_bytes = |tenants: &[store::Tenant]| {
+        Ok(store::keeps_bytes(
+            scenario.cache.store,
+            &review.peaks,
+            tenants,
+        )?)
     };
-    let (store, real) = tokio::select! {
-        assembled = assembling => assembled?,
-        () = interruptions.next() => anyhow::bail!("interrupted before the run began"),
-    };
-
-    let mut world = modelled.clone();
-    let mut warnings = real.lengthen(&mut world.network);
-    if !warnings.is_empty() {
+    let assembled = assembly.gather(modelled, &keeps_bytes).await?;
+    let (world, real) = (&assembled.world, &assembled.real);
+    if assembled.is_lengthened {
         // On a thread of its own, as roles give up on a controller that answers no pings.
         let (scenario, world) = (scenario.clone(), world.clone());
         review = spawn_blocking(move || Review::on_any_machine(&scenario, &world)).await??;
     }
-    warnings.extend(real.too_narrow(&world.network));
-    announcer.announce(Status::Surveyed {
-        warnings: warnings.clone(),
-    });
-    let simulated = review.simulated.context.clone();
-    let context = Context {
-        mode: Mode::Emulated,
-        store: Some(store),
-        twin: Some(Twin::from(&review.simulated)),
-        real_paths: real.described(),
-        notes: [simulated.notes, warnings.clone()].concat(),
-        warnings: [warnings, simulated.warnings].concat(),
-        ..simulated
+    let context_beside = |simulated: &Summary| Context {
+        twin: Some(Twin::from(simulated)),
+        ..assembled.context(simulated.context.clone())
     };
+    let mut context = context_beside(&review.simulated);
+    // What a live external policy will answer is not known yet.
+    context.twin.take_if(|_| external.is_some());
 
     if !args.launched {
-        books::start_folder(&args.out, scenario)?;
+        start_folder(&args.out, scenario)?;
     }
-    let mut books = Books::open(&args.out, scenario, &world)?;
-    books.keep_journal(&context, real.seating.clone())?;
-    let mut simulator = review.simulator(scenario, &world)?;
+    let mut recorder = DurableRecorder::open(&args.out, scenario, world)?;
+    recorder.keep_journal(&context, real.seating.clone())?;
+    let (workload, surrogates) = (&*world.workload, world.network.surrogates.len());
+    let mut simulator = match live_pace {
+        Some(_) => Simulator::adviser(scenario, workload, &world.network)?,
+        None => review.simulator(scenario, world)?,
+    };
     simulator.plan_for_failures();
-    let lead = real.control_delays.values().copied().max().unwrap_or(0);
-    let mut pacer = Pacer::new(
-        simulator,
-        scenario.replay.pace,
-        world.network.surrogates.len(),
-    )
-    .with_lead(lead);
+    let (pacer, live) = match live_pace {
+        Some(pace) => (
+            Pacer::live(simulator, pace, surrogates),
+            Some(LiveTrace::new(scenario, world, &faults, external)?),
+        ),
+        None => (
+            Pacer::new(simulator, scenario.replay.pace, surrogates),
+            None,
+        ),
+    };
+    let mut pacer = pacer.with_lead(real.control_delays.values().copied().max().unwrap_or(0));
     for path in &context.real_paths {
         pacer.fit_to_path(path.bits_per_second as f64);
     }
     let plan = Plan {
         scenario,
-        world: &world,
+        world,
         faults: &faults,
-        control_delays: &real.control_delays,
+        real,
     };
-    let mut ended = Replay::new(plan, pacer, members, books)
-        .run(&mut interruptions, &mut announcer)
+    let mut ended = Replay::new(plan, pacer, live, assembly.members, recorder)
+        .run(&mut assembly.interruptions, &mut assembly.announcer)
         .await;
-    let outcome = ended.books.close(Context {
+    ended.members.dismiss().await;
+    if let Some(script) = ended.script
+        && let Some(twin) =
+            tailcast_twin::simulate_script(scenario, world, Some(script), None, &|| true)?
+    {
+        context = context_beside(&twin.summary);
+    }
+    ended.recorder.close(Context {
         payload_sent: ended.payload_sent,
         wall_s: Some(ended.wall.as_secs_f64()),
         ..context
-    });
-    ended.members.dismiss().await;
-    outcome
-}
-
-fn common_setup(scenario: &Scenario, world: &World, keep_bytes: bool) -> Setup {
-    let figures = tailcast_sim::Setup::new(scenario, &world.workload, &world.network);
-    Setup {
-        chunk: figures.chunk,
-        timeout: scenario.replay.timeout,
-        deadline: scenario.faults.deadline,
-        cache: Some(CacheSetup::new(figures.cache, keep_bytes)),
-        peer_bits_per_second: if scenario.peers.cache_objects > 0 {
-            scenario.peers.bandwidth
-        } else {
-            0
-        },
-        open_loop: scenario.replay.pace == Pace::Realtime,
-        ..Setup::default()
-    }
+    })
 }

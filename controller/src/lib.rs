@@ -1,15 +1,15 @@
 //! The controller: directory, policy and pacing.
 
-mod books;
+mod assemble;
 mod conduct;
 mod hypervisor;
-mod journal;
+mod live;
 mod members;
 mod orders;
 mod real_network;
 mod replay;
 mod review;
-mod salvage;
+mod serve;
 mod service;
 mod status;
 mod store;
@@ -19,21 +19,21 @@ mod trouble;
 
 use std::io::Read;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context as _;
 use tailcast_model::{Host, InputError, SurrogateId};
+use tailcast_process::Parent;
 use tailcast_report::{Label, RunResult, Verdict, side_by_side};
-use tailcast_scenario::{Run, Scenario};
+use tailcast_scenario::{Requests, Run, Scenario};
 use tailcast_sim::Faults;
-use tailcast_wire::process::Parent;
 use tailcast_workload::World;
 
-pub use crate::books::start_folder;
 use crate::conduct::conduct;
 pub use crate::review::Review;
-pub use crate::salvage::salvage;
+pub use crate::serve::ServeOptions;
 pub use crate::status::Status;
+pub use tailcast_recorder::{salvage, start_folder};
 
 /// The controller of a tailcast run: it applies the policy, paces the trace and writes the results.
 ///
@@ -76,6 +76,10 @@ pub struct Args {
     #[arg(long, hide = true)]
     launched: bool,
 
+    /// With --launched: serve HTTP, as this JSON says, in place of replaying a trace
+    #[arg(long, hide = true, requires = "launched")]
+    serve: Option<String>,
+
     #[command(flatten)]
     pub parent: Parent,
 }
@@ -97,18 +101,27 @@ pub fn stopped_by_script(
 /// The whole program.
 pub fn main() -> std::process::ExitCode {
     let args = <Args as clap::Parser>::parse();
-    tailcast_wire::process::run_role(args.parent, run(args))
+    tailcast_process::run_role(args.parent, run(args))
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
-    let Run { name, scenario, .. } = only_run(&args)?;
+    let requests = args
+        .serve
+        .as_ref()
+        .map_or(Requests::Needed, |_| Requests::Optional);
+    let Run { name, scenario, .. } = only_run(&args.scenario, &args.set, requests)?;
     if args.launched {
         let mut encoded = Vec::new();
         std::io::stdin().read_to_end(&mut encoded)?;
         let world =
             postcard::from_bytes(&encoded).context("the launcher sent an unreadable workload")?;
         drop(encoded);
-        return conduct(&args, &scenario, &world).await.map(drop);
+        return match &args.serve {
+            Some(options) => {
+                serve::serve(&args, &serde_json::from_str(options)?, &scenario, &world).await
+            }
+            None => conduct(&args, &scenario, &world).await.map(drop),
+        };
     }
 
     let world = tailcast_workload::load(&scenario)?;
@@ -152,17 +165,18 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn only_run(args: &Args) -> Result<Run, InputError> {
-    let mut runs = tailcast_scenario::open(&args.scenario, &args.set, &[])?;
+/// The scenario's run, after `--set`. It fails if the scenario varies anything.
+pub fn only_run(scenario: &Path, set: &[String], requests: Requests) -> Result<Run, InputError> {
+    let mut runs = tailcast_scenario::open_with(scenario, set, &[], requests)?;
     match runs[0].varied.first() {
         Some((key, value)) if runs.len() > 1 => Err(InputError::new(
             format!(
-                "the scenario has {} runs, and a controller conducts one",
+                "the scenario has {} runs, and this command makes one",
                 runs.len()
             ),
             format!("fix each varied key, as in --set '{key}={value}'"),
         )
-        .in_file(&args.scenario)),
+        .in_file(scenario)),
         _ => Ok(runs.swap_remove(0)),
     }
 }

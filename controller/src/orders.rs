@@ -1,14 +1,36 @@
 //! Puts a released operation into the words of the protocol.
 
-use tailcast_model::{Host, Nanos, Network, Workload};
+use tailcast_model::{Host, Nanos, Network, SurrogateId, Workload};
 use tailcast_pacer::Release;
 use tailcast_proto::{Order, Source, Visit};
 use tailcast_sim::{Purpose, Via};
 
 use crate::members::Members;
 
+/// The servers that an object can be had from, in the order to try. The last is its home.
+#[derive(Clone, Copy)]
+pub struct Sources<'a> {
+    pub hosts: &'a [Host],
+    /// Where it was uploaded.
+    pub upload: Option<SurrogateId>,
+}
+
+impl Sources<'_> {
+    /// Leaves out the dead, but for the object's home, which is asked in any case.
+    pub fn living(self, members: &Members, rtt_to: impl Fn(Host) -> Nanos) -> Vec<Source> {
+        let is_asked = |&host: &&Host| Some(host) == self.hosts.last() || !members.is_dead(*host);
+        let source = |&host: &Host| Source {
+            host: host.number(),
+            one_way: rtt_to(host) / 2,
+            uploaded: self.upload.map(Host::Surrogate) == Some(host),
+        };
+        self.hosts.iter().filter(is_asked).map(source).collect()
+    }
+}
+
 pub fn order_for(
     release: &Release,
+    sources: &[Host],
     workload: &Workload,
     network: &Network,
     members: &Members,
@@ -23,31 +45,19 @@ pub fn order_for(
     } = *release;
     let access = operation.access;
     let surrogate = Host::Surrogate(operation.surrogate);
-    let upload = operation.upload.map(Host::Surrogate);
-    // The last is the object's home, which is asked even if it is dead.
-    let living = || {
-        let home = operation.sources.last();
-        operation
-            .sources
-            .iter()
-            .filter(move |&host| Some(host) == home || !members.is_dead(*host))
-            .copied()
+    let sources = Sources {
+        hosts: sources,
+        upload: operation.upload,
     };
-    let source_at = |host: Host, rtt: Nanos| Source {
-        host: host.number(),
-        one_way: rtt / 2,
-        uploaded: upload == Some(host),
-    };
-    let mut to_pull_from =
-        living().map(|host| source_at(host, network.path(operation.surrogate, host).rtt));
+    let mut to_pull_from = sources
+        .living(members, |host| network.path(operation.surrogate, host).rtt)
+        .into_iter();
     let source = to_pull_from.next().unwrap_or_default();
     let (group, one_way, fallbacks) = match operation.purpose {
         Purpose::Request { group, .. } => (
             group.0,
             operation.one_way_from(group, workload, network),
-            living()
-                .map(|host| source_at(host, network.rtt_to(group, host)))
-                .collect(),
+            sources.living(members, |host| network.rtt_to(group, host)),
         ),
         _ => (0, 0, Vec::new()),
     };
@@ -71,6 +81,7 @@ pub fn order_for(
         group,
         one_way,
         fallbacks,
+        real: None,
         bypass: operation.via.peer().is_none() && members.is_dead(surrogate),
         visit: (operation.via == Via::Cache).then(|| Visit {
             uploaded_to_source: source.uploaded,

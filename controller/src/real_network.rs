@@ -87,6 +87,24 @@ impl RealNetwork {
         grown.into_iter().map(sentence).collect()
     }
 
+    /// The real round trip by which a miss on this machine waits for a live directory.
+    pub fn lookup_delay(&self, machine: &str) -> Nanos {
+        2 * self.control_delays.get(machine).unwrap_or(&0)
+    }
+
+    /// A sentence, where the run has several machines.
+    pub fn cost_of_lookups(&self) -> Option<String> {
+        let longest = self
+            .control_delays
+            .keys()
+            .map(|machine| self.lookup_delay(machine))
+            .max()?;
+        Some(format!(
+            "Each miss asks the controller where to pull from, which adds the real round trip to it, up to {:.1} ms. The simulator's figures leave that out.",
+            to_millis(longest)
+        ))
+    }
+
     /// A sentence for each path that could not carry even one transfer at its modelled rate.
     pub fn too_narrow(&self, network: &Network) -> Vec<String> {
         let fastest = |machine: usize| {

@@ -1,9 +1,9 @@
 use tailcast_model::{InputError, SurrogateId};
+use tailcast_process::MemoryPool;
 use tailcast_report::Summary;
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{PolicyName, Scenario};
 use tailcast_sim::{Script, Simulator};
 use tailcast_twin::Simulated;
-use tailcast_wire::MemoryPool;
 use tailcast_workload::World;
 
 use crate::store::{self, CachePeaks, Tenant};
@@ -12,6 +12,7 @@ use crate::store::{self, CachePeaks, Tenant};
 pub struct Review {
     /// Requests and copies.
     pub operations: u64,
+    /// Pulls and copies from one surrogate to another.
     pub peer_pulls: u64,
     pub keep_bytes: bool,
     /// The most memory that cached payload will take.
@@ -43,7 +44,18 @@ impl Review {
 
     /// As [`Review::of`], before it is known where the surrogates run, and so keeping no bytes.
     pub(crate) fn on_any_machine(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
-        let simulated = tailcast_twin::simulate(scenario, world, None, || true)?;
+        // Under live control, an external policy must hear of no request before it happens.
+        let is_unasked = scenario.replay.is_live() && scenario.policy.name == PolicyName::External;
+        let simulated = match is_unasked {
+            true => tailcast_twin::simulate_script(
+                scenario,
+                world,
+                Some(Script::default()),
+                None,
+                &|| true,
+            )?,
+            false => tailcast_twin::simulate(scenario, world, None, || true)?,
+        };
         let Simulated {
             summary,
             forecast,
@@ -51,16 +63,34 @@ impl Review {
             script,
             ..
         } = simulated.expect("the dry run is never told to stop");
+        let peaks = match is_unasked {
+            true => {
+                let catalogue = world.workload.catalogue_bytes();
+                CachePeaks::each(
+                    summary
+                        .context
+                        .cache_bytes
+                        .unwrap_or(catalogue)
+                        .min(catalogue),
+                    &world.network,
+                )
+            }
+            false => CachePeaks {
+                together: forecast.peak_cached_bytes,
+                by_surrogate: forecast.peak_bytes_by_surrogate,
+            },
+        };
         Ok(Self {
             operations: forecast.operations,
             peer_pulls: forecast.peer_pulls,
             keep_bytes: false,
             bytes_stored: 0,
-            peaks: CachePeaks {
-                together: forecast.peak_cached_bytes,
-                by_surrogate: forecast.peak_bytes_by_surrogate,
+            peaks,
+            warnings: if is_unasked {
+                Vec::from_iter(tailcast_external::shared_port_warning(scenario))
+            } else {
+                warnings
             },
-            warnings,
             simulated: summary,
             script,
         })

@@ -3,11 +3,12 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use tailcast_process::{KNOWS_LIVE_CONTROL, MemoryPool};
 use tailcast_proto::control_server::{Control, ControlServer, SERVICE_NAME};
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Hello, Report};
-use tailcast_wire::access::limits;
-use tailcast_wire::{MemoryPool, transport};
+use tailcast_transport as transport;
+use tailcast_transport::limits;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
@@ -21,8 +22,15 @@ const OUTBOX: usize = 1 << 17;
 pub type MemberId = usize;
 pub type Outbox = mpsc::Sender<Result<Command, Status>>;
 
+/// What a process says of itself as it attaches.
+pub struct Applicant {
+    pub hello: Hello,
+    pub memory: Vec<MemoryPool>,
+    pub knows_live_control: bool,
+}
+
 pub enum Mail {
-    Attached(Hello, Vec<MemoryPool>, Outbox),
+    Attached(Applicant, Outbox),
     Reported(Reported),
     Left,
 }
@@ -58,6 +66,7 @@ impl Control for Service {
         request: Request<Streaming<Report>>,
     ) -> Result<Response<Self::AttachStream>, Status> {
         let memory = MemoryPool::received(request.metadata());
+        let knows_live_control = request.metadata().contains_key(KNOWS_LIVE_CONTROL);
         let mut reports = request.into_inner();
         let Some(Report {
             report: Some(Reported::Hello(hello)),
@@ -69,8 +78,18 @@ impl Control for Service {
         let (outbox, commands) = mpsc::channel(OUTBOX);
         let mail = self.mail.clone();
         tokio::spawn(async move {
-            mail.send((id, Mail::Attached(hello, memory, outbox)))
-                .await?;
+            mail.send((
+                id,
+                Mail::Attached(
+                    Applicant {
+                        hello,
+                        memory,
+                        knows_live_control,
+                    },
+                    outbox,
+                ),
+            ))
+            .await?;
             while let Ok(Some(Report {
                 report: Some(report),
             })) = reports.message().await

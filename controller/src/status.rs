@@ -19,6 +19,8 @@ pub enum Status {
     Gathered { store: String },
     /// What the real network between the machines does to the results.
     Surveyed { warnings: Vec<String> },
+    /// The gateway of `tailcast serve` takes requests here.
+    Serving { address: SocketAddr },
     /// Requests and copies that have ended, and the pacer's present limit in transfers a second.
     Progress { operations: u64, rate: u32 },
 }
@@ -49,6 +51,7 @@ impl Announcer {
                 ..
             } => tracing::info!(%address, store, operations, "listening"),
             Status::Gathered { store } => tracing::info!(store, "every role has attached"),
+            Status::Serving { address } => tracing::info!(%address, "serving"),
             Status::Surveyed { warnings } => warnings
                 .iter()
                 .for_each(|warning| tracing::warn!("{warning}")),

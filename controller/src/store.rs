@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use tailcast_model::{InputError, SurrogateId};
+use tailcast_model::{InputError, Network, SurrogateId};
+use tailcast_process::MemoryPool;
 use tailcast_report::format_bytes;
 use tailcast_scenario::Store;
-use tailcast_wire::MemoryPool;
 
 /// Kept bytes pin the larger buffers that they were received into.
 const BYTES_PER_CACHED_BYTE: u64 = 2;
@@ -16,6 +16,17 @@ const AUTO_SHARE: u64 = 4;
 pub struct CachePeaks {
     pub together: u64,
     pub by_surrogate: Vec<u64>,
+}
+
+impl CachePeaks {
+    /// Where every cache may come to hold this much.
+    pub fn each(bytes: u64, network: &Network) -> Self {
+        let surrogates = network.surrogates.len();
+        Self {
+            together: bytes.saturating_mul(surrogates as u64),
+            by_surrogate: vec![bytes; surrogates],
+        }
+    }
 }
 
 /// Surrogates that run in one place, and the memory that they found there.

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use tailcast_model::nanos;
 use tailcast_model::{GroupId, Nanos, Network};
 use tailcast_proto::command::Command;
 use tailcast_proto::report::Report;
 use tailcast_proto::{MeasurePath, Moved, PathMeasured};
 use tailcast_report::Seating;
-use tailcast_wire::nanos;
 
 use crate::members::{Members, News, Side};
 use crate::real_network::RealNetwork;

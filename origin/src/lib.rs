@@ -1,18 +1,21 @@
 //! The origin server, which holds every object.
 
+mod real;
+
 use std::time::Duration;
 
 use anyhow::Context;
-
 use tailcast_model::{Host, ObjectId};
+use tailcast_process::{self as process, Attachment, Session};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
 use tailcast_proto::{FetchRequest, Servers};
-use tailcast_wire::transport::{Listening, accept, serve_content};
-use tailcast_wire::{
-    Attachment, ChunkStream, Session, ShapedLink, check_addressee, process, respond_from_store,
-};
+use tailcast_store::ContentArgs;
+use tailcast_transport::{ChunkStream, Listening, accept, serve_content};
+use tailcast_wire::{ShapedLink, check_addressee, respond_from_store};
 use tonic::{Request, Response, Status};
+
+use crate::real::RealOrigin;
 
 /// The origin server of a tailcast run: it streams any object of the catalogue over its shaped link.
 ///
@@ -29,16 +32,20 @@ pub struct Args {
 
     #[command(flatten)]
     listening: Listening,
+
+    #[command(flatten)]
+    content: ContentArgs,
 }
 
 /// The whole program.
 pub fn main() -> std::process::ExitCode {
     let args = <Args as clap::Parser>::parse();
-    tailcast_wire::process::run_role(args.attachment.parent, run(args))
+    tailcast_process::run_role(args.attachment.parent, run(args))
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     process::yield_to_clients();
+    let store = args.content.open()?;
     let (socket, address) = args.listening.reserve(0)?;
     let role = Role::Servers(Servers {
         first_host: Host::Origin.number(),
@@ -50,14 +57,25 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let incoming = accept(socket)?;
     tracing::info!(address = %incoming.local_addr()?, objects = setup.catalogue.len(), "origin serving");
     let uplink = ShapedLink::of(actor);
-    serve_content(
-        incoming,
-        Origin {
-            catalogue: setup.catalogue,
-            chunk: setup.chunk,
-            uplink,
-        },
-    );
+    let (catalogue, chunk) = (setup.catalogue, setup.chunk);
+    match store {
+        Some(store) => serve_content(
+            incoming,
+            RealOrigin {
+                store,
+                chunk,
+                uplink,
+            },
+        ),
+        None => serve_content(
+            incoming,
+            Origin {
+                catalogue,
+                chunk,
+                uplink,
+            },
+        ),
+    }
     session.ready().await;
 
     anyhow::ensure!(
@@ -68,6 +86,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// Serves a trace's objects, whose bytes are synthetic.
 struct Origin {
     /// Each object's size.
     catalogue: Vec<u64>,

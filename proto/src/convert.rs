@@ -1,8 +1,14 @@
+use std::ops::Range;
+
 use tailcast_cache::{Access, CacheConfig};
+use tailcast_link::Chunks;
 use tailcast_model as model;
 use tailcast_shelf::Ticket;
+use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use crate::{CacheSetup, Outcome, Served, Visit};
+use crate::{
+    CacheSetup, FetchRequest, Head, Header, Order, Outcome, RealObject, Served, Timing, Visit,
+};
 
 impl From<model::Served> for Served {
     fn from(served: model::Served) -> Self {
@@ -46,6 +52,74 @@ impl Served {
                 unplanned: self.unplanned,
             },
         })
+    }
+}
+
+impl FetchRequest {
+    /// The positions of the chunks that it asks for.
+    pub fn wanted(&self, chunks: Chunks) -> Range<usize> {
+        let all = chunks.count();
+        self.first_chunk as usize..self.end_chunk.map_or(all, |end| all.min(end as usize))
+    }
+}
+
+impl Head {
+    /// Of an answer that no cache may keep.
+    pub fn new(status: StatusCode, headers: &HeaderMap) -> Self {
+        let header = |(name, value): (&HeaderName, &HeaderValue)| Header {
+            name: name.as_str().to_owned(),
+            value: value.as_bytes().to_vec().into(),
+        };
+        Self {
+            status: status.as_u16().into(),
+            headers: headers.iter().map(header).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Leaves out any that HTTP does not allow.
+    pub fn header_map(&self) -> HeaderMap {
+        let parse = |header: &Header| {
+            Some((
+                header.name.parse::<HeaderName>().ok()?,
+                HeaderValue::from_bytes(&header.value).ok()?,
+            ))
+        };
+        self.headers.iter().filter_map(parse).collect()
+    }
+}
+
+impl RealObject {
+    /// The origin's words when it no longer has this version. Surrogates pass them on.
+    pub const CHANGED: &str = "the object has changed at the origin";
+
+    /// Whether that is why a transfer failed.
+    pub fn has_changed(failure: &str) -> bool {
+        failure.contains(Self::CHANGED)
+    }
+}
+
+impl Timing {
+    pub fn alone(&self) -> model::Alone {
+        model::Alone {
+            on_uplinks: self.alone_on_uplinks,
+            on_downlinks: self.alone_on_downlinks,
+        }
+    }
+}
+
+impl Order {
+    /// Of the order as it reaches its host, whose clock then reads `clock`.
+    pub fn timing(&self, clock: model::Nanos) -> Timing {
+        Timing {
+            start: self.start,
+            clock,
+            arrival: self.start,
+            horizon: self.horizon,
+            cut_at: None,
+            alone_on_uplinks: self.alone_on_uplinks,
+            alone_on_downlinks: self.alone_on_downlinks,
+        }
     }
 }
 

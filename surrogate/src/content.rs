@@ -5,12 +5,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tailcast_link::{Chunks, Span};
 use tailcast_model::{Detour, Host, Nanos, ObjectId};
-use tailcast_wire::payload;
+use tailcast_transport::payload;
 use tokio::sync::watch;
 use tonic::Status;
 
 pub type Holding = tailcast_shelf::Holding<watch::Receiver<Progress>, Arc<Whole>>;
-pub type Met = tailcast_shelf::Met<watch::Receiver<Progress>, Arc<Whole>>;
+pub type CacheLookup = tailcast_shelf::CacheLookup<watch::Receiver<Progress>, Arc<Whole>>;
 
 /// Where a pull's latest chunk came from, and how it came to ask there.
 #[derive(Clone, Copy)]

@@ -1,6 +1,6 @@
 //! A caching surrogate server.
 
-mod actor;
+mod cache;
 mod content;
 mod pull;
 mod service;
@@ -9,16 +9,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
-use tailcast_model::{Host, SurrogateId};
+use tailcast_model::{Host, SurrogateId, duration};
+use tailcast_process::{self as process, Attachment, Session};
 use tailcast_proto::Servers;
 use tailcast_proto::hello::Role;
-use tailcast_wire::transport::{Listening, accept, serve_content};
-use tailcast_wire::{
-    Attachment, CONNECTIONS_PER_SURROGATE, OperationClock, Peers, Retriever, Session, ShapedLink,
-    duration, process,
+use tailcast_transport::{
+    CONNECTIONS_PER_SURROGATE, ConnectionPool, Listening, accept, serve_content,
 };
+use tailcast_wire::{OperationClock, Retriever, ShapedLink};
 
-use crate::actor::ShelfHandle;
+use crate::cache::{CacheHandle, Turns};
 use crate::pull::Puller;
 use crate::service::Surrogate;
 
@@ -52,7 +52,7 @@ pub struct Args {
 /// The whole program.
 pub fn main() -> std::process::ExitCode {
     let args = <Args as clap::Parser>::parse();
-    tailcast_wire::process::run_role(args.attachment.parent, run(args))
+    tailcast_process::run_role(args.attachment.parent, run(args))
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -73,22 +73,29 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let config = cache
         .config()
         .context("the set-up names an unknown eviction scheme")?;
-    let peers = Arc::new(Peers::from_setup(
+    let pool = Arc::new(ConnectionPool::from_setup(
         &mut setup,
         CONNECTIONS_PER_SURROGATE * sockets.len(),
     ));
+    let turns = match (setup.live, setup.in_order) {
+        (false, _) => Turns::Ticketed,
+        (true, false) => Turns::Stamped,
+        (true, true) => Turns::AsTheyCome,
+    };
     let mut surrogates = Vec::new();
     for ((socket, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
         let incoming = accept(socket)?;
         tracing::info!(name = actor.name, address = %incoming.local_addr()?, "surrogate serving");
         let puller = Puller {
+            id: SurrogateId(id),
             name: actor.name.clone(),
-            retriever: Retriever::for_surrogate(&actor, peers.clone(), setup.deadline),
+            retriever: Retriever::for_surrogate(&actor, pool.clone(), setup.deadline),
             keep_bytes: cache.keep_bytes,
+            directory: setup.live.then(|| session.reporter()),
         };
         let surrogate = Surrogate {
             id: SurrogateId(id),
-            shelf: ShelfHandle::start(config, puller),
+            cache: CacheHandle::start(config, turns, puller),
             uplink: ShapedLink::of(&actor),
             chunk: setup.chunk,
             timeout: duration(setup.timeout),
@@ -97,10 +104,10 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         surrogates.push(surrogate);
     }
     // A surrogate that comes back from a fault may find the origin in one.
-    if let Err(error) = peers.warm(Host::Origin).await {
+    if let Err(error) = pool.warm(Host::Origin).await {
         tracing::warn!("{error:#}");
     }
-    session.keep_informed(peers);
+    session.keep_informed(pool);
     session.ready().await;
 
     while let Some(orders) = session.next_orders().await? {

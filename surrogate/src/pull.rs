@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tailcast_model::{Alone, Detour, Host};
-use tailcast_proto::Source;
-use tailcast_wire::{Failure, Fetch, Retrieval, Retriever};
+use tailcast_model::{Alone, Detour, Host, Nanos, ObjectId, SurrogateId};
+use tailcast_process::Reporter;
+use tailcast_proto::cache_report::Kind;
+use tailcast_proto::{CacheReport, RealObject, Source};
+use tailcast_wire::{Ask, Failure, Fetch, Retrieval, Retriever};
 use tokio::sync::watch;
 use tonic::{Code, Status};
 
-use crate::actor::ShelfHandle;
+use crate::cache::{CacheHandle, PullEnd};
 use crate::content::{Progress, Supplier, Whole};
 
 /// The pull to make if the object turns out to be absent.
@@ -17,14 +19,19 @@ pub struct PullPlan {
     pub source: Host,
     pub fetch: Fetch,
     pub fallbacks: Vec<Source>,
+    pub real: Option<RealObject>,
     pub alone: Alone,
     pub is_copy: bool,
 }
 
+/// What all the pulls of one surrogate share.
 pub struct Puller {
+    pub id: SurrogateId,
     pub name: String,
     pub retriever: Retriever,
     pub keep_bytes: bool,
+    /// The way to the directory, under live control.
+    pub directory: Option<Reporter>,
 }
 
 impl Puller {
@@ -32,7 +39,7 @@ impl Puller {
     pub fn start(
         self: &Arc<Self>,
         plan: PullPlan,
-        shelf: ShelfHandle,
+        cache: CacheHandle,
     ) -> watch::Receiver<Progress> {
         let (progress, reader) = watch::channel(Progress {
             supplier: Supplier {
@@ -43,40 +50,74 @@ impl Puller {
             kept: Vec::new(),
             failure: None,
         });
-        let puller = self.clone();
-        tokio::spawn(async move {
-            let mut retrieval = puller
-                .retriever
-                .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
-                .alone(plan.alone)
-                .unwatched(plan.is_copy);
-            if let Err(Failure { error, scripted }) =
-                puller.pull(&plan, &mut retrieval, &progress, &shelf).await
-            {
-                let source = retrieval.source().number();
-                let failure = format!("{} could not pull from host {source}: {error}", puller.name);
-                if !scripted {
-                    tracing::warn!(object = plan.fetch.object.0, "{failure}");
-                }
-                shelf.pull_ended(plan.fetch.object, None).await;
-                let code = if scripted {
-                    Code::Aborted
-                } else {
-                    Code::FailedPrecondition
-                };
-                progress
-                    .send_modify(|progress| progress.failure = Some(Status::new(code, failure)));
-            }
-        });
+        tokio::spawn(self.clone().pull(plan, progress, cache));
         reader
     }
 
+    /// `start` is when the operation that caused it began.
+    pub fn report(&self, kind: Kind, object: ObjectId, start: Nanos) -> CacheReport {
+        CacheReport {
+            kind: kind.into(),
+            surrogate: Host::Surrogate(self.id).number(),
+            object: object.0,
+            start,
+            ..CacheReport::default()
+        }
+    }
+
     async fn pull(
+        self: Arc<Self>,
+        mut plan: PullPlan,
+        progress: watch::Sender<Progress>,
+        cache: CacheHandle,
+    ) {
+        self.locate(&mut plan).await;
+        let mut retrieval = self
+            .retriever
+            .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
+            .real(plan.real.as_ref())
+            .alone(plan.alone)
+            .unwatched(plan.is_copy);
+        let received = self.receive(&plan, &mut retrieval, &progress, &cache).await;
+        let Err(Failure { error, scripted }) = received else {
+            return;
+        };
+        let source = retrieval.source().number();
+        let failure = format!("{} could not pull from host {source}: {error}", self.name);
+        if !scripted {
+            tracing::warn!(object = plan.fetch.object.0, "{failure}");
+        }
+        cache.pull_ended(self.end_of(&plan, None)).await;
+        let code = if scripted {
+            Code::Aborted
+        } else {
+            Code::FailedPrecondition
+        };
+        progress.send_modify(|progress| progress.failure = Some(Status::new(code, failure)));
+    }
+
+    /// Under live control, asks the directory where to pull a miss from. A copy order says so itself.
+    async fn locate(&self, plan: &mut PullPlan) {
+        let Some(directory) = self.directory.as_ref().filter(|_| !plan.is_copy) else {
+            return;
+        };
+        let miss = self.report(Kind::Missed, plan.fetch.object, plan.fetch.start);
+        if let Some(located) = directory.locate(miss).await
+            && let Some((first, rest)) = located.sources.split_first()
+        {
+            (plan.source, plan.fallbacks) = (Host::from_number(first.host), rest.to_vec());
+            plan.fetch.ask = Ask::of_server(first.uploaded);
+            plan.fetch.one_way = first.one_way;
+            plan.fetch.asked_at += located.delay;
+        }
+    }
+
+    async fn receive(
         &self,
         plan: &PullPlan,
         retrieval: &mut Retrieval<'_>,
         progress: &watch::Sender<Progress>,
-        shelf: &ShelfHandle,
+        cache: &CacheHandle,
     ) -> Result<(), Failure> {
         loop {
             let received = retrieval.next().await?;
@@ -92,7 +133,7 @@ impl Puller {
                 .keep_bytes
                 .then(|| Bytes::copy_from_slice(&received.data));
             if received.is_last {
-                // The shelf hears first, so that whatever follows these responses finds it whole.
+                // The cache hears first, so that whatever follows these responses finds it whole.
                 let whole = Whole {
                     supplier,
                     complete_at: received.span.last,
@@ -104,7 +145,7 @@ impl Puller {
                         .chain(kept.clone())
                         .collect(),
                 };
-                shelf.pull_ended(plan.fetch.object, Some(whole)).await;
+                cache.pull_ended(self.end_of(plan, Some(whole))).await;
             }
             progress.send_modify(|progress| {
                 progress.supplier = supplier;
@@ -114,6 +155,24 @@ impl Puller {
             if received.is_last {
                 return Ok(());
             }
+        }
+    }
+
+    fn end_of(&self, plan: &PullPlan, whole: Option<Whole>) -> PullEnd {
+        let Fetch {
+            object,
+            start,
+            size,
+            ..
+        } = plan.fetch;
+        let report = CacheReport {
+            is_copy: plan.is_copy,
+            ..self.report(Kind::Unspecified, object, start)
+        };
+        PullEnd {
+            report,
+            size,
+            whole,
         }
     }
 }

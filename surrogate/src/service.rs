@@ -3,34 +3,38 @@
 use std::time::Duration;
 
 use tailcast_link::Chunks;
-use tailcast_model::{Alone, Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
+use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
-use tailcast_proto::{FetchRequest, Order, OrderResult, Source, Timing, Visit};
-
+use tailcast_proto::{FetchRequest, Order, OrderResult, RealObject, Source, Timing, Visit};
+use tailcast_shelf::Found;
+use tailcast_transport::ChunkStream;
 use tailcast_wire::{
-    Ask, ChunkStream, Fetch, OperationClock, ShapedLink, Upload, check_addressee,
-    respond_from_store, respond_in_pairs,
+    Ask, Fetch, OperationClock, ShapedLink, Upload, check_addressee, respond_from_store,
+    respond_in_pairs, respond_on_demand,
 };
 use tonic::{Code, Request, Response, Status};
 
-use crate::actor::{Errand, ShelfHandle};
-use crate::content::{Holding, Met, Supplier, read};
+use crate::cache::{CacheHandle, Task};
+use crate::content::{CacheLookup, Holding, Supplier, read};
 use crate::pull::PullPlan;
+
+/// A seek further ahead of a pull than this many chunks is sent to another server, and does not wait.
+const NEAR_CHUNKS: usize = 8;
 
 #[derive(Clone)]
 pub struct Surrogate {
     pub id: SurrogateId,
-    pub shelf: ShelfHandle,
+    pub cache: CacheHandle,
     pub uplink: ShapedLink,
     pub chunk: u32,
     pub timeout: Duration,
 }
 
 /// An operation as it reaches this surrogate.
-#[derive(Clone, Copy)]
 struct Arrival {
     object: ObjectId,
     size: u64,
+    real: Option<RealObject>,
     timing: Timing,
     clock: OperationClock,
     weight: f32,
@@ -44,76 +48,79 @@ impl Content for Surrogate {
         let request = request.into_inner();
         check_addressee(&request, Host::Surrogate(self.id))?;
         if request.uploaded {
-            let served = Served::plainly(Outcome::Hit, Host::Surrogate(self.id));
+            let served = self.plainly(Outcome::Hit);
             return respond_from_store(request, &self.uplink, self.chunk, Some(served.into()))
                 .await;
         }
         let (mut upload, timing, clock) = Upload::answering(&request, &self.uplink);
-        let FetchRequest {
+        let (id, object, size) = (self.id, ObjectId(request.object), request.size);
+        let chunks = Chunks::new(size, self.chunk);
+        let (wanted, is_real) = (request.wanted(chunks), request.real.is_some());
+        let arrival = Arrival {
             object,
             size,
-            visit,
-            weight,
-            first_chunk,
-            may_hold,
-            ..
-        } = request;
-        let arrival = Arrival {
-            object: ObjectId(object),
-            size,
+            real: request.real,
             timing,
             clock,
-            weight,
+            weight: request.weight,
         };
 
-        let met = match visit {
-            Some(visit) => self.visit(Errand::Request, arrival, visit).await?,
-            None => None,
+        let (lookup, mut holding) = match request.visit {
+            Some(visit) => {
+                let lookup = self.visit(Task::Request, arrival, visit).await?;
+                let lookup = lookup
+                    .ok_or_else(|| Status::not_found("there is no room to pull the object"))?;
+                let holding = lookup.holding.clone();
+                (Some(lookup), holding)
+            }
+            None => (None, self.peek(arrival).await?),
         };
-        let mut holding = match &met {
-            Some(met) => met.holding.clone(),
-            None => self.holding_for_peer(arrival).await?,
-        };
-        let (id, chunks) = (self.id, Chunks::new(size, self.chunk));
         let whole_since = match &holding {
             Holding::Whole(whole) => Some(whole.complete_at),
+            Holding::Arriving(pull)
+                if is_real && wanted.start > pull.borrow().spans.len() + NEAR_CHUNKS =>
+            {
+                return Err(Status::not_found("that part of the object is not here yet"));
+            }
             Holding::Arriving(_) => None,
         };
-        let later = move |index| {
-            whole_since
-                .map(|since| chunks.held_after(index, since))
-                .into_iter()
-                .flatten()
+        let end = wanted.end;
+        let later = move |index: usize| {
+            let later = whole_since.map(|since| chunks.held_after(index, since));
+            later.into_iter().flatten().take(end - index - 1)
         };
-        respond_in_pairs(size, may_hold, async_stream::try_stream! {
-            for index in first_chunk as usize..chunks.count() {
-                let read = read(&mut holding, arrival.object, chunks, index).await?;
+        // An HTTP response must say in its head whether it is a hit.
+        let accounted_at = if is_real {
+            wanted.start
+        } else {
+            end.saturating_sub(1)
+        };
+        let stream = async_stream::try_stream! {
+            for index in wanted {
+                let read = read(&mut holding, object, chunks, index).await?;
                 let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await?;
-                if let Some(met) = met.as_ref().filter(|_| chunks.is_last(index)) {
-                    chunk.served = Some(account(met, id, read.supplier, timing.arrival, read.at_hand.last).into());
+                if let Some(lookup) = lookup.as_ref().filter(|_| index == accounted_at) {
+                    let known = chunks.is_last(index).then_some(read.at_hand.last);
+                    let complete_at = whole_since.or(known).unwrap_or(Nanos::MAX);
+                    chunk.served = Some(account(lookup, id, read.supplier, timing.arrival, complete_at).into());
                 }
                 yield chunk;
             }
-        })
-        .await
+        };
+        match is_real {
+            true => respond_on_demand(Box::pin(stream)).await,
+            false => respond_in_pairs(size, request.may_hold, stream).await,
+        }
     }
 }
 
 impl Surrogate {
     pub async fn obey(&self, order: Order, clock: OperationClock) -> OrderResult {
-        let timing = Timing {
-            start: order.start,
-            clock: clock.now(),
-            arrival: order.start,
-            horizon: order.horizon,
-            cut_at: None,
-            alone_on_uplinks: order.alone_on_uplinks,
-            alone_on_downlinks: order.alone_on_downlinks,
-        };
         let arrival = Arrival {
             object: ObjectId(order.object),
             size: order.size,
-            timing,
+            timing: order.timing(clock.now()),
+            real: order.real,
             clock,
             weight: order.weight,
         };
@@ -142,44 +149,58 @@ impl Surrogate {
     }
 
     async fn discard(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
-        let held = self.visit(Errand::Discard, arrival, visit).await?.is_some();
+        let held = self.visit(Task::Discard, arrival, visit).await?.is_some();
         Ok((
-            Served::plainly(
-                if held { Outcome::Miss } else { Outcome::Hit },
-                Host::Surrogate(self.id),
-            ),
+            self.plainly(if held { Outcome::Miss } else { Outcome::Hit }),
             0,
         ))
     }
 
     /// Returns the account of the copy and the bytes that it moved.
     async fn copy(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
-        let Some(mut met) = self.visit(Errand::Copy, arrival, visit).await? else {
-            return Ok((Served::plainly(Outcome::Hit, Host::Surrogate(self.id)), 0));
+        let Arrival {
+            object,
+            size,
+            timing,
+            ..
+        } = arrival;
+        let Some(mut lookup) = self.visit(Task::Copy, arrival, visit).await? else {
+            return Ok((self.plainly(Outcome::Hit), 0));
         };
-        let chunks = Chunks::new(arrival.size, self.chunk);
-        let last = read(&mut met.holding, arrival.object, chunks, chunks.count() - 1).await?;
+        if lookup.found == Found::PassingThrough {
+            let evictions = lookup.evicted.len() as u32;
+            return Ok((
+                Served {
+                    evictions,
+                    ..self.plainly(Outcome::Joined)
+                },
+                0,
+            ));
+        }
+        let chunks = Chunks::new(size, self.chunk);
+        let last = read(&mut lookup.holding, object, chunks, chunks.count() - 1).await?;
         Ok((
             account(
-                &met,
+                &lookup,
                 self.id,
                 last.supplier,
-                arrival.timing.arrival,
+                timing.arrival,
                 last.at_hand.last,
             ),
-            arrival.size,
+            size,
         ))
     }
 
     async fn visit(
         &self,
-        errand: Errand,
+        task: Task,
         arrival: Arrival,
         visit: Visit,
-    ) -> Result<Option<Met>, Status> {
+    ) -> Result<Option<CacheLookup>, Status> {
         let Arrival {
             object,
             size,
+            real,
             timing,
             clock,
             weight,
@@ -192,11 +213,7 @@ impl Surrogate {
             size,
             chunk: self.chunk,
             clock,
-            ask: if visit.uploaded_to_source {
-                Ask::Upload
-            } else {
-                Ask::Cache
-            },
+            ask: Ask::of_server(visit.uploaded_to_source),
             weight,
             start: timing.start,
             asked_at: timing.arrival,
@@ -213,38 +230,35 @@ impl Surrogate {
                 uploaded: false,
             });
         }
-        self.shelf
-            .visit(
-                errand,
-                ticket,
-                access,
-                PullPlan {
-                    source,
-                    fetch,
-                    fallbacks,
-                    alone: Alone {
-                        on_uplinks: timing.alone_on_uplinks,
-                        on_downlinks: timing.alone_on_downlinks,
-                    },
-                    is_copy: errand == Errand::Copy,
-                },
-            )
-            .await
+        let plan = PullPlan {
+            source,
+            fetch,
+            fallbacks,
+            real,
+            alone: timing.alone(),
+            is_copy: task == Task::Copy,
+        };
+        self.cache.visit(task, ticket, access, plan).await
     }
 
-    async fn holding_for_peer(&self, arrival: Arrival) -> Result<Holding, Status> {
-        if let Some(holding) = self.shelf.peek(arrival.object).await? {
+    /// For another surrogate, or a client that has failed over. It is no use of the cache.
+    async fn peek(&self, arrival: Arrival) -> Result<Holding, Status> {
+        if let Some(holding) = self.cache.peek(arrival.object).await? {
             return Ok(holding);
         }
         // A copy is prepared ahead of its time, perhaps before the object sets out for here.
         arrival.clock.approach(arrival.timing.arrival).await;
-        let holding = self.shelf.peek(arrival.object).await?;
+        let holding = self.cache.peek(arrival.object).await?;
         holding.ok_or_else(|| Status::not_found("this surrogate does not hold the object"))
+    }
+
+    fn plainly(&self, outcome: Outcome) -> Served {
+        Served::plainly(outcome, Host::Surrogate(self.id))
     }
 }
 
 fn account(
-    met: &Met,
+    lookup: &CacheLookup,
     surrogate: SurrogateId,
     supplier: Supplier,
     arrival: Nanos,
@@ -254,8 +268,8 @@ fn account(
         outcome: Outcome::Miss,
         source: supplier.source,
         detour: supplier.detour,
-        evictions: met.evicted.len() as u32,
-        first_use_of_copy: met.first_use_of_copy,
+        evictions: lookup.evicted.len() as u32,
+        first_use_of_copy: lookup.first_use_of_copy,
     };
-    served.with_outcome(met.found.outcome(arrival, complete_at), surrogate)
+    served.with_outcome(lookup.found.outcome(arrival, complete_at), surrogate)
 }

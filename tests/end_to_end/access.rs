@@ -91,7 +91,7 @@ async fn only_holders_of_the_credentials_reach_any_service() {
 
 #[tokio::test]
 async fn a_silent_stranger_holds_up_nobody_and_is_dropped() {
-    let case = IdleRun::case();
+    let case = IdleRun::case().beside_others();
     let credentials = Credentials::parse(&make_credentials(&case)).unwrap();
     let run = IdleRun::start(&case, BUNDLE);
     let mut silent = TcpStream::connect(&run.origin).unwrap();

@@ -70,7 +70,7 @@ fn a_frozen_process_shows_in_every_request_due_meanwhile() {
 
 #[test]
 fn ctrl_c_keeps_what_was_measured() {
-    let case = Case::three_sites(&steady_requests(60));
+    let case = Case::three_sites(&steady_requests(60)).beside_others();
     let mut launcher = start_realtime(&case, "--vary policy.name=pull,push");
     let processes = case.await_replay("pull");
     sleep(Duration::from_secs(1));
@@ -87,7 +87,7 @@ fn ctrl_c_keeps_what_was_measured() {
 #[test]
 fn a_surrogate_that_dies_or_freezes_for_good_is_survived() {
     for signal in [Signal::KILL, Signal::STOP] {
-        let case = Case::three_sites(&steady_requests(8));
+        let case = Case::three_sites(&steady_requests(8)).beside_others();
         let launcher = start_realtime(&case, "--set replay.timeout=1s --set faults.deadline=500ms");
         let processes = case.await_replay("pull");
         sleep(Duration::from_secs(1));
@@ -126,7 +126,7 @@ fn losing_any_other_role_ends_the_run_and_keeps_what_was_measured() {
         ("part 0", "client-gen died"),
         ("controller", "controller"),
     ] {
-        let case = Case::three_sites(&steady_requests(600));
+        let case = Case::three_sites(&steady_requests(600)).beside_others();
         let launcher = start_realtime(&case, "");
         let processes = case.await_replay("pull");
         sleep(Duration::from_secs(2));
@@ -144,7 +144,7 @@ fn losing_any_other_role_ends_the_run_and_keeps_what_was_measured() {
 #[test]
 #[ignore = "needs root, to mount a small disk"]
 fn a_full_disk_ends_the_run_and_keeps_what_was_measured() {
-    let case = Case::three_sites(&steady_requests(600));
+    let case = Case::three_sites(&steady_requests(600)).beside_others();
     let succeeds = |program, args: &str| {
         Command::new(program)
             .args(args.split(' '))
@@ -171,7 +171,7 @@ fn a_full_disk_ends_the_run_and_keeps_what_was_measured() {
 
 #[test]
 fn no_child_outlives_a_killed_launcher_even_if_frozen() {
-    let case = Case::three_sites(&steady_requests(60));
+    let case = Case::three_sites(&steady_requests(60)).beside_others();
     let mut launcher = start_realtime(&case, "");
     let processes = case.await_replay("pull");
     assert!(processes.values().copied().all(is_running));

@@ -17,6 +17,9 @@ const ON_TIME_MS: f64 = 1.5;
 /// How often a run is made before a late request counts as a fault of the programs.
 pub const MOST_RUNS: usize = 8;
 
+/// The simulator, and real runs under planned and under live control.
+pub const MODES: [&str; 3] = ["simulate", "run", "live"];
+
 const THREE_SITES: &str =
     "site,lat,lon,servers\nOslo,59.9,10.8,1\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n";
 const THREE_USERS: &str = "user,zone\nolga,Oslo\nrita,Rome\nluis,Lima\n";
@@ -35,14 +38,14 @@ size = "unlimited"
 /// other's times.
 pub struct Case {
     folder: TempDir,
-    _alone: MutexGuard<'static, ()>,
+    alone: Option<MutexGuard<'static, ()>>,
 }
 
 impl Case {
     pub fn empty() -> Self {
         static MACHINE: Mutex<()> = Mutex::new(());
         Self {
-            _alone: MACHINE.lock().unwrap_or_else(PoisonError::into_inner),
+            alone: Some(MACHINE.lock().unwrap_or_else(PoisonError::into_inner)),
             folder: TempDir::new().unwrap(),
         }
     }
@@ -56,6 +59,12 @@ impl Case {
         case.write("requests.csv", &format!("time,user,object\n{requests}"));
         case.write("scenario.toml", SCENARIO);
         case
+    }
+
+    /// Lets other tests run, for one that mostly waits and that a few milliseconds cannot fail.
+    pub fn beside_others(mut self) -> Self {
+        self.alone = None;
+        self
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -112,14 +121,19 @@ impl Case {
         self.requests(name)
     }
 
-    /// The requests of a case worked out by hand, under the command `simulate` or `run`.
+    /// The requests of a case worked out by hand, under one of `MODES`.
     #[track_caller]
     pub fn rows_in(&self, mode: &str, name: &str, args: &str) -> Vec<Row> {
         if mode == "run" {
             return self.run_on_time(name, args);
         }
+        let command = if mode == "live" {
+            "run --set replay.control=live"
+        } else {
+            mode
+        };
         self.tailcast(&format!(
-            "{mode} scenario.toml --out out --overwrite {args}"
+            "{command} scenario.toml --out out --overwrite {args}"
         ))
         .expect_status(0);
         self.requests(name)

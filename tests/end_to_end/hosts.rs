@@ -3,6 +3,7 @@
 
 use std::net::TcpListener;
 use std::path::Path;
+use std::process::Command;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -30,8 +31,8 @@ name = "west"
 "#;
 const REALTIME: &str = "--set replay.pace=realtime";
 
-fn three_hosts(requests: &str) -> Case {
-    let case = Case::three_sites(requests);
+pub fn three_hosts(requests: &str) -> Case {
+    let case = Case::three_sites(requests).beside_others();
     case.write_script("bin/ssh", SSH);
     for (nth, name) in (2..).zip(["north", "south", "west"]) {
         std::fs::create_dir_all(case.path(&format!("homes/{name}"))).unwrap();
@@ -42,11 +43,21 @@ fn three_hosts(requests: &str) -> Case {
 }
 
 fn start(case: &Case, args: &str) -> Started {
-    let args = format!("run scenario.toml --hosts hosts.toml --out out --overwrite {args}");
+    with_ssh(
+        case,
+        &format!("run scenario.toml --hosts hosts.toml --out out --overwrite {args}"),
+    )
+    .spawn()
+    .unwrap()
+    .into()
+}
+
+/// `tailcast`, with the stand-in on its path.
+pub fn with_ssh(case: &Case, args: &str) -> Command {
     let path = std::env::var("PATH").unwrap();
-    let mut command = case.command("tailcast", &args);
+    let mut command = case.command("tailcast", args);
     command.env("PATH", format!("{}:{path}", case.path("bin").display()));
-    command.spawn().unwrap().into()
+    command
 }
 
 fn pid(row: &Row) -> Pid {
@@ -103,7 +114,13 @@ fn three_hosts_serve_as_one_machine_does_and_get_only_the_programs_that_differ()
     assert!(log.unwrap().contains("127.0.0.4"));
 
     case.write(&format!("homes/south/{folder}/tailcast-origin"), "stale");
-    let again = start(&case, "").finish().expect_status(0).stderr;
+    let live = start(&case, "--set replay.control=live")
+        .finish()
+        .expect_status(0);
+    let again = live.expect_message("Each miss asks the controller").stderr;
+    for name in ["outcome", "source", "bytes"] {
+        assert_eq!(column(&case.requests("pull"), name), column(&alone, name));
+    }
     let copied = |count| again.matches(&format!("{count} of 5 programs")).count();
     assert_eq!((copied(0), copied(1)), (2, 1), "{again}");
 }

@@ -63,7 +63,7 @@ pub fn relay(
 /// overhead in milliseconds.
 fn pull_through_proxy(when_idle: Passage, times: &[f64]) -> Vec<f64> {
     let requests = times.iter().map(|time| format!("{time},rita,o{time}\n"));
-    let case = Case::three_sites(&requests.collect::<String>());
+    let case = Case::three_sites(&requests.collect::<String>()).beside_others();
     let (controller, attach) =
         start_controller(&case, "--set replay.pace=realtime --set replay.timeout=5s");
     let proxy = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -147,4 +147,30 @@ async fn a_role_gives_up_on_a_controller_that_has_vanished() {
         }
         () = two_minutes => panic!("it is still waiting"),
     }
+}
+
+/// Relays one connection, and holds everything that its caller sends for `delay`.
+pub fn delay_requests(listener: TcpListener, target: String, delay: Duration) {
+    std::thread::spawn(move || {
+        let (mut caller, _) = listener.accept().unwrap();
+        let mut server = TcpStream::connect(target).unwrap();
+        let (mut to_caller, mut to_server) =
+            (caller.try_clone().unwrap(), server.try_clone().unwrap());
+        let (hold, held) = std::sync::mpsc::channel::<(Instant, Vec<u8>)>();
+        std::thread::spawn(move || {
+            let _ = std::io::copy(&mut server, &mut to_caller);
+            to_caller.shutdown(Shutdown::Both)
+        });
+        std::thread::spawn(move || {
+            for (due, bytes) in held {
+                std::thread::sleep(due.saturating_duration_since(Instant::now()));
+                let _ = to_server.write_all(&bytes);
+            }
+            to_server.shutdown(Shutdown::Both)
+        });
+        let mut buffer = [0; 16_384];
+        while let Ok(length @ 1..) = caller.read(&mut buffer) {
+            let _ = hold.send((Instant::now() + delay, buffer[..length].to_vec()));
+        }
+    });
 }

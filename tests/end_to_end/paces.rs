@@ -6,15 +6,20 @@ use rand_chacha::ChaCha8Rng;
 use crate::accuracy::assert_close;
 use crate::harness::{Case, column};
 
-#[test]
-fn fast_and_realtime_agree_on_a_busy_trace_whose_caches_evict() {
+/// 600 requests in six seconds, for a hundred objects of very different popularity.
+pub fn busy_case() -> Case {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut request = |_| {
         let (time, skew): (f64, f64) = (random.random_range(0.0..6.0), random.random());
         let user = ["olga", "rita", "luis"][random.random_range(0..3)];
         format!("{time:.4},{user},clip{}\n", (skew.powi(3) * 100.0) as u32)
     };
-    let case = Case::three_sites(&(0..600).map(&mut request).collect::<String>());
+    Case::three_sites(&(0..600).map(&mut request).collect::<String>())
+}
+
+#[test]
+fn fast_and_realtime_agree_on_a_busy_trace_whose_caches_evict() {
+    let case = busy_case().beside_others();
     case.run("--set cache.size=15% --vary replay.pace=fast,realtime");
 
     let (fast, realtime) = (case.summary("fast"), case.summary("realtime"));

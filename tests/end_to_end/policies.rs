@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use serde_json::{Value, json};
 
 use crate::compatibility::RELEASED;
-use crate::harness::{Case, Row, Started, assert_on_time, column, in_repository, number};
+use crate::harness::{Case, MODES, Row, Started, assert_on_time, column, in_repository, number};
 
 /// Oslo and Rome are an hour ahead of UTC, and Lima five behind.
 fn social_case(requests: &str, follows: &str, more_users: &str) -> Case {
@@ -32,14 +32,14 @@ fn social_case(requests: &str, follows: &str, more_users: &str) -> Case {
     case
 }
 
-/// Expects the outcomes in both modes, and hands each run to `check`. `keys` are for `--set`.
+/// Expects the outcomes in every mode, and hands each run to `check`. `keys` are for `--set`.
 #[track_caller]
 fn expect(case: &Case, policy: &str, keys: &str, outcomes: &str, check: impl Fn(&[Row], &Value)) {
     let sets: String = keys
         .split_whitespace()
         .map(|key| format!(" --set {key}"))
         .collect();
-    for mode in ["simulate", "run"] {
+    for mode in MODES {
         let args = format!("--set workload.follows=follows.csv --set policy.name={policy}{sets}");
         let (rows, summary) = (case.rows_in(mode, policy, &args), case.summary(policy));
         assert_eq!(
@@ -47,7 +47,7 @@ fn expect(case: &Case, policy: &str, keys: &str, outcomes: &str, check: impl Fn(
             outcomes,
             "{mode} {policy} {keys}"
         );
-        if mode == "run" {
+        if mode != "simulate" {
             let bytes = ["delivered", "from_origin", "between_surrogates"]
                 .map(|part| summary["bytes"][part].as_u64().unwrap());
             assert_eq!(

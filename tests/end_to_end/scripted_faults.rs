@@ -18,15 +18,16 @@ fn with_script(requests: &str, script: &str) -> Case {
     case
 }
 
-/// Checks each request's outcome, source and modelled time in both modes. Returns the real rows.
+/// Checks each request's outcome, source and modelled time in every mode. Returns the real rows.
 #[track_caller]
 fn assert_rows(case: &Case, flags: &str, expected: &[(&str, &str, f64)]) -> Vec<Row> {
     case.tailcast(&format!(
         "simulate scenario.toml --out twin {FLAGS} {flags}"
     ))
     .expect_status(0);
+    let live = case.rows_in("live", "pull", &format!("{FLAGS} {flags}"));
     let real = case.run_on_time("pull", &format!("{FLAGS} {flags}"));
-    for rows in [&case.table("twin/runs/pull/requests.csv"), &real] {
+    for rows in [&case.table("twin/runs/pull/requests.csv"), &live, &real] {
         let found: Vec<_> = rows
             .iter()
             .map(|row| {
@@ -168,7 +169,7 @@ fn a_slowed_link_is_slow_for_just_as_long_as_the_script_says() {
 
 #[test]
 fn the_emulator_agrees_with_its_twin_through_many_faults() {
-    let case = Case::empty();
+    let case = Case::empty().beside_others();
     case.write(
         "scenario.toml",
         r#"

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Case, column, number};
+use crate::harness::{Case, MODES, column, number};
 
 /// 100 ms of a link's time, and 30 ms between any two hosts.
 const ROUND_FIGURES: &str = "--set workload.object_size=1250000 --set network.rtt=30ms";
@@ -206,7 +206,7 @@ fn bob_and_his_friends_get_the_outcomes_worked_out_by_hand() {
     case.copy_in("tests/cases/bob");
     let expected = case.table("expected.csv");
     for policy in ["pull", "push", "social-prefetcher", "popular-items"] {
-        for mode in ["simulate", "run"] {
+        for mode in MODES {
             let rows = case.rows_in(mode, policy, &format!("--set policy.name={policy}"));
             assert_eq!(
                 column(&rows, "outcome"),

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use tailcast_link::NO_FAULTS;
 use tailcast_model::{Host, Nanos};
 use tailcast_proto::command::Command;
+use tailcast_proto::faults_to_proto;
 use tailcast_proto::{Actor, RealDelays, Setup};
-use tailcast_wire::faults_to_proto;
 use tokio::time::timeout;
 
 use super::{Member, Members, News, Side, State};

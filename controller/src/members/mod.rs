@@ -6,17 +6,21 @@ mod seating;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tailcast_model::{GroupId, Host};
+use tailcast_model::{GroupId, Host, Nanos};
+use tailcast_process::MemoryPool;
 use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::report::Report as Reported;
-use tailcast_proto::{Command, Halt, Moved, Setup, Stop};
+use tailcast_proto::{Command, Halt, Moved, Order, Orders, Setup, Stop};
+use tailcast_recorder::Entry;
 use tailcast_sim::Faults;
-use tailcast_wire::MemoryPool;
 use tailcast_workload::World;
 use tonic::Status;
 
+use crate::real_network::RealNetwork;
 use crate::service::{Inbox, Mail, MemberId, Outbox};
 
+/// Longer than a client's wait for the responses under way.
+pub const GOODBYE_PATIENCE: Duration = Duration::from_secs(3);
 const HANG_UP_PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -88,12 +92,15 @@ impl Member {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(world: &'a World, faults: &'a Faults, inbox: Inbox) -> Self {
+    pub fn new(world: &'a World, faults: &'a Faults, inbox: Inbox, is_live: bool) -> Self {
         let hosts = world.network.hosts().count();
         Self {
             world,
             faults,
-            common: Setup::default(),
+            common: Setup {
+                live: is_live,
+                ..Setup::default()
+            },
             inbox,
             members: BTreeMap::new(),
             by_host: vec![None; hosts],
@@ -161,6 +168,12 @@ impl<'a> Members<'a> {
         }));
     }
 
+    /// Sends orders with the controller's clock as it will read when they arrive.
+    pub fn send_orders(&self, id: MemberId, orders: Vec<Order>, now: Nanos, real: &RealNetwork) {
+        let sent_at = now + real.control_delays.get(&self.get(id).machine).unwrap_or(&0);
+        self.send(id, Commanded::Orders(Orders { sent_at, orders }));
+    }
+
     /// Sends a command that is answered with `Ready`.
     pub fn ask(&mut self, id: MemberId, command: Commanded) {
         self.send(id, command);
@@ -218,6 +231,28 @@ impl<'a> Members<'a> {
         .await;
     }
 
+    /// Logs a member's unplanned death, and says what it means: the run goes on without a surrogate,
+    /// but not without the origin, a client-gen or a machine.
+    pub fn loss_of(&self, id: MemberId) -> Entry {
+        let member = self.get(id);
+        let cause = format!("{} died or stopped answering", self.describe(id));
+        let remedy = "see its log, and check for a lack of memory".to_owned();
+        tracing::error!("{cause}");
+        let is_machine_left = self
+            .iter()
+            .any(|(_, other)| other.machine == member.machine && other.is_present());
+        if !is_machine_left && !member.machine.is_empty() {
+            Entry::Ended {
+                cause: format!("host {} was lost", member.machine),
+                remedy: "see its logs, and check its connection".to_owned(),
+            }
+        } else if member.side == Side::Clients || member.hosts().any(|host| host == Host::Origin) {
+            Entry::Ended { cause, remedy }
+        } else {
+            Entry::Incomplete { cause, remedy }
+        }
+    }
+
     pub fn describe(&self, id: MemberId) -> String {
         let member = self.get(id);
         let name = |number: &u32| self.world.network.name_of(Host::from_number(*number));
@@ -252,10 +287,13 @@ impl<'a> Members<'a> {
 
     fn open_mail(&mut self, id: MemberId, mail: Mail) -> Option<News> {
         let report = match mail {
-            Mail::Attached(hello, memory, outbox) => {
-                let machine = hello.machine.clone();
+            Mail::Attached(mut applicant, outbox) => {
+                let (machine, memory) = (
+                    applicant.hello.machine.clone(),
+                    std::mem::take(&mut applicant.memory),
+                );
                 let (side, plays) = self
-                    .seat(id, hello)
+                    .seat(id, applicant)
                     .map_err(|refusal| {
                         tracing::warn!("refused a process: {refusal}");
                         outbox

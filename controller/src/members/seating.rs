@@ -1,19 +1,33 @@
 //! Lets processes in.
 
+use tailcast_proto::VERSION;
 use tailcast_proto::hello::Role;
-use tailcast_proto::{Hello, VERSION};
 
 use super::{Members, Side};
-use crate::service::MemberId;
+use crate::service::{Applicant, MemberId};
 
 impl Members<'_> {
     /// Gives a process the hosts or groups that it asks for, or says why not.
-    pub(super) fn seat(&mut self, id: MemberId, hello: Hello) -> Result<(Side, Vec<u32>), String> {
+    pub(super) fn seat(
+        &mut self,
+        id: MemberId,
+        Applicant {
+            hello,
+            knows_live_control,
+            ..
+        }: Applicant,
+    ) -> Result<(Side, Vec<u32>), String> {
         if hello.version != VERSION {
             return Err(format!(
                 "it is version {}, and the controller is {VERSION}",
                 hello.version
             ));
+        }
+        if self.common.live && !knows_live_control {
+            return Err(
+                "it is of a release that has no live control; install this one on its host"
+                    .to_owned(),
+            );
         }
         let (side, plays, addresses): (_, Vec<_>, _) = match hello.role.ok_or("it names no role")? {
             Role::Servers(servers) => {

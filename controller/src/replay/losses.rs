@@ -1,20 +1,15 @@
 //! Members that go away, and the end of the replay.
 
-use std::time::Duration;
-
+use tailcast_control::Event;
 use tailcast_model::Host;
 use tailcast_proto::OrderResult;
+use tailcast_recorder::Entry;
 
 use super::{Replay, unanswered};
-use crate::members::{News, Side, State};
+use crate::members::{GOODBYE_PATIENCE, News, Side, State};
 use crate::service::MemberId;
 
-/// Longer than a client's wait for the responses under way.
-const GOODBYE_PATIENCE: Duration = Duration::from_secs(3);
-const DEATH_REMEDY: &str = "see its log, and check for a lack of memory";
-
 impl Replay<'_> {
-    /// The run goes on without a surrogate, but not without the origin, a client-gen or a machine.
     pub(super) fn lose(&mut self, id: MemberId, was: State) {
         if matches!(was, State::Departed | State::Dead) {
             return;
@@ -23,26 +18,17 @@ impl Replay<'_> {
         let member = self.members.get(id);
         let (side, hosts): (_, Vec<_>) = (member.side, member.hosts().collect());
         if was != State::Halted {
-            let cause = format!("{} died or stopped answering", self.members.describe(id));
-            tracing::error!("{cause}");
-            let is_machine_left = self
-                .members
-                .iter()
-                .any(|(_, other)| other.machine == member.machine && other.is_present());
-            if !is_machine_left && !member.machine.is_empty() {
-                self.books.mark_ended(
-                    format!("host {} was lost", member.machine),
-                    "see its logs, and check its connection",
-                );
-            } else if side == Side::Clients || hosts.contains(&Host::Origin) {
-                self.books.mark_ended(cause, DEATH_REMEDY);
-            } else {
-                self.books.mark_incomplete(cause, DEATH_REMEDY);
+            match self.members.loss_of(id) {
+                Entry::Ended { cause, remedy } => self.recorder.mark_ended(cause, &remedy),
+                survivable => self.recorder.enter(survivable),
             }
             self.trouble.explain();
             for host in hosts {
                 if let Host::Surrogate(dead) = host {
                     self.pacer.lose(dead);
+                    if let Some(live) = &mut self.live {
+                        live.control.tell(Event::HostLost(dead));
+                    }
                 }
             }
         }
@@ -67,7 +53,7 @@ impl Replay<'_> {
             .served
             .map_or(!result.scripted, |served| served.unplanned);
         if is_unplanned && self.trouble.persists(self.now()) {
-            self.books.mark_ended(
+            self.recorder.mark_ended(
                 "transfers kept failing between processes that are alive".to_owned(),
                 "see the logs, and check that the hosts can reach each other",
             );

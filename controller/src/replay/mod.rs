@@ -1,30 +1,34 @@
-//! The controller's main loop: sends what the pacer releases, and books what comes back.
+//! The controller's main loop: sends what the pacer releases, and records what comes back.
 
 mod losses;
+mod results;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use tailcast_model::{Host, Nanos};
+use tailcast_control::Event;
+use tailcast_external::Wish;
+use tailcast_model::{Host, InputError, Nanos, Outcome, Served, duration, nanos};
 use tailcast_pacer::Pacer;
-use tailcast_proto::command::Command;
+use tailcast_process::Interruptions;
 use tailcast_proto::report::Report;
-use tailcast_proto::{Order, OrderResult, Orders};
+use tailcast_proto::{Order, OrderResult};
+use tailcast_recorder::{DurableRecorder, Entry};
 use tailcast_scenario::Scenario;
-use tailcast_sim::{Faults, OperationId, Purpose};
-use tailcast_wire::process::Interruptions;
-use tailcast_wire::{duration, nanos};
+use tailcast_sim::{Faults, OperationId, Purpose, Script};
 use tailcast_workload::World;
 
-use crate::books::Books;
 use crate::hypervisor::{Hypervisor, Usage};
-use crate::journal::Entry;
+use crate::live::LiveTrace;
 use crate::members::{Members, News, State};
 use crate::orders::order_for;
+use crate::real_network::RealNetwork;
 use crate::service::MemberId;
 use crate::status::{Announcer, Status};
 use crate::switchboard::Switchboard;
 use crate::trouble::Trouble;
+pub use results::ending_of;
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(250);
 
@@ -41,15 +45,16 @@ pub struct Plan<'a> {
     pub scenario: &'a Scenario,
     pub world: &'a World,
     pub faults: &'a Faults,
-    /// From the controller to each machine, where there are several.
-    pub control_delays: &'a BTreeMap<String, Nanos>,
+    pub real: &'a RealNetwork,
 }
 
 pub struct Replay<'a> {
     plan: Plan<'a>,
     pacer: Pacer<'a>,
+    /// `None` under planned control, where the pacer's simulator decides.
+    live: Option<LiveTrace<'a>>,
     members: Members<'a>,
-    books: Books<'a>,
+    recorder: DurableRecorder<'a>,
     switchboard: Switchboard<'a>,
     trouble: Trouble,
     began: Instant,
@@ -62,19 +67,28 @@ pub struct Replay<'a> {
 }
 
 pub struct Ended<'a> {
-    pub books: Books<'a>,
+    pub recorder: DurableRecorder<'a>,
     pub members: Members<'a>,
     pub wall: Duration,
     pub payload_sent: Option<u64>,
+    /// What an external policy answered under live control.
+    pub script: Option<Script>,
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(plan: Plan<'a>, pacer: Pacer<'a>, members: Members<'a>, books: Books<'a>) -> Self {
+    pub fn new(
+        plan: Plan<'a>,
+        pacer: Pacer<'a>,
+        live: Option<LiveTrace<'a>>,
+        members: Members<'a>,
+        recorder: DurableRecorder<'a>,
+    ) -> Self {
         Self {
             plan,
             pacer,
+            live,
             members,
-            books,
+            recorder,
             switchboard: Switchboard::default(),
             trouble: Trouble::new(plan.scenario.replay.timeout + plan.faults.deadline),
             began: Instant::now(),
@@ -93,7 +107,7 @@ impl<'a> Replay<'a> {
         let mut hypervisor = Hypervisor::default();
         let mut progress = tokio::time::interval(PROGRESS_EVERY);
         progress.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        while !self.books.has_ended() {
+        while !self.recorder.has_ended() {
             let mut wake = self.send_orders();
             if self.work_switches() {
                 wake = Some(0);
@@ -101,28 +115,43 @@ impl<'a> Replay<'a> {
             if self.pacer.is_done() {
                 break;
             }
+            if self.live.is_some() && wake.is_some_and(|wake| wake <= self.now()) {
+                // Misses wait for the directory, so the sockets get their turn however much is due.
+                tokio::task::yield_now().await;
+            }
             let wake_at = self.began + duration(wake.unwrap_or_default());
             tokio::select! {
                 biased;
-                () = interruptions.next() => self.books.mark_ended("the run was interrupted".to_owned(), "run it again to the end"),
+                () = interruptions.next() => self.recorder.mark_ended("the run was interrupted".to_owned(), "run it again to the end"),
                 _ = progress.tick() => {
                     // What this machine's kernel says holds for the run only if there is no other.
-                    if self.plan.control_delays.is_empty() {
+                    if self.plan.real.control_delays.is_empty() {
                         hypervisor.watch(Usage { elapsed: self.now(), at_limit: self.pacer.time_at_limit() });
                         self.pacer.set_blameless(hypervisor.is_to_blame(self.pacer.rate()));
                     }
-                    self.books.checkpoint(self.now());
+                    self.note_directory();
+                    self.recorder.checkpoint(self.now());
                     announcer.announce(Status::Progress { operations: self.operations_ended, rate: self.pacer.rate() as u32 });
                 }
                 (member, news) = self.members.next_news() => self.hear(member, news),
+                wishes = next_wishes(&mut self.live) => self.grant(wishes),
                 () = tokio::time::sleep_until(wake_at.into()), if wake.is_some() => {}
             }
         }
         let wall = self.began.elapsed();
-        self.books.note_stolen(hypervisor.stolen_share());
+        self.recorder.note_stolen(hypervisor.stolen_share());
         self.wind_down().await;
+        self.note_directory();
+        let mut script = None;
+        if let Some(live) = self.live.as_mut().filter(|_| !self.recorder.has_ended()) {
+            match live.end().await {
+                Ok(answers) => script = answers,
+                Err(error) => self.grant(Err(error)),
+            }
+        }
         Ended {
-            books: self.books,
+            script,
+            recorder: self.recorder,
             members: self.members,
             wall,
             payload_sent: self.payload_sent,
@@ -138,64 +167,80 @@ impl<'a> Replay<'a> {
         let Plan {
             world,
             faults,
-            control_delays,
+            real,
             ..
         } = self.plan;
-        self.pacer.plan(self.now());
+        let now = self.now();
+        match &mut self.live {
+            Some(live) => self.pacer.plan_live(now, live),
+            None => self.pacer.plan(now),
+        }
         let mut batches = BTreeMap::<MemberId, Vec<Order>>::new();
-        let mut undeliverable = Vec::new();
+        // Those that end here, without going out.
+        let mut unsent = Vec::new();
         let wake = self.pacer.release(self.now(), |release| {
             let (operation, due) = (release.operation, release.due);
+            let (id, surrogate) = (operation.id, Host::Surrogate(operation.surrogate));
             let member = match operation.purpose {
                 Purpose::Request { index, group } => {
-                    self.books.enter(Entry::Sent {
+                    self.recorder.enter(Entry::Sent {
                         index,
                         surrogate: operation.surrogate,
                         due,
                     });
                     Some(self.members.playing_group(group))
                 }
-                Purpose::Copy | Purpose::Discard => self
-                    .members
-                    .playing_host(Host::Surrogate(operation.surrogate), State::Working),
+                Purpose::Copy | Purpose::Discard => {
+                    self.members.playing_host(surrogate, State::Working)
+                }
                 Purpose::Switch(index) => {
-                    return self.switchboard.add(operation.id, &faults.switches[index]);
+                    let switch = &faults.switches[index];
+                    if let Some(live) = self.live.as_mut().filter(|_| switch.on) {
+                        live.control.tell(Event::HostsRestarted(&switch.hosts));
+                    }
+                    return self.switchboard.add(id, switch);
                 }
             };
+            let sources = match &mut self.live {
+                Some(live) => live.control.route(operation).map(Cow::Owned),
+                None => Some(Cow::Borrowed(&operation.sources[..])),
+            };
+            let Some(sources) = sources else {
+                let served = Some(Served::plainly(Outcome::Hit, surrogate).into());
+                return unsent.push(OrderResult {
+                    id,
+                    served,
+                    ..OrderResult::default()
+                });
+            };
             let Some(member) = member else {
-                return undeliverable.push(operation.id);
+                return unsent.push(unanswered(id, "its surrogate is not running"));
             };
             let is_request = matches!(operation.purpose, Purpose::Request { .. });
             self.outstanding.insert(
-                operation.id,
+                id,
                 Outstanding {
                     member,
                     due,
                     is_request,
                 },
             );
-            batches.entry(member).or_default().push(order_for(
+            let order = order_for(
                 &release,
+                &sources,
                 &world.workload,
                 &world.network,
                 &self.members,
-            ));
+            );
+            batches.entry(member).or_default().push(order);
         });
         for (member, orders) in batches {
-            // The controller's clock as it will read when the message arrives.
-            let sent_at = self.now()
-                + control_delays
-                    .get(&self.members.get(member).machine)
-                    .unwrap_or(&0);
-            self.members
-                .send(member, Command::Orders(Orders { sent_at, orders }));
+            self.members.send_orders(member, orders, self.now(), real);
         }
-        if undeliverable.is_empty() {
+        if unsent.is_empty() {
             return wake;
         }
-        undeliverable
-            .into_iter()
-            .for_each(|id| self.settle(unanswered(id, "its surrogate is not running")));
+        unsent.into_iter().for_each(|result| self.settle(result));
         Some(0)
     }
 
@@ -215,7 +260,7 @@ impl<'a> Replay<'a> {
                     })
                     .is_some();
             }
-            Err(cause) => self.books.mark_ended(
+            Err(cause) => self.recorder.mark_ended(
                 cause,
                 "a server that exits with status 75 must be started again, as `tailcast host` does",
             ),
@@ -226,6 +271,17 @@ impl<'a> Replay<'a> {
     fn hear(&mut self, member: MemberId, news: News) {
         match news {
             News::Reported(Report::Results(results)) => {
+                if let Some(live) = &mut self.live {
+                    for report in &results.cache_reports {
+                        // Nothing is purged in a replay, so no order follows.
+                        live.control.hear(
+                            (member, report),
+                            &self.members,
+                            self.plan.real,
+                            &mut Vec::new(),
+                        );
+                    }
+                }
                 for result in results.results {
                     self.watch_for_trouble(&result);
                     self.settle(result);
@@ -240,20 +296,27 @@ impl<'a> Replay<'a> {
         }
     }
 
-    fn settle(&mut self, result: OrderResult) {
-        let request = self
-            .outstanding
-            .remove(&result.id)
-            .filter(|order| order.is_request);
-        if let Some(request) = &request {
-            self.latest_due_answered = self.latest_due_answered.max(request.due);
+    fn grant(&mut self, wishes: Result<Vec<Wish>, InputError>) {
+        let reached = self.pacer.reached(self.now());
+        match (wishes, &mut self.live) {
+            (Ok(wishes), Some(live)) => live.grant(&wishes, reached),
+            (Ok(_), None) => {}
+            (Err(error), _) => self.recorder.mark_ended(error.cause, &error.remedy),
         }
-        let timed = request.is_some() && result.served.is_some();
-        let times = timed.then_some((result.modelled, result.measured));
-        if let Some((operation, foreseen)) = self.pacer.finished(result.id, times, self.now()) {
-            self.operations_ended += 1;
-            self.books.record(&operation, foreseen, result);
+    }
+
+    fn note_directory(&mut self) {
+        if let Some(live) = &self.live {
+            self.recorder
+                .enter(Entry::Directory(live.control.directory_use()));
         }
+    }
+}
+
+async fn next_wishes(live: &mut Option<LiveTrace<'_>>) -> Result<Vec<Wish>, InputError> {
+    match live {
+        Some(live) => live.control.next_wishes().await,
+        None => std::future::pending().await,
     }
 }
 

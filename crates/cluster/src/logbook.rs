@@ -6,8 +6,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use tailcast_model::Network;
-use tailcast_report::text_cell;
+use tailcast_model::{Network, text_cell};
 
 use crate::{Event, Role};
 

@@ -6,7 +6,7 @@ use std::process::Stdio;
 
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
-use tailcast_wire::access::{CREDENTIALS_FILE_VARIABLE, CREDENTIALS_VARIABLE};
+use tailcast_access::{CREDENTIALS_FILE_VARIABLE, CREDENTIALS_VARIABLE};
 use tokio::process::Command;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use anyhow::Context;
 use tailcast_model::InputError;
-use tailcast_wire::process::{Interruptions, block_on};
+use tailcast_process::{Interruptions, block_on};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use crate::{Crew, Event, Exit, Logbook, Ports, Share, Station, programs};
+use crate::{Endpoints, Event, Exit, Logbook, Ports, ProcessGroup, Share, programs};
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const RETRY_EVERY: Duration = Duration::from_millis(200);
@@ -70,7 +70,7 @@ pub fn supervise(args: &HostArgs) -> anyhow::Result<()> {
             found = find_controller(args) => found?,
             () = interruptions.next() => anyhow::bail!("interrupted"),
         };
-        let station = Station {
+        let endpoints = Endpoints {
             controller: controller.to_string(),
             machine: Some(args.machine.clone()),
             address: args.advertise.unwrap_or(route),
@@ -78,8 +78,8 @@ pub fn supervise(args: &HostArgs) -> anyhow::Result<()> {
         };
         let logs = args.logs.as_deref();
         let logbook = logs.map(|logs| Logbook::open(logs, false)).transpose()?;
-        let crew = Crew::start(&args.share, &station, None)?;
-        follow(crew, logbook, controller, interruptions).await
+        let processes = ProcessGroup::start(&args.share, &endpoints, None)?;
+        follow(processes, logbook, controller, interruptions).await
     })
 }
 
@@ -105,7 +105,7 @@ async fn connect(address: &str) -> anyhow::Result<TcpStream> {
 }
 
 async fn follow(
-    mut crew: Crew,
+    mut processes: ProcessGroup,
     mut logbook: Option<Logbook>,
     controller: SocketAddr,
     mut interruptions: Interruptions,
@@ -115,15 +115,15 @@ async fn follow(
     let (mut is_over, mut failure) = (false, None);
     loop {
         let event = tokio::select! {
-            event = crew.next() => event,
+            event = processes.next() => event,
             () = interruptions.next() => {
                 failure.get_or_insert("interrupted".to_owned());
-                crew.stop();
+                processes.stop();
                 continue;
             }
             () = sleep_until(stop_at.unwrap_or(began)), if stop_at.is_some() => {
                 stop_at = None;
-                crew.stop();
+                processes.stop();
                 continue;
             }
         };

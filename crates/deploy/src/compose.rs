@@ -1,6 +1,6 @@
 //! One file for both Docker Compose and Swarm.
 
-use tailcast_wire::access::CREDENTIALS_FILE_VARIABLE;
+use tailcast_access::CREDENTIALS_FILE_VARIABLE;
 
 use crate::plan::{CREDENTIALS, File, INPUTS, Plan, RESULTS, controller_command};
 

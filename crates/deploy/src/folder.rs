@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anyhow::Context;
 use rustix::process::{getegid, geteuid};
+use tailcast_access as access;
 use tailcast_model::InputError;
-use tailcast_wire::access;
 
 use crate::inputs::Inputs;
 use crate::plan::{CREDENTIALS, File, INPUTS, RESULTS, SCENARIO};

@@ -1,7 +1,7 @@
 //! A Job for the controller and one for each host. The image has no `tar` for `kubectl cp`, so
 //! inputs and results pass through a volume that a small pod of its own holds open.
 
-use tailcast_wire::access::CREDENTIALS_FILE_VARIABLE;
+use tailcast_access::CREDENTIALS_FILE_VARIABLE;
 
 use crate::plan::{CONTROL_PORT, CREDENTIALS, File, Plan, controller_command};
 

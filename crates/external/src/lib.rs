@@ -1,26 +1,26 @@
 //! Consults the user's own policy over gRPC.
 //!
-//! A policy hears only of requests, which no copy can change. So it is asked about the whole trace
-//! before the replay begins, and its speed cannot show in a response time.
+//! Under planned control it hears only of requests, which no copy can change, so it is asked about
+//! the whole trace before the replay begins. Under live control it is asked as requests happen.
 
+mod call;
 mod listeners;
+mod live;
 mod messages;
 
 use std::time::Duration;
 
+use tailcast_access::{self as access, Credentials};
 use tailcast_model::{InputError, Network, Workload};
 use tailcast_policy::{Audiences, ScriptedCopy};
 use tailcast_proto::Batch;
-use tailcast_proto::policy_client::PolicyClient;
 use tailcast_scenario::Scenario;
-use tailcast_wire::access::{self, Credentials};
-use tailcast_wire::transport;
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::Status;
+use tailcast_transport as transport;
 use tonic::transport::Endpoint;
 
+use crate::call::Call;
 pub use crate::listeners::shared_port_warning;
+pub use crate::live::{LivePolicy, Shown, Wish};
 
 const CHECK_EVERY: Duration = Duration::from_millis(100);
 /// A policy outlives a run, and so may have credentials of its own.
@@ -108,91 +108,38 @@ async fn converse(
     workload: &Workload,
     network: &Network,
 ) -> Result<Vec<ScriptedCopy>, InputError> {
-    let (endpoint, patience) = (
-        address(scenario)?,
-        Duration::from_nanos(scenario.replay.timeout as u64),
-    );
-    let fault = |cause: String, remedy: &str| {
-        InputError::new(
-            format!(
-                "the policy at {} {cause}",
-                scenario.policy.address.as_deref().unwrap_or_default()
-            ),
-            remedy,
-        )
-    };
-    let connected = tokio::time::timeout(patience, transport::connect(&endpoint))
-        .await
-        .ok()
-        .and_then(Result::ok);
-    let mut client = PolicyClient::new(connected.ok_or_else(|| {
-        let remedy = if endpoint.uri().scheme_str() == Some("https") {
-            "start it first with the same credentials, or correct policy.address"
-        } else {
-            "start it first, or correct policy.address"
-        };
-        fault("cannot be reached".into(), remedy)
-    })?);
-
-    let (batches, outgoing) = mpsc::unbounded_channel();
-    let (mut outgoing, mut answers) = (Some(UnboundedReceiverStream::new(outgoing)), None);
+    let mut call = Call::connect(scenario).await?;
     let mut audiences = Audiences::new(&workload.graph, &workload.user_groups);
     let (mut script, mut first) = (Vec::new(), 0);
     while first < workload.requests.len() {
-        let length = messages::batch_length(&workload.requests[first..]);
-        let events = workload.requests[first..][..length]
-            .iter()
-            .map(|request| messages::event(request, workload, &mut audiences));
-        // If the policy has gone, the wait for its answer says so.
-        let _ = batches.send(Batch {
+        let rest = &workload.requests[first..];
+        let length = messages::batch_length(rest.iter().map(|request| request.object));
+        let events = rest[..length].iter().map(|request| {
+            let object = request.object.index();
+            let name = workload.object_names.get(object);
+            messages::event(
+                request,
+                &workload.objects[object],
+                name,
+                workload,
+                &mut audiences,
+            )
+        });
+        call.send(Batch {
             start: (first == 0).then(|| messages::start(scenario.seed, network)),
             events: events.collect(),
+            ..Batch::default()
         });
-        let answer = async {
-            // A server may send no headers until it has a batch to answer.
-            if let Some(outgoing) = outgoing.take() {
-                answers = Some(client.decide(outgoing).await?.into_inner());
-            }
-            let answer = answers
-                .as_mut()
-                .expect("the first batch opened the call")
-                .message()
-                .await?;
-            answer.ok_or_else(|| Status::aborted("it ended the call"))
-        };
-        let at = format!("at request {}", first + 1);
-        let answer = tokio::time::timeout(patience, answer)
-            .await
-            .map_err(|_| {
-                fault(
-                    format!("gave no answer for {patience:?} {at}"),
-                    "answer every batch, even with no copies, or raise replay.timeout",
-                )
-            })?
-            .map_err(|status: Status| {
-                fault(
-                    format!("failed {at}: {:?}", status.message()),
-                    "see the policy's own output",
-                )
-            })?;
-        let copies = messages::copies(answer, first, length, network.groups.len());
-        script.extend(copies.map_err(|cause| {
-            fault(
-                format!("{cause}, {at}"),
-                "correct the policy; events and groups count from 0",
-            )
-        })?);
+        let answer = call.answer().await?;
+        if call.wants_reports() {
+            return Err(call.fault(
+                "asks to be told of responses and evictions, which only real surrogates report",
+                "use `tailcast run` with replay.control = \"live\"",
+            ));
+        }
+        script.extend(call.copies(answer, network.groups.len())?);
         first += length;
     }
-    // An answer too many would have put all the later ones against the wrong batch.
-    drop(batches);
-    if let Some(mut answers) = answers
-        && let Ok(Ok(Some(_))) = tokio::time::timeout(patience, answers.message()).await
-    {
-        return Err(fault(
-            "gave more answers than there were batches".into(),
-            "answer each batch once",
-        ));
-    }
+    call.end().await?;
     Ok(script)
 }

@@ -1,24 +1,25 @@
 //! What is said to a policy, and the checks on what it answers.
 
 use rustc_hash::FxHashSet;
-use tailcast_model::{DAY, GroupId, Kind, Nanos, Network, Request, SECOND, UserId, Workload};
+use tailcast_model::{
+    DAY, GroupId, Kind, Nanos, Network, Object, ObjectId, Request, SECOND, UserId, Workload,
+};
 use tailcast_policy::{Audiences, ScriptedCopy};
 use tailcast_proto::{Answer, CopyOrder, Event, Group, Start};
 
 const LARGEST_BATCH: usize = 256;
 const LONGEST_DELAY_S: f64 = (3_650 * DAY / SECOND) as f64;
 
-fn seconds(nanos: Nanos) -> f64 {
+pub fn seconds(nanos: Nanos) -> f64 {
     nanos as f64 / SECOND as f64
 }
 
-/// How many of `requests` make the next batch. It ends before an object comes again.
-pub fn batch_length(requests: &[Request]) -> usize {
-    let mut objects = FxHashSet::default();
-    requests
-        .iter()
+/// How many requests, for these objects, make the next batch. It ends before an object comes again.
+pub fn batch_length(objects: impl Iterator<Item = ObjectId>) -> usize {
+    let mut seen = FxHashSet::default();
+    objects
         .take(LARGEST_BATCH)
-        .take_while(|request| objects.insert(request.object))
+        .take_while(|&object| seen.insert(object))
         .count()
 }
 
@@ -36,20 +37,33 @@ pub fn start(seed: u64, network: &Network) -> Start {
     }
 }
 
-pub fn event(request: &Request, workload: &Workload, audiences: &mut Audiences) -> Event {
-    let object = &workload.objects[request.object.index()];
-    let name = |user: UserId| workload.user_names.get(user.index()).to_owned();
+/// A guest has no name.
+pub fn event(
+    request: &Request,
+    object: &Object,
+    object_name: &str,
+    workload: &Workload,
+    audiences: &mut Audiences,
+) -> Event {
+    let name = |user: UserId| match workload.is_guest(user) {
+        true => String::new(),
+        false => workload.user_names.get(user.index()).to_owned(),
+    };
     Event {
         time_s: seconds(request.time),
         user: name(request.user),
         group: workload.group_of(request.user).0,
-        authority: workload.authority[request.user.index()],
+        authority: workload
+            .authority
+            .get(request.user.index())
+            .copied()
+            .unwrap_or(0.0),
         followers: audiences
             .of(request.user)
             .iter()
             .map(|(group, count)| (group.0, *count))
             .collect(),
-        object: workload.object_names.get(request.object.index()).to_owned(),
+        object: object_name.to_owned(),
         size: object.size,
         views: object.views,
         category: object
@@ -100,24 +114,12 @@ pub fn copies(
 
 #[cfg(test)]
 mod tests {
-    use tailcast_model::ObjectId;
-
     use super::*;
 
     #[test]
     fn a_batch_never_shows_an_objects_next_request() {
-        let request = |object| Request {
-            time: 0,
-            user: UserId(0),
-            object: ObjectId(object),
-            kind: None,
-            parent: None,
-        };
-        assert_eq!(batch_length(&[1, 2, 3, 2, 4].map(request)), 3);
-        assert_eq!(
-            batch_length(&Vec::from_iter((0..999).map(request))),
-            LARGEST_BATCH
-        );
+        assert_eq!(batch_length([1, 2, 3, 2, 4].into_iter().map(ObjectId)), 3);
+        assert_eq!(batch_length((0..999).map(ObjectId)), LARGEST_BATCH);
     }
 
     #[test]

@@ -3,11 +3,11 @@
 use std::net::TcpListener;
 use std::pin::Pin;
 
+use tailcast_access::{self as access, Credentials};
 use tailcast_model::MILLISECOND;
 use tailcast_proto::policy_server::{Policy, PolicyServer};
 use tailcast_proto::{Answer, Batch, CopyOrder};
 use tailcast_scenario::{Scenario, SyntheticSettings};
-use tailcast_wire::access::{self, Credentials};
 use tokio_stream::{Stream, StreamExt};
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;

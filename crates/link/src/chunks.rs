@@ -44,6 +44,18 @@ impl Chunks {
         start..self.size.min(start + self.each)
     }
 
+    /// The positions of the chunks that hold these bytes; one chunk, if there are none.
+    pub fn covering(&self, bytes: Range<u64>) -> Range<usize> {
+        let last = bytes.end.saturating_sub(1).max(bytes.start);
+        (bytes.start / self.each) as usize..(last / self.each) as usize + 1
+    }
+
+    /// How many of `size` bytes must have arrived for playback to start.
+    #[inline]
+    pub fn enough_to_play(size: u64) -> u64 {
+        (size * BUFFER_PERCENT).div_ceil(100)
+    }
+
     /// When a chunk is at hand at a server whose last chunk arrives, or arrived, at `complete_at`.
     pub fn held_since(&self, index: usize, complete_at: Nanos) -> Span {
         let last = if self.is_last(index) {
@@ -66,10 +78,7 @@ impl Chunks {
     /// When enough has arrived for playback to start, if that happens during this chunk.
     #[inline]
     pub fn buffered_at(&self, index: usize, arriving: Span) -> Option<Nanos> {
-        let (range, enough) = (
-            self.range(index),
-            (self.size * BUFFER_PERCENT).div_ceil(100),
-        );
+        let (range, enough) = (self.range(index), Self::enough_to_play(self.size));
         (range.start < enough && enough <= range.end).then(|| {
             let part = (enough - range.start) as f64 / (range.end - range.start) as f64;
             arriving.first + (part * (arriving.last - arriving.first) as f64).round() as Nanos
@@ -99,6 +108,14 @@ mod tests {
             }
             assert_eq!(covered, size);
         }
+    }
+
+    #[test]
+    fn a_range_is_covered_by_no_more_chunks_than_it_touches() {
+        let chunks = Chunks::new(3_000, 1_000);
+        let covering =
+            [0..0, 0..1_000, 999..1_001, 2_999..3_000].map(|bytes| chunks.covering(bytes));
+        assert_eq!(covering, [0..1, 0..1, 0..2, 2..3]);
     }
 
     #[test]

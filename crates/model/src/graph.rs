@@ -1,3 +1,4 @@
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
@@ -58,6 +59,13 @@ impl Graph {
         }
     }
 
+    /// Adds one who follows nobody, and whom nobody follows.
+    pub fn add_user(&mut self) -> UserId {
+        let user = self.user_count();
+        self.starts.resize(user + 2, self.followers.len());
+        UserId(user as u32)
+    }
+
     pub fn user_count(&self) -> usize {
         self.starts.len().saturating_sub(1)
     }
@@ -70,9 +78,18 @@ impl Graph {
         (0..self.user_count() as u32).map(UserId)
     }
 
+    /// Empty for a guest.
     #[inline]
     pub fn followers(&self, user: UserId) -> &[UserId] {
-        &self.followers[self.starts[user.index()]..self.starts[user.index() + 1]]
+        &self.followers[self.edges_to(user)]
+    }
+
+    #[inline]
+    fn edges_to(&self, user: UserId) -> Range<usize> {
+        match self.starts.get(user.index()..user.index() + 2) {
+            Some(&[start, end]) => start..end,
+            _ => 0..0,
+        }
     }
 
     pub fn follows(&self, follower: UserId, followee: UserId) -> bool {
@@ -82,8 +99,7 @@ impl Graph {
     /// The followers whom `user` follows back.
     pub fn mutual_followers(&self, user: UserId) -> impl Iterator<Item = UserId> {
         let returned = self.returned.get_or_init(|| self.find_returned());
-        let edges = self.starts[user.index()]..self.starts[user.index() + 1];
-        edges
+        self.edges_to(user)
             .filter(|edge| returned[edge / 64] >> (edge % 64) & 1 == 1)
             .map(|edge| self.followers[edge])
     }

@@ -109,3 +109,21 @@ pub struct Alone {
     pub on_uplinks: bool,
     pub on_downlinks: bool,
 }
+
+/// How often a live directory was asked where an object is, and how often its answer was stale.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DirectoryUse {
+    pub lookups: u64,
+    /// It named a surrogate that no longer had the object.
+    pub named_gone: u64,
+    /// It had not yet heard of a closer surrogate that had the object.
+    pub missed_closer: u64,
+}
+
+impl DirectoryUse {
+    /// `None` if it was never asked.
+    pub fn stale_ratio(&self) -> Option<f64> {
+        let stale = self.named_gone + self.missed_closer;
+        (self.lookups > 0).then(|| stale as f64 / self.lookups as f64)
+    }
+}

@@ -25,3 +25,11 @@ pub enum Redirection {
     Cooperative,
     Origin,
 }
+
+/// Where an object is before anybody asks for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Origin,
+    /// At the surrogate of its first requester.
+    Uploader,
+}

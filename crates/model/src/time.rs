@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 /// A point on the trace's timeline (unix time where the trace has dates), or a length of time.
 pub type Nanos = i64;
 
@@ -8,6 +10,15 @@ pub const HOUR: Nanos = 3_600 * SECOND;
 pub const DAY: Nanos = 24 * HOUR;
 /// Traffic is billed, and so planned and reported, in bins of this length.
 pub const BILLING_BIN: Nanos = 300 * SECOND;
+
+/// Negative lengths count as zero.
+pub fn duration(nanos: Nanos) -> Duration {
+    Duration::from_nanos(nanos.max(0) as u64)
+}
+
+pub fn nanos(duration: Duration) -> Nanos {
+    duration.as_nanos().try_into().unwrap_or(Nanos::MAX)
+}
 
 pub fn to_millis(nanos: Nanos) -> f64 {
     nanos as f64 / MILLISECOND as f64

@@ -33,8 +33,21 @@ impl Workload {
         ends.map_or(0, |(first, last)| last.time.saturating_sub(first.time))
     }
 
+    #[inline]
     pub fn group_of(&self, user: UserId) -> GroupId {
-        self.user_groups[user.index()]
+        let guests_group = || GroupId(user.0 - self.user_groups.len() as u32);
+        let listed = self.user_groups.get(user.index());
+        listed.copied().unwrap_or_else(guests_group)
+    }
+
+    /// Stands for everyone in `group` who is not in the graph. Guests are numbered after the users,
+    /// and have no name, follower or authority.
+    pub fn guest_of(&self, group: GroupId) -> UserId {
+        UserId(self.user_groups.len() as u32 + group.0)
+    }
+
+    pub fn is_guest(&self, user: UserId) -> bool {
+        user.index() >= self.user_groups.len()
     }
 }
 

@@ -13,4 +13,4 @@ mod pacer;
 mod sequencer;
 
 pub use estimate::estimate_wall_time;
-pub use pacer::{Expected, Pacer, Release};
+pub use pacer::{Decider, Expected, LivePace, NextStep, Pacer, Release};

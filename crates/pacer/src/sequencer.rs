@@ -55,6 +55,8 @@ struct CacheOrder {
 pub struct Sequencer {
     caches: Vec<CacheOrder>,
     users: FxHashMap<(SurrogateId, ObjectId), Users>,
+    /// Under live control: the unfinished operations that evict each object somewhere.
+    evictors: Option<FxHashMap<ObjectId, Vec<OperationId>>>,
 }
 
 impl Sequencer {
@@ -62,6 +64,15 @@ impl Sequencer {
         Self {
             caches: vec![CacheOrder::default(); surrogates],
             users: FxHashMap::default(),
+            evictors: None,
+        }
+    }
+
+    /// For a directory that knows only what has really happened.
+    pub fn for_live_directory(surrogates: usize) -> Self {
+        Self {
+            evictors: Some(FxHashMap::default()),
+            ..Self::new(surrogates)
         }
     }
 
@@ -100,12 +111,23 @@ impl Sequencer {
             let failed = &self.caches[surrogate.index()].failed_pulls;
             needs.extend(failed.iter().copied().map(Need::Finished));
         }
-        let may_prepare_early = needs.is_empty();
+        let mut may_prepare_early = needs.is_empty();
         if operation.admitted || operation.pulls_from.is_some() {
             self.users.entry(here).or_default().writer = Some((id, access.turn));
         }
         if let Some(Host::Surrogate(source)) = operation.pulls_from {
             needs.extend(self.add_reader(id, source, access.object));
+        }
+        if let Some(evictors) = &mut self.evictors {
+            // Until an eviction has been reported, the directory would name its surrogate.
+            if operation.pulls_from.is_some() {
+                let earlier = evictors.get(&access.object).into_iter().flatten();
+                needs.extend(earlier.copied().map(Need::Finished));
+            }
+            for &victim in &operation.evicts {
+                evictors.entry(victim).or_default().push(id);
+            }
+            may_prepare_early = needs.is_empty() && operation.pulls_from.is_some();
         }
 
         let cache = &mut self.caches[surrogate.index()];
@@ -166,6 +188,14 @@ impl Sequencer {
         self.caches[operation.surrogate.index()]
             .failed_pulls
             .retain(|&id| id != operation.id);
+        if let Some(evictors) = &mut self.evictors {
+            for victim in &operation.evicts {
+                evictors
+                    .entry(*victim)
+                    .or_default()
+                    .retain(|&id| id != operation.id);
+            }
+        }
         let source = match operation.pulls_from {
             Some(Host::Surrogate(source)) => Some(source),
             _ => None,

@@ -3,7 +3,7 @@
 use tailcast_report::{Estimate, Mode, Variant, WaitGap, merge_notes, signed};
 
 use crate::comparison::Comparison;
-use crate::metrics::{HIT_RATIO, MOVED, RESPONSE};
+use tailcast_report::metrics::{HIT_RATIO, MOVED, RESPONSE};
 
 const MOST_WARNINGS: usize = 4;
 

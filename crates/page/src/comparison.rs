@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use tailcast_report::{Mode, RunResult, Variant, variants};
 
-use crate::metrics::{MOVED, Metric, RESPONSE};
+use tailcast_report::metrics::{MOVED, Metric, RESPONSE};
 
 /// More lines than this cannot be told apart.
 const MOST_FEATURED: usize = 9;

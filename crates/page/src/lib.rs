@@ -4,7 +4,6 @@ mod answer;
 mod comparison;
 mod figures;
 mod html;
-mod metrics;
 mod plot;
 mod tables;
 

@@ -1,17 +1,19 @@
 //! The page's tables.
 
 use maud::{Markup, html};
-use tailcast_report::{Estimate, Mode, RunResult, Unit, Variant, WaitGap, signed, written};
+use tailcast_report::{Estimate, RunResult, Unit, Variant, WaitGap, signed, written};
 
 use crate::comparison::Comparison;
-use crate::metrics::{
-    AVAILABILITY, FAILED, HIT_RATIO, MOVED, P95, RESPONSE, TWIN_HIT_RATIO, TWIN_RESPONSE,
+use tailcast_report::metrics::{
+    AVAILABILITY, FAILED, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE, TWIN_HIT_RATIO,
+    TWIN_RESPONSE,
 };
 
 /// The variants at `rows`, each against its baseline.
 pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
-    let has_twins = comparison.has(Mode::Emulated);
+    let has = |metric: Metric| variants.iter().any(|variant| metric.of(variant).is_some());
+    let (has_twins, has_directory) = (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO), has(STALE));
     let was_disturbed = comparison
         .runs
         .iter()
@@ -34,6 +36,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 @if has_oracle { th { "way to oracle" } }
                 th { (FAILED.name) }
                 @if was_disturbed { th { (AVAILABILITY.name) } }
+                @if has_directory { th { (STALE.name) } }
                 @if has_twins { th { (TWIN_RESPONSE.name) } th { (TWIN_HIT_RATIO.name) } }
                 th { "verdict" }
             } }
@@ -59,6 +62,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     @if has_oracle { td { @if let Some(way) = variant.way_to_oracle(variants) { (signed(way)) "%" } } }
                     td { (FAILED.written(variant)) }
                     @if was_disturbed { td { (AVAILABILITY.written(variant)) } }
+                    @if has_directory { td { (STALE.written(variant)) } }
                     @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
                     td.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
                 }

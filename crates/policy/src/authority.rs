@@ -1,7 +1,7 @@
 //! Who counts as an authority, and how groups compare.
 
+use crate::AuthorityThreshold;
 use tailcast_model::UserId;
-use tailcast_scenario::AuthorityThreshold;
 
 use crate::world::World;
 
@@ -21,7 +21,7 @@ impl<'a> Authorities<'a> {
     }
 
     pub fn include(&self, user: UserId) -> bool {
-        self.scores[user.index()] > self.cutoff
+        self.scores.get(user.index()).unwrap_or(&0.0) > &self.cutoff
     }
 }
 

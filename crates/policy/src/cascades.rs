@@ -28,15 +28,22 @@ impl Cascades {
 
     /// For a copy that no request prompts. Between cascades, it is as if one began now.
     pub fn at(&self, object: ObjectId, now: Nanos) -> Cascade {
-        self.cascades[object.index()].unwrap_or(Cascade {
-            began: now,
-            latest: now,
-        })
+        self.cascades
+            .get(object.index())
+            .copied()
+            .flatten()
+            .unwrap_or(Cascade {
+                began: now,
+                latest: now,
+            })
     }
 
     /// Takes every request once, in trace order. One past the threshold is the last of its
     /// cascade, and the next begins another.
     pub fn observe(&mut self, object: ObjectId, time: Nanos) -> CascadeStep {
+        if object.index() >= self.cascades.len() {
+            self.cascades.resize(object.index() + 1, None);
+        }
         let state = &mut self.cascades[object.index()];
         let began = state.map_or(time, |cascade| cascade.began);
         *state = Some(Cascade {

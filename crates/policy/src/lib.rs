@@ -6,6 +6,7 @@ mod coin;
 mod least_squares;
 mod peers;
 mod policies;
+mod settings;
 mod timetable;
 mod trees;
 mod warnings;
@@ -14,6 +15,9 @@ mod zones;
 
 pub use cascades::{CascadeStep, Cascades};
 pub use peers::Tracker;
-pub use policies::{Order, Policy, ScriptedCopy, build, scripted};
+pub use policies::{Needs, Order, Policy, PolicyName, ScriptedCopy, build, build_over, scripted};
+pub use settings::{
+    AuthorityThreshold, Config, Information, PeerEviction, PeerSettings, PolicySettings, Ranking,
+};
 pub use warnings::warnings;
 pub use zones::Audiences;

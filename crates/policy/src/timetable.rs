@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::Config;
 use tailcast_model::{GroupId, Nanos, Network, ObjectId, SECOND};
-use tailcast_scenario::Scenario;
 
 use crate::Order;
 
@@ -18,7 +18,7 @@ pub(crate) struct Lead {
 }
 
 impl Lead {
-    pub fn new(scenario: &Scenario, network: &Network) -> Self {
+    pub fn new(config: &Config, network: &Network) -> Self {
         let slowest = network
             .hosts()
             .map(|host| network.bandwidth_of(host))
@@ -26,7 +26,7 @@ impl Lead {
             .unwrap_or(1);
         Self {
             bytes_per_second: slowest as f64 / 8.0,
-            speedup: scenario.replay.effective_speedup(),
+            speedup: config.speedup,
         }
     }
 

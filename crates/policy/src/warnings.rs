@@ -1,9 +1,9 @@
 //! Inputs under which a policy runs, but a part of it never acts. These checks read the whole
 //! trace; they decide nothing in a run.
 
+use crate::PolicySettings;
 use rustc_hash::FxHashSet;
 use tailcast_model::{Network, Request, UserId, Workload};
-use tailcast_scenario::{PolicyName, PolicySettings};
 
 use crate::authority::Authorities;
 use crate::world::World;
@@ -11,36 +11,54 @@ use crate::world::World;
 /// Plain sentences on what would make this policy's result meaningless.
 pub fn warnings(settings: &PolicySettings, workload: &Workload, network: &Network) -> Vec<String> {
     let world = World::new(workload, network);
-    let requests = &workload.requests;
-    let mut found = Vec::new();
-    match settings.name {
-        PolicyName::Pull => return found,
-        PolicyName::Push | PolicyName::Predictive | PolicyName::Oracle | PolicyName::External => {}
-        PolicyName::Tailgate
-        | PolicyName::Psar
-        | PolicyName::PopularityReplication
-        | PolicyName::RandomReplication => {
-            if !requests.iter().any(crate::trees::spreads) {
-                found.push(format!(
-                    "Every request is a view, so `{}` sees nothing spread.",
-                    settings.name
-                ));
-            }
-        }
-        PolicyName::SocialPrefetcher | PolicyName::EfficientTiming => {
-            found.extend(social(settings, &world, requests))
-        }
-        PolicyName::PopularItems => {
-            found.extend(social(settings, &world, requests));
-            found.extend(nothing_popular(settings.views_threshold, &world, requests));
-        }
-    }
-    if world.groups.len() == 1 {
-        let name = settings.name;
-        found.push(format!(
-            "There is only one user group, so `{name}` has nowhere to copy to."
-        ));
-    }
+    (settings.name.definition().warnings)(settings, &world, &workload.requests)
+}
+
+pub(crate) fn of_any_prefetcher(
+    settings: &PolicySettings,
+    world: &World,
+    _: &[Request],
+) -> Vec<String> {
+    let name = settings.name;
+    let nowhere = || format!("There is only one user group, so `{name}` has nowhere to copy to.");
+    Vec::from_iter((world.groups.len() == 1).then(nowhere))
+}
+
+/// For a policy that acts on posts and shares.
+pub(crate) fn of_spreading(
+    settings: &PolicySettings,
+    world: &World,
+    requests: &[Request],
+) -> Vec<String> {
+    let name = settings.name;
+    let only_views = (!requests.iter().any(crate::trees::spreads))
+        .then(|| format!("Every request is a view, so `{name}` sees nothing spread."));
+    only_views
+        .into_iter()
+        .chain(of_any_prefetcher(settings, world, requests))
+        .collect()
+}
+
+pub(crate) fn of_social_prefetcher(
+    settings: &PolicySettings,
+    world: &World,
+    requests: &[Request],
+) -> Vec<String> {
+    [
+        social(settings, world, requests),
+        of_any_prefetcher(settings, world, requests),
+    ]
+    .concat()
+}
+
+pub(crate) fn of_popular_items(
+    settings: &PolicySettings,
+    world: &World,
+    requests: &[Request],
+) -> Vec<String> {
+    let mut found = social(settings, world, requests);
+    found.extend(nothing_popular(settings.views_threshold, world, requests));
+    found.extend(of_any_prefetcher(settings, world, requests));
     found
 }
 
@@ -116,7 +134,7 @@ fn no_local_copies(
 fn nothing_popular(threshold: u64, world: &World, requests: &[Request]) -> Option<String> {
     let views = requests
         .iter()
-        .filter_map(|request| world.objects[request.object.index()].views);
+        .filter_map(|request| world.objects[request.object].views);
     let reason = match views.max() {
         None => {
             "No requested object has a number of views (the `views` column of workload.objects)"

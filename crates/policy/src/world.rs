@@ -1,4 +1,6 @@
-use tailcast_model::{Graph, Group, GroupId, Network, Object, ObjectId, SiteId, UserId, Workload};
+use tailcast_model::{
+    Catalogue, Graph, Group, GroupId, Network, ObjectId, SiteId, UserId, Workload,
+};
 
 /// All that a policy may know in advance. It leaves out the requests, so that no policy can read
 /// the future.
@@ -7,9 +9,10 @@ pub(crate) struct World<'a> {
     pub graph: &'a Graph,
     pub user_groups: &'a [GroupId],
     pub authority: &'a [f64],
-    pub objects: &'a [Object],
+    pub objects: Catalogue<'a>,
     pub groups: &'a [Group],
     pub network: &'a Network,
+    workload: &'a Workload,
 }
 
 impl<'a> World<'a> {
@@ -18,14 +21,20 @@ impl<'a> World<'a> {
             graph: &workload.graph,
             user_groups: &workload.user_groups,
             authority: &workload.authority,
-            objects: &workload.objects,
+            objects: Catalogue::Fixed(&workload.objects),
             groups: &network.groups,
             network,
+            workload,
         }
     }
 
+    pub fn with_catalogue(mut self, objects: Catalogue<'a>) -> Self {
+        self.objects = objects;
+        self
+    }
+
     pub fn group_of(&self, user: UserId) -> GroupId {
-        self.user_groups[user.index()]
+        self.workload.group_of(user)
     }
 
     pub fn site_of(&self, group: GroupId) -> SiteId {
@@ -67,7 +76,7 @@ impl<'a> World<'a> {
 
     /// An object whose views are unknown is never popular.
     pub fn is_popular(&self, object: ObjectId, views_threshold: u64) -> bool {
-        self.objects[object.index()]
+        self.objects[object]
             .views
             .is_some_and(|views| views > views_threshold)
     }

@@ -3,9 +3,9 @@
 
 use std::cmp::Reverse;
 
+use crate::{PolicySettings, Ranking};
 use rustc_hash::FxHashMap;
 use tailcast_model::{Graph, GroupId, UserId};
-use tailcast_scenario::{PolicySettings, Ranking};
 
 use crate::authority::group_scores;
 use crate::world::World;

@@ -2,7 +2,7 @@ mod common;
 
 use common::{AT_THRESHOLD, Case, POPULAR, VIEWS_UNKNOWN, request};
 use tailcast_model::GroupId;
-use tailcast_scenario::PolicyName;
+use tailcast_policy::PolicyName;
 
 /// The warnings after one change to a case in which every branch of `popular-items` acts.
 fn warnings_after(change: impl FnOnce(&mut Case)) -> Vec<String> {

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tailcast_model::InputError;
 
-use crate::summary::FORMAT;
+use crate::FORMAT;
 use crate::{Details, Summary, write_atomically};
 
 const LABEL: &str = "run.json";

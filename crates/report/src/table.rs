@@ -2,70 +2,57 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
-use crate::{Mode, RunResult, Summary, Unit, Variant, WaitGap, signed, variants, written};
+use crate::metrics::*;
+use crate::{Mode, RunResult, Variant, WaitGap, signed, variants, written};
 
 /// With more variants than this, each gets a row in place of a column.
 const MOST_COLUMNS: usize = 5;
 /// With more than this, only the first and the quickest are shown.
 const MOST_ROWS: usize = 30;
 
-struct Metric {
-    label: &'static str,
-    unit: Unit,
-    figure: fn(&Summary) -> Option<f64>,
-}
-
-const fn metric(label: &'static str, unit: Unit, figure: fn(&Summary) -> Option<f64>) -> Metric {
+const ROWS: &[Metric] = &[
+    REQUESTS,
+    FAILED,
     Metric {
-        label,
-        unit,
-        figure,
-    }
-}
-
-#[rustfmt::skip]
-const METRICS: &[Metric] = &[
-    metric("requests", Unit::Count, |run| Some(run.requests as f64)),
-    metric("failed", Unit::Count, |run| Some(run.failed as f64)),
-    metric("availability", Unit::FineFraction, |run| run.availability.filter(|_| run.was_disturbed())),
-    metric("failed over", Unit::Count, |run| run.was_disturbed().then_some(run.failed_over as f64)),
-    metric("mean response", Unit::Millis, |run| run.response_ms.mean),
-    metric("median response", Unit::Millis, |run| run.response_ms.p50),
-    metric("95th percentile", Unit::Millis, |run| run.response_ms.p95),
-    metric("hit ratio", Unit::Fraction, |run| run.hit_ratio),
-    metric("local ratio", Unit::Fraction, |run| run.local_ratio),
-    metric("served by peers", Unit::Fraction, |run| run.sources.peer_hit_ratio.filter(|&ratio| ratio > 0.0)),
-    metric("penalties", Unit::Count, |run| Some(run.by_popularity.all.penalties as f64)),
-    metric("mean time to 15%", Unit::Millis, |run| run.by_popularity.all.buffering_ms.mean),
-    metric("p95 uplinks, 5 min", Unit::Bytes, |run| Some(run.by_popularity.all.p95_up_bytes as f64)),
-    metric("bytes moved", Unit::Bytes, |run| Some(run.bytes.moved() as f64)),
-    metric("  from the origin", Unit::Bytes, |run| Some(run.bytes.from_origin as f64)),
-    metric("  as copies", Unit::Bytes, |run| Some(run.bytes.copied as f64)),
-    metric("  as copies never used", Unit::Bytes, |run| Some(run.bytes.copied_unused as f64)),
-    metric("evictions", Unit::Count, |run| Some(run.evictions as f64)),
-    metric("active servers", Unit::Count, |run| Some(run.active_servers as f64)),
-    metric("simulated mean response", Unit::Millis, |run| run.context.twin?.response_ms.mean),
-    metric("simulated hit ratio", Unit::Fraction, |run| run.context.twin?.hit_ratio),
-    metric("median overhead", Unit::Millis, |run| run.fidelity.overhead_ms.p50),
-    metric("p99 overhead", Unit::Millis, |run| run.fidelity.overhead_ms.p99),
-    metric("wall time", Unit::Seconds, |run| run.context.wall_s),
+        figure: |run| (AVAILABILITY.figure)(run).filter(|_| run.was_disturbed()),
+        ..AVAILABILITY
+    },
+    Metric {
+        figure: |run| (FAILED_OVER.figure)(run).filter(|_| run.was_disturbed()),
+        ..FAILED_OVER
+    },
+    RESPONSE,
+    MEDIAN_RESPONSE,
+    P95,
+    HIT_RATIO,
+    LOCAL_RATIO,
+    PEER_HIT_RATIO.named("served by peers"),
+    PENALTIES,
+    BUFFERING,
+    P95_UPLINKS.named("p95 uplinks, 5 min"),
+    MOVED,
+    FROM_ORIGIN.named("  from the origin"),
+    COPIED.named("  as copies"),
+    UNUSED.named("  as copies never used"),
+    EVICTIONS,
+    ACTIVE,
+    STALE,
+    TWIN_RESPONSE.named("simulated mean response"),
+    TWIN_HIT_RATIO,
+    MEDIAN_OVERHEAD,
+    P99_OVERHEAD,
+    WALL_TIME,
 ];
 
 /// Shown also where there are many variants.
-const HEADLINES: [&str; 5] = [
-    "failed",
-    "mean response",
-    "95th percentile",
-    "hit ratio",
-    "bytes moved",
-];
+const HEADLINES: [Metric; 5] = [FAILED, RESPONSE, P95, HIT_RATIO, MOVED];
 
 /// The runs' metrics, and in words how each differs from its baseline.
 pub fn side_by_side(runs: &[RunResult]) -> String {
     let variants = variants(runs);
     let cell = |variant: &Variant, metric: &Metric| {
-        variant
-            .estimate(&metric.figure)
+        metric
+            .of(variant)
             .map(|estimate| written(estimate, metric.unit))
     };
     let or_dash = |cell: Option<String>| cell.unwrap_or_else(|| "-".to_owned());
@@ -77,14 +64,14 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
             [""].into_iter()
                 .chain(variants.iter().map(|variant| variant.name.as_str())),
         );
-        for metric in METRICS {
+        for metric in ROWS {
             let cells: Vec<_> = variants
                 .iter()
                 .map(|variant| cell(variant, metric))
                 .collect();
             if cells.iter().any(Option::is_some) {
                 table.add_row(
-                    [metric.label.to_owned()]
+                    [metric.name.to_owned()]
                         .into_iter()
                         .chain(cells.into_iter().map(or_dash)),
                 );
@@ -101,19 +88,11 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
             .filter(|(position, variant)| variant.baseline != *position);
         after.extend(others.filter_map(|(_, variant)| compare(variant, &variants)));
     } else {
-        let headlines = || {
-            METRICS
-                .iter()
-                .filter(|metric| HEADLINES.contains(&metric.label))
-        };
-        table.set_header(["run"].into_iter().chain(HEADLINES).chain(["verdict"]));
+        let names = HEADLINES.map(|metric| metric.name);
+        table.set_header(["run"].into_iter().chain(names).chain(["verdict"]));
         let mut shown: Vec<_> = variants.iter().collect();
         if shown.len() > MOST_ROWS {
-            let mean = |variant: &Variant| {
-                variant
-                    .estimate(&|run| run.response_ms.mean)
-                    .map_or(f64::INFINITY, |mean| mean.mean)
-            };
+            let mean = |variant: &Variant| RESPONSE.mean(variant).unwrap_or(f64::INFINITY);
             shown[1..].sort_by(|one, other| mean(one).total_cmp(&mean(other)));
             shown.truncate(MOST_ROWS / 2);
             after = format!(
@@ -123,7 +102,9 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
             );
         }
         for variant in shown {
-            let cells = headlines().map(|metric| or_dash(cell(variant, metric)));
+            let cells = HEADLINES
+                .iter()
+                .map(|metric| or_dash(cell(variant, metric)));
             table.add_row(
                 [variant.name.clone()]
                     .into_iter()

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use tailcast_model::{InputError, nearest_name};
 
-use crate::{Run, Source, resolve};
+use crate::resolve::resolve_with;
+use crate::{Requests, Run, Source};
 
 macro_rules! from_files {
     ($($name:literal),*) => {
@@ -23,13 +24,23 @@ const BUILT_IN: &[(&str, &str)] = from_files![
 
 /// Resolves a scenario as the command line names it: a file if there is one, else a built-in.
 pub fn open(scenario: &Path, sets: &[String], varies: &[String]) -> Result<Vec<Run>, InputError> {
+    open_with(scenario, sets, varies, Requests::Needed)
+}
+
+/// As [`open`], for a command that may need no requests.
+pub fn open_with(
+    scenario: &Path,
+    sets: &[String],
+    varies: &[String],
+    requests: Requests,
+) -> Result<Vec<Run>, InputError> {
     let given = scenario.to_string_lossy();
     // A folder does not hide a built-in: `--out quickstart` is a natural thing to type.
     if (scenario.exists() && !scenario.is_dir()) || given.contains(['.', '/']) {
-        return resolve(Source::File(scenario), sets, varies);
+        return resolve_with(Source::File(scenario), sets, varies, requests);
     }
     if let Some(&(name, text)) = BUILT_IN.iter().find(|(name, _)| *name == given) {
-        return resolve(Source::BuiltIn { name, text }, sets, varies);
+        return resolve_with(Source::BuiltIn { name, text }, sets, varies, requests);
     }
     let names = || BUILT_IN.iter().map(|(name, _)| *name);
     let remedy = match nearest_name(&given, names()) {

@@ -60,9 +60,21 @@ pub(crate) fn merge<'a>(mut file: Layer<'a>, flags: Layer<'a>) -> Result<Layer<'
     Ok(file)
 }
 
+/// Whether a scenario must say what is requested.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Requests {
+    Needed,
+    /// They will come over HTTP.
+    Optional,
+}
+
 /// Grid by grid, every combination of the varied values, the first key changing slowest.
-pub(crate) fn expand(settings: &Layer, origin: &str) -> Result<Vec<Run>, InputError> {
-    check_workload(settings, origin)?;
+pub(crate) fn expand(
+    settings: &Layer,
+    origin: &str,
+    requests: Requests,
+) -> Result<Vec<Run>, InputError> {
+    check_workload(settings, origin, requests)?;
     let mut common = Scenario::default();
     if settings.synthetic_table.is_some() {
         common.workload.synthetic.get_or_insert_default();
@@ -179,7 +191,7 @@ fn combinations<'s, 'a>(axes: &'s [Axis<'a>]) -> Result<Vec<Vec<&'s Assignment<'
 }
 
 /// A workload is read or generated. Files beside a generator would be silently ignored.
-fn check_workload(settings: &Layer, origin: &str) -> Result<(), InputError> {
+fn check_workload(settings: &Layer, origin: &str, requests: Requests) -> Result<(), InputError> {
     const FILES: [&str; 4] = [
         "workload.requests",
         "workload.follows",
@@ -207,7 +219,7 @@ fn check_workload(settings: &Layer, origin: &str) -> Result<(), InputError> {
                 "keep one: a workload is either read from files or generated",
             )))
         }
-        (None, _) if given(FILES[0]).is_none() => Err(InputError::new(
+        (None, _) if requests == Requests::Needed && given(FILES[0]).is_none() => Err(InputError::new(
             "the scenario has no requests",
             format!(
                 "set workload.requests to a CSV file, or add a [{SYNTHETIC}] table to generate them"

@@ -17,9 +17,9 @@ mod value;
 mod words;
 mod write;
 
-pub use built_in::open;
+pub use built_in::{open, open_with};
 pub use forms::parse_rate;
-pub use grid::Run;
+pub use grid::{Requests, Run};
 pub use resolve::{Source, resolve};
 pub use settings::*;
 pub use words::Word;

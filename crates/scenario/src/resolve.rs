@@ -6,7 +6,7 @@ use std::path::{self, Path, PathBuf};
 use tailcast_model::InputError;
 
 use crate::assignment::Assignment;
-use crate::{Run, Scenario, document, flags, grid};
+use crate::{Requests, Run, Scenario, document, flags, grid};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Source<'a> {
@@ -21,6 +21,15 @@ pub enum Source<'a> {
 /// The runs that a scenario describes, after the arguments of `--set` and `--vary`. All of them
 /// are valid, and the files that they name exist.
 pub fn resolve(source: Source, sets: &[String], varies: &[String]) -> Result<Vec<Run>, InputError> {
+    resolve_with(source, sets, varies, Requests::Needed)
+}
+
+pub(crate) fn resolve_with(
+    source: Source,
+    sets: &[String],
+    varies: &[String],
+    requests: Requests,
+) -> Result<Vec<Run>, InputError> {
     let working_directory = absolute(Path::new("."))?;
     let (origin, text, base) = match source {
         Source::File(path) => {
@@ -36,7 +45,7 @@ pub fn resolve(source: Source, sets: &[String], varies: &[String]) -> Result<Vec
     };
     let file = document::read(&text, &origin, &base)?;
     let settings = grid::merge(file, flags::read(sets, varies, &working_directory)?)?;
-    let runs = grid::expand(&settings, &origin)?;
+    let runs = grid::expand(&settings, &origin, requests)?;
     settings.assignments().try_for_each(check_file)?;
     Ok(runs)
 }

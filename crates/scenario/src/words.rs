@@ -6,7 +6,7 @@ use tailcast_model::{Eviction, Redirection};
 
 use crate::{BadRows, DateOrder, DecimalMark, Edges, TimeUnit, TraceFormat};
 use crate::{Content, Information, PeerEviction, Ranking};
-use crate::{Pace, PolicyName, Scope, Store, UnknownZones};
+use crate::{Control, Pace, PolicyName, Scope, Store, UnknownZones};
 
 /// A setting with a fixed list of values.
 pub trait Word: Copy + 'static {
@@ -48,21 +48,16 @@ words! {
     Information { PerfectReads = "perfect-reads", ImperfectReads = "imperfect-reads", None = "none" }
     PeerEviction { LocalAudience = "local-audience", Lru = "lru", Lfu = "lfu", Random = "random" }
     Store { Auto = "auto", Memory = "memory", Regenerate = "regenerate" }
-    PolicyName {
-        Pull = "pull",
-        Push = "push",
-        SocialPrefetcher = "social-prefetcher",
-        PopularItems = "popular-items",
-        EfficientTiming = "efficient-timing",
-        Predictive = "predictive",
-        Tailgate = "tailgate",
-        Psar = "psar",
-        PopularityReplication = "popularity-replication",
-        RandomReplication = "random-replication",
-        Oracle = "oracle",
-        External = "external",
-    }
+    Control { Planned = "planned", Live = "live" }
     Pace { Fast = "fast", Realtime = "realtime" }
+}
+
+impl Word for PolicyName {
+    const ALL: &'static [Self] = Self::REGISTERED;
+
+    fn word(self) -> &'static str {
+        self.as_str()
+    }
 }
 
 macro_rules! shown_as_words {
@@ -75,4 +70,4 @@ macro_rules! shown_as_words {
     )*};
 }
 
-shown_as_words!(Pace, PolicyName, Store);
+shown_as_words!(Pace, Store);

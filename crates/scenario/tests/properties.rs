@@ -119,9 +119,9 @@ prop_compose! {
 prop_compose! {
     fn replay()(
         pace in word(), speedup in 0.01..1e9, surrogates_per_process in 1..=u32::MAX,
-        timeout in duration(MILLISECOND, 3_650 * DAY),
+        timeout in duration(MILLISECOND, 3_650 * DAY), control in prop::option::of(word()),
     ) -> ReplaySettings {
-        ReplaySettings { pace, speedup, surrogates_per_process, timeout }
+        ReplaySettings { pace, speedup, surrogates_per_process, timeout, control }
     }
 }
 

@@ -4,5 +4,7 @@
 mod shelf;
 mod turnstile;
 
-pub use shelf::{Found, Holding, Met, Shelf};
+/// The released name of [`CacheLookup`].
+pub use shelf::CacheLookup as Met;
+pub use shelf::{CacheLookup, Found, Holding, Shelf};
 pub use turnstile::{Ticket, Turnstile};

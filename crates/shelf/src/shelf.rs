@@ -9,9 +9,10 @@ pub enum Holding<P, W> {
     Whole(W),
 }
 
+/// What a cache had of an object when it was asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Found {
-    /// So the operation began a pull.
+    /// The operation therefore began a pull.
     Nothing,
     /// A pull whose object had no place in the cache.
     PassingThrough,
@@ -30,9 +31,9 @@ impl Found {
     }
 }
 
-/// What an operation found and changed.
+/// What an operation found in a cache, and what it changed there.
 #[derive(Debug)]
-pub struct Met<P, W> {
+pub struct CacheLookup<P, W> {
     pub holding: Holding<P, W>,
     pub found: Found,
     /// The operation claimed space in the cache.
@@ -65,7 +66,11 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
     }
 
     /// A user's request. `start_pull` runs only if the object is neither here nor on its way.
-    pub fn request(&mut self, access: &Access, start_pull: impl FnOnce() -> P) -> Met<P, W> {
+    pub fn request(
+        &mut self,
+        access: &Access,
+        start_pull: impl FnOnce() -> P,
+    ) -> CacheLookup<P, W> {
         let cached = self.cache.contains(access.object);
         let admitted = !cached && self.keep_misses && self.cache.can_hold(access.size);
         if cached {
@@ -89,7 +94,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
                 unused_copy: None,
             }
         });
-        Met {
+        CacheLookup {
             holding: entry.holding.clone(),
             found,
             admitted,
@@ -99,7 +104,11 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
     }
 
     /// A copy order. It does nothing if the object is here, on its way, or too large to keep.
-    pub fn copy(&mut self, access: &Access, start_pull: impl FnOnce() -> P) -> Option<Met<P, W>> {
+    pub fn copy(
+        &mut self,
+        access: &Access,
+        start_pull: impl FnOnce() -> P,
+    ) -> Option<CacheLookup<P, W>> {
         if self.entries.contains_key(&access.object) || !self.cache.can_hold(access.size) {
             return None;
         }
@@ -110,7 +119,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
             unused_copy: Some(access.time),
         };
         self.entries.insert(access.object, entry);
-        Some(Met {
+        Some(CacheLookup {
             holding,
             found: Found::Nothing,
             admitted: true,
@@ -120,13 +129,13 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
     }
 
     /// An order to give up an object. It does nothing unless all of it is here.
-    pub fn discard(&mut self, object: ObjectId) -> Option<Met<P, W>> {
+    pub fn discard(&mut self, object: ObjectId) -> Option<CacheLookup<P, W>> {
         let holding = self
             .peek(object)
             .filter(|holding| matches!(holding, Holding::Whole(_)))?;
         self.entries.remove(&object);
         self.cache.remove(object);
-        Some(Met {
+        Some(CacheLookup {
             holding,
             found: Found::Cached,
             admitted: false,
@@ -141,6 +150,20 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
             && self.cache.can_hold(access.size)
             && !self.cache.contains(access.object)
             && self.entries.contains_key(&access.object)
+    }
+
+    /// Meets a copy order by keeping the miss that [blocks](Shelf::blocks_copy) it. `None` if none does.
+    pub fn keep_passing(&mut self, access: &Access) -> Option<CacheLookup<P, W>> {
+        let holding = self
+            .peek(access.object)
+            .filter(|_| self.blocks_copy(access))?;
+        Some(CacheLookup {
+            holding,
+            found: Found::PassingThrough,
+            admitted: true,
+            evicted: self.admit(access),
+            first_use_of_copy: None,
+        })
     }
 
     pub fn used_bytes(&self) -> u64 {
@@ -244,7 +267,7 @@ mod tests {
     }
 
     #[test]
-    fn a_copy_is_first_used_by_one_request_and_never_by_a_peer() {
+    fn a_copy_is_first_used_by_one_request_and_never_by_another_surrogate() {
         let mut shelf = shelf_of(10);
         shelf.copy(&access(5, 7), || 1);
         shelf.pull_finished(ObjectId(7), "bytes");

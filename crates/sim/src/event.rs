@@ -1,7 +1,6 @@
 use tailcast_cache::Access;
-use tailcast_model::{
-    GroupId, Host, Nanos, Network, ObjectId, Peer, Served, SurrogateId, Workload,
-};
+use tailcast_control::{Order, Task, Via};
+use tailcast_model::{GroupId, Host, Nanos, Network, ObjectId, Served, SurrogateId, Workload};
 
 /// Operations are numbered from 0 in the trace's order.
 pub type OperationId = u64;
@@ -34,6 +33,7 @@ pub struct Operation {
     pub cached_bytes: u64,
 }
 
+/// What an operation is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     /// `index` is the request's position in the trace.
@@ -47,35 +47,33 @@ pub enum Purpose {
     Switch(usize),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Via {
-    Cache,
-    /// The object was uploaded to this surrogate, which keeps it outside its cache.
-    Upload,
-    Peer(Peer),
-    /// It reaches no server: its surrogate or its group is cut off, or it is a switch.
-    Nowhere,
-}
-
-impl Via {
-    pub fn peer(self) -> Option<Peer> {
-        match self {
-            Via::Peer(peer) => Some(peer),
-            Via::Cache | Via::Upload | Via::Nowhere => None,
+impl Operation {
+    /// The one that carries out `order`, for an object of `size` bytes, before it meets a cache.
+    #[inline]
+    pub fn of(order: &Order, id: OperationId, size: u64, turn: u64) -> Self {
+        let purpose = match order.task {
+            Task::Serve { request, group } => Purpose::Request {
+                index: request,
+                group,
+            },
+            Task::Copy(_) => Purpose::Copy,
+            Task::Discard => Purpose::Discard,
+        };
+        let access = Access {
+            object: order.object,
+            size,
+            time: order.time,
+            turn,
+            cascade: order.cascade,
+        };
+        Self {
+            upload: order.upload,
+            via: order.via,
+            weight: order.weight,
+            ..Self::new(id, purpose, order.start, order.surrogate, access)
         }
     }
 
-    /// The delay from a user in `group` to a peer, or else to the group's own surrogates.
-    #[inline]
-    pub fn one_way_from(self, group: GroupId, workload: &Workload, network: &Network) -> Nanos {
-        let rtt_to = |peer: Peer| network.rtt_between(group, workload.group_of(peer.user));
-        self.peer()
-            .map_or(network.groups[group.index()].rtt, rtt_to)
-            / 2
-    }
-}
-
-impl Operation {
     /// One that goes to its surrogate's cache, and so far does nothing there.
     #[inline]
     pub(crate) fn new(

@@ -9,13 +9,14 @@ use tailcast_model::{
 };
 use tailcast_scenario::{Fault, FaultEffect, FaultStart, FaultTarget, Scenario};
 
-use crate::setup::on_timeline;
+use crate::setup::timeline;
 
 /// A stopped server is made ready this long before its link comes back.
 const START_AHEAD: Nanos = SECOND;
 /// A fault that begins so long before the trace was meant to count from the first request.
 const EARLIEST: Nanos = 365 * DAY;
 
+/// A scenario's scripted faults, by the link and the server that each strikes.
 #[derive(Clone, Debug, Default)]
 pub struct Faults {
     /// Each in words, and when in the trace's own time.
@@ -50,11 +51,9 @@ impl Faults {
         let mut described = Vec::new();
         let place = |time: Nanos| match time {
             Nanos::MAX => time,
-            _ => on_timeline(
-                time - workload.requests[0].time,
-                scenario.replay.effective_speedup(),
-            )
-            .max(0),
+            _ => timeline(scenario, workload.requests[0].time)
+                .of(time)
+                .max(0),
         };
         for fault in &scenario.faults.script {
             let blame = |error: InputError| error.given_in(format!("faults.script, `{fault}`"));

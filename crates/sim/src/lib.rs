@@ -1,10 +1,10 @@
 //! The CDN in virtual time.
 //!
-//! The controller runs this ahead of the real hosts. It is the controller's directory of who holds
-//! what at each moment of the trace, and it tells the pacer which operations affect each other.
+//! It drives the control plane against modelled caches and links. Under planned control the
+//! controller runs it ahead of the real hosts; under live control it follows another's orders, and
+//! only tells the pacer which operations affect each other.
 
 mod agenda;
-mod directory;
 mod event;
 mod faults;
 mod forecast;
@@ -13,9 +13,10 @@ mod setup;
 mod simulator;
 mod traffic;
 
-pub use event::{Event, Operation, OperationId, Purpose, Via};
+pub use event::{Event, Operation, OperationId, Purpose};
 pub use faults::{Faults, Switch};
 pub use forecast::Forecast;
 pub use review::warnings;
-pub use setup::Setup;
+pub use setup::{Setup, control_settings};
 pub use simulator::{Script, Simulator};
+pub use tailcast_control::Via;

@@ -1,7 +1,10 @@
 use tailcast_cache::CacheConfig;
+use tailcast_control::{Settings, Timeline};
 use tailcast_link::default_chunk;
 use tailcast_model::{Nanos, Network, Redirection, Workload};
 use tailcast_scenario::Scenario;
+
+use crate::Faults;
 
 /// The figures that follow from a scenario once its inputs are loaded.
 #[derive(Clone, Copy, Debug)]
@@ -46,11 +49,25 @@ fn usual_rate(network: &Network) -> u64 {
     median(surrogates.collect()).min(median(groups.collect()))
 }
 
-/// A length of the trace's time, as it passes in the run.
-pub(crate) fn on_timeline(elapsed: Nanos, speedup: f64) -> Nanos {
-    if speedup == 1.0 {
-        elapsed
-    } else {
-        (elapsed as f64 / speedup) as Nanos
+/// What the control plane needs of a scenario, for a run whose time is 0 at the trace time `zero`.
+pub fn control_settings(scenario: &Scenario, faults: &Faults, zero: Nanos) -> Settings {
+    Settings {
+        placement: scenario.into(),
+        redirection: scenario.network.redirection,
+        keep_misses: scenario.cache.keep_misses,
+        timeline: timeline(scenario, zero),
+        outages: if faults.has_outages() {
+            faults.servers[1..].to_vec()
+        } else {
+            Vec::new()
+        },
+        detection: faults.detection,
+    }
+}
+
+pub(crate) fn timeline(scenario: &Scenario, zero: Nanos) -> Timeline {
+    Timeline {
+        zero,
+        speedup: scenario.replay.effective_speedup(),
     }
 }

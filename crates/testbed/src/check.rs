@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use indicatif::HumanDuration;
 
+use tailcast_model::duration;
 use tailcast_pacer::{Pacer, estimate_wall_time};
 use tailcast_report::format_bytes;
 use tailcast_scenario::{Run, Scenario};
 use tailcast_sim::Simulator;
-use tailcast_wire::duration;
 use tailcast_workload::{Shape, World};
 
 use crate::jobs::{Shard, jobs};
@@ -131,12 +131,12 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
         + START_UP_PER_PROCESS * processes as u32;
 
     // Each surrogate talks to its clients, the origin and the controller, and to a few others.
-    let peers = review
-        .peer_pulls
-        .min(surrogates * (surrogates - 1).min(tailcast_wire::CONNECTIONS_PER_SURROGATE as u64));
+    let between_surrogates = review.peer_pulls.min(
+        surrogates * (surrogates - 1).min(tailcast_transport::CONNECTIONS_PER_SURROGATE as u64),
+    );
     let workload = tailcast_controller::encode_world(world)?.len() as u64;
     let memory = processes * BYTES_PER_PROCESS
-        + (3 * surrogates + peers) * BYTES_PER_CONNECTION
+        + (3 * surrogates + between_surrogates) * BYTES_PER_CONNECTION
         + review.bytes_stored
         + WORKLOAD_COPIES * workload;
 

@@ -7,11 +7,13 @@ use anyhow::Context;
 use rustix::process::{Pid, Signal, kill_process};
 use tailcast_cluster::{Role, TextLines, programs};
 use tailcast_controller::Status;
+use tailcast_gateway::TOKEN_VARIABLE;
 use tailcast_workload::World;
 use tokio::io::AsyncWriteExt;
 use tokio::process::{Child, ChildStderr, ChildStdout};
 
-use crate::workforce::Plan;
+use crate::deployment::Plan;
+use crate::serve::Serving;
 
 pub struct Controller {
     child: Child,
@@ -27,11 +29,18 @@ pub enum Said {
 }
 
 impl Controller {
-    pub fn start(folder: &Path, world: &World, plan: &Plan) -> anyhow::Result<Self> {
+    pub fn start(
+        folder: &Path,
+        world: &World,
+        plan: &Plan,
+        serving: Option<&Serving>,
+    ) -> anyhow::Result<Self> {
         let folder = std::path::absolute(folder)?;
         let encoded = tailcast_controller::encode_world(world)?;
         let mut child = programs::command(Role::Controller, plan.credentials())?
             .arg("--launched")
+            .args(serving.map(|serving| format!("--serve={}", serde_json::json!(serving.options))))
+            .envs(serving.and_then(|serving| Some((TOKEN_VARIABLE, serving.made_token.as_ref()?))))
             .arg(format!("--listen={}", plan.controller_address()))
             .arg("--out")
             .arg(&folder)

@@ -101,7 +101,7 @@ impl Ending {
         })
     }
 
-    fn controller_fate(&self, status: ExitStatus, logbook: &Logbook) -> String {
+    pub fn controller_fate(&self, status: ExitStatus, logbook: &Logbook) -> String {
         let words = logbook.last_words(None, Role::Controller);
         match (self.abandoned, words) {
             (Some(reason), _) => reason.to_owned(),
@@ -110,7 +110,7 @@ impl Ending {
         }
     }
 
-    fn why_it_never_began(&self, status: ExitStatus, logbook: &Logbook) -> String {
+    pub fn why_it_never_began(&self, status: ExitStatus, logbook: &Logbook) -> String {
         if !self.lost.is_empty() {
             let troubles: Vec<_> = self.lost.iter().map(Trouble::to_string).collect();
             return troubles.join("\nerror: ");

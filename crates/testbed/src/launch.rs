@@ -7,17 +7,18 @@ use std::time::Duration;
 use tailcast_cluster::remote::{Cluster, News};
 use tailcast_cluster::{Event, Logbook, Role};
 use tailcast_controller::Status;
+use tailcast_model::duration;
+use tailcast_process::Interruptions;
 use tailcast_scenario::Scenario;
-use tailcast_wire::duration;
-use tailcast_wire::process::Interruptions;
 use tailcast_workload::World;
 use tokio::time::{Instant, sleep_until};
 
 use crate::controller::{Controller, Said};
+use crate::deployment::{Deployment, Plan};
 use crate::ending::{Death, Ending, Launched};
 use crate::progress::Progress;
 use crate::say;
-use crate::workforce::{Plan, Workforce};
+use crate::serve::Serving;
 
 const START_PATIENCE: Duration = Duration::from_secs(120);
 /// The controller measures the path between each two machines before it begins.
@@ -35,15 +36,30 @@ pub async fn launch(
     interruptions: &mut Interruptions,
 ) -> anyhow::Result<Launched> {
     let plan = Plan::new(scenario, world, cluster)?;
-    let mut logbook = Logbook::open(&folder.join("logs"), cluster.is_some())?;
-    let controller = Controller::start(folder, world, &plan)?;
+    let (status, ending, logbook) =
+        watch_run(scenario, world, plan, None, folder, interruptions).await?;
+    ending.conclude(status, &logbook, folder, scenario, world)
+}
+
+/// Starts the run's processes, and returns once all have ended, with how the controller did.
+pub async fn watch_run(
+    scenario: &Scenario,
+    world: &World,
+    plan: Plan<'_>,
+    serving: Option<&Serving>,
+    folder: &Path,
+    interruptions: &mut Interruptions,
+) -> anyhow::Result<(ExitStatus, Ending, Logbook)> {
+    let mut logbook = Logbook::open(&folder.join("logs"), plan.credentials().is_some())?;
+    let controller = Controller::start(folder, world, &plan, serving)?;
     logbook.enrol(None, "controller", "controller", controller.pid());
     let mut launch = Launch {
         world,
         silence: duration(scenario.replay.timeout) + SILENCE_PATIENCE,
         plan,
+        serving,
         controller,
-        workforce: Workforce::Unstarted,
+        deployment: Deployment::default(),
         logbook,
         operations: 0,
         progress: None,
@@ -53,22 +69,23 @@ pub async fn launch(
     let watched = launch.watch(interruptions).await;
     launch.progress = None;
     launch.controller.kill();
-    launch.workforce.stop();
-    while let Some(news) = launch.workforce.next().await {
-        launch.hear_workforce(news);
+    launch.deployment.stop();
+    while let Some(news) = launch.deployment.next().await {
+        launch.hear_deployment(news);
     }
     let Launch {
         ending, logbook, ..
     } = launch;
-    ending.conclude(watched?, &logbook, folder, scenario, world)
+    Ok((watched?, ending, logbook))
 }
 
 struct Launch<'a> {
     world: &'a World,
     silence: Duration,
     plan: Plan<'a>,
+    serving: Option<&'a Serving>,
     controller: Controller,
-    workforce: Workforce<'a>,
+    deployment: Deployment<'a>,
     logbook: Logbook,
     operations: u64,
     progress: Option<Progress>,
@@ -97,7 +114,7 @@ impl Launch<'_> {
                         "the processes were not ready in time; see the run's logs"
                     });
                 }
-                Some(news) = self.workforce.next() => self.hear_workforce(news),
+                Some(news) = self.deployment.next() => self.hear_deployment(news),
             }
         }
     }
@@ -113,7 +130,7 @@ impl Launch<'_> {
                 warnings.iter().for_each(|note| say!("  note: {note}"));
                 let surrogates = self.world.network.surrogates.len();
                 say!("  starting {surrogates} surrogates");
-                self.workforce = self.plan.start(address)?;
+                self.deployment = self.plan.start(address)?;
                 self.operations = operations;
                 let paths = self.plan.machines() * (self.plan.machines() - 1);
                 self.wait_at_most(START_PATIENCE + PATIENCE_PER_PATH * paths as u32);
@@ -121,6 +138,12 @@ impl Launch<'_> {
             Status::Gathered { store } => say!("  cache.store = {store}"),
             Status::Surveyed { warnings } => {
                 warnings.iter().for_each(|note| say!("  note: {note}"))
+            }
+            Status::Serving { address } => {
+                self.ending.began = true;
+                self.serving
+                    .iter()
+                    .for_each(|serving| serving.announce(address, self.world));
             }
             Status::Progress { operations, .. } => {
                 if !std::mem::replace(&mut self.ending.began, true) {
@@ -133,7 +156,7 @@ impl Launch<'_> {
         Ok(())
     }
 
-    fn hear_workforce(&mut self, news: News) {
+    fn hear_deployment(&mut self, news: News) {
         match news {
             News::Helper {
                 machine,
@@ -144,6 +167,17 @@ impl Launch<'_> {
             News::Crew { machine, event } => {
                 let network = Some(&self.world.network);
                 self.logbook.record(machine, &event, network);
+                if let Event::Ended { worker, exit } = &event
+                    && self.serving.is_some()
+                    && self.ending.began
+                    && exit.code != Some(0)
+                {
+                    say!(
+                        "warning: {} ended: {}",
+                        worker.names(network).join(", "),
+                        exit.description
+                    );
+                }
                 // Once the replay has begun, what a death means is the controller's to say.
                 if let Event::Ended { worker, exit } = event
                     && !self.ending.began

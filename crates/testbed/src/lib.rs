@@ -2,6 +2,7 @@
 
 mod check;
 mod controller;
+mod deployment;
 mod ending;
 mod folder;
 mod jobs;
@@ -9,14 +10,15 @@ mod launch;
 mod progress;
 mod publish;
 mod resume;
+mod serve;
 mod simulation;
 mod sweep;
-mod workforce;
 
 pub use check::check;
 pub use folder::Earlier;
 pub use jobs::Shard;
 pub use publish::report;
+pub use serve::{Serve, serve};
 pub use sweep::{Sweep, run};
 
 /// Like `eprintln!`, but a closed terminal does not cost the run its results.

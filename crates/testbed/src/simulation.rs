@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
+use tailcast_process::Interruptions;
 use tailcast_report::{RunResult, write_outcome};
-use tailcast_wire::process::Interruptions;
 use tokio::sync::mpsc;
 
 use crate::jobs::Job;

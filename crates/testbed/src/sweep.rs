@@ -6,17 +6,17 @@ use tailcast_cluster::programs;
 use tailcast_cluster::remote::{Cluster, HostsFile, preflight};
 use tailcast_controller::{Review, start_folder};
 use tailcast_model::InputError;
+use tailcast_process::{Interruptions, block_on};
 use tailcast_report::{Label, Mode, RunResult, Verdict, merge_notes, missing_runs, write_results};
 use tailcast_scenario::{Run, Store};
-use tailcast_wire::process::{Interruptions, block_on};
 use tailcast_workload::World;
 
+use crate::deployment::packing;
 use crate::folder::{self, Earlier};
 use crate::jobs::{Job, Shard, jobs};
 use crate::launch::launch;
 use crate::publish::publish;
 use crate::simulation::simulate_all;
-use crate::workforce::packing;
 use crate::{resume, say};
 
 pub struct Sweep {

@@ -1,16 +1,21 @@
-//! Runs a scenario in the simulator, and keeps the same books as a real run.
+//! Runs a scenario in the simulator, and records its results as a real run's are.
 
-use std::collections::VecDeque;
+mod external;
+mod under_way;
+
 use std::path::Path;
 
-use tailcast_model::{InputError, Nanos, ObjectId, Peer, SurrogateId};
-use tailcast_report::{
-    Completion, Context, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Summary,
-};
+use tailcast_model::InputError;
+use tailcast_recorder::{Ending, Entry, Recorder};
+pub use tailcast_recorder::{counted_from, open_ledger};
+use tailcast_report::{Completion, Context, Details, Mode, Summary};
 use tailcast_scenario::{PolicyName, Scenario};
-use tailcast_sim::{Event, Faults, Forecast, OperationId, Purpose, Script, Setup, Simulator};
+use tailcast_sim::{Event, Forecast, Script, Setup, Simulator};
 use tailcast_workload::World;
 
+use crate::under_way::UnderWay;
+
+/// The results of a simulated run, and what it foretells of a real one.
 pub struct Simulated<'a> {
     pub summary: Summary,
     pub details: Details,
@@ -24,7 +29,7 @@ pub struct Simulated<'a> {
 pub fn validate(scenario: &Scenario, world: &World) -> Result<(), InputError> {
     let is_external = scenario.policy.name == PolicyName::External;
     if is_external {
-        tailcast_external::address(scenario)?;
+        external::check_address(scenario)?;
     }
     Simulator::with_script(
         scenario,
@@ -35,40 +40,6 @@ pub fn validate(scenario: &Scenario, world: &World) -> Result<(), InputError> {
     counted_from(scenario, world).map(drop)
 }
 
-/// The trace time at which the warm-up ends.
-pub fn counted_from(scenario: &Scenario, world: &World) -> Result<Nanos, InputError> {
-    let span = world.workload.span();
-    let warm_up = scenario.results.warm_up.of(span);
-    if warm_up > span {
-        return Err(InputError::new(
-            "the warm-up is longer than the trace",
-            "shorten results.warm_up",
-        ));
-    }
-    Ok(world.workload.requests[0].time + warm_up)
-}
-
-pub fn open_ledger<'a>(
-    scenario: &Scenario,
-    world: &'a World,
-    speedup: f64,
-) -> Result<Ledger<'a>, InputError> {
-    let mut ledger = Ledger::new(
-        &world.workload,
-        &world.network,
-        counted_from(scenario, world)?,
-        speedup,
-    );
-    if matches!(
-        scenario.policy.name,
-        PolicyName::Psar | PolicyName::PopularityReplication | PolicyName::RandomReplication
-    ) {
-        ledger.count_replicas();
-    }
-    ledger.watch_faults(&Faults::of(scenario, &world.workload, &world.network)?.described);
-    Ok(ledger)
-}
-
 /// Writes `requests.csv` in `log_folder`, if there is one. Gives up, with `None`, once `go_on`
 /// returns false.
 pub fn simulate<'a>(
@@ -77,123 +48,72 @@ pub fn simulate<'a>(
     log_folder: Option<&Path>,
     go_on: impl Fn() -> bool + Sync,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    simulate_while(scenario, world, log_folder, &go_on)
-}
-
-/// Not generic, so that the simulator's loop is compiled once, and optimised whoever calls it.
-fn simulate_while<'a>(
-    scenario: &Scenario,
-    world: &'a World,
-    log_folder: Option<&Path>,
-    go_on: &(dyn Fn() -> bool + Sync),
-) -> anyhow::Result<Option<Simulated<'a>>> {
-    let (workload, network) = (&*world.workload, &world.network);
     let mut script = None;
     if scenario.policy.name == PolicyName::External {
-        let Some(answers) = tailcast_external::consult(scenario, workload, network, &go_on)? else {
+        let Some(answers) = external::consult(scenario, world, &go_on)? else {
             return Ok(None);
         };
-        script = Some(Script::from(answers));
+        script = Some(answers);
     }
+    simulate_script(scenario, world, script, log_folder, &go_on)
+}
+
+/// As [`simulate`], where `script` takes the place of an external policy. Not generic, so that the
+/// simulator's loop is compiled once, and optimised whoever calls it.
+pub fn simulate_script<'a>(
+    scenario: &Scenario,
+    world: &'a World,
+    script: Option<Script>,
+    log_folder: Option<&Path>,
+    go_on: &dyn Fn() -> bool,
+) -> anyhow::Result<Option<Simulated<'a>>> {
+    let (workload, network) = (&*world.workload, &world.network);
     let mut simulator = Simulator::with_script(scenario, workload, network, script.clone())?;
     let setup = *simulator.setup();
     let mut forecast = Forecast::new(&setup, workload, network);
-    let counted_from = counted_from(scenario, world)?;
-    let mut ledger = open_ledger(scenario, world, setup.speedup)?;
-    let open_log =
-        |folder| RequestLog::create(folder, workload, network, Mode::Simulated, counted_from);
-    let mut log = log_folder.map(open_log).transpose()?;
+    let mut recorder = Recorder::open(scenario, world, Mode::Simulated, log_folder)?;
 
     let mut under_way = UnderWay::default();
     let mut written = Ok(());
-    let mut add_request = |ledger: &mut Ledger, record| {
-        ledger.add_explained_request(&record);
-        if let (Some(log), Ok(())) = (&mut log, &written) {
-            written = log.add(record);
-        }
-    };
     while simulator.step(&mut |event| {
         forecast.observe(&event);
-        match event {
-            Event::Began(operation) => under_way.begin(Begun {
-                purpose: operation.purpose,
-                surrogate: operation.surrogate,
-                time: operation.access.time,
-                bytes: operation.access.size,
-                object: operation.access.object,
-                peer: operation.via.peer(),
-            }),
+        let (id, bytes, result) = match event {
+            Event::Began(operation) => return under_way.begin((&operation).into()),
             Event::Contended(..)
             | Event::SharedDownlink(..)
             | Event::FailedOver { .. }
-            | Event::PullFailed(_) => {}
-            Event::Failed { id, bytes } => {
-                let Begun {
-                    purpose: Purpose::Request { index, .. },
-                    surrogate,
-                    peer,
-                    ..
-                } = under_way.end(id)
-                else {
-                    return;
-                };
-                add_request(
-                    &mut ledger,
-                    RequestRecord {
-                        index,
-                        surrogate,
-                        bytes,
-                        peer,
-                        result: Err("scripted faults left it with no source".to_owned()),
-                    },
-                );
-            }
+            | Event::PullFailed(_) => return,
+            Event::Failed { id, bytes } => (
+                id,
+                Some(bytes),
+                Err("scripted faults left it with no source".to_owned()),
+            ),
             Event::Ended {
                 id,
                 served,
                 took,
                 buffering,
             } => {
-                let Begun {
-                    purpose,
-                    surrogate,
-                    time,
-                    bytes,
-                    object,
-                    peer,
-                } = under_way.end(id);
-                let index = match purpose {
-                    Purpose::Request { index, .. } => index,
-                    Purpose::Copy => {
-                        return ledger.add_copy(&CopyRecord {
-                            time,
-                            object,
-                            surrogate,
-                            bytes,
-                            served,
-                        });
-                    }
-                    Purpose::Discard => return ledger.add_discard(time),
-                    Purpose::Switch(_) => return,
-                };
-                let result = Ok(Completion {
+                let done = Completion {
                     served,
                     response: took,
                     modelled: took,
                     buffering,
                     foreseen: None,
-                });
-                add_request(
-                    &mut ledger,
-                    RequestRecord {
-                        index,
-                        surrogate,
-                        bytes,
-                        peer,
-                        result,
-                    },
-                );
+                };
+                (id, None, Ok(done))
             }
+        };
+        let subject = under_way.end(id);
+        let ending = Ending {
+            bytes: bytes.unwrap_or(subject.size),
+            result,
+            scripted: true,
+        };
+        if let Some(entry) = Entry::of(subject, ending, network)
+            && written.is_ok()
+        {
+            written = recorder.enter(entry);
         }
     }) {
         if !go_on() {
@@ -201,32 +121,31 @@ fn simulate_while<'a>(
         }
     }
     written?;
-    log.map(RequestLog::finish).transpose()?;
+    recorder.finish_log()?;
 
     let mut warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
     if script.is_some() {
-        warnings.extend(tailcast_external::shared_port_warning(scenario));
+        warnings.extend(external::warning(scenario));
     }
-    let policy_figures = simulator
-        .findings()
-        .into_iter()
-        .map(|(name, value)| (name.to_owned(), value))
-        .collect();
-    let summary = ledger.summary(Context {
-        policy_figures,
+    let findings = simulator.findings().into_iter();
+    let (summary, details) = recorder.results(Context {
+        policy_figures: findings
+            .map(|(name, value)| (name.to_owned(), value))
+            .collect(),
         ..context(scenario, world, &setup, &warnings)
     });
     Ok(Some(Simulated {
         summary,
-        details: ledger.details(Mode::Simulated),
+        details,
         forecast,
         warnings,
         script,
     }))
 }
 
-/// Holds nothing that depends on the machine, so that simulated results are the same to the byte.
-fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String]) -> Context {
+/// A simulated run's. It holds nothing that depends on the machine, so that results are the same to
+/// the byte.
+pub fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String]) -> Context {
     Context {
         mode: Mode::Simulated,
         version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -242,39 +161,5 @@ fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[String
         policy_figures: Default::default(),
         notes: [world.notes.as_slice(), warnings].concat(),
         warnings: warnings.to_vec(),
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Begun {
-    purpose: Purpose,
-    surrogate: SurrogateId,
-    time: Nanos,
-    bytes: u64,
-    object: ObjectId,
-    peer: Option<Peer>,
-}
-
-/// The operations from the oldest unfinished one on.
-#[derive(Default)]
-struct UnderWay {
-    oldest: OperationId,
-    operations: VecDeque<Option<Begun>>,
-}
-
-impl UnderWay {
-    fn begin(&mut self, begun: Begun) {
-        self.operations.push_back(Some(begun));
-    }
-
-    fn end(&mut self, id: OperationId) -> Begun {
-        let begun = self.operations[(id - self.oldest) as usize]
-            .take()
-            .expect("an operation ends once");
-        while self.operations.front().is_some_and(Option::is_none) {
-            self.operations.pop_front();
-            self.oldest += 1;
-        }
-        begun
     }
 }

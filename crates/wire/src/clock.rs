@@ -1,19 +1,10 @@
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use tailcast_model::{MILLISECOND, Nanos};
+use tailcast_model::{MILLISECOND, Nanos, duration, nanos};
 
 /// Tokio's timer wakes up to a millisecond late, so waits that do not end a response aim early.
 const LEAD: Nanos = MILLISECOND;
-
-/// Negative lengths count as zero.
-pub fn duration(nanos: Nanos) -> Duration {
-    Duration::from_nanos(nanos.max(0) as u64)
-}
-
-pub fn nanos(duration: Duration) -> Nanos {
-    duration.as_nanos().try_into().unwrap_or(Nanos::MAX)
-}
 
 /// An operation's own clock: a point on the run's timeline, plus the wall time since.
 #[derive(Clone, Copy, Debug)]

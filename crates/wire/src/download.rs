@@ -1,55 +1,19 @@
 //! The receiving end of a transfer.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Cut, Span};
-use tailcast_model::{Alone, Host, Nanos, ObjectId};
+use tailcast_model::{Alone, Host, Nanos, ObjectId, duration, nanos};
 use tailcast_proto::content_client::ContentClient;
-use tailcast_proto::{Chunk, FetchRequest, Served, Timing, Visit};
+use tailcast_proto::{Chunk, FetchRequest, RealObject, Served, Timing, Visit};
+use tailcast_transport::{Connection, Reply, TransferError, payload};
 use tonic::transport::Channel;
-use tonic::{Code, Status, Streaming};
+use tonic::{Status, Streaming};
 
-use crate::direct::{Connection, Reply};
 use crate::shaped::ShapedFlow;
-use crate::{OperationClock, ShapedLink, duration, nanos, payload};
-
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum TransferError {
-    #[error("the server does not hold the object")]
-    NotHeld,
-    #[error("corrupt payload: wrong byte at offset {0}")]
-    Corrupt(u64),
-    #[error("the response has the wrong length")]
-    WrongLength,
-    #[error("nothing arrived for {0:?} (replay.timeout)")]
-    Silent(Duration),
-    #[error("{0}")]
-    Refused(String),
-    #[error("the connection failed: {0}")]
-    Lost(String),
-    #[error("a scripted fault cut it off")]
-    Cut,
-    /// A surrogate's word that scripted faults left it with no source.
-    #[error("{0}")]
-    Unobtainable(String),
-}
-
-impl From<Status> for TransferError {
-    fn from(status: Status) -> Self {
-        let message = status.message().to_owned();
-        match status.code() {
-            Code::NotFound => Self::NotHeld,
-            Code::DataLoss => Self::Cut,
-            Code::Aborted => Self::Unobtainable(message),
-            // A broken connection shows as any of these, by the layer that notices.
-            Code::Unavailable | Code::Unknown | Code::Internal | Code::Cancelled => {
-                Self::Lost(message)
-            }
-            _ => Self::Refused(message),
-        }
-    }
-}
+use crate::{OperationClock, ShapedLink};
 
 /// Where at the server the object is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +22,13 @@ pub enum Ask {
     Upload,
     /// With the user of this number.
     Peer(u32),
+}
+
+impl Ask {
+    /// Of the origin or a surrogate, which may be where the object was `uploaded`.
+    pub fn of_server(uploaded: bool) -> Self {
+        if uploaded { Ask::Upload } else { Ask::Cache }
+    }
 }
 
 /// What to fetch, and when on the run's timeline.
@@ -80,10 +51,12 @@ pub struct Fetch {
 }
 
 /// What sets one try at a fetch apart from a first try on one machine.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Attempt {
     pub to: Option<Host>,
     pub first_chunk: usize,
+    pub end_chunk: Option<usize>,
+    pub real: Option<RealObject>,
     pub cut: Option<Cut>,
     /// The part of the modelled delay that the real network supplies.
     pub real_one_way: Nanos,
@@ -116,6 +89,7 @@ impl Incoming {
     }
 }
 
+/// One response from one server, read chunk by chunk.
 pub struct Download {
     fetch: Fetch,
     stream: Incoming,
@@ -123,6 +97,9 @@ pub struct Download {
     is_alone: bool,
     flow: ShapedFlow,
     next_index: usize,
+    end_chunk: usize,
+    /// Synthetic bytes can be checked one by one, and real ones only by their number.
+    is_synthetic: bool,
     /// When a scripted cut will have been waited out.
     deadline: Option<Instant>,
 }
@@ -172,6 +149,7 @@ impl Download {
             alone_on_uplinks: attempt.alone.on_uplinks,
             alone_on_downlinks: attempt.alone.on_downlinks,
         };
+        let is_synthetic = attempt.real.is_none();
         let request = FetchRequest {
             object: fetch.object.0,
             size: fetch.size,
@@ -187,6 +165,9 @@ impl Download {
             first_chunk: attempt.first_chunk as u64,
             to: attempt.to.map(Host::number),
             may_hold: nanos(attempt.may_hold) as u64,
+            real: attempt.real,
+            end_chunk: attempt.end_chunk.map(|end| end as u64),
+            open: false,
         };
         // The server is meant to be silent until the request has reached it.
         let patience = fetch.timeout + duration(timing.arrival.saturating_sub(timing.clock));
@@ -200,11 +181,15 @@ impl Download {
             is_alone: attempt.alone.on_downlinks,
             flow: downlink.join(fetch.clock, fetch.asked_at, fetch.horizon),
             next_index: attempt.first_chunk,
+            end_chunk: attempt
+                .end_chunk
+                .unwrap_or(Chunks::new(fetch.size, fetch.chunk).count()),
+            is_synthetic,
             deadline,
         })
     }
 
-    /// Takes the next chunk from the socket, checks every byte, and books it on the downlink.
+    /// Takes the next chunk from the socket, checks it, and books it on the downlink.
     pub async fn next(&mut self) -> Result<Received, TransferError> {
         let Fetch {
             object,
@@ -217,22 +202,18 @@ impl Download {
         let chunks = Chunks::new(size, chunk);
         let (range, is_last) = (
             chunks.range(self.next_index),
-            chunks.is_last(self.next_index),
+            self.next_index + 1 == self.end_chunk,
         );
         self.next_index += 1;
 
         let chunk = within(timeout, self.deadline, self.stream.message())
             .await?
             .ok_or(TransferError::WrongLength)?;
-        let expected = payload::make(object, range.clone());
-        if chunk.data != expected {
-            let wrong = expected
-                .iter()
-                .zip(&chunk.data)
-                .position(|(right, got)| right != got);
-            return Err(wrong.map_or(TransferError::WrongLength, |at| {
-                TransferError::Corrupt(range.start + at as u64)
-            }));
+        if self.is_synthetic {
+            check_synthetic(object, range.clone(), &chunk.data)?;
+        }
+        if chunk.data.len() as u64 != range.end - range.start {
+            return Err(TransferError::WrongLength);
         }
         // Reading to the end also spares the connection a reset, of which it tolerates few.
         if is_last
@@ -264,7 +245,21 @@ impl Download {
     }
 }
 
-async fn within<T>(
+fn check_synthetic(object: ObjectId, range: Range<u64>, data: &[u8]) -> Result<(), TransferError> {
+    let expected = payload::make(object, range.clone());
+    if data == expected {
+        return Ok(());
+    }
+    let wrong = expected
+        .iter()
+        .zip(data)
+        .position(|(right, got)| right != got);
+    Err(wrong.map_or(TransferError::WrongLength, |at| {
+        TransferError::Corrupt(range.start + at as u64)
+    }))
+}
+
+pub(crate) async fn within<T>(
     timeout: Duration,
     deadline: Option<Instant>,
     call: impl Future<Output = Result<T, Status>>,

@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
+use tailcast_transport::ChunkStream;
 use tokio_stream::StreamExt;
-
-use crate::ChunkStream;
 
 /// Holds every other chunk until the next is ready, or for `longest`.
 pub fn in_pairs(mut chunks: ChunkStream, longest: Duration) -> ChunkStream {

@@ -1,31 +1,32 @@
 //! A download that turns to the next source when one fails.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tailcast_control::{Failover, Next, Setback, Silence, Try};
 use tailcast_link::{Cut, LinkFaults};
-use tailcast_model::{Alone, Detour, Host, MILLISECOND, Nanos};
-use tailcast_proto::{Actor, Source, Visit};
+use tailcast_model::{Alone, Detour, Host, Nanos, ObjectId};
+use tailcast_proto::{Actor, Order, RealObject, Source, Visit, faults_from_proto};
+use tailcast_transport::{ConnectionPool, TransferError};
 
 use crate::download::Attempt;
-use crate::link_faults::faults_from_proto;
-use crate::{Ask, Download, Fetch, Peers, Received, ShapedLink, TransferError};
+use crate::{Ask, Download, Fetch, OperationClock, Received, ShapedLink};
 
-/// A connection that breaks this close before a scripted cut is taken to be broken by it.
-const SCRIPT_SLACK: Nanos = 100 * MILLISECOND;
 /// A hold is added to the timeout, and so must be small beside it.
 const HOLDS_PER_TIMEOUT: u32 = 8;
 
 /// The receiving side of a surrogate or a group.
 pub struct Retriever {
-    peers: Arc<Peers>,
-    downlink: ShapedLink,
+    pub(crate) pool: Arc<ConnectionPool>,
+    pub(crate) downlink: ShapedLink,
     faults: LinkFaults,
     deadline: Nanos,
     /// A surrogate knows when the fault is in its own link, and asks nobody else.
     knows_own_outages: bool,
 }
 
+/// Why no source could give the rest of an object.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{error}")]
 pub struct Failure {
@@ -34,25 +35,30 @@ pub struct Failure {
     pub scripted: bool,
 }
 
+/// One object on its way here, from one source after another if need be.
 pub struct Retrieval<'a> {
     retriever: &'a Retriever,
     fetch: Fetch,
     source: Host,
     visit: Option<Visit>,
-    fallbacks: std::slice::Iter<'a, Source>,
+    fallbacks: &'a [Source],
+    failover: Failover,
+    /// The first source has been given up.
+    bypassed: bool,
+    real: Option<&'a RealObject>,
     download: Option<Download>,
-    chunks_received: usize,
-    /// The end of the last of them.
+    next_chunk: usize,
+    end_chunk: Option<usize>,
+    /// The end of the last chunk that arrived.
     busy_until: Nanos,
-    detour: Detour,
     alone: Alone,
     is_unwatched: bool,
 }
 
 impl Retriever {
-    pub fn for_group(actor: &Actor, peers: Arc<Peers>, deadline: Nanos) -> Self {
+    pub fn for_group(actor: &Actor, pool: Arc<ConnectionPool>, deadline: Nanos) -> Self {
         Self {
-            peers,
+            pool,
             downlink: ShapedLink::of(actor),
             faults: actor
                 .faults
@@ -64,10 +70,10 @@ impl Retriever {
         }
     }
 
-    pub fn for_surrogate(actor: &Actor, peers: Arc<Peers>, deadline: Nanos) -> Self {
+    pub fn for_surrogate(actor: &Actor, pool: Arc<ConnectionPool>, deadline: Nanos) -> Self {
         Self {
             knows_own_outages: true,
-            ..Self::for_group(actor, peers, deadline)
+            ..Self::for_group(actor, pool, deadline)
         }
     }
 
@@ -84,18 +90,68 @@ impl Retriever {
             fetch,
             source,
             visit,
-            fallbacks: fallbacks.iter(),
+            fallbacks,
+            failover: Failover::default(),
+            bypassed: false,
+            real: None,
             download: None,
-            chunks_received: 0,
+            next_chunk: 0,
+            end_chunk: None,
             busy_until: Nanos::MIN,
-            detour: Detour::default(),
             alone: Alone::default(),
             is_unwatched: false,
         }
     }
+
+    /// Makes the request that the controller has ordered, in chunks of at most `chunk` bytes.
+    pub fn request<'a>(
+        &'a self,
+        order: &'a mut Order,
+        clock: OperationClock,
+        chunk: u32,
+        timeout: Duration,
+    ) -> Retrieval<'a> {
+        let at_server = Ask::of_server(order.uploaded);
+        let fetch = Fetch {
+            object: ObjectId(order.object),
+            size: order.size,
+            chunk,
+            ask: order.peer.map_or(at_server, Ask::Peer),
+            weight: order.weight,
+            clock,
+            start: order.start,
+            asked_at: order.start,
+            one_way: order.one_way,
+            horizon: order.horizon,
+            timeout,
+        };
+        let (server, visit) = (Host::from_number(order.surrogate), order.visit.take());
+        let mut retrieval = self
+            .retrieve(server, fetch, visit, &order.fallbacks)
+            .alone(order.timing(order.start).alone())
+            .real(order.real.as_ref());
+        if order.bypass {
+            retrieval.bypass();
+        }
+        retrieval
+    }
 }
 
-impl Retrieval<'_> {
+impl<'a> Retrieval<'a> {
+    /// Says which real object it is, if its bytes are not synthetic.
+    pub fn real(self, real: Option<&'a RealObject>) -> Self {
+        Self { real, ..self }
+    }
+
+    /// Asks only for these chunks, of which there is at least one.
+    pub fn chunks(self, chunks: Range<usize>) -> Self {
+        Self {
+            next_chunk: chunks.start,
+            end_chunk: Some(chunks.end),
+            ..self
+        }
+    }
+
     /// Says where the first try will have the links to itself.
     pub fn alone(self, alone: Alone) -> Self {
         Self { alone, ..self }
@@ -116,12 +172,17 @@ impl Retrieval<'_> {
 
     /// `bypassed` is set once the first source is given up.
     pub fn detour(&self) -> Detour {
-        self.detour
+        Detour {
+            failovers: self.failover.failovers(),
+            bypassed: self.bypassed,
+            unplanned: self.failover.is_unplanned(),
+        }
     }
 
     /// Leaves out a first source that is known to be dead.
     pub fn bypass(&mut self) {
-        self.turn_to_next(self.fetch.asked_at);
+        let answered_at = self.fetch.asked_at;
+        self.turn_to_next(Setback::NotHeld { answered_at });
     }
 
     /// The next chunk, from whichever source can still give it.
@@ -129,7 +190,7 @@ impl Retrieval<'_> {
         loop {
             match self.next_from_source().await {
                 Ok(received) => {
-                    self.chunks_received += 1;
+                    self.next_chunk += 1;
                     self.busy_until = received.span.last;
                     return Ok(received);
                 }
@@ -142,18 +203,18 @@ impl Retrieval<'_> {
         if let Some(download) = &mut self.download {
             return download.next().await;
         }
-        let Retriever {
-            peers, downlink, ..
-        } = self.retriever;
+        let Retriever { pool, downlink, .. } = self.retriever;
         let (cut, mut alone) = (self.cut(), std::mem::take(&mut self.alone));
-        if cut.is_some() || self.detour.bypassed {
+        if cut.is_some() || self.bypassed {
             alone = Alone::default();
         }
         // On uplinks of its own, its chunks travel in pairs as it is.
         let may_be_held = self.is_unwatched && alone.on_downlinks && !alone.on_uplinks;
         let attempt = Attempt {
             to: Some(self.source),
-            first_chunk: self.chunks_received,
+            first_chunk: self.next_chunk,
+            end_chunk: self.end_chunk,
+            real: self.real.cloned(),
             cut,
             alone,
             may_hold: if may_be_held {
@@ -161,10 +222,10 @@ impl Retrieval<'_> {
             } else {
                 Duration::ZERO
             },
-            real_one_way: peers.real_one_way(self.source),
+            real_one_way: pool.real_one_way(self.source),
         };
         let opening = Download::attempt(
-            peers.connection(self.source)?,
+            pool.connection(self.source)?,
             downlink,
             self.fetch,
             self.visit.take(),
@@ -175,13 +236,13 @@ impl Retrieval<'_> {
 
     fn cut(&self) -> Option<Cut> {
         let Retriever {
-            peers,
+            pool,
             faults,
             deadline,
             ..
         } = self.retriever;
         Cut::between(
-            peers.faults_of(self.source),
+            pool.faults_of(self.source),
             faults,
             self.fetch.asked_at,
             self.fetch.one_way,
@@ -198,64 +259,77 @@ impl Retrieval<'_> {
             ..
         } = self.fetch;
         let answer_due = asked_at + 2 * one_way;
-        let noticed_at = clock.now().max(answer_due);
-        let cut = self.cut().filter(|cut| {
-            matches!(error, TransferError::Cut) || cut.at <= noticed_at + SCRIPT_SLACK
-        });
-        let (given_up_at, unplanned) = match (&error, cut) {
-            (TransferError::NotHeld, _) if self.turn_to_next(answer_due) => return Ok(()),
-            (TransferError::Cut | TransferError::Lost(_) | TransferError::Silent(_), Some(cut)) => {
-                (cut.given_up_at, false)
-            }
-            // A machine that dies refuses no connections, so the refusal of a dead process, which
-            // comes at once, must not spare its caller the deadline.
-            (TransferError::Lost(_), None) => (noticed_at + self.retriever.deadline, true),
-            (TransferError::Silent(_), None) => (noticed_at, true),
-            _ => {
-                let scripted =
-                    matches!(error, TransferError::Unobtainable(_)) && !self.detour.unplanned;
-                return Err(Failure { error, scripted });
-            }
+        let attempt = Try {
+            answer_due,
+            busy_until: self.busy_until,
+            cut: self.cut(),
+            deadline: self.retriever.deadline,
         };
-        if unplanned {
-            tracing::warn!(host = self.source.number(), object = self.fetch.object.0, %error, "lost a source");
+        let setback = match error {
+            TransferError::NotHeld => Setback::NotHeld {
+                answered_at: answer_due,
+            },
+            TransferError::Cut => attempt.lost(Silence::Cut, clock.now()),
+            TransferError::Lost(_) => attempt.lost(Silence::ConnectionLost, clock.now()),
+            TransferError::Silent(_) => attempt.lost(Silence::TimedOut, clock.now()),
+            TransferError::Corrupt(_)
+            | TransferError::WrongLength
+            | TransferError::Refused(_)
+            | TransferError::Unobtainable(_) => Setback::Refused { at: answer_due },
+        };
+        if let Setback::Lost {
+            given_up_at,
+            unplanned,
+        } = setback
+        {
+            if unplanned {
+                tracing::warn!(host = self.source.number(), object = self.fetch.object.0, %error, "lost a source");
+            }
+            clock.approach(given_up_at).await;
         }
-        let given_up_at = given_up_at.max(self.busy_until);
-        clock.approach(given_up_at).await;
-        self.detour.failovers = self.detour.failovers.saturating_add(1);
-        self.detour.unplanned |= unplanned;
-
-        let own_outage = self
-            .retriever
-            .faults
-            .next_out(asked_at)
-            .filter(|_| self.retriever.knows_own_outages);
-        if own_outage.is_none_or(|out| out > given_up_at) && self.turn_to_next(given_up_at) {
+        if self.turn_to_next(setback) {
             return Ok(());
         }
+        let error = match setback {
+            Setback::Lost {
+                unplanned: false, ..
+            } => TransferError::Cut,
+            _ => error,
+        };
+        let by_script = matches!(error, TransferError::Cut | TransferError::Unobtainable(_));
         Err(Failure {
-            error: if unplanned { error } else { TransferError::Cut },
-            scripted: !self.detour.unplanned,
+            error,
+            scripted: by_script && !self.failover.is_unplanned(),
         })
     }
 
-    fn turn_to_next(&mut self, asked_at: Nanos) -> bool {
-        let Some(next) = self.fallbacks.next() else {
+    /// Returns false if nobody is left to ask.
+    fn turn_to_next(&mut self, setback: Setback) -> bool {
+        let Retriever {
+            faults,
+            knows_own_outages,
+            ..
+        } = self.retriever;
+        let own_outage = faults
+            .next_out(self.fetch.asked_at)
+            .filter(|_| *knows_own_outages);
+        let Next::Ask {
+            source,
+            at: asked_at,
+        } = self
+            .failover
+            .next(setback, self.fallbacks.len(), own_outage)
+        else {
             return false;
         };
-        let ask = if next.uploaded {
-            Ask::Upload
-        } else {
-            Ask::Cache
-        };
+        let next = self.fallbacks[source];
         self.fetch = Fetch {
-            ask,
+            ask: Ask::of_server(next.uploaded),
             asked_at,
             one_way: next.one_way,
             ..self.fetch
         };
-        (self.source, self.visit, self.detour.bypassed) =
-            (Host::from_number(next.host), None, true);
+        (self.source, self.visit, self.bypassed) = (Host::from_number(next.host), None, true);
         true
     }
 }

@@ -2,10 +2,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tailcast_link::{Flow, Link, Reservation, Slowdown, Span};
 use tailcast_model::Nanos;
-use tailcast_proto::Actor;
+use tailcast_proto::{Actor, faults_from_proto};
 
 use crate::OperationClock;
-use crate::link_faults::faults_from_proto;
 
 type SharedLink = Arc<Mutex<Link>>;
 

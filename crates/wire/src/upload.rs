@@ -1,14 +1,13 @@
 //! The sending end of a transfer.
 
 use std::collections::VecDeque;
-use std::pin::Pin;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Reservation, Span};
-use tailcast_model::{Host, Nanos, ObjectId};
+use tailcast_model::{Host, MILLISECOND, Nanos, ObjectId};
 use tailcast_proto::{Chunk, FetchRequest, Served, Timing};
+use tailcast_transport::{ChunkStream, STREAM_WINDOW, payload};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
@@ -16,17 +15,15 @@ use tonic::{Response, Status};
 
 use crate::holding::in_pairs;
 use crate::shaped::ShapedFlow;
-use crate::transport::STREAM_WINDOW;
-use crate::{OperationClock, ShapedLink, payload};
+use crate::{OperationClock, ShapedLink};
 
-static PAYLOAD_SENT: AtomicU64 = AtomicU64::new(0);
+/// How far behind the wall clock a real object's turns may be booked. It covers any path's delay,
+/// and bounds the burst that a client gets after it has stalled.
+const MOST_LAG: Nanos = 250 * MILLISECOND;
+/// How long links must therefore remember their bookings, where objects are real.
+pub const LINK_MEMORY: Nanos = 8 * MOST_LAG;
 
-pub(crate) fn payload_sent() -> u64 {
-    PAYLOAD_SENT.load(Ordering::Relaxed)
-}
-
-pub type ChunkStream = Pin<Box<dyn Stream<Item = Result<Chunk, Status>> + Send>>;
-
+/// One response's use of its server's uplink.
 pub struct Upload {
     flow: ShapedFlow,
     reservation: Option<Reservation>,
@@ -38,6 +35,8 @@ pub struct Upload {
     pairing: bool,
     /// The caller is from outside the run, and takes each chunk as it comes.
     is_untimed: bool,
+    /// The receiver may stall, and its turns then wait for it.
+    follows_receiver: bool,
 }
 
 impl Upload {
@@ -54,6 +53,7 @@ impl Upload {
             is_alone: timing.alone_on_uplinks && reservation.is_none(),
             pairing: false,
             is_untimed: false,
+            follows_receiver: false,
             flow: uplink.join(clock, timing.arrival, timing.horizon),
         }
     }
@@ -67,7 +67,11 @@ impl Upload {
         if let Some(timing) = request.timing {
             let clock = OperationClock::reading_now(timing.clock);
             let reservation = Reservation::of(ObjectId(request.object), request.weight);
-            return (Self::new(uplink, clock, timing, reservation), timing, clock);
+            let upload = Self {
+                follows_receiver: request.real.is_some(),
+                ..Self::new(uplink, clock, timing, reservation)
+            };
+            return (upload, timing, clock);
         }
         let flow = uplink.join_now();
         let (clock, now) = (flow.clock, flow.clock.now());
@@ -85,6 +89,7 @@ impl Upload {
             is_alone: false,
             pairing: false,
             is_untimed: true,
+            follows_receiver: false,
         };
         (upload, timing, clock)
     }
@@ -109,7 +114,7 @@ impl Upload {
             true => self.whole_turn(bytes).await,
             false => self.start_of_turn(at_hand, bytes, later).await?,
         };
-        PAYLOAD_SENT.fetch_add(bytes.into(), Ordering::Relaxed);
+        payload::count_sent(bytes);
         Ok(Chunk {
             data,
             first_byte: leaving.first,
@@ -128,10 +133,13 @@ impl Upload {
 
     async fn start_of_turn(
         &mut self,
-        at_hand: Span,
+        mut at_hand: Span,
         bytes: u32,
         later: impl Iterator<Item = (Span, u32)>,
     ) -> Result<Span, Status> {
+        if self.follows_receiver {
+            at_hand.first = at_hand.first.max(self.flow.clock.now() - MOST_LAG);
+        }
         if let Some(reservation) = self.reservation.filter(|_| self.booked.is_empty()) {
             self.booked = self
                 .flow
@@ -186,8 +194,9 @@ pub async fn respond_from_store(
     let chunks = Chunks::new(request.size, largest_chunk);
     let (mut upload, timing, _) = Upload::answering(&request, uplink);
     check_uncut(timing.cut_at, timing.arrival.saturating_add(1))?;
+    let wanted = request.wanted(chunks);
     let stream = async_stream::try_stream! {
-        for index in request.first_chunk as usize..chunks.count() {
+        for index in wanted {
             let data = payload::make(object, chunks.range(index));
             let (at_hand, later) = (chunks.held_since(index, timing.start), chunks.held_after(index, timing.start));
             let chunk = upload.pace(at_hand, data, later).await?;
@@ -215,7 +224,11 @@ pub async fn respond_in_pairs(
     if size > u64::from(STREAM_WINDOW / 2) {
         chunks = keep_booking(chunks);
     }
-    let mut chunks = in_pairs(chunks, Duration::from_nanos(may_hold));
+    respond_on_demand(in_pairs(chunks, Duration::from_nanos(may_hold))).await
+}
+
+/// As [`respond`], but takes chunks only as fast as the receiver does, so that none piles up here.
+pub async fn respond_on_demand(mut chunks: ChunkStream) -> Result<Response<ChunkStream>, Status> {
     let first = chunks.next().await.transpose()?;
     Ok(Response::new(Box::pin(
         tokio_stream::iter(first.map(Ok)).chain(chunks),

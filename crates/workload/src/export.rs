@@ -1,29 +1,53 @@
-//! Writes a generated workload as the four input tables.
+//! Writes a workload as the four input tables.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io;
 use std::path::Path;
 
 use csv::Writer;
-use tailcast_model::{Kind, UserId, Workload, format_seconds};
+use tailcast_model::{Kind, UserId, Workload, format_seconds, text_cell};
+use tailcast_scenario::WorkloadSettings;
 
 use crate::World;
 
+type WriteTable = fn(&World, &mut Writer<File>) -> csv::Result<()>;
+
+const FILES: [&str; 4] = ["requests.csv", "follows.csv", "users.csv", "objects.csv"];
+
 /// `requests.csv`, `follows.csv`, `users.csv` and `objects.csv`, which load as the same workload.
 pub fn export(world: &World, folder: &Path) -> io::Result<()> {
-    let table = |name: &str, write: fn(&World, &mut Writer<File>) -> csv::Result<()>| {
-        let mut writer = Writer::from_writer(File::create(folder.join(name))?);
-        write(world, &mut writer)?;
-        writer.flush()
-    };
-    table("requests.csv", requests)?;
-    table("follows.csv", follows)?;
-    table("users.csv", users)?;
-    table("objects.csv", objects)
+    write_tables(world, folder, |world, table| users(world, table, false))
 }
 
-fn name(workload: &Workload, user: UserId) -> &str {
-    workload.user_names.get(user.index())
+/// As [`export`], for a workload whose scores may not follow from its graph.
+pub fn export_with_authority(world: &World, folder: &Path) -> io::Result<()> {
+    write_tables(world, folder, |world, table| users(world, table, true))
+}
+
+/// The settings that read the tables back from `folder`.
+pub fn exported_tables(folder: &Path) -> WorkloadSettings {
+    let [requests, follows, users, objects] = FILES.map(|file| Some(folder.join(file)));
+    WorkloadSettings {
+        requests,
+        follows,
+        users,
+        objects,
+        ..WorkloadSettings::default()
+    }
+}
+
+fn write_tables(world: &World, folder: &Path, users: WriteTable) -> io::Result<()> {
+    for (file, write) in FILES.into_iter().zip([requests, follows, users, objects]) {
+        let mut writer = Writer::from_writer(File::create(folder.join(file))?);
+        write(world, &mut writer)?;
+        writer.flush()?;
+    }
+    Ok(())
+}
+
+fn name(workload: &Workload, user: UserId) -> Cow<'_, str> {
+    text_cell(workload.user_names.get(user.index()))
 }
 
 fn requests(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Result<()> {
@@ -31,10 +55,12 @@ fn requests(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Re
     workload.requests.iter().try_for_each(|request| {
         table.write_record([
             format_seconds(request.time).as_str(),
-            name(workload, request.user),
-            workload.object_names.get(request.object.index()),
+            &name(workload, request.user),
+            &text_cell(workload.object_names.get(request.object.index())),
             request.kind.map_or("", Kind::name),
-            request.parent.map_or("", |parent| name(workload, parent)),
+            &request
+                .parent
+                .map_or("".into(), |parent| name(workload, parent)),
         ])
     })
 }
@@ -43,7 +69,7 @@ fn follows(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Res
     table.write_record(["follower", "followee"])?;
     for followee in workload.graph.users() {
         for &follower in workload.graph.followers(followee) {
-            table.write_record([name(workload, follower), name(workload, followee)])?;
+            table.write_record([&*name(workload, follower), &name(workload, followee)])?;
         }
     }
     Ok(())
@@ -54,24 +80,31 @@ fn users(
         workload, network, ..
     }: &World,
     table: &mut Writer<File>,
+    with_authority: bool,
 ) -> csv::Result<()> {
     // A spreadsheet would run such a name as a formula, and escaping it would change it.
     let by_name = !network
         .groups
         .iter()
         .any(|group| group.name.starts_with(['=', '+', '-', '@']));
-    table.write_record(if by_name {
-        &["user", "zone"][..]
-    } else {
-        &["user", "lat", "lon"]
-    })?;
+    let place: &[&str] = if by_name { &["zone"] } else { &["lat", "lon"] };
+    table.write_record(
+        ["user"]
+            .iter()
+            .chain(place)
+            .chain(with_authority.then_some(&"authority")),
+    )?;
     workload.graph.users().try_for_each(|user| {
         let group = &network.groups[workload.group_of(user).index()];
-        let (user, place) = (name(workload, user), group.location);
-        match by_name {
-            true => table.write_record([user, &group.name]),
-            false => table.write_record([user, &place.lat.to_string(), &place.lon.to_string()]),
+        table.write_field(&*name(workload, user))?;
+        if by_name {
+            table.write_field(&group.name)?;
+        } else {
+            table.write_field(group.location.lat.to_string())?;
+            table.write_field(group.location.lon.to_string())?;
         }
+        table
+            .write_record(with_authority.then(|| format!("{:?}", workload.authority[user.index()])))
     })
 }
 
@@ -83,14 +116,16 @@ fn objects(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Res
         .enumerate()
         .try_for_each(|(index, object)| {
             table.write_record([
-                workload.object_names.get(index),
+                &*text_cell(workload.object_names.get(index)),
                 &object.size.to_string(),
                 &object
                     .views
                     .map_or(String::new(), |views| views.to_string()),
-                object
-                    .category
-                    .map_or("", |category| workload.category_names.get(category.into())),
+                &text_cell(
+                    object
+                        .category
+                        .map_or("", |category| workload.category_names.get(category.into())),
+                ),
             ])
         })
 }

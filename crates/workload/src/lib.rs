@@ -6,14 +6,16 @@ mod names;
 mod placement;
 mod ranking;
 mod read;
+mod served;
 mod shape;
 mod synthetic;
 mod world;
 
-pub use export::export;
+pub use export::{export, export_with_authority, exported_tables};
+pub use names::stable_hash;
 pub use ranking::{Scores, rank};
 pub use shape::{Shape, Spread};
-pub use world::{World, load};
+pub use world::{World, load, load_audience};
 
 /// 1 TiB.
 const MAX_OBJECT_BYTES: u64 = 1 << 40;

@@ -39,6 +39,23 @@ impl World {
 
 /// Depends only on the scenario's seed, workload and network.
 pub fn load(scenario: &Scenario) -> Result<World, InputError> {
+    if scenario.workload.synthetic.is_none() && scenario.workload.requests.is_none() {
+        return Err(InputError::new(
+            "the scenario has no requests",
+            "set workload.requests to a CSV file, or add a [workload.synthetic] table",
+        ));
+    }
+    load_any(scenario)
+}
+
+/// The users, graph and network of a scenario that may have no requests. It leaves out any that it has.
+pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
+    let mut world = load_any(scenario)?;
+    Arc::make_mut(&mut world.workload).requests = Vec::new();
+    Ok(world)
+}
+
+fn load_any(scenario: &Scenario) -> Result<World, InputError> {
     let (settings, seed) = (&scenario.workload, scenario.seed);
     check(settings)?;
     let geography = Geography::load(&scenario.network)?;
@@ -47,17 +64,9 @@ pub fn load(scenario: &Scenario) -> Result<World, InputError> {
         &geography.groups,
         [&geography.notes[..], &links.notes].concat(),
     );
-    let workload = match (&settings.synthetic, &settings.requests) {
-        (Some(shape), _) => {
-            synthetic::generate(shape, settings.object_size, groups, seed, &mut notes)?
-        }
-        (None, Some(requests)) => read::workload(requests, settings, groups, seed, &mut notes)?,
-        (None, None) => {
-            return Err(InputError::new(
-                "the scenario has no requests",
-                "set workload.requests to a CSV file, or add a [workload.synthetic] table",
-            ));
-        }
+    let workload = match &settings.synthetic {
+        Some(shape) => synthetic::generate(shape, settings.object_size, groups, seed, &mut notes)?,
+        None => read::workload(settings, groups, seed, &mut notes)?,
     };
     let catalogue_bytes = workload
         .objects

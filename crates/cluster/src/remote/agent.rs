@@ -6,15 +6,15 @@ use std::sync::mpsc::{self as blocking, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::Context;
-use tailcast_wire::process::block_on;
+use tailcast_process::block_on;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::beacon::{Beacons, reach_all};
 use super::messages::{BEAT_EVERY, Hello, Order, Reply, encode};
 use super::survey::{VERSION, build_checksum};
-use crate::station::listening_address;
-use crate::{Crew, Event, programs};
+use crate::{Event, ProcessGroup, programs};
+use tailcast_transport::listening_address;
 
 #[derive(Debug, clap::Args)]
 pub struct AgentArgs {
@@ -40,11 +40,11 @@ pub fn serve(args: &AgentArgs) -> anyhow::Result<()> {
     std::thread::spawn(move || flushed.send(write_replies(&outbox)));
 
     block_on(async move {
-        let mut crew = None;
-        let obeyed = obey(orders, &replies, &mut crew, silence).await;
-        if let Some(crew) = &mut crew {
-            crew.stop();
-            while let Some(event) = crew.next().await {
+        let mut processes = None;
+        let obeyed = obey(orders, &replies, &mut processes, silence).await;
+        if let Some(processes) = &mut processes {
+            processes.stop();
+            while let Some(event) = processes.next().await {
                 let _ = replies.send(Reply::Crew(event));
             }
         }
@@ -59,7 +59,7 @@ pub fn serve(args: &AgentArgs) -> anyhow::Result<()> {
 async fn obey(
     mut orders: mpsc::UnboundedReceiver<Order>,
     replies: &blocking::Sender<Reply>,
-    crew: &mut Option<Crew>,
+    processes: &mut Option<ProcessGroup>,
     silence: Duration,
 ) -> anyhow::Result<()> {
     let mut beacons = Beacons::default();
@@ -69,7 +69,7 @@ async fn obey(
             biased;
             order = orders.recv() => order.context("the launcher hung up")?,
             () = sleep_until(heard_at + silence) => anyhow::bail!("the launcher fell silent"),
-            Some(event) = next_event(crew) => {
+            Some(event) = next_event(processes) => {
                 let _ = replies.send(Reply::Crew(event));
                 continue;
             }
@@ -93,16 +93,16 @@ async fn obey(
             }
             Order::Start {
                 share,
-                station,
+                endpoints,
                 credentials,
-            } => *crew = Some(Crew::start(&share, &station, Some(credentials))?),
+            } => *processes = Some(ProcessGroup::start(&share, &endpoints, Some(credentials))?),
             Order::Stop => return Ok(()),
         }
     }
 }
 
-async fn next_event(crew: &mut Option<Crew>) -> Option<Event> {
-    crew.as_mut()?.next().await
+async fn next_event(processes: &mut Option<ProcessGroup>) -> Option<Event> {
+    processes.as_mut()?.next().await
 }
 
 async fn open_all(

@@ -11,8 +11,8 @@ use super::messages::{Hello, Order, Reply};
 use super::ssh::Ssh;
 use super::survey::{VERSION, build_checksum};
 use super::{HostsFile, Trouble};
-use crate::station::listening_address;
-use crate::{Event, Share, Station};
+use crate::{Endpoints, Event, Share};
+use tailcast_transport::{dialling_address, listening_address};
 
 /// Hosts that have the programs, with the addresses by which all reach each other.
 pub struct Cluster {
@@ -40,6 +40,12 @@ impl Cluster {
         SocketAddr::new(address, self.file.controller_port)
     }
 
+    /// This machine's address, if every host reaches it directly by the same one.
+    pub fn launcher_address(&self) -> Option<IpAddr> {
+        let first = self.routes.first()?.controller;
+        first.filter(|_| self.routes.iter().all(|route| route.controller == first))
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.file.hosts.iter().map(|host| host.name())
     }
@@ -55,16 +61,12 @@ pub(super) struct Sessions {
 impl Sessions {
     /// `controller` is the address that it listens on.
     pub fn open(cluster: &Cluster, controller: SocketAddr) -> Self {
-        let from_here = match controller.ip() {
-            any if any.is_unspecified() => Ipv4Addr::LOCALHOST.into(),
-            address => address,
-        };
         let (tell, news) = mpsc::unbounded_channel();
         let (mut orders, mut links) = (Vec::new(), JoinSet::new());
         for (number, ssh) in Ssh::to_each(&cluster.file).into_iter().enumerate() {
             let way = match cluster.routes[number].controller {
                 Some(address) => Way::Direct((address, controller.port()).into()),
-                None => Way::Tunnel((from_here, controller.port()).into()),
+                None => Way::Tunnel(dialling_address(controller)),
             };
             let link = Link {
                 ssh,
@@ -183,7 +185,7 @@ impl<'a> Fleet<'a> {
         }
         let order = Order::Start {
             share: self.shares[number].clone(),
-            station: Station {
+            endpoints: Endpoints {
                 controller: controller.to_string(),
                 machine: Some(host.name().to_owned()),
                 address: self.cluster.routes[number].address,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Event, Share, Station};
+use crate::{Endpoints, Event, Share};
 
 /// Each side speaks at least this often.
 pub const BEAT_EVERY: Duration = Duration::from_millis(250);
@@ -24,7 +24,9 @@ pub enum Order {
     Reach(Vec<(SocketAddr, String)>),
     Start {
         share: Share,
-        station: Station,
+        /// The released name, which a host that has its own programs may still expect.
+        #[serde(rename = "station")]
+        endpoints: Endpoints,
         credentials: String,
     },
     Stop,

@@ -1,3 +1,4 @@
+mod live;
 mod planning;
 
 use std::cmp::Reverse;
@@ -13,6 +14,7 @@ use crate::backlog::Backlog;
 use crate::episodes::Episodes;
 use crate::governor::Governor;
 use crate::sequencer::Sequencer;
+pub use live::{Decider, LivePace, NextStep};
 
 /// How many operations, from the oldest unfinished one on, may be planned at once.
 const WINDOW: usize = 1 << 16;
@@ -58,10 +60,20 @@ enum Action {
     CountAsStarted,
 }
 
+/// Holds the operations to come, and releases each when it may start.
 pub struct Pacer<'a> {
     pace: Pace,
+    /// `None` under planned control.
+    live: Option<LivePace>,
+    /// A live control plane cannot yet say what comes next.
+    awaits_decider: bool,
+    /// How far ahead requests go out.
+    notice: Nanos,
+    /// At the `realtime` pace: the wall time at which the timeline reads 0.
+    timeline_start: Nanos,
     simulator: Simulator<'a>,
-    /// The start of the latest operation planned; `None` once the trace is used up.
+    /// The start of the latest operation planned, or under live control of the next step. `None` once
+    /// the trace is used up.
     planned_until: Option<Nanos>,
     /// From the oldest unfinished operation on; finished ones are `None`.
     window: VecDeque<Option<Planned>>,
@@ -84,6 +96,10 @@ impl<'a> Pacer<'a> {
     pub fn new(simulator: Simulator<'a>, pace: Pace, surrogates: usize) -> Self {
         Self {
             pace,
+            live: None,
+            awaits_decider: false,
+            notice: NOTICE,
+            timeline_start: REALTIME_START,
             simulator,
             planned_until: Some(0),
             window: VecDeque::new(),
@@ -153,12 +169,19 @@ impl<'a> Pacer<'a> {
     pub fn plan(&mut self, now: Nanos) {
         let first_new = self.next_id();
         while self.planning_due().is_some_and(|due| due <= now) {
-            self.simulate_one_request();
+            if !self.simulate(|simulator, mut emit| simulator.step(&mut emit)) {
+                self.planned_until = None;
+            }
         }
+        self.schedule_from(first_new);
+    }
+
+    fn schedule_from(&mut self, first_new: OperationId) {
         match self.pace {
             Pace::Realtime => {
                 let new: Vec<_> = (first_new..self.next_id()).collect();
-                self.schedule(&new, |_| REALTIME_START);
+                let offset = self.timeline_start;
+                self.schedule(&new, |_| offset);
             }
             Pace::Fast if self.window.len() >= self.window_limit => self.episodes.cut_if_stuck(),
             Pace::Fast => {}
@@ -245,10 +268,10 @@ impl<'a> Pacer<'a> {
     fn planning_due(&self) -> Option<Nanos> {
         let planned_until = self
             .planned_until
-            .filter(|_| self.window.len() < self.window_limit)?;
+            .filter(|_| self.window.len() < self.window_limit && !self.awaits_decider)?;
         Some(match self.pace {
             Pace::Fast => 0,
-            Pace::Realtime => REALTIME_START + planned_until - NOTICE,
+            Pace::Realtime => self.timeline_start + planned_until - self.notice - self.lead,
         })
     }
 
@@ -266,10 +289,10 @@ impl<'a> Pacer<'a> {
                 id, start, purpose, ..
             } = planned.operation;
             let send_at = match purpose {
-                Purpose::Request { .. } => start - NOTICE,
+                Purpose::Request { .. } => start - self.notice,
                 Purpose::Copy if planned.may_prepare_early => {
                     next_copy_sent = (next_copy_sent.min(start) - self.governor.time_for(1.0))
-                        .max(start - NOTICE);
+                        .max(start - self.notice);
                     earliest = earliest.min(next_copy_sent);
                     next_copy_sent
                 }

@@ -2,20 +2,22 @@
 
 use tailcast_model::{Alone, Host};
 use tailcast_scenario::Pace;
-use tailcast_sim::{Event, Operation, OperationId, Purpose};
+use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 
-use super::{Expected, Pacer, Planned};
+use super::{Expected, LivePace, Pacer, Planned};
 use crate::sequencer::{Need, Sequenced};
 
-impl Pacer<'_> {
-    pub(super) fn simulate_one_request(&mut self) {
+impl<'a> Pacer<'a> {
+    /// Lets `run` move the simulator on, and takes in what happens.
+    pub(super) fn simulate<T>(
+        &mut self,
+        run: impl FnOnce(&mut Simulator<'a>, &mut dyn FnMut(Event)) -> T,
+    ) -> T {
         let mut events = std::mem::take(&mut self.events);
-        let more = self.simulator.step(&mut |event| events.push(event));
+        let result = run(&mut self.simulator, &mut |event| events.push(event));
         events.drain(..).for_each(|event| self.take_event(event));
         self.events = events;
-        if !more {
-            self.planned_until = None;
-        }
+        result
     }
 
     fn take_event(&mut self, event: Event) {
@@ -37,7 +39,9 @@ impl Pacer<'_> {
                 id, served, took, ..
             } => {
                 self.episodes.ended_in_simulator(id);
-                if let Some(planned) = self.planned_mut(id) {
+                // Where live operations keep the trace's order, nothing rests on the forecast.
+                let is_relied_on = self.live.is_none_or(|live| live == LivePace::Overtaking);
+                if let Some(planned) = self.planned_mut(id).filter(|_| is_relied_on) {
                     planned.expected = Some(Expected { served, took });
                 }
             }

@@ -2,9 +2,9 @@
 
 use super::{Draft, first_repeat_only};
 use crate::comparison::{Comparison, label};
-use crate::metrics::P95_UPLINKS;
 use crate::plot::{Axis, Mark, Plot, Point, colour};
 use crate::tables;
+use tailcast_report::metrics::P95_UPLINKS;
 
 pub fn section(comparison: &Comparison) -> Draft {
     let lead = format!(
@@ -84,7 +84,7 @@ fn traffic(comparison: &Comparison) -> Plot {
         .map(|variant| {
             Some((
                 P95_UPLINKS.mean(variant)? / divisor,
-                crate::metrics::PENALTIES.mean(variant)?,
+                tailcast_report::metrics::PENALTIES.mean(variant)?,
             ))
         })
         .collect();

@@ -5,8 +5,8 @@ use tailcast_report::{Mode, Variant};
 use super::Draft;
 use super::slice::{self, Setting};
 use crate::comparison::Comparison;
-use crate::metrics::{self, Metric};
 use crate::plot::{Axis, Mark, Plot, Point, colour};
+use tailcast_report::metrics::{self, Metric};
 
 const METRICS: [Metric; 12] = [
     metrics::RESPONSE,

@@ -2,8 +2,8 @@
 
 use super::Draft;
 use crate::comparison::{Comparison, label};
-use crate::metrics::{COPIED, MOVED, Metric, UNUSED};
 use crate::plot::{Axis, GREY, INK, Mark, Plot, colour};
+use tailcast_report::metrics::{COPIED, MOVED, Metric, UNUSED};
 
 pub fn section(comparison: &Comparison) -> Draft {
     let (title, divisor) = MOVED.axis(comparison.featured());

@@ -4,8 +4,8 @@ use tailcast_report::Variant;
 
 use super::{Draft, first_repeat_only};
 use crate::comparison::{Comparison, label};
-use crate::metrics::{MOVED, RESPONSE};
 use crate::plot::{Axis, GREY, INK, Mark, PALE, Plot, Point, colour};
+use tailcast_report::metrics::{MOVED, RESPONSE};
 
 pub fn section(comparison: &Comparison) -> Draft {
     let lead = format!(

@@ -1,7 +1,7 @@
 //! The few objects that one user keeps for others.
 
+use crate::PeerEviction;
 use tailcast_model::{DAY, Nanos, ObjectId};
-use tailcast_scenario::PeerEviction;
 
 use crate::coin::Coin;
 use crate::trees::freshness;

@@ -2,11 +2,11 @@
 
 mod cache;
 
+use crate::{Config, PeerSettings};
 use rustc_hash::{FxHashMap, FxHashSet};
 use tailcast_model::{
     Graph, GroupId, InputError, Nanos, Network, ObjectId, Peer, Request, UserId, Workload,
 };
-use tailcast_scenario::{PeerSettings, Scenario};
 
 use crate::coin::Coin;
 use crate::policies::require_graph;
@@ -17,6 +17,7 @@ use cache::Kept;
 /// Beyond direct friends, the tracker offers only this many of an object's latest holders.
 const OFFERED: usize = 50;
 
+/// Knows which users keep each object, and chooses the one who serves a request.
 pub struct Tracker<'a> {
     world: World<'a>,
     settings: PeerSettings,
@@ -35,20 +36,21 @@ pub struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     /// `None` where the scenario has no peers.
     pub fn new(
-        scenario: &Scenario,
+        config: impl Into<Config>,
         workload: &'a Workload,
         network: &'a Network,
     ) -> Result<Option<Self>, InputError> {
-        if scenario.peers.cache_objects == 0 {
+        let config = config.into();
+        if config.peers.cache_objects == 0 {
             return Ok(None);
         }
         require_graph(workload, "serving by peers", "set peers.cache_objects = 0")?;
         Ok(Some(Self {
             world: World::new(workload, network),
-            settings: scenario.peers.clone(),
+            settings: config.peers,
             friends: workload.graph.undirected(),
             trees: Trees::new(&workload.graph),
-            coin: Coin::new(!scenario.seed),
+            coin: Coin::new(!config.seed),
             caches: FxHashMap::default(),
             holders: FxHashMap::default(),
             trees_began: FxHashMap::default(),
@@ -65,7 +67,7 @@ impl<'a> Tracker<'a> {
         self.trees_began
             .insert((user, object), self.trees.observe(request).root.1);
         self.tastes
-            .insert((user, self.world.objects[object.index()].category));
+            .insert((user, self.world.objects[object].category));
 
         let home = self.world.group_of(user);
         let holders = self.holders.get(&object)?;
@@ -139,7 +141,7 @@ impl<'a> Tracker<'a> {
         }
         let (friends, category) = (
             self.friends.followers(user),
-            self.world.objects[object.index()].category,
+            self.world.objects[object].category,
         );
         let interested = friends
             .iter()

@@ -1,8 +1,10 @@
+use crate::PolicySettings;
 use tailcast_model::{DAY, GroupId, Nanos, Request};
-use tailcast_scenario::PolicySettings;
 
 use super::social_prefetcher::SocialPrefetcher;
+use super::{Definition, Needs};
 use crate::timetable::Timetable;
+use crate::warnings;
 use crate::world::World;
 use crate::{CascadeStep, Order, Policy};
 
@@ -19,6 +21,13 @@ pub(super) struct EfficientTiming<'a> {
 }
 
 impl<'a> EfficientTiming<'a> {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::GRAPH,
+        build: |world, config, _| Ok(Box::new(EfficientTiming::new(world, &config.policy))),
+        warnings: warnings::of_social_prefetcher,
+        counts_replicas: false,
+    };
+
     pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
         let length = settings.peak_end - settings.peak_start;
         Self {

@@ -1,31 +1,118 @@
 //! The policies, a file or a folder each.
 
-mod efficient_timing;
-mod oracle;
-mod popular_items;
-mod predictive;
-mod pull;
-mod push;
-mod replication;
-mod scripted;
-mod social_prefetcher;
-mod tailgate;
+use std::fmt;
 
-use tailcast_model::{GroupId, InputError, Nanos, Network, ObjectId, Request, Workload};
-use tailcast_scenario::{Information, PolicyName, Scenario};
+use tailcast_model::{Catalogue, GroupId, InputError, Nanos, Network, ObjectId, Request, Workload};
 
-use crate::CascadeStep;
 use crate::world::World;
+use crate::{CascadeStep, Config, PolicySettings};
 pub use scripted::{ScriptedCopy, scripted};
 
-/// For the surrogate that serves the object to the group.
+/// Each line gives a module, and the names that it implements. For each name, the module has a type
+/// of that name with a `DEFINITION`.
+macro_rules! register {
+    ($($module:ident: $($name:ident = $word:literal),+;)*) => {
+        $(mod $module;)*
+
+        /// The values of `policy.name`.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum PolicyName {
+            $($($name,)+)*
+        }
+
+        impl PolicyName {
+            pub const REGISTERED: &[Self] = &[$($(Self::$name,)+)*];
+
+            /// As a scenario writes it.
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $($(Self::$name => $word,)+)*
+                }
+            }
+
+            pub(crate) fn definition(self) -> Definition {
+                match self {
+                    $($(Self::$name => $module::$name::DEFINITION,)+)*
+                }
+            }
+        }
+    };
+}
+
+register! {
+    pull: Pull = "pull";
+    push: Push = "push";
+    social_prefetcher: SocialPrefetcher = "social-prefetcher";
+    popular_items: PopularItems = "popular-items";
+    efficient_timing: EfficientTiming = "efficient-timing";
+    predictive: Predictive = "predictive";
+    tailgate: Tailgate = "tailgate";
+    replication: Psar = "psar", PopularityReplication = "popularity-replication", RandomReplication = "random-replication";
+    oracle: Oracle = "oracle";
+    scripted: External = "external";
+}
+
+/// Takes the future requests, which are none unless the policy [`Needs`] them.
+type Build = for<'a> fn(World<'a>, &Config, &[Request]) -> Result<Box<dyn Policy + 'a>, InputError>;
+
+/// All that the rest of tailcast knows about a policy. No field has a default, so a new policy
+/// cannot leave one out.
+pub(crate) struct Definition {
+    pub needs: fn(&PolicySettings) -> Needs,
+    pub build: Build,
+    /// Sentences on inputs under which a part of the policy never acts.
+    pub warnings: fn(&PolicySettings, &World, &[Request]) -> Vec<String>,
+    /// It keeps a number of replicas of each object, so results are also given by that number.
+    pub counts_replicas: bool,
+}
+
+/// What a policy must be given, beyond each request as it comes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Needs {
+    /// Who follows whom.
+    pub graph: bool,
+    /// The whole trace, in advance. No other policy is shown it.
+    pub future: bool,
+}
+
+impl Needs {
+    const NOTHING: Self = Self {
+        graph: false,
+        future: false,
+    };
+    const GRAPH: Self = Self {
+        graph: true,
+        future: false,
+    };
+}
+
+impl PolicySettings {
+    pub fn needs(&self) -> Needs {
+        (self.name.definition().needs)(self)
+    }
+}
+
+impl PolicyName {
+    /// Whether results are also given by each object's number of replicas.
+    pub fn counts_replicas(self) -> bool {
+        self.definition().counts_replicas
+    }
+}
+
+impl fmt::Display for PolicyName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+/// What a policy asks of the surrogate that serves the object to the group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Order {
     Copy(ObjectId, GroupId),
     Discard(ObjectId, GroupId),
 }
 
-/// All times are the trace's.
+/// Decides which groups get a copy of an object, and when. All times are the trace's.
 pub trait Policy: Send {
     /// Takes every request once, in trace order, and appends the groups whose surrogate should get
     /// its object now: each once, in an order that does not depend on how users are numbered.
@@ -55,55 +142,40 @@ pub trait Policy: Send {
 
 /// Fails where the policy needs an input that the workload lacks.
 pub fn build<'a>(
-    scenario: &Scenario,
+    config: impl Into<Config>,
     workload: &'a Workload,
     network: &'a Network,
 ) -> Result<Box<dyn Policy + 'a>, InputError> {
-    let (settings, world) = (&scenario.policy, World::new(workload, network));
-    let needs_graph = match settings.name {
-        PolicyName::SocialPrefetcher
-        | PolicyName::PopularItems
-        | PolicyName::EfficientTiming
-        | PolicyName::Predictive
-        | PolicyName::Psar => true,
-        PolicyName::Tailgate => settings.information != Information::None,
-        _ => false,
-    };
-    if needs_graph {
+    build_over(
+        Catalogue::Fixed(&workload.objects),
+        &config.into(),
+        workload,
+        network,
+    )
+}
+
+/// As [`build`], for objects that may not be the workload's.
+pub fn build_over<'a>(
+    objects: Catalogue<'a>,
+    config: &Config,
+    workload: &'a Workload,
+    network: &'a Network,
+) -> Result<Box<dyn Policy + 'a>, InputError> {
+    let (name, needs) = (config.policy.name, config.policy.needs());
+    if needs.graph {
         require_graph(
             workload,
-            &format!("the policy `{}`", settings.name),
+            &format!("the policy `{name}`"),
             "choose the policy `pull` or `push`",
         )?;
     }
-    // The only two that are shown the future.
-    let future = workload.requests.as_slice();
-    Ok(match settings.name {
-        PolicyName::Oracle => Box::new(oracle::Oracle::new(world, scenario, future)),
-        PolicyName::Tailgate if settings.information == Information::PerfectReads => {
-            Box::new(tailgate::Tailgate::new(world, scenario, future))
-        }
-        PolicyName::Tailgate => Box::new(tailgate::Tailgate::new(world, scenario, &[])),
-        PolicyName::Pull => Box::new(pull::Pull),
-        PolicyName::Push => Box::new(push::Push::new(world)),
-        PolicyName::SocialPrefetcher => {
-            Box::new(social_prefetcher::SocialPrefetcher::new(world, settings))
-        }
-        PolicyName::PopularItems => Box::new(popular_items::PopularItems::new(world, settings)),
-        PolicyName::EfficientTiming => {
-            Box::new(efficient_timing::EfficientTiming::new(world, settings))
-        }
-        PolicyName::Predictive => Box::new(predictive::Predictive::new(world, settings)),
-        PolicyName::Psar | PolicyName::PopularityReplication | PolicyName::RandomReplication => {
-            Box::new(replication::Replication::new(world, scenario))
-        }
-        PolicyName::External => {
-            return Err(InputError::new(
-                "the policy `external` has not been consulted",
-                "pass its answers to `scripted`",
-            ));
-        }
-    })
+    let future = if needs.future {
+        &workload.requests[..]
+    } else {
+        &[]
+    };
+    let world = World::new(workload, network).with_catalogue(objects);
+    (name.definition().build)(world, config, future)
 }
 
 pub(crate) fn require_graph(

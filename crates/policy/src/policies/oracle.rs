@@ -1,7 +1,9 @@
-use tailcast_model::{GroupId, Nanos, Request};
-use tailcast_scenario::{Content, Scenario};
+use crate::Config;
+use tailcast_model::{Content, GroupId, Nanos, Request};
 
+use super::{Definition, Needs};
 use crate::timetable::{Lead, Timetable};
+use crate::warnings;
 use crate::world::World;
 use crate::{CascadeStep, Order, Policy};
 
@@ -11,20 +13,29 @@ pub(super) struct Oracle {
 }
 
 impl Oracle {
-    pub fn new(world: World, scenario: &Scenario, future: &[Request]) -> Self {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs {
+            graph: false,
+            future: true,
+        },
+        build: |world, config, future| Ok(Box::new(Oracle::new(world, config, future))),
+        warnings: warnings::of_any_prefetcher,
+        counts_replicas: false,
+    };
+
+    pub fn new(world: World, config: &Config, future: &[Request]) -> Self {
         let mut timetable = Timetable::default();
-        let lead = Lead::new(scenario, world.network);
-        let mut available_from = vec![None; world.objects.len()];
+        let lead = Lead::new(config, world.network);
+        let mut available_from = vec![None; world.objects.count()];
         for request in future {
-            let earliest = *available_from[request.object.index()].get_or_insert(
-                match scenario.network.content {
+            let earliest =
+                *available_from[request.object.index()].get_or_insert(match config.content {
                     Content::Origin => future[0].time,
                     Content::Uploader => request.time + 1,
-                },
-            );
+                });
             let group = world.group_of(request.user);
             let time = lead
-                .before(request.time, world.objects[request.object.index()].size)
+                .before(request.time, world.objects[request.object].size)
                 .max(earliest);
             if time < request.time {
                 timetable.book(time, request.object, group);

@@ -1,7 +1,9 @@
+use crate::PolicySettings;
 use tailcast_model::{GroupId, Request};
-use tailcast_scenario::PolicySettings;
 
 use super::social_prefetcher::SocialPrefetcher;
+use super::{Definition, Needs};
+use crate::warnings;
 use crate::world::World;
 use crate::{CascadeStep, Policy};
 
@@ -13,6 +15,13 @@ pub(super) struct PopularItems<'a> {
 }
 
 impl<'a> PopularItems<'a> {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::GRAPH,
+        build: |world, config, _| Ok(Box::new(PopularItems::new(world, &config.policy))),
+        warnings: warnings::of_popular_items,
+        counts_replicas: false,
+    };
+
     pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
         Self {
             world,

@@ -2,10 +2,29 @@
 
 use std::sync::Arc;
 
-use tailcast_model::{GroupId, Nanos, Request};
+use tailcast_model::{GroupId, InputError, Nanos, Request};
 
+use super::{Definition, Needs};
 use crate::timetable::Timetable;
+use crate::warnings;
 use crate::{CascadeStep, Order, Policy};
+
+/// The user's own policy, which runs in another process.
+pub(super) struct External;
+
+impl External {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::NOTHING,
+        build: |_, _, _| {
+            Err(InputError::new(
+                "the policy `external` has not been consulted",
+                "pass its answers to `scripted`",
+            ))
+        },
+        warnings: warnings::of_any_prefetcher,
+        counts_replicas: false,
+    };
+}
 
 /// A copy of the object of the request at `request` in the trace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

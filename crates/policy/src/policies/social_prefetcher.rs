@@ -1,7 +1,9 @@
+use crate::PolicySettings;
 use tailcast_model::{GroupId, Request, UserId};
-use tailcast_scenario::PolicySettings;
 
+use super::{Definition, Needs};
 use crate::authority::Authorities;
+use crate::warnings;
 use crate::world::World;
 use crate::zones::{FollowerZones, MutualZones};
 use crate::{CascadeStep, Policy};
@@ -15,6 +17,13 @@ pub(super) struct SocialPrefetcher<'a> {
 }
 
 impl<'a> SocialPrefetcher<'a> {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::GRAPH,
+        build: |world, config, _| Ok(Box::new(SocialPrefetcher::new(world, &config.policy))),
+        warnings: warnings::of_social_prefetcher,
+        counts_replicas: false,
+    };
+
     pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
         Self {
             authorities: Authorities::new(world.authority, settings.authority_threshold),

@@ -2,7 +2,7 @@ use tailcast_model::{
     Graph, Group, GroupId, Location, Network, Object, ObjectId, Request, SiteId, SurrogateId,
     UserId, Workload,
 };
-use tailcast_scenario::{AuthorityThreshold, PolicyName, PolicySettings};
+use tailcast_policy::{AuthorityThreshold, PolicyName, PolicySettings};
 
 /// Groups on the equator. Users who score over 0.5 are authorities; objects with over 100 views
 /// are popular.

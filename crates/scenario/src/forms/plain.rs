@@ -111,6 +111,23 @@ impl<T: Word> Form<T> for Choice {
     }
 }
 
+/// A key that is not written unless it was set.
+pub(crate) struct Optional<F>(pub F);
+
+impl<T, F: Form<T>> Form<Option<T>> for Optional<F> {
+    fn accepted(&self) -> String {
+        self.0.accepted()
+    }
+
+    fn read(&self, value: &Value, base: &Path) -> Result<Option<T>, Refusal> {
+        self.0.read(value, base).map(Some)
+    }
+
+    fn write(&self, value: &Option<T>) -> Option<Value> {
+        self.0.write(value.as_ref()?)
+    }
+}
+
 pub(super) fn unknown(value: &Value, words: impl IntoIterator<Item = &'static str>) -> Refusal {
     Refusal::because("is not a known value").guessing(nearest_name(&value.text, words))
 }

@@ -2,8 +2,8 @@ use tailcast_model::{DAY, MILLISECOND};
 
 use super::{Key, MOST, TEN_YEARS, describe};
 use crate::forms::{
-    CacheSizes, Choice, Duration, FaultScripts, Flag, Form, Name, OrWord, RATES, Real, Thresholds,
-    WarmUps, Whole,
+    CacheSizes, Choice, Duration, FaultScripts, Flag, Form, Name, Optional, OrWord, RATES, Real,
+    Thresholds, WarmUps, Whole,
 };
 
 #[rustfmt::skip]
@@ -37,6 +37,7 @@ pub(super) static KEYS: &[Key] = &[
     key!(peers.bandwidth, RATES),
     key!(peers.reach, Whole(1, 3)),
     key!(replay.pace, Choice),
+    key!(replay.control, Optional(Choice)),
     key!(replay.speedup, Real(0.01, 1e9)),
     key!(replay.surrogates_per_process, Whole(1, u32::MAX)),
     key!(replay.timeout, Duration::between(MILLISECOND, TEN_YEARS)),

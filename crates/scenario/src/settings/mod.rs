@@ -2,7 +2,6 @@
 
 mod faults;
 mod network;
-mod policy;
 mod synthetic;
 mod workload;
 
@@ -10,8 +9,12 @@ use tailcast_model::{Eviction, Nanos, SECOND};
 
 pub use faults::*;
 pub use network::*;
-pub use policy::*;
 pub use synthetic::*;
+pub use tailcast_model::Content;
+pub use tailcast_policy::{
+    AuthorityThreshold, Information, PeerEviction, PeerSettings, PolicyName, PolicySettings,
+    Ranking,
+};
 pub use workload::*;
 
 /// Everything that defines one run. Paths are absolute.
@@ -35,6 +38,18 @@ impl Scenario {
         (self.seed, &self.workload, &self.network.groups)
             == (other.seed, &other.workload, &other.network.groups)
             && (!groups_follow_sites || self.network.sites == other.network.sites)
+    }
+}
+
+impl From<&Scenario> for tailcast_policy::Config {
+    fn from(scenario: &Scenario) -> Self {
+        Self {
+            policy: scenario.policy.clone(),
+            peers: scenario.peers.clone(),
+            seed: scenario.seed,
+            content: scenario.network.content,
+            speedup: scenario.replay.effective_speedup(),
+        }
     }
 }
 
@@ -123,9 +138,15 @@ pub struct ReplaySettings {
     pub surrogates_per_process: u32,
     /// How long a transfer or a process may stay silent before it counts as failed.
     pub timeout: Nanos,
+    /// `None` is [`Control::Planned`].
+    pub control: Option<Control>,
 }
 
 impl ReplaySettings {
+    pub fn is_live(&self) -> bool {
+        self.control == Some(Control::Live)
+    }
+
     /// `speedup` applies only to a replay in real time.
     pub fn effective_speedup(&self) -> f64 {
         match self.pace {
@@ -142,8 +163,18 @@ impl Default for ReplaySettings {
             speedup: 1.0,
             surrogates_per_process: 1,
             timeout: 60 * SECOND,
+            control: None,
         }
     }
+}
+
+/// Who makes the decisions of a run over sockets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Control {
+    /// The simulator, ahead of the hosts, which replay its order.
+    Planned,
+    /// The controller's directory and policy, from what surrogates report.
+    Live,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

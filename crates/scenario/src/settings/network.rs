@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use tailcast_model::{MILLISECOND, Nanos, Redirection};
+use tailcast_model::{Content, MILLISECOND, Nanos, Redirection};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct NetworkSettings {
@@ -71,12 +71,4 @@ pub enum Rtt {
     Topology,
     /// From a table of measurements.
     Table(PathBuf),
-}
-
-/// Where an object is before anybody asks for it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Content {
-    Origin,
-    /// At the surrogate of its first requester.
-    Uploader,
 }

@@ -1,20 +1,23 @@
 //! Servers that stop and start, and transfers that turn to another source.
 
 use tailcast_cache::Access;
+use tailcast_control::{self as control, Next, Setback};
 use tailcast_link::{Cut, LinkFaults, NO_FAULTS, Reservation};
 use tailcast_model::{
-    Cascade, Detour, GroupId, Host, Nanos, ObjectId, Outcome, Redirection, Served, SurrogateId,
+    Cascade, Detour, GroupId, Host, Nanos, ObjectId, Outcome, Served, SurrogateId,
 };
 use tailcast_shelf::{Holding, Shelf};
 
-use super::{Leg, Simulator, Surrogate, Tag};
+use super::{Leg, Simulator, Surrogate, Tag, tell};
 use crate::traffic::{Broken, Cause, Receiver, Route, Sender, Supply};
 use crate::{Event, Operation, Purpose, Via};
 
-/// How many holders are tried before the object's home.
-const HOLDERS_TRIED: usize = 3;
-
 impl Simulator<'_> {
+    /// When, on the run's timeline, servers next stop or start.
+    pub fn next_switch_at(&self) -> Option<Nanos> {
+        Some(self.faults.switches.get(self.next_switch)?.at)
+    }
+
     pub(super) fn switch(&mut self, emit: &mut impl FnMut(Event)) {
         let (index, switch) = (
             self.next_switch,
@@ -23,11 +26,10 @@ impl Simulator<'_> {
         self.next_switch += 1;
         self.advance(switch.at, emit);
         if switch.on {
-            // Until now the directory may have gone on naming them, unaware. Uploads are on disk.
-            self.directory.remove_all(|object, holder| {
-                switch.hosts.contains(&Host::Surrogate(holder))
-                    && self.uploads.get(object.index()) != Some(&Some(holder))
-            });
+            tell(
+                &mut self.control,
+                control::Event::HostsRestarted(&switch.hosts),
+            );
         } else {
             for host in &switch.hosts {
                 if let Host::Surrogate(id) = host {
@@ -41,8 +43,6 @@ impl Simulator<'_> {
             }
         }
 
-        let id = self.next_operation;
-        self.next_operation += 1;
         let nothing = Access {
             object: ObjectId(0),
             size: 0,
@@ -53,52 +53,12 @@ impl Simulator<'_> {
                 latest: 0,
             },
         };
-        emit(Event::Began(Operation {
+        let (id, purpose) = (self.next_operation, Purpose::Switch(index));
+        let operation = Operation {
             via: Via::Nowhere,
-            ..Operation::new(
-                id,
-                Purpose::Switch(index),
-                switch.at,
-                SurrogateId(0),
-                nothing,
-            )
-        }));
-        emit(Event::Ended {
-            id,
-            served: Served::plainly(Outcome::Hit, Host::Origin),
-            took: 0,
-            buffering: 0,
-        });
-    }
-
-    /// Where an object is when no cache has it.
-    pub(super) fn home_of(&self, object: ObjectId) -> Host {
-        self.upload_of(object).map_or(Host::Origin, Host::Surrogate)
-    }
-
-    pub(super) fn upload_of(&self, object: ObjectId) -> Option<SurrogateId> {
-        self.uploads.get(object.index()).copied().flatten()
-    }
-
-    pub(super) fn sources_for(&self, operation: &Operation) -> Vec<Host> {
-        let &Operation {
-            surrogate,
-            start,
-            access: Access { object, .. },
-            ..
-        } = operation;
-        let mut sources = match self.setup.redirection {
-            Redirection::Cooperative => {
-                self.directory
-                    .closest_few(HOLDERS_TRIED, self.network, object, surrogate, start)
-            }
-            Redirection::Origin => Vec::new(),
+            ..Operation::new(id, purpose, switch.at, SurrogateId(0), nothing)
         };
-        let home = self.home_of(object);
-        if !sources.contains(&home) {
-            sources.push(home);
-        }
-        sources
+        self.begin_and_end(operation, Served::plainly(Outcome::Hit, Host::Origin), emit);
     }
 
     /// Whether an outage keeps the operation from reaching its surrogate.
@@ -162,26 +122,31 @@ impl Simulator<'_> {
         }
     }
 
-    /// Asks the next source for the rest, as `Retrieval` does on the real hosts.
+    /// Asks the next source for the rest.
     pub(super) fn fail_over(&mut self, broken: Broken<Tag>, emit: &mut impl FnMut(Event)) {
         let Broken {
             mut route,
-            mut at,
+            at,
             cause,
         } = broken;
         let key = (route.tag.id, route.tag.leg.is_pull());
         let own_outage = self
             .faults_of(&route.receiver)
-            .next_out(route.asked_at - route.one_way);
-        // A surrogate knows when the fault is in its own link.
-        let is_hopeless =
-            cause == Cause::Refusal || key.1 && own_outage.is_some_and(|out| out <= at);
-        let failovers = route.tag.served.detour.failovers + 1;
-        while let Some(&source) = self.sources[&key]
-            .get(usize::from(route.tag.tried))
-            .filter(|_| !is_hopeless)
-        {
-            route.tag.tried += 1;
+            .next_out(route.asked_at - route.one_way)
+            .filter(|_| route.tag.leg.is_pull());
+        let mut setback = match cause {
+            Cause::Refusal => Setback::Refused { at },
+            Cause::Silence => Setback::Lost {
+                given_up_at: at,
+                unplanned: false,
+            },
+        };
+        let failed_at = loop {
+            let sources = &self.sources[&key];
+            let (source, at) = match route.tag.failover.next(setback, sources.len(), own_outage) {
+                Next::Ask { source, at } => (sources[source], at),
+                Next::GiveUp { at } => break at,
+            };
             let one_way = match route.receiver {
                 Receiver::Group(group) => self.network.rtt_to(group, source),
                 Receiver::Surrogate(id, _) => self.network.path(id, source).rtt,
@@ -193,10 +158,13 @@ impl Simulator<'_> {
                 .filter(|cut| cut.at <= at + one_way)
                 .map(|_| Supply::Whole { complete_at: at });
             let Some(supply) = unheard.or_else(|| self.supply_at(source, route.tag)) else {
-                at += 2 * one_way;
+                setback = Setback::NotHeld {
+                    answered_at: at + 2 * one_way,
+                };
                 continue;
             };
 
+            let failovers = route.tag.failover.failovers();
             let detour = Detour {
                 failovers,
                 ..Detour::default()
@@ -232,14 +200,14 @@ impl Simulator<'_> {
                 cut,
                 ..route
             });
-        }
+        };
         self.sources.remove(&key);
-        self.fail(route, at, emit);
+        self.fail(route, failed_at, emit);
     }
 
     fn supply_at(&self, source: Host, tag: Tag) -> Option<Supply> {
         let holder = match source {
-            Host::Surrogate(holder) if source != self.home_of(tag.object) => holder,
+            Host::Surrogate(holder) if source != self.control.home_of(tag.object) => holder,
             _ => {
                 return Some(Supply::Whole {
                     complete_at: tag.start,

@@ -1,22 +1,25 @@
+mod advice;
 mod failover;
 mod operations;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use tailcast_control::{self as control, ControlPlane, Failover, Order};
 use tailcast_model::{
-    DAY, Detour, GroupId, Host, InputError, Nanos, Network, ObjectId, Served, SurrogateId, Workload,
+    Catalogue, DAY, Detour, Host, InputError, Nanos, Network, ObjectId, SECOND, Served,
+    SurrogateId, Workload,
 };
-use tailcast_policy::{Cascades, Order, Policy, ScriptedCopy, Tracker};
-use tailcast_scenario::{Content, Scenario};
+use tailcast_policy::ScriptedCopy;
+use tailcast_scenario::Scenario;
 use tailcast_shelf::{Found, Shelf};
 
-use crate::directory::Directory;
-use crate::setup::on_timeline;
 use crate::traffic::{Broken, Progress, SharedArrivals, Traffic};
-use crate::{Event, Faults, OperationId, Purpose, Setup};
+use crate::{Event, Faults, OperationId, Setup, control_settings};
+use operations::Begun;
 
+/// How long a copy waits when a miss that will not be kept is in its way.
+const RETRY_AFTER: Nanos = SECOND;
 /// Leaves the timeline's 64 bits ample room for the transfers that follow the last request.
 const LONGEST_TIMELINE: Nanos = 200 * 365 * DAY;
 
@@ -46,8 +49,7 @@ struct Tag {
     /// As it stands if the operation's own pull brings the object.
     served: Served,
     leg: Leg,
-    /// How many of the operation's sources this leg has used up.
-    tried: u8,
+    failover: Failover,
     /// How often its surrogate had been stopped when it began.
     life: u32,
 }
@@ -76,17 +78,13 @@ struct Surrogate {
     life: u32,
 }
 
+/// One run of a scenario, over modelled caches and links.
 pub struct Simulator<'a> {
     workload: &'a Workload,
     network: &'a Network,
     setup: Setup,
-    policy: Box<dyn Policy + 'a>,
-    tracker: Option<Tracker<'a>>,
-    cascades: Cascades,
+    control: ControlPlane<'a>,
     surrogates: Vec<Surrogate>,
-    /// By object, once it is uploaded. Empty where the origin has everything.
-    uploads: Vec<Option<SurrogateId>>,
-    directory: Directory,
     traffic: Traffic<Tag>,
     faults: Faults,
     next_switch: usize,
@@ -96,9 +94,8 @@ pub struct Simulator<'a> {
     has_outages: bool,
     next_request: usize,
     next_operation: OperationId,
-    copies: Vec<GroupId>,
-    /// Copies that met a miss passing through, each with when to try it again.
-    postponed: VecDeque<(Nanos, ObjectId, GroupId)>,
+    /// Empty between steps, and kept for its allocation.
+    orders: Vec<Order>,
 }
 
 impl<'a> Simulator<'a> {
@@ -134,18 +131,14 @@ impl<'a> Simulator<'a> {
             workload,
             network,
             setup,
-            policy: match script {
-                Some(script) => tailcast_policy::scripted(script),
-                None => tailcast_policy::build(scenario, workload, network)?,
-            },
-            tracker: Tracker::new(scenario, workload, network)?,
-            cascades: Cascades::new(workload.objects.len(), scenario.policy.time_threshold),
+            control: ControlPlane::new(
+                control_settings(scenario, &faults, workload.requests[0].time),
+                script.map(tailcast_policy::scripted),
+                Catalogue::Fixed(&workload.objects),
+                workload,
+                network,
+            )?,
             surrogates: network.surrogates.iter().map(new_surrogate).collect(),
-            uploads: match scenario.network.content {
-                Content::Origin => Vec::new(),
-                Content::Uploader => vec![None; workload.objects.len()],
-            },
-            directory: Directory::new(workload.objects.len(), &faults),
             traffic: Traffic::new(network, scenario.peers.bandwidth, &faults),
             next_switch: 0,
             plans_for_failures: faults.has_outages(),
@@ -154,8 +147,7 @@ impl<'a> Simulator<'a> {
             faults,
             next_request: 0,
             next_operation: 0,
-            copies: Vec::new(),
-            postponed: VecDeque::new(),
+            orders: Vec::new(),
         })
     }
 
@@ -174,12 +166,12 @@ impl<'a> Simulator<'a> {
 
     /// Sends no later operation to a surrogate that has died unplanned.
     pub fn lose(&mut self, dead: SurrogateId) {
-        self.directory.lose(self.network, dead);
+        tell(&mut self.control, control::Event::HostLost(dead));
     }
 
     /// What the policy has fitted or measured so far.
     pub fn findings(&self) -> Vec<(&'static str, f64)> {
-        self.policy.findings()
+        self.control.findings()
     }
 
     /// Runs up to the next request or waking of the policy, and begins what follows from it. What
@@ -188,35 +180,15 @@ impl<'a> Simulator<'a> {
     pub fn step(&mut self, emit: &mut impl FnMut(Event)) -> bool {
         let requests = &self.workload.requests;
         let until = requests[self.next_request.min(requests.len() - 1)].time;
-        let wake = self.policy.next_wake().filter(|&time| time <= until);
-        let postponed = self
-            .postponed
-            .front()
-            .copied()
-            .filter(|(time, ..)| *time <= wake.unwrap_or(until));
-        let next = postponed.map_or(wake.unwrap_or(until), |(time, ..)| time);
-        if self
-            .faults
-            .switches
-            .get(self.next_switch)
-            .is_some_and(|switch| switch.at <= self.on_timeline(next))
-        {
+        let wake = self.control.next_wake().filter(|&time| time <= until);
+        let now = self.control.timeline().of(wake.unwrap_or(until));
+        if self.next_switch_at().is_some_and(|at| at <= now) {
             self.switch(emit);
-        } else if let Some((time, object, group)) = postponed {
-            self.postponed.pop_front();
-            self.advance(self.on_timeline(time), emit);
-            self.begin(
-                Purpose::Copy,
-                object,
-                group,
-                time,
-                self.cascades.at(object, time),
-                emit,
-            );
-        } else if let Some(time) = wake {
-            self.wake_policy(time, emit);
-        } else if self.next_request < requests.len() {
-            self.take_request(emit);
+        } else if wake.is_some() {
+            self.decide(control::Event::TimePassed, now, emit);
+        } else if let Some(request) = requests.get(self.next_request) {
+            self.next_request += 1;
+            self.decide(control::Event::Request(request), now, emit);
         } else {
             self.advance(Nanos::MAX, emit);
             return false;
@@ -224,72 +196,24 @@ impl<'a> Simulator<'a> {
         true
     }
 
-    fn take_request(&mut self, emit: &mut impl FnMut(Event)) {
-        let (index, request) = (
-            self.next_request,
-            &self.workload.requests[self.next_request],
-        );
-        let (object, time) = (request.object, request.time);
-        self.next_request += 1;
-        self.advance(self.on_timeline(time), emit);
-
-        let step = self.cascades.observe(object, time);
-        let group = self.workload.group_of(request.user);
-        let mut copies = std::mem::take(&mut self.copies);
-        self.policy.on_request(request, step, &mut copies);
-        // After the request, a copy to its own surrogate would have to wait, and pull the object again.
-        if !self.setup.cache.keep_misses && self.uploads.get(object.index()) != Some(&None) {
-            let surrogate_for = |group| {
-                self.directory.surrogate_for(
-                    self.network,
-                    group,
-                    &self.workload.objects[object.index()],
-                    self.on_timeline(time),
-                )
-            };
-            if copies
-                .iter()
-                .any(|&other| surrogate_for(other) == surrogate_for(group))
-            {
-                self.begin(Purpose::Copy, object, group, time, step.cascade, emit);
+    fn decide(&mut self, event: control::Event, now: Nanos, emit: &mut impl FnMut(Event)) {
+        self.advance(now, emit);
+        let mut orders = std::mem::take(&mut self.orders);
+        self.control.handle(event, &mut orders);
+        for order in orders.drain(..) {
+            if let Begun::Blocked(group) = self.begin(&order, emit) {
+                let (object, time) = (order.object, order.time.saturating_add(RETRY_AFTER));
+                tell(
+                    &mut self.control,
+                    control::Event::Prefetch {
+                        object,
+                        group,
+                        time,
+                    },
+                );
             }
         }
-        self.begin(
-            Purpose::Request { index, group },
-            object,
-            group,
-            time,
-            step.cascade,
-            emit,
-        );
-        for group in copies.drain(..) {
-            self.begin(Purpose::Copy, object, group, time, step.cascade, emit);
-        }
-        self.copies = copies;
-    }
-
-    fn wake_policy(&mut self, time: Nanos, emit: &mut impl FnMut(Event)) {
-        self.advance(self.on_timeline(time), emit);
-        let mut orders = Vec::new();
-        self.policy.on_wake(time, &mut orders);
-        for order in orders {
-            let (purpose, object, group) = match order {
-                Order::Copy(object, group) => (Purpose::Copy, object, group),
-                Order::Discard(object, group) => (Purpose::Discard, object, group),
-            };
-            self.begin(
-                purpose,
-                object,
-                group,
-                time,
-                self.cascades.at(object, time),
-                emit,
-            );
-        }
-    }
-
-    fn on_timeline(&self, time: Nanos) -> Nanos {
-        on_timeline(time - self.workload.requests[0].time, self.setup.speedup)
+        self.orders = orders;
     }
 
     fn advance(&mut self, until: Nanos, emit: &mut impl FnMut(Event)) {
@@ -316,7 +240,17 @@ impl<'a> Simulator<'a> {
                     && tag.life == surrogate.life
                     && surrogate.shelf.pull_finished(tag.object, whole)
                 {
-                    self.directory.add(tag.object, tag.surrogate, complete_at);
+                    let Tag {
+                        object, surrogate, ..
+                    } = tag;
+                    tell(
+                        &mut self.control,
+                        control::Event::Stored {
+                            object,
+                            surrogate,
+                            complete_at,
+                        },
+                    );
                 }
             }
             Progress::Delivered {
@@ -337,9 +271,8 @@ impl<'a> Simulator<'a> {
                         arrival,
                         found,
                     } => {
-                        if let Some(tracker) = &mut self.tracker {
-                            tracker.downloaded(&self.workload.requests[request]);
-                        }
+                        let request = &self.workload.requests[request];
+                        tell(&mut self.control, control::Event::Downloaded(request));
                         let pulled = failed_over.map_or(tag.served, |(source, failovers)| Served {
                             source,
                             detour: Detour {
@@ -362,4 +295,10 @@ impl<'a> Simulator<'a> {
             }
         })
     }
+}
+
+/// For news that no order follows from, as the simulator purges nothing.
+#[inline]
+fn tell(control: &mut ControlPlane, news: control::Event) {
+    control.handle(news, &mut Vec::new());
 }

@@ -1,145 +1,117 @@
 //! Begins an operation: its turn at a cache, and its transfers.
 
-use tailcast_cache::Access;
+use tailcast_control::{self as control, Failover, Order, Task};
 use tailcast_link::{Chunks, Reservation};
-use tailcast_model::{
-    Cascade, Detour, GroupId, Host, Nanos, ObjectId, Outcome, Redirection, SECOND, Served,
-};
-use tailcast_shelf::{Found, Holding, Met};
+use tailcast_model::{Detour, GroupId, Host, Nanos, ObjectId, Outcome, Served};
+use tailcast_shelf::{CacheLookup, Found, Holding};
 
-use super::{Leg, Pull, Simulator, Surrogate, Tag, Whole};
+use super::{Leg, Pull, Simulator, Surrogate, Tag, Whole, tell};
 use crate::traffic::{Receiver, Route, Sender, SharedArrivals, Supply};
 use crate::{Event, Operation, Purpose, Via};
 
-const RETRY_AFTER: Nanos = SECOND;
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Begun {
+    Yes,
+    /// A copy or a discard that has nothing to do.
+    Needless,
+    /// A copy for this group, with a miss that will not be kept in its way.
+    Blocked(GroupId),
+}
 
 impl Simulator<'_> {
-    /// Does nothing for a needless copy or discard.
-    pub(super) fn begin(
-        &mut self,
-        purpose: Purpose,
-        object: ObjectId,
-        group: GroupId,
-        time: Nanos,
-        cascade: Cascade,
-        emit: &mut impl FnMut(Event),
-    ) {
-        let facts = &self.workload.objects[object.index()];
-        let start = self.on_timeline(time);
-        let surrogate = self
-            .directory
-            .surrogate_for(self.network, group, facts, start);
-        let Surrogate { shelf, turns, .. } = &self.surrogates[surrogate.index()];
-        let access = Access {
-            object,
-            size: facts.size,
-            time,
-            turn: *turns,
-            cascade,
-        };
-        let mut operation = Operation {
-            weight: self.policy.reservation(object, time).unwrap_or(0.0) as f32,
-            cached_bytes: shelf.used_bytes(),
-            ..Operation::new(self.next_operation, purpose, start, surrogate, access)
-        };
-        operation.via = self.route(&operation);
-        operation.upload = self.upload_of(object);
-        let is_needless = || {
-            purpose == Purpose::Copy
-                && self.surrogates[surrogate.index()]
-                    .shelf
-                    .peek(object)
-                    .is_some()
-        };
+    pub(super) fn begin(&mut self, order: &Order, emit: &mut impl FnMut(Event)) -> Begun {
+        let mut operation = self.operation_for(order);
+        let &Order {
+            object, surrogate, ..
+        } = order;
+        let shelf = &self.surrogates[surrogate.index()].shelf;
+        let is_needless = || operation.purpose == Purpose::Copy && shelf.peek(object).is_some();
         if self.plans_for_failures && !is_needless() {
-            operation.sources = self.sources_for(&operation);
+            operation.sources = self.control.sources(object, surrogate, order.start);
         }
-        let began = match (purpose, operation.via) {
-            (Purpose::Discard, via) => via != Via::Nowhere && self.discard(&mut operation),
-            (Purpose::Copy, Via::Cache)
-                if self.surrogates[surrogate.index()]
-                    .shelf
-                    .blocks_copy(&operation.access) =>
-            {
-                self.postponed
-                    .push_back((time.saturating_add(RETRY_AFTER), object, group));
-                false
+        match (order.task, operation.via) {
+            (Task::Discard, via) => {
+                if via == Via::Nowhere || !self.discard(&mut operation) {
+                    return Begun::Needless;
+                }
+                let served = Served::plainly(Outcome::Miss, Host::Surrogate(surrogate));
+                self.begin_and_end(operation, served, emit);
+                return Begun::Yes;
             }
-            (_, Via::Cache) => self.visit_cache(&mut operation),
-            (Purpose::Copy | Purpose::Switch(_), _) => false,
-            (Purpose::Request { .. }, via) => {
+            (Task::Copy(group), Via::Cache) if shelf.blocks_copy(&operation.access) => {
+                return Begun::Blocked(group);
+            }
+            (_, Via::Cache) => {
+                if !self.visit_cache(&mut operation) {
+                    return Begun::Needless;
+                }
+            }
+            (Task::Copy(_), _) => return Begun::Needless,
+            (Task::Serve { .. }, via) => {
                 let served = match via {
                     Via::Peer(_) => Served::plainly(Outcome::Peer, Host::Origin),
                     _ => Served::plainly(Outcome::Hit, Host::Surrogate(surrogate)),
                 };
-                self.deliver(
-                    &operation,
-                    served,
-                    None,
-                    Supply::Whole {
-                        complete_at: operation.start,
-                    },
-                );
-                true
+                let complete_at = operation.start;
+                self.deliver(&operation, served, None, Supply::Whole { complete_at });
             }
-        };
-        if !began {
-            return;
         }
         self.next_operation += 1;
-        let id = operation.id;
         emit(Event::Began(operation));
-        if purpose == Purpose::Discard {
-            emit(Event::Ended {
-                id,
-                served: Served::plainly(Outcome::Miss, Host::Surrogate(surrogate)),
-                took: 0,
-                buffering: 0,
-            });
-        }
+        Begun::Yes
     }
 
-    /// A peer goes before a server. An object's first request uploads it, where there are uploads.
-    fn route(&mut self, operation: &Operation) -> Via {
-        let &Operation {
-            surrogate,
-            access: Access { object, .. },
-            ..
-        } = operation;
-        if let Purpose::Request { index, .. } = operation.purpose {
-            if let Some(upload @ None) = self.uploads.get_mut(object.index()) {
-                *upload = Some(surrogate);
-                self.directory.add(object, surrogate, Nanos::MIN);
-            }
-            if let Some(peer) = self
-                .tracker
-                .as_mut()
-                .and_then(|tracker| tracker.assign(&self.workload.requests[index]))
-            {
-                return Via::Peer(peer);
-            }
+    #[inline]
+    pub(super) fn operation_for(&self, order: &Order) -> Operation {
+        let Surrogate { shelf, turns, .. } = &self.surrogates[order.surrogate.index()];
+        let size = self.workload.objects[order.object.index()].size;
+        let mut operation = Operation::of(order, self.next_operation, size, *turns);
+        operation.cached_bytes = shelf.used_bytes();
+        if self.has_outages && order.via.peer().is_none() && self.is_cut_off(&operation) {
+            operation.via = Via::Nowhere;
         }
-        if self.has_outages && self.is_cut_off(operation) {
-            Via::Nowhere
-        } else if self.upload_of(object) == Some(surrogate) {
-            Via::Upload
-        } else {
-            Via::Cache
+        operation
+    }
+
+    /// For an operation that moves no bytes.
+    pub(super) fn begin_and_end(
+        &mut self,
+        operation: Operation,
+        served: Served,
+        emit: &mut impl FnMut(Event),
+    ) {
+        let id = operation.id;
+        self.next_operation += 1;
+        emit(Event::Began(operation));
+        emit(Event::Ended {
+            id,
+            served,
+            took: 0,
+            buffering: 0,
+        });
+    }
+
+    /// Counts the operation's use of its cache, and reports what that evicted.
+    #[inline]
+    pub(super) fn take_turn(&mut self, operation: &mut Operation, evicted: Vec<ObjectId>) {
+        let surrogate = operation.surrogate;
+        let Surrogate { shelf, turns, .. } = &mut self.surrogates[surrogate.index()];
+        *turns += 1;
+        for &object in &evicted {
+            tell(
+                &mut self.control,
+                control::Event::Evicted { object, surrogate },
+            );
         }
+        (operation.evicts, operation.cached_bytes) = (evicted, shelf.used_bytes());
     }
 
     fn discard(&mut self, operation: &mut Operation) -> bool {
-        let (object, Surrogate { shelf, turns, .. }) = (
-            operation.access.object,
-            &mut self.surrogates[operation.surrogate.index()],
-        );
-        let was_held = shelf.discard(object).is_some();
-        if was_held {
-            *turns += 1;
-            (operation.evicts, operation.cached_bytes) = (vec![object], shelf.used_bytes());
-            self.directory.remove(object, operation.surrogate);
-        }
-        was_held
+        let shelf = &mut self.surrogates[operation.surrogate.index()].shelf;
+        let discarded = shelf.discard(operation.access.object);
+        discarded
+            .map(|lookup| self.take_turn(operation, lookup.evicted))
+            .is_some()
     }
 
     fn visit_cache(&mut self, operation: &mut Operation) -> bool {
@@ -149,39 +121,35 @@ impl Simulator<'_> {
             start,
             ..
         } = operation;
-        let home = self.home_of(access.object);
         let start_pull = || Pull {
-            source: match self.setup.redirection {
-                Redirection::Cooperative => self
-                    .directory
-                    .closest(self.network, access.object, surrogate, start)
-                    .unwrap_or(home),
-                Redirection::Origin => home,
-            },
+            source: self.control.source(access.object, surrogate, start),
             arrivals: SharedArrivals::default(),
         };
-        let Surrogate { shelf, turns, .. } = &mut self.surrogates[surrogate.index()];
-        let met = match operation.purpose {
+        let shelf = &mut self.surrogates[surrogate.index()].shelf;
+        let lookup = match operation.purpose {
             Purpose::Request { .. } => Some(shelf.request(&access, start_pull)),
             _ => shelf.copy(&access, start_pull),
         };
-        let Some(met) = met else { return false };
-        *turns += 1;
-        operation.cached_bytes = shelf.used_bytes();
-        for &victim in &met.evicted {
-            self.directory.remove(victim, surrogate);
-        }
+        let Some(lookup) = lookup else { return false };
 
-        let source = self.start_transfers(operation, &met);
-        operation.pulls_from = (met.found == Found::Nothing).then_some(source);
+        let (source, home) = (
+            self.start_transfers(operation, &lookup),
+            self.control.home_of(access.object),
+        );
+        operation.pulls_from = (lookup.found == Found::Nothing).then_some(source);
         operation.pulls_from_upload = home != Host::Origin && operation.pulls_from == Some(home);
-        (operation.admitted, operation.evicts) = (met.admitted, met.evicted);
+        operation.admitted = lookup.admitted;
+        self.take_turn(operation, lookup.evicted);
         true
     }
 
     /// Returns the source of the pull that brings, or brought, the object.
-    fn start_transfers(&mut self, operation: &Operation, met: &Met<Pull, Whole>) -> Host {
-        let (source, supply) = match &met.holding {
+    fn start_transfers(
+        &mut self,
+        operation: &Operation,
+        lookup: &CacheLookup<Pull, Whole>,
+    ) -> Host {
+        let (source, supply) = match &lookup.holding {
             Holding::Arriving(pull) => (pull.source, Supply::Arriving(pull.arrivals.clone())),
             Holding::Whole(whole) => (
                 whole.source,
@@ -193,15 +161,15 @@ impl Simulator<'_> {
         let served = Served {
             outcome: Outcome::Miss,
             source,
-            evictions: met.evicted.len() as u32,
-            first_use_of_copy: met.first_use_of_copy,
+            evictions: lookup.evicted.len() as u32,
+            first_use_of_copy: lookup.first_use_of_copy,
             detour: Detour::default(),
         };
-        let (arrival, leg) = match self.deliver(operation, served, Some(met.found), supply) {
+        let (arrival, leg) = match self.deliver(operation, served, Some(lookup.found), supply) {
             Some(arrival) => (arrival, Leg::PullForRequest),
             None => (operation.start, Leg::PullForCopy),
         };
-        if let (Found::Nothing, Holding::Arriving(pull)) = (met.found, &met.holding) {
+        if let (Found::Nothing, Holding::Arriving(pull)) = (lookup.found, &lookup.holding) {
             let one_way = self.network.path(operation.surrogate, source).rtt / 2;
             self.start_leg(
                 operation,
@@ -283,8 +251,11 @@ impl Simulator<'_> {
             weight: operation.weight,
             served,
             leg,
-            // A pull begins with the first source, and a client with its surrogate.
-            tried: leg.is_pull().into(),
+            failover: if leg.is_pull() {
+                Failover::after_first_source()
+            } else {
+                Failover::default()
+            },
             life: self.surrogates[operation.surrogate.index()].life,
         }
     }

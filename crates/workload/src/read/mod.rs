@@ -16,8 +16,6 @@ mod tweets;
 mod users;
 mod youtube;
 
-use std::path::Path;
-
 use tailcast_model::{InputError, Workload};
 use tailcast_network::{GroupPlan, Zones};
 use tailcast_scenario::WorkloadSettings;
@@ -25,7 +23,6 @@ use tailcast_scenario::WorkloadSettings;
 use draft::Draft;
 
 pub fn workload(
-    requests: &Path,
     settings: &WorkloadSettings,
     groups: &[GroupPlan],
     seed: u64,
@@ -39,7 +36,9 @@ pub fn workload(
     if let Some(path) = &settings.objects {
         draft.read_objects(path)?;
     }
-    draft.read_trace(requests, &zones)?;
+    if let Some(path) = &settings.requests {
+        draft.read_trace(path, &zones)?;
+    }
     draft.refuse_totals()?;
     // Last, as it is the largest: a fault in the others is reported sooner.
     if let Some(path) = &settings.follows {

@@ -3,10 +3,12 @@
 mod model;
 mod signals;
 
+use crate::PolicySettings;
 use tailcast_model::{GroupId, Request};
-use tailcast_scenario::PolicySettings;
 
+use super::{Definition, Needs};
 use crate::trees::{Trees, spreads};
+use crate::warnings;
 use crate::world::World;
 use crate::zones::Audiences;
 use crate::{CascadeStep, Policy};
@@ -24,6 +26,13 @@ pub(super) struct Predictive<'a> {
 }
 
 impl<'a> Predictive<'a> {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::GRAPH,
+        build: |world, config, _| Ok(Box::new(Predictive::new(world, &config.policy))),
+        warnings: warnings::of_any_prefetcher,
+        counts_replicas: false,
+    };
+
     pub fn new(world: World<'a>, settings: &PolicySettings) -> Self {
         Self {
             world,
@@ -44,7 +53,7 @@ impl Policy for Predictive<'_> {
         } = request;
         let (home, category) = (
             self.world.group_of(user),
-            self.world.objects[object.index()].category,
+            self.world.objects[object].category,
         );
         self.model.advance_to(time);
         if let Some(parent) = self.trees.observe(request).parent {

@@ -7,12 +7,14 @@ mod video;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
 
+use crate::Config;
 use rustc_hash::{FxHashMap, FxHashSet};
-use tailcast_model::{DAY, GroupId, HOUR, Nanos, ObjectId, Request, mix};
-use tailcast_scenario::{Content, PolicyName, Scenario};
+use tailcast_model::{Content, DAY, GroupId, HOUR, Nanos, ObjectId, Request, mix};
 
+use super::{Definition, Needs};
 use crate::coin::Coin;
 use crate::trees::{Trees, spreads};
+use crate::warnings;
 use crate::world::World;
 use crate::{CascadeStep, Order, Policy};
 use regions::{Region, Regions};
@@ -27,9 +29,45 @@ const RANDOM_REGIONS: usize = 3;
 /// An object with no index is still served.
 const LEAST_RESERVATION: f64 = 1e-6;
 
-pub(super) struct Replication<'a> {
+pub(super) struct Psar;
+pub(super) struct PopularityReplication;
+pub(super) struct RandomReplication;
+
+impl Psar {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::GRAPH,
+        build: |world, config, _| Ok(Box::new(Replication::new(Rule::Social, world, config))),
+        warnings: warnings::of_spreading,
+        counts_replicas: true,
+    };
+}
+
+impl PopularityReplication {
+    pub const DEFINITION: Definition = Definition {
+        needs: |_| Needs::NOTHING,
+        build: |world, config, _| Ok(Box::new(Replication::new(Rule::Popularity, world, config))),
+        ..Psar::DEFINITION
+    };
+}
+
+impl RandomReplication {
+    pub const DEFINITION: Definition = Definition {
+        build: |world, config, _| Ok(Box::new(Replication::new(Rule::Random, world, config))),
+        ..PopularityReplication::DEFINITION
+    };
+}
+
+/// What chooses the objects and their regions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rule {
+    Social,
+    Popularity,
+    Random,
+}
+
+struct Replication<'a> {
     world: World<'a>,
-    name: PolicyName,
+    rule: Rule,
     scenario_seed: u64,
     content: Content,
     reserves: bool,
@@ -48,16 +86,16 @@ pub(super) struct Replication<'a> {
 }
 
 impl<'a> Replication<'a> {
-    pub fn new(world: World<'a>, scenario: &Scenario) -> Self {
-        let settings = &scenario.policy;
+    fn new(rule: Rule, world: World<'a>, config: &Config) -> Self {
+        let settings = &config.policy;
         Self {
             world,
-            name: settings.name,
-            scenario_seed: scenario.seed,
-            content: scenario.network.content,
+            rule,
+            scenario_seed: config.seed,
+            content: config.content,
             reserves: settings.reserve_bandwidth,
             reduces: settings.reduce_replicas,
-            coin: Coin::new(scenario.seed),
+            coin: Coin::new(config.seed),
             trees: Trees::new(world.graph),
             regions: Regions::new(world),
             influence: Influence::new(settings.c1, settings.c2),
@@ -72,12 +110,12 @@ impl<'a> Replication<'a> {
     fn choose_region(&mut self, object: ObjectId, now: Nanos) -> Option<Region> {
         let video = &self.videos[&object];
         let taken = &video.regions;
-        match self.name {
-            PolicyName::Psar => self.regions.closest_to_friends(&video.joiners, taken),
-            PolicyName::PopularityReplication => self
+        match self.rule {
+            Rule::Social => self.regions.closest_to_friends(&video.joiners, taken),
+            Rule::Popularity => self
                 .regions
                 .least_loaded(video.popularity(now) as u64, taken),
-            _ => self.regions.at_random(&mut self.coin, taken),
+            Rule::Random => self.regions.at_random(&mut self.coin, taken),
         }
     }
 
@@ -122,10 +160,10 @@ impl<'a> Replication<'a> {
                 slope * libm::log(size as f64) + intercept
                     > THRESHOLD_PER_REGION * video.regions.len() as f64
             };
-            let is_due = match self.name {
-                PolicyName::Psar => calls_for_more(video.size),
-                PolicyName::PopularityReplication => calls_for_more(video.popularity(now) as u64),
-                _ => video.regions.len() < RANDOM_REGIONS,
+            let is_due = match self.rule {
+                Rule::Social => calls_for_more(video.size),
+                Rule::Popularity => calls_for_more(video.popularity(now) as u64),
+                Rule::Random => video.regions.len() < RANDOM_REGIONS,
             };
             if is_due && let Some(group) = self.extend(object, now) {
                 orders.push(Order::Copy(object, group));
@@ -143,11 +181,8 @@ impl<'a> Replication<'a> {
             return;
         };
         // Or it would win its regions back as one of the most popular.
-        self.by_size.remove(&(
-            Reverse(video.size),
-            self.world.objects[object.index()].hash,
-            object,
-        ));
+        self.by_size
+            .remove(&(Reverse(video.size), self.world.objects[object].hash, object));
         // The uploader's own is not a replica, and stays first.
         let fixed = usize::from(self.content == Content::Uploader);
         let mut replicas = video.regions.split_off(fixed);
@@ -186,7 +221,7 @@ impl Policy for Replication<'_> {
             self.quiet_at.push_back((time + DAY, object));
         }
         if joins {
-            let tie_break = self.world.objects[object.index()].hash;
+            let tie_break = self.world.objects[object].hash;
             self.by_size
                 .remove(&(Reverse(video.size), tie_break, object));
             if video.add_spreader(user, place, time) {
@@ -225,12 +260,11 @@ impl Policy for Replication<'_> {
     }
 
     fn reservation(&self, object: ObjectId, now: Nanos) -> Option<f64> {
-        let index = |video: &Video| match self.name {
-            PolicyName::Psar => video.global_audience(now),
-            PolicyName::PopularityReplication => video.popularity(now) as f64,
-            _ => Coin::new(
-                mix(self.scenario_seed ^ self.world.objects[object.index()].hash)
-                    ^ (now / HOUR) as u64,
+        let index = |video: &Video| match self.rule {
+            Rule::Social => video.global_audience(now),
+            Rule::Popularity => video.popularity(now) as f64,
+            Rule::Random => Coin::new(
+                mix(self.scenario_seed ^ self.world.objects[object].hash) ^ (now / HOUR) as u64,
             )
             .fraction(),
         };
@@ -248,7 +282,7 @@ impl Policy for Replication<'_> {
         let constants = [("c1", c1), ("c2", libm::exp(intercept / c1))];
         constants
             .into_iter()
-            .filter(|(_, value)| self.name != PolicyName::RandomReplication && value.is_finite())
+            .filter(|(_, value)| self.rule != Rule::Random && value.is_finite())
             .collect()
     }
 }

@@ -3,13 +3,15 @@
 
 mod reads;
 
+use crate::{Config, Information};
 use rustc_hash::{FxHashMap, FxHashSet};
-use tailcast_model::{DAY, GroupId, Nanos, ObjectId, Request, SiteId, UserId};
-use tailcast_scenario::{Content, Information, Scenario};
+use tailcast_model::{Content, DAY, GroupId, Nanos, ObjectId, Request, SiteId, UserId};
 
+use super::{Definition, Needs};
 use crate::coin::Coin;
 use crate::timetable::{Booking, Lead, Timetable};
 use crate::trees::spreads;
+use crate::warnings;
 use crate::world::World;
 use crate::zones::Audiences;
 use crate::{CascadeStep, Order, Policy};
@@ -43,7 +45,17 @@ pub(super) struct Tailgate<'a> {
 }
 
 impl<'a> Tailgate<'a> {
-    pub fn new(world: World<'a>, scenario: &Scenario, future: &[Request]) -> Self {
+    pub const DEFINITION: Definition = Definition {
+        needs: |settings| Needs {
+            graph: settings.information != Information::None,
+            future: settings.information == Information::PerfectReads,
+        },
+        build: |world, config, future| Ok(Box::new(Tailgate::new(world, config, future))),
+        warnings: warnings::of_spreading,
+        counts_replicas: false,
+    };
+
+    pub fn new(world: World<'a>, config: &Config, future: &[Request]) -> Self {
         let read = |request: &Request| {
             let group = world.group_of(request.user);
             (
@@ -53,10 +65,10 @@ impl<'a> Tailgate<'a> {
         };
         Self {
             world,
-            information: scenario.policy.information,
-            content: scenario.network.content,
-            coin: Coin::new(scenario.seed),
-            lead: Lead::new(scenario, world.network),
+            information: config.policy.information,
+            content: config.content,
+            coin: Coin::new(config.seed),
+            lead: Lead::new(config, world.network),
             audiences: Audiences::new(world.graph, world.user_groups),
             main_groups: world.main_groups(),
             first_reads: future.iter().rev().map(read).collect(),
@@ -64,7 +76,7 @@ impl<'a> Tailgate<'a> {
                 .network
                 .sites
                 .iter()
-                .map(|_| Reads::new(scenario.policy.reads_per_day))
+                .map(|_| Reads::new(config.policy.reads_per_day))
                 .collect(),
             next_fit: None,
             sources: FxHashMap::default(),
@@ -134,7 +146,7 @@ impl<'a> Tailgate<'a> {
         let time = from + (self.coin.fraction() * (until - from) as f64) as Nanos;
 
         // An urgent update takes the user's earlier ones along, so that none is overtaken.
-        let size = |object: ObjectId| self.world.objects[object.index()].size;
+        let size = |object: ObjectId| self.world.objects[object].size;
         for earlier in queue.iter_mut().filter(|(planned, _)| *planned > time) {
             let left_bin = earlier.0.div_euclid(BIN);
             if let Some(moved) = self.timetable.move_to(earlier, time) {
@@ -177,8 +189,7 @@ impl Policy for Tailgate<'_> {
                 self.schedule(
                     request,
                     group,
-                    self.lead
-                        .before(read, self.world.objects[object.index()].size),
+                    self.lead.before(read, self.world.objects[object].size),
                 );
             }
         }

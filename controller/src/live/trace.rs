@@ -1,0 +1,129 @@
+//! Feeds a trace to the live control plane, one request at a time.
+
+use tailcast_control::{Event, Order};
+use tailcast_external::{LivePolicy, Wish};
+use tailcast_model::{Catalogue, InputError, Nanos, Request};
+use tailcast_pacer::{Decider, LivePace, NextStep};
+use tailcast_policy::ScriptedCopy;
+use tailcast_scenario::{Pace, Scenario};
+use tailcast_sim::{Faults, Script};
+use tailcast_workload::World;
+
+use super::LiveControl;
+
+/// `None` under planned control.
+pub fn pace(scenario: &Scenario, external: Option<&LivePolicy>) -> Option<LivePace> {
+    let hears_outcomes =
+        scenario.peers.cache_objects > 0 || external.is_some_and(LivePolicy::wants_reports);
+    scenario
+        .replay
+        .is_live()
+        .then_some(match scenario.replay.pace {
+            Pace::Realtime => LivePace::Realtime,
+            Pace::Fast if hears_outcomes => LivePace::SkippingIdle,
+            Pace::Fast => LivePace::Overtaking,
+        })
+}
+
+pub fn is_in_order(pace: Option<LivePace>) -> bool {
+    matches!(pace, Some(LivePace::Realtime | LivePace::SkippingIdle))
+}
+
+pub fn warnings(pace: Option<LivePace>) -> Vec<String> {
+    let slow = "Decisions here depend on how earlier requests ended, so only idle time is skipped, and the run may take far longer than a planned one.";
+    Vec::from_iter((pace == Some(LivePace::SkippingIdle)).then(|| slow.to_owned()))
+}
+
+/// A live control plane's way through a trace.
+pub struct LiveTrace<'a> {
+    pub control: LiveControl<'a>,
+    requests: &'a [Request],
+    next_request: usize,
+    /// The trace time of the latest decision.
+    decided_until: Nanos,
+    /// At the fast pace the trace waits for an external policy, whose speed then plays no part.
+    waits_for_policy: bool,
+    /// What an external policy has asked for, so that the simulator can be given the same.
+    script: Vec<ScriptedCopy>,
+}
+
+impl<'a> LiveTrace<'a> {
+    pub fn new(
+        scenario: &Scenario,
+        world: &'a World,
+        faults: &Faults,
+        external: Option<LivePolicy<'a>>,
+    ) -> Result<Self, InputError> {
+        let (requests, objects) = (
+            &world.workload.requests,
+            Catalogue::Fixed(&world.workload.objects),
+        );
+        Ok(Self {
+            control: LiveControl::new(
+                scenario,
+                world,
+                objects,
+                faults,
+                requests[0].time,
+                external,
+            )?,
+            requests,
+            next_request: 0,
+            decided_until: requests[0].time,
+            waits_for_policy: scenario.replay.pace == Pace::Fast,
+            script: Vec::new(),
+        })
+    }
+
+    /// `reached` is where the run's timeline has got to, if it has not waited for these.
+    pub fn grant(&mut self, wishes: &[Wish], reached: Option<Nanos>) {
+        let reached = reached.map_or(Nanos::MIN, |time| {
+            self.control.plane.timeline().trace_time(time)
+        });
+        for wish in wishes {
+            self.control.grant(wish, reached.max(self.decided_until));
+            self.script.push(wish.copy);
+        }
+    }
+
+    /// Ends the call to an external policy, if there is one, and returns all that it asked for.
+    pub async fn end(&mut self) -> Result<Option<Script>, InputError> {
+        let Some(external) = &mut self.control.external else {
+            return Ok(None);
+        };
+        external.end().await?;
+        Ok(Some(std::mem::take(&mut self.script).into()))
+    }
+
+    /// What the policy plans for after the last request is never done.
+    fn next_wake(&self) -> Option<Nanos> {
+        let until = self.requests[self.next_request.min(self.requests.len() - 1)].time;
+        self.control.plane.next_wake().filter(|&time| time <= until)
+    }
+}
+
+impl Decider for LiveTrace<'_> {
+    fn next_step(&self) -> NextStep {
+        let request = self
+            .requests
+            .get(self.next_request)
+            .map(|request| request.time);
+        let next = self.next_wake().or(request);
+        if self.control.awaits_policy() && (self.waits_for_policy || next.is_none()) {
+            return NextStep::Unknown;
+        }
+        next.map_or(NextStep::Never, |time| {
+            NextStep::At(self.control.plane.timeline().of(time))
+        })
+    }
+
+    fn decide(&mut self, orders: &mut Vec<Order>) {
+        if let Some(time) = self.next_wake() {
+            self.decided_until = time;
+            self.control.plane.handle(Event::TimePassed, orders);
+        } else if let Some(request) = self.requests.get(self.next_request) {
+            (self.next_request, self.decided_until) = (self.next_request + 1, request.time);
+            self.control.request(request, orders);
+        }
+    }
+}

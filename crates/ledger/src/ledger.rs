@@ -1,0 +1,422 @@
+//! Adds up a run's metrics from its records, in any order.
+
+use std::f64::consts::FRAC_2_PI;
+use std::ops::Range;
+
+use tailcast_model::{
+    DirectoryUse, Host, Nanos, Network, ObjectId, Outcome, Request, Served, SurrogateId, Workload,
+};
+
+use crate::availability::FaultWatch;
+use crate::classes::Classes;
+use crate::details::Detailer;
+use crate::fidelity::Judge;
+use crate::locality::Locality;
+use crate::machines::Blame;
+use crate::spread::Times;
+use crate::summary::FORMAT;
+use crate::{
+    ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Fidelity, Mode, RequestRecord,
+    Seating, Summary,
+};
+
+#[derive(Clone, Copy, Default)]
+struct Payload {
+    sent: u64,
+    pulled: u64,
+}
+
+#[derive(Default)]
+struct Counts {
+    warm_up_requests: u64,
+    requests: u64,
+    hits: u64,
+    joined: u64,
+    failed_over: u64,
+    misses: u64,
+    local: u64,
+    copies: u64,
+    evictions: u64,
+    discards: u64,
+    from_peers: u64,
+    bytes_requested: u64,
+    bytes_hit: u64,
+    copied_and_used: u64,
+}
+
+/// The running totals from which a run's summary is made.
+pub struct Ledger<'a> {
+    workload: &'a Workload,
+    network: &'a Network,
+    counted_from: Nanos,
+    detailer: Detailer<'a>,
+    classes: Classes,
+    locality: Locality,
+    counts: Counts,
+    bytes: ByteCounts,
+    byte_hops: ByteHops,
+    surrogates: Vec<Payload>,
+    responses: Times,
+    judge: Judge,
+    faults: Vec<FaultWatch>,
+    directory: Option<DirectoryUse>,
+}
+
+impl<'a> Ledger<'a> {
+    /// What happens before the trace time `counted_from` is warm-up.
+    pub fn new(
+        workload: &'a Workload,
+        network: &'a Network,
+        counted_from: Nanos,
+        speedup: f64,
+    ) -> Self {
+        Self {
+            counted_from,
+            detailer: Detailer::new(workload, network, counted_from, speedup),
+            workload,
+            network,
+            classes: Classes::new(
+                counted_from,
+                workload
+                    .requests
+                    .last()
+                    .map_or(counted_from, |last| last.time),
+            ),
+            locality: Locality::default(),
+            counts: Counts::default(),
+            bytes: ByteCounts::default(),
+            byte_hops: ByteHops::default(),
+            surrogates: vec![Payload::default(); network.surrogates.len()],
+            responses: Times::default(),
+            judge: Judge::default(),
+            faults: Vec::new(),
+            directory: None,
+        }
+    }
+
+    /// Also keeps the local ratio by number of copies.
+    pub fn count_replicas(&mut self) {
+        self.locality.count_replicas();
+    }
+
+    /// Reports on each of these faults, which are given in the trace's time.
+    pub fn watch_faults(&mut self, faults: &[(String, Range<Nanos>)]) {
+        self.faults = faults
+            .iter()
+            .map(|(fault, during)| FaultWatch::new(fault.clone(), during.clone()))
+            .collect();
+    }
+
+    pub fn seat(&mut self, seating: Seating) {
+        self.judge.blame = Blame::new(seating);
+    }
+
+    /// A failure, or a failover that no script explains, makes the run incomplete.
+    pub fn add_request(&mut self, record: &RequestRecord) {
+        self.check_request(record);
+        self.add_explained_request(record);
+    }
+
+    /// Marks the run incomplete if the request failed, or lost a source that no script explains.
+    pub fn check_request(&mut self, record: &RequestRecord) {
+        let name = self.network.name_of(Host::Surrogate(record.surrogate));
+        match &record.result {
+            Err(why) => self.mark_incomplete(
+                format!("a request to {name} failed: {why}"),
+                "see the `failure` column of requests.csv, and the logs",
+            ),
+            Ok(completion) => self.check_detour(record.surrogate, completion.served),
+        }
+    }
+
+    fn check_detour(&mut self, surrogate: SurrogateId, served: Served) {
+        if served.detour.unplanned {
+            let name = self.network.name_of(Host::Surrogate(surrogate));
+            self.mark_incomplete(format!("a transfer to or from {name} lost its source, with no scripted fault to explain it"), "see the logs, and check the network between the hosts");
+        }
+    }
+
+    /// As [`Ledger::add_request`], where a scripted fault explains a failure.
+    pub fn add_explained_request(&mut self, record: &RequestRecord) {
+        let &Request { time, object, .. } = &self.workload.requests[record.index];
+        self.add_part_request(record, self.workload.objects[object.index()].size, 0);
+        if let Ok(Completion { served, .. }) = record.result
+            && served.outcome == Outcome::Miss
+            && !served.detour.bypassed
+        {
+            self.add_miss_pull(time, object, record.surrogate, served.source);
+        }
+    }
+
+    /// A request for `wanted` bytes of its object, of which `relayed` came straight from another
+    /// server than its own. A pull that it began is added apart.
+    pub fn add_part_request(&mut self, record: &RequestRecord, wanted: u64, relayed: u64) {
+        let request = &self.workload.requests[record.index];
+        let (size, surrogate) = (
+            self.workload.objects[request.object.index()].size,
+            Host::Surrogate(record.surrogate),
+        );
+        self.judge.operations += 1;
+        if request.time < self.counted_from {
+            self.counts.warm_up_requests += 1;
+            return;
+        }
+        self.counts.requests += 1;
+        self.counts.bytes_requested += wanted;
+        self.bytes.delivered += record.bytes;
+        if record.serving_peer().is_some() {
+            self.bytes.from_peers += record.bytes;
+        } else {
+            let sender = match &record.result {
+                Ok(Completion { served, .. }) if served.detour.bypassed => served.source,
+                _ => surrogate,
+            };
+            if let Host::Surrogate(sender) = sender {
+                self.surrogates[sender.index()].sent += record.bytes;
+            }
+            self.detailer.add_sent(request.time, sender, record.bytes);
+        }
+        for fault in &mut self.faults {
+            fault.add(request.time, record.result.as_ref().ok());
+        }
+        self.detailer.add_request(
+            record.index,
+            request.time,
+            surrogate,
+            record.result.as_ref().ok(),
+        );
+
+        let Ok(completion) = &record.result else {
+            return;
+        };
+        self.responses.add(completion.response);
+        self.judge.add(record.surrogate, completion);
+
+        let served = completion.served;
+        self.counts.evictions += u64::from(served.evictions);
+        self.counts.failed_over += u64::from(served.detour.failovers > 0);
+        self.place_source(record, completion);
+        if served
+            .first_use_of_copy
+            .is_some_and(|copied_at| copied_at >= self.counted_from)
+        {
+            self.counts.copied_and_used += size;
+        }
+        match served.outcome {
+            Outcome::Hit => {
+                self.counts.hits += 1;
+                self.counts.bytes_hit += wanted;
+            }
+            Outcome::Joined => self.counts.joined += 1,
+            Outcome::Peer => self.counts.from_peers += 1,
+            Outcome::Miss => self.counts.misses += 1,
+        }
+        self.add_moved(served.source, relayed);
+    }
+
+    /// The pull of a whole object that a miss began.
+    pub fn add_miss_pull(
+        &mut self,
+        time: Nanos,
+        object: ObjectId,
+        surrogate: SurrogateId,
+        source: Host,
+    ) {
+        if time >= self.counted_from {
+            let size = self.workload.objects[object.index()].size;
+            self.byte_hops.pulled += self.add_pull(time, object, surrogate, source, size);
+        }
+    }
+
+    /// One that no request's or copy's record counts.
+    pub fn add_eviction(&mut self, time: Nanos) {
+        self.counts.evictions += u64::from(time >= self.counted_from);
+    }
+
+    /// Replaces the figures given before.
+    pub fn note_directory(&mut self, directory: DirectoryUse) {
+        self.directory = Some(directory);
+    }
+
+    fn add_moved(&mut self, source: Host, bytes: u64) {
+        match source {
+            Host::Origin => self.bytes.from_origin += bytes,
+            Host::Surrogate(_) => self.bytes.between_surrogates += bytes,
+        }
+    }
+
+    fn place_source(&mut self, record: &RequestRecord, completion: &Completion) {
+        let request = &self.workload.requests[record.index];
+        let (object, group) = (
+            &self.workload.objects[request.object.index()],
+            self.workload.group_of(request.user),
+        );
+        let own_site = self.network.groups[group.index()].site;
+        let source = if let Some(peer) = record.serving_peer() {
+            let peers_group = self.workload.group_of(peer.user);
+            self.locality.add_from_peer(group, peer, peers_group);
+            self.network.groups[peers_group.index()].site
+        } else {
+            let source = self.network.site_of(completion.served.source);
+            self.locality.add_from_server(group, source);
+            source
+        };
+        let is_local = source == own_site;
+        self.counts.local += u64::from(is_local);
+        self.classes.add_request(object, completion, is_local);
+        if let Some(object) = self.locality.object(request.object) {
+            (object.requests, object.local) =
+                (object.requests + 1, object.local + u32::from(is_local));
+        }
+    }
+
+    pub fn add_discard(&mut self, time: Nanos) {
+        self.judge.operations += 1;
+        self.counts.discards += u64::from(time >= self.counted_from);
+    }
+
+    pub fn add_copy(&mut self, record: &CopyRecord) {
+        self.judge.operations += 1;
+        self.check_detour(record.surrogate, record.served);
+        if let Some(object) = self.locality.object(record.object) {
+            object.copies += 1;
+        }
+        if record.time < self.counted_from {
+            return;
+        }
+        self.counts.copies += 1;
+        self.counts.evictions += u64::from(record.served.evictions);
+        self.bytes.copied += record.bytes;
+        self.byte_hops.copied += self.add_pull(
+            record.time,
+            record.object,
+            record.surrogate,
+            record.served.source,
+            record.bytes,
+        );
+    }
+
+    pub fn add_unforeseen(&mut self) {
+        self.judge.unforeseen += 1;
+    }
+
+    /// The share of the processors' time that a hypervisor withheld, if it is enough to matter.
+    pub fn note_stolen(&mut self, share: Option<f64>) {
+        self.judge.stolen_share = share;
+    }
+
+    /// The first cause given stands.
+    pub fn mark_incomplete(&mut self, cause: String, remedy: &str) {
+        self.judge.mark_incomplete(cause, remedy);
+    }
+
+    /// As [`Ledger::mark_incomplete`], for what ended the run, which is told first.
+    pub fn mark_ended(&mut self, cause: String, remedy: &str) {
+        self.judge.mark_ended(cause, remedy);
+    }
+
+    /// Returns its cost in byte-hops.
+    fn add_pull(
+        &mut self,
+        time: Nanos,
+        object: ObjectId,
+        surrogate: SurrogateId,
+        source: Host,
+        bytes: u64,
+    ) -> u64 {
+        let [from, to] =
+            [source, Host::Surrogate(surrogate)].map(|host| self.network.site_of(host));
+        self.classes.add_transfer(
+            &self.workload.objects[object.index()],
+            time,
+            from,
+            to,
+            bytes,
+        );
+        self.surrogates[surrogate.index()].pulled += bytes;
+        self.detailer.add_sent(time, source, bytes);
+        self.add_moved(source, bytes);
+        if let Host::Surrogate(source) = source {
+            self.surrogates[source.index()].sent += bytes;
+        }
+        bytes * u64::from(self.network.path(surrogate, source).hops.unwrap_or(0))
+    }
+
+    pub fn details(&self, mode: Mode) -> Details {
+        Details {
+            cold_buffering_quantiles: self.classes.cold.quantiles(),
+            prefetched_buffering_quantiles: self.classes.prefetched.quantiles(),
+            by_copies: self.locality.by_copies(),
+            ..self.detailer.details(mode, self.responses.quantiles())
+        }
+    }
+
+    pub fn summary(&self, context: Context) -> Summary {
+        let counts = &self.counts;
+        let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
+        let completed = counts.hits + counts.joined + counts.misses + counts.from_peers;
+        let active = || {
+            self.surrogates
+                .iter()
+                .filter(|payload| payload.sent + payload.pulled > 0)
+        };
+        let active_servers = active().count() as u64;
+        let utility = |payload: &Payload| {
+            FRAC_2_PI * libm::atan((payload.sent + 1) as f64 / (payload.pulled + 1) as f64)
+        };
+        let trace_end = self
+            .workload
+            .requests
+            .last()
+            .map_or(self.counted_from, |last| last.time);
+        let fidelity = match context.mode {
+            Mode::Emulated => self.judge.fidelity(self.network),
+            Mode::Simulated => Fidelity::simulated(),
+        };
+        Summary {
+            format: FORMAT,
+            warm_up_requests: counts.warm_up_requests,
+            context,
+            requests_in_trace: self.workload.requests.len() as u64,
+            requests: counts.requests,
+            completed,
+            failed: counts.requests - completed,
+            availability: ratio(completed as f64, counts.requests),
+            failed_over: counts.failed_over,
+            hits: counts.hits,
+            joined: counts.joined,
+            misses: counts.misses,
+            hit_ratio: ratio(counts.hits as f64, counts.requests),
+            byte_hit_ratio: ratio(counts.bytes_hit as f64, counts.bytes_requested),
+            local_ratio: ratio(counts.local as f64, counts.requests),
+            response_ms: self.responses.spread(),
+            active_servers,
+            mean_utility: ratio(active().map(utility).sum(), active_servers),
+            copies: counts.copies,
+            evictions: counts.evictions,
+            discards: counts.discards,
+            sources: self.locality.summary(self.network, counts.requests),
+            by_popularity: self.classes.summary(self.network),
+            bytes: ByteCounts {
+                copied_unused: self.bytes.copied.saturating_sub(counts.copied_and_used),
+                ..self.bytes
+            },
+            byte_hops: self
+                .network
+                .site_paths
+                .iter()
+                .all(|path| path.hops.is_some())
+                .then_some(self.byte_hops),
+            fidelity,
+            users_placed: self.workload.placement,
+            skipped_rows: self.workload.skipped_rows,
+            faults: self
+                .faults
+                .iter()
+                .map(|fault| fault.impact(self.counted_from..trace_end))
+                .collect(),
+            machines: self.judge.blame.machines(),
+            directory: self.directory,
+        }
+    }
+}

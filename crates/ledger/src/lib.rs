@@ -1,0 +1,25 @@
+//! Adds up a run's metrics, logs its requests, and judges its fidelity.
+
+mod availability;
+mod classes;
+mod details;
+mod fidelity;
+mod ledger;
+mod locality;
+mod machines;
+mod record;
+mod request_log;
+mod spool;
+mod spread;
+mod summary;
+
+pub use availability::FaultImpact;
+pub use classes::{ByPopularity, Class, SiteTraffic};
+pub use details::{Details, Period, SiteUse};
+pub use ledger::Ledger;
+pub use locality::{Nearness, Replicated, Sources};
+pub use machines::{Machine, RealPath, Seating};
+pub use record::{Completion, CopyRecord, RequestRecord};
+pub use request_log::RequestLog;
+pub use spread::Spread;
+pub use summary::{ByteCounts, ByteHops, Context, FORMAT, Fidelity, Mode, Summary, Twin, Verdict};

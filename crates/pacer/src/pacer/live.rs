@@ -1,0 +1,111 @@
+//! Pacing under live control: another makes the decisions, and the simulator only follows them.
+
+use tailcast_control::Order;
+use tailcast_model::{MILLISECOND, Nanos};
+use tailcast_scenario::Pace;
+use tailcast_sim::Simulator;
+
+use super::{Pacer, WINDOW};
+use crate::sequencer::Sequencer;
+
+/// Where operations keep their order, a request is decided this long before it is due: time for its
+/// order to reach the client, though the controller be briefly kept waiting.
+const NOTICE: Nanos = 50 * MILLISECOND;
+/// What is left of an idle stretch when it is skipped.
+const SKIPPED_TO: Nanos = 2 * MILLISECOND;
+/// The most operations planned in one call, as surrogates' misses wait for the controller meanwhile.
+const BURST: u64 = 256;
+/// Needless copies are operations too, and several times as many as the rest.
+const OVERTAKING_WINDOW: usize = 4 * WINDOW;
+
+/// How a live replay gets through its trace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LivePace {
+    /// Operations that the simulator finds independent run side by side.
+    Overtaking,
+    /// As `Realtime`, but time is skipped while nothing is under way. For decisions that depend on
+    /// how earlier requests ended.
+    SkippingIdle,
+    Realtime,
+}
+
+/// When a [`Decider`] next has something to decide.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NextStep {
+    /// On the run's timeline.
+    At(Nanos),
+    /// It is waiting for an answer from elsewhere.
+    Unknown,
+    Never,
+}
+
+/// A live control plane, as it goes through a trace.
+pub trait Decider {
+    fn next_step(&self) -> NextStep;
+
+    /// Takes that step, and appends its orders.
+    fn decide(&mut self, orders: &mut Vec<Order>);
+}
+
+impl<'a> Pacer<'a> {
+    /// `adviser` comes from [`Simulator::adviser`].
+    pub fn live(adviser: Simulator<'a>, live: LivePace, surrogates: usize) -> Self {
+        let pacer = match live {
+            LivePace::Overtaking => {
+                Self::new(adviser, Pace::Fast, surrogates).with_window(OVERTAKING_WINDOW)
+            }
+            LivePace::SkippingIdle | LivePace::Realtime => Self {
+                notice: NOTICE,
+                ..Self::new(adviser, Pace::Realtime, surrogates)
+            },
+        };
+        Self {
+            live: Some(live),
+            sequencer: Sequencer::for_live_directory(surrogates),
+            ..pacer
+        }
+    }
+
+    /// Takes the place of [`Pacer::plan`].
+    pub fn plan_live(&mut self, now: Nanos, decider: &mut dyn Decider) {
+        let (first_new, mut orders) = (self.next_id(), Vec::new());
+        while self.planned_until.is_some() {
+            let step = decider.next_step();
+            self.awaits_decider = step == NextStep::Unknown;
+            let start = match step {
+                NextStep::At(start) => start,
+                NextStep::Unknown => break,
+                NextStep::Never => {
+                    self.simulate(|simulator, mut emit| simulator.finish(&mut emit));
+                    self.planned_until = None;
+                    break;
+                }
+            };
+            let switch = self.simulator.next_switch_at().filter(|&at| at <= start);
+            let start = switch.unwrap_or(start);
+            self.planned_until = Some(start);
+            if self.live == Some(LivePace::SkippingIdle) && self.window.is_empty() {
+                self.timeline_start = self
+                    .timeline_start
+                    .min(now + SKIPPED_TO + self.lead - start);
+            }
+            if self.next_id() - first_new >= BURST
+                || self.planning_due().is_none_or(|due| due > now)
+            {
+                break;
+            }
+            orders.clear();
+            if switch.is_none() {
+                decider.decide(&mut orders);
+            }
+            self.simulate(|simulator, mut emit| simulator.follow(start, &orders, &mut emit));
+        }
+        self.schedule_from(first_new);
+    }
+
+    /// The earliest moment of the timeline for which an order could still go out, where the
+    /// timeline waits for nobody.
+    pub fn reached(&self, now: Nanos) -> Option<Nanos> {
+        (self.live == Some(LivePace::Realtime)).then(|| now + self.lead - self.timeline_start)
+    }
+}

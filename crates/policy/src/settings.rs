@@ -1,0 +1,122 @@
+//! What policies can be told. Field names are the keys of a scenario.
+
+use tailcast_model::{Content, HOUR, Nanos};
+
+use crate::PolicyName;
+
+/// The parts of a scenario that placement depends on. A `&Scenario` converts into it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub policy: PolicySettings,
+    pub peers: PeerSettings,
+    pub seed: u64,
+    pub content: Content,
+    /// How much faster than the trace the run's time passes.
+    pub speedup: f64,
+}
+
+/// The `[policy]` table of a scenario.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PolicySettings {
+    pub name: PolicyName,
+    /// `None` is "all": a cascade never ends.
+    pub time_threshold: Option<Nanos>,
+    pub authority_threshold: AuthorityThreshold,
+    pub views_threshold: u64,
+    pub closest_zones: u32,
+    pub top_zones: u32,
+    pub ranking: Ranking,
+    /// After local midnight.
+    pub peak_start: Nanos,
+    pub peak_end: Nanos,
+    pub defer: bool,
+    pub score_threshold: f64,
+    pub information: Information,
+    pub reads_per_day: f64,
+    /// `None` is "fit".
+    pub c1: Option<f64>,
+    pub c2: Option<f64>,
+    pub reserve_bandwidth: bool,
+    pub reduce_replicas: bool,
+    pub address: Option<String>,
+}
+
+impl Default for PolicySettings {
+    fn default() -> Self {
+        Self {
+            name: PolicyName::Pull,
+            time_threshold: Some(24 * HOUR),
+            authority_threshold: AuthorityThreshold::Score(0.02),
+            views_threshold: 402_408,
+            closest_zones: 10,
+            top_zones: 5,
+            ranking: Ranking::Hits,
+            peak_start: 18 * HOUR,
+            peak_end: 23 * HOUR,
+            defer: false,
+            score_threshold: 10.0,
+            information: Information::ImperfectReads,
+            reads_per_day: 10.0,
+            c1: None,
+            c2: None,
+            reserve_bandwidth: true,
+            reduce_replicas: true,
+            address: None,
+        }
+    }
+}
+
+/// The score above which a user counts as an authority.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum AuthorityThreshold {
+    Score(f64),
+    /// From 0 to 100, over all users.
+    Percentile(f64),
+}
+
+/// What orders the groups in local prefetching.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ranking {
+    Hits,
+    Lobby,
+}
+
+/// What TailGate knows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Information {
+    PerfectReads,
+    ImperfectReads,
+    None,
+}
+
+/// The `[peers]` table of a scenario: users who serve each other.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PeerSettings {
+    /// How many objects each user keeps; 0 turns peers off.
+    pub cache_objects: u32,
+    pub eviction: PeerEviction,
+    /// Of each user's uplink, in bits a second.
+    pub bandwidth: u64,
+    /// In social hops; 3 is any number.
+    pub reach: u32,
+}
+
+impl Default for PeerSettings {
+    fn default() -> Self {
+        Self {
+            cache_objects: 0,
+            eviction: PeerEviction::LocalAudience,
+            bandwidth: 20_000_000,
+            reach: 2,
+        }
+    }
+}
+
+/// Which object a user gives up to keep another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PeerEviction {
+    LocalAudience,
+    Lru,
+    Lfu,
+    Random,
+}

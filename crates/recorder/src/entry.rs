@@ -1,0 +1,146 @@
+use serde::{Deserialize, Serialize};
+use tailcast_model::{
+    DirectoryUse, Host, Nanos, Network, ObjectId, Outcome, Peer, Request, SurrogateId,
+};
+use tailcast_report::{Completion, Context, CopyRecord, RequestRecord, Seating};
+use tailcast_sim::{Operation, Purpose};
+
+/// One thing that happened in a run.
+#[derive(Serialize, Deserialize)]
+pub enum Entry {
+    Opened(Box<Context>, Seating),
+    /// The replay's wall time.
+    Clock(Nanos),
+    /// A request is on its way to its client, which will make it at `due`.
+    Sent {
+        index: usize,
+        surrogate: SurrogateId,
+        due: Nanos,
+    },
+    Request {
+        record: RequestRecord,
+        scripted: bool,
+    },
+    Copy(CopyRecord),
+    Discard(Nanos),
+    Unforeseen,
+    Incomplete {
+        cause: String,
+        remedy: String,
+    },
+    Ended {
+        cause: String,
+        remedy: String,
+    },
+    /// The directory's counts so far.
+    Directory(DirectoryUse),
+
+    // The rest are for served traffic, which has no trace, and asks for parts of objects.
+    /// The next object of the catalogue.
+    Catalogued {
+        name: String,
+        object: tailcast_model::Object,
+    },
+    /// The next request.
+    Asked(Request),
+    /// See [`tailcast_report::Ledger::add_part_request`]. An `excused` failure is not the CDN's.
+    PartRequest {
+        record: RequestRecord,
+        wanted: u64,
+        relayed: u64,
+        excused: bool,
+    },
+    MissPull {
+        time: Nanos,
+        object: ObjectId,
+        surrogate: SurrogateId,
+        source: Host,
+    },
+    Eviction(Nanos),
+    /// Nothing is missing from the journal.
+    Closed,
+}
+
+/// What the results need to know of an operation.
+#[derive(Clone, Copy)]
+pub struct Subject {
+    purpose: Purpose,
+    surrogate: SurrogateId,
+    time: Nanos,
+    object: ObjectId,
+    pub size: u64,
+    peer: Option<Peer>,
+}
+
+impl From<&Operation> for Subject {
+    #[inline]
+    fn from(operation: &Operation) -> Self {
+        Self {
+            purpose: operation.purpose,
+            surrogate: operation.surrogate,
+            time: operation.access.time,
+            object: operation.access.object,
+            size: operation.access.size,
+            peer: operation.via.peer(),
+        }
+    }
+}
+
+/// How an operation ended.
+pub struct Ending {
+    /// The payload that arrived.
+    pub bytes: u64,
+    /// Or why it failed. Only a request's times matter.
+    pub result: Result<Completion, String>,
+    /// A scripted fault explains whatever went wrong.
+    pub scripted: bool,
+}
+
+impl Entry {
+    /// `None` for an operation that changed nothing.
+    #[inline]
+    pub fn of(subject: Subject, ending: Ending, network: &Network) -> Option<Self> {
+        let Subject {
+            purpose,
+            surrogate,
+            time,
+            object,
+            peer,
+            ..
+        } = subject;
+        let Ending {
+            bytes,
+            result,
+            scripted,
+        } = ending;
+        match (purpose, result) {
+            (Purpose::Request { index, .. }, result) => {
+                let record = RequestRecord {
+                    index,
+                    surrogate,
+                    peer,
+                    bytes,
+                    result,
+                };
+                Some(Entry::Request { record, scripted })
+            }
+            (Purpose::Switch(_), _) => None,
+            (_, Ok(done)) if done.served.outcome == Outcome::Hit => None,
+            (Purpose::Copy, Ok(Completion { served, .. })) => Some(Entry::Copy(CopyRecord {
+                time,
+                object,
+                surrogate,
+                bytes,
+                served,
+            })),
+            (Purpose::Discard, Ok(_)) => Some(Entry::Discard(time)),
+            (_, Err(failure)) => (!scripted).then(|| Entry::Incomplete {
+                cause: format!(
+                    "an order to {} failed: {failure}",
+                    network.name_of(Host::Surrogate(surrogate))
+                ),
+                remedy: "see the logs".to_owned(),
+            }),
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! Records what happens in a run, simulated or real, as its results.
+
+mod durable;
+mod entry;
+mod folder;
+mod journal;
+mod recorder;
+mod salvage;
+
+pub use durable::DurableRecorder;
+pub use entry::{Ending, Entry, Subject};
+pub use folder::{refuse_earlier_results, start_folder};
+pub use journal::{Journal, read_journal, remove_journal};
+pub use recorder::{Recorder, counted_from, open_ledger};
+pub use salvage::salvage;

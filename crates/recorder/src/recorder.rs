@@ -1,0 +1,131 @@
+use std::path::Path;
+
+use tailcast_model::{InputError, Nanos};
+use tailcast_report::{Context, Details, Ledger, Mode, RequestLog, RequestRecord, Summary};
+use tailcast_scenario::Scenario;
+use tailcast_sim::Faults;
+use tailcast_workload::World;
+
+use crate::Entry;
+
+/// Turns a run's [`Entry`]s into its metrics and its `requests.csv`.
+pub struct Recorder<'a> {
+    ledger: Ledger<'a>,
+    log: Option<RequestLog<'a>>,
+}
+
+impl<'a> Recorder<'a> {
+    /// Writes `requests.csv` in `log_folder`, if there is one.
+    pub fn open(
+        scenario: &Scenario,
+        world: &'a World,
+        mode: Mode,
+        log_folder: Option<&Path>,
+    ) -> anyhow::Result<Self> {
+        let counted_from = counted_from(scenario, world)?;
+        let open_log = |folder| {
+            RequestLog::create(folder, &world.workload, &world.network, mode, counted_from)
+        };
+        Ok(Self {
+            ledger: open_ledger(scenario, world, scenario.replay.effective_speedup())?,
+            log: log_folder.map(open_log).transpose()?,
+        })
+    }
+
+    /// Fails only if the log cannot be written. The metrics then have the entry all the same.
+    pub fn enter(&mut self, entry: Entry) -> anyhow::Result<()> {
+        let ledger = &mut self.ledger;
+        match entry {
+            Entry::Request { record, scripted } => {
+                self.check_unless(scripted, &record);
+                self.ledger.add_explained_request(&record);
+                return self.log(record);
+            }
+            Entry::PartRequest {
+                record,
+                wanted,
+                relayed,
+                excused,
+            } => {
+                self.check_unless(excused, &record);
+                self.ledger.add_part_request(&record, wanted, relayed);
+                return self.log(record);
+            }
+            Entry::Copy(record) => ledger.add_copy(&record),
+            Entry::Discard(time) => ledger.add_discard(time),
+            Entry::MissPull {
+                time,
+                object,
+                surrogate,
+                source,
+            } => ledger.add_miss_pull(time, object, surrogate, source),
+            Entry::Eviction(time) => ledger.add_eviction(time),
+            Entry::Opened(_, seating) => ledger.seat(seating),
+            Entry::Unforeseen => ledger.add_unforeseen(),
+            Entry::Directory(counts) => ledger.note_directory(counts),
+            Entry::Incomplete { cause, remedy } => ledger.mark_incomplete(cause, &remedy),
+            Entry::Ended { cause, remedy } => ledger.mark_ended(cause, &remedy),
+            Entry::Clock(_)
+            | Entry::Sent { .. }
+            | Entry::Catalogued { .. }
+            | Entry::Asked(_)
+            | Entry::Closed => {}
+        }
+        Ok(())
+    }
+
+    /// The share of the processors' time that a hypervisor withheld, if it is enough to matter.
+    pub fn note_stolen(&mut self, share: Option<f64>) {
+        self.ledger.note_stolen(share);
+    }
+
+    pub fn finish_log(&mut self) -> anyhow::Result<()> {
+        self.log.take().map_or(Ok(()), RequestLog::finish)
+    }
+
+    pub fn results(&self, context: Context) -> (Summary, Details) {
+        let details = self.ledger.details(context.mode);
+        (self.ledger.summary(context), details)
+    }
+
+    fn check_unless(&mut self, is_explained: bool, record: &RequestRecord) {
+        if !is_explained {
+            self.ledger.check_request(record);
+        }
+    }
+
+    fn log(&mut self, record: RequestRecord) -> anyhow::Result<()> {
+        self.log.as_mut().map_or(Ok(()), |log| log.add(record))
+    }
+}
+
+/// The trace time at which the warm-up ends.
+pub fn counted_from(scenario: &Scenario, world: &World) -> Result<Nanos, InputError> {
+    let span = world.workload.span();
+    let warm_up = scenario.results.warm_up.of(span);
+    if warm_up > span {
+        return Err(InputError::new(
+            "the warm-up is longer than the trace",
+            "shorten results.warm_up",
+        ));
+    }
+    Ok(world.workload.requests[0].time + warm_up)
+}
+
+pub fn open_ledger<'a>(
+    scenario: &Scenario,
+    world: &'a World,
+    speedup: f64,
+) -> Result<Ledger<'a>, InputError> {
+    let mut ledger = Ledger::new(
+        &world.workload,
+        &world.network,
+        counted_from(scenario, world)?,
+        speedup,
+    );
+    if scenario.policy.name.counts_replicas() {
+        ledger.count_replicas();
+    }
+    ledger.watch_faults(&Faults::of(scenario, &world.workload, &world.network)?.described);
+    Ok(ledger)
+}

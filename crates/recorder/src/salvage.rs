@@ -1,0 +1,82 @@
+//! Makes a run's results from its journal, as after its controller has died.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::Context as _;
+use tailcast_model::SECOND;
+use tailcast_report::{Context, RequestRecord};
+use tailcast_scenario::Scenario;
+use tailcast_workload::World;
+
+use crate::journal::{read_journal, release_reserve, remove_journal};
+use crate::{DurableRecorder, Entry};
+
+/// Writes `requests.csv` and a summary, which is `incomplete` for `cause` unless the journal was
+/// closed. Returns false if the replay had not begun.
+pub fn salvage(
+    run_folder: &Path,
+    scenario: &Scenario,
+    world: &World,
+    cause: String,
+) -> anyhow::Result<bool> {
+    let mut entries = read_journal(run_folder)
+        .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?;
+    let Some(Entry::Opened(context, seating)) = entries.next() else {
+        remove_journal(run_folder);
+        return Ok(false);
+    };
+    release_reserve(run_folder);
+    let _ = std::fs::remove_file(run_folder.join("requests.csv"));
+    let mut recorder = DurableRecorder::open(run_folder, scenario, world)?;
+    recorder.enter(Entry::Opened(context.clone(), seating));
+
+    let (mut unanswered, mut wall, mut is_closed) = (BTreeMap::new(), 0, false);
+    for entry in entries {
+        match entry {
+            Entry::Clock(now) => wall = now,
+            Entry::Sent {
+                index,
+                surrogate,
+                due,
+            } => drop(unanswered.insert(index, (surrogate, due))),
+            Entry::Request { ref record, .. } | Entry::PartRequest { ref record, .. } => {
+                unanswered.remove(&record.index);
+            }
+            Entry::Closed => is_closed = true,
+            _ => {}
+        }
+        recorder.enter(entry);
+    }
+    if !is_closed {
+        recorder.mark_ended(
+            cause,
+            "see the controller's log, and check for a lack of memory",
+        );
+    }
+    // Only a gateway closes its journal, and it answers for every request whose client waited.
+    let failure = if is_closed {
+        "the client left before its first byte"
+    } else {
+        "the controller died first"
+    };
+    for (index, (surrogate, _)) in unanswered.into_iter().filter(|(_, (_, due))| *due <= wall) {
+        let result = Err(failure.to_owned());
+        let record = RequestRecord {
+            index,
+            surrogate,
+            peer: None,
+            bytes: 0,
+            result,
+        };
+        recorder.enter(Entry::Request {
+            record,
+            scripted: is_closed,
+        });
+    }
+    recorder.close(Context {
+        wall_s: Some(wall as f64 / SECOND as f64),
+        ..*context
+    })?;
+    Ok(true)
+}

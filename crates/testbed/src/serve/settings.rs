@@ -1,0 +1,119 @@
+//! What a scenario may ask of `tailcast serve`, and what is settled for it.
+
+use tailcast_model::InputError;
+use tailcast_process::MemoryPool;
+use tailcast_report::format_bytes;
+use tailcast_scenario::{CacheSize, Content, Control, Pace, PolicyName, Scenario, Store};
+use tailcast_store::Survey;
+use tailcast_workload::World;
+
+/// What a `cache.size` in percent is of, as an upstream server does not say how much it has.
+const ASSUMED_UPSTREAM_BYTES: u64 = 1_000_000_000;
+
+/// Refuses what has no meaning without a trace, or with real bytes.
+pub fn check(scenario: &Scenario) -> Result<(), InputError> {
+    let name = scenario.policy.name;
+    let (cause, remedy) = if scenario.policy.needs().future {
+        let with = if name == PolicyName::Tailgate {
+            " with policy.information = \"perfect-reads\""
+        } else {
+            ""
+        };
+        (
+            format!("the policy `{name}`{with} needs to know future requests"),
+            "choose another, and try this one on the recorded traffic with `tailcast simulate`",
+        )
+    } else if scenario.network.content == Content::Uploader {
+        (
+            "real objects are at the origin, and not where a user uploaded them".to_owned(),
+            "set network.content = \"origin\"",
+        )
+    } else if scenario.peers.cache_objects > 0 {
+        (
+            "HTTP clients cannot serve each other".to_owned(),
+            "set peers.cache_objects = 0",
+        )
+    } else if !scenario.faults.script.is_empty() {
+        (
+            "scripted faults need a trace to be placed in".to_owned(),
+            "remove faults.script; to try a failure, end a surrogate's process",
+        )
+    } else if scenario.cache.store == Store::Regenerate {
+        (
+            "real bytes cannot be regenerated".to_owned(),
+            "remove cache.store",
+        )
+    } else {
+        return Ok(());
+    };
+    Err(InputError::new(cause, remedy).given_in("tailcast serve"))
+}
+
+/// `files` is `None` for an upstream server. Also returns sentences on what was settled.
+pub fn for_serving(
+    mut scenario: Scenario,
+    world: &World,
+    files: Option<&Survey>,
+) -> Result<(Scenario, Vec<String>), InputError> {
+    if scenario.policy.name != PolicyName::External {
+        tailcast_policy::build(&scenario, &world.workload, &world.network)?;
+    }
+    (
+        scenario.replay.control,
+        scenario.replay.pace,
+        scenario.replay.speedup,
+    ) = (Some(Control::Live), Pace::Realtime, 1.0);
+    let mut notes = Vec::new();
+    let (catalogue, surrogates) = (
+        files.map_or(ASSUMED_UPSTREAM_BYTES, |files| files.bytes),
+        world.network.surrogates.len(),
+    );
+    if let CacheSize::Percent(percent) = scenario.cache.size {
+        let bytes = (catalogue as f64 * percent / 100.0).round() as u64;
+        scenario.cache.size = CacheSize::Bytes(bytes);
+        let whose = if files.is_some() {
+            "the folder's"
+        } else {
+            "an assumed"
+        };
+        notes.push(format!(
+            "cache.size is {percent}% of {whose} {}, which is {}.",
+            format_bytes(catalogue),
+            format_bytes(bytes)
+        ));
+    }
+    let capacity = scenario.cache.capacity(catalogue, surrogates);
+    if let Some((size, path)) = files
+        .and_then(|files| files.largest.as_ref())
+        .filter(|(size, _)| *size > capacity)
+    {
+        notes.push(format!(
+            "{path} has {}, and a cache holds {}. A file larger than that can never hit: raise cache.size.",
+            format_bytes(*size),
+            format_bytes(capacity)
+        ));
+    }
+    let most = capacity
+        .min(files.map_or(u64::MAX, |files| files.bytes))
+        .saturating_mul(surrogates as u64);
+    let available = MemoryPool::of_this_process()
+        .iter()
+        .map(|pool| pool.available)
+        .min();
+    if let Some(available) = available.filter(|&available| most > available) {
+        notes.push(format!(
+            "If they fill, the caches will hold more than the {} of memory that is free here. Lower cache.size if they may.",
+            format_bytes(available)
+        ));
+    }
+    if scenario.policy.name == PolicyName::PopularItems
+        && !world
+            .workload
+            .objects
+            .iter()
+            .any(|object| object.views.is_some())
+    {
+        notes.push("No object has a number of views, so only authorities' requests cause copies. List paths and views in workload.objects.".to_owned());
+    }
+    Ok((scenario, notes))
+}

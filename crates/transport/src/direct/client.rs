@@ -1,0 +1,102 @@
+//! The caller's side of `Content.Fetch`.
+
+use std::sync::Arc;
+
+use anyhow::Context;
+use bytes::Bytes;
+use http::header::{CONTENT_TYPE, TE};
+use http::{HeaderMap, HeaderValue, Method, Request, Uri};
+use tailcast_proto::{Chunk, FetchRequest};
+use tonic::{Code, Status};
+
+use super::connection::Redialling;
+use super::framing::frame;
+use super::messages::Messages;
+use super::{FETCH_PATH, lost};
+use crate::Boxed;
+use crate::limits;
+use crate::sockets::credentials_to_call;
+
+/// Makes calls to one server. Its clones share a socket.
+#[derive(Clone)]
+pub struct Connection {
+    uri: Uri,
+    http2: Arc<Redialling>,
+}
+
+impl Connection {
+    /// `window` is how many bytes of one answer may wait here unread.
+    pub(crate) fn to(address: &str, window: u32) -> anyhow::Result<Self> {
+        let credentials = credentials_to_call(address)?;
+        let scheme = if credentials.is_some() {
+            "https"
+        } else {
+            "http"
+        };
+        Ok(Self {
+            uri: format!("{scheme}://{address}{FETCH_PATH}")
+                .parse()
+                .with_context(|| format!("`{address}` is not of the form HOST:PORT"))?,
+            http2: Redialling::new(address, credentials, window),
+        })
+    }
+
+    pub async fn connect(&self) -> anyhow::Result<()> {
+        self.http2.connect().await
+    }
+
+    pub fn fetch(&self, message: FetchRequest) -> Boxed<'_, Result<Reply, Status>> {
+        Box::pin(self.call(frame(&message)))
+    }
+
+    async fn call(&self, message: Bytes) -> Result<Reply, Status> {
+        let head = || {
+            let mut request = Request::new(());
+            *request.method_mut() = Method::POST;
+            *request.uri_mut() = self.uri.clone();
+            let headers = request.headers_mut();
+            headers.insert(CONTENT_TYPE, super::CONTENT_TYPE);
+            headers.insert(TE, HeaderValue::from_static("trailers"));
+            request
+        };
+        let response = self.http2.call(head, message).await;
+        let response = response.map_err(|error| lost(format!("{error:#}")))?;
+
+        let (head, body) = response.into_parts();
+        // An answer with no message carries its status in its headers.
+        if body.is_end_stream() {
+            check_status(&head.headers)?;
+            return Ok(Reply(None));
+        }
+        Ok(Reply(Some(Messages::new(body, limits::ANSWER_BYTES))))
+    }
+}
+
+/// The chunks of one answer. It holds `None` once they have ended well.
+pub struct Reply(Option<Messages>);
+
+impl Reply {
+    pub async fn message(&mut self) -> Result<Option<Chunk>, Status> {
+        let Some(messages) = &mut self.0 else {
+            return Ok(None);
+        };
+        if let Some(chunk) = messages.next().await? {
+            return Ok(Some(chunk));
+        }
+        let trailers = messages.body.trailers().await.map_err(lost)?;
+        check_status(&trailers.unwrap_or_default())?;
+        self.0 = None;
+        Ok(None)
+    }
+}
+
+fn check_status(headers: &HeaderMap) -> Result<(), Status> {
+    if headers
+        .get(Status::GRPC_STATUS)
+        .is_some_and(|code| code == "0")
+    {
+        return Ok(());
+    }
+    let status = Status::from_header_map(headers).filter(|status| status.code() != Code::Ok);
+    Err(status.unwrap_or_else(|| lost("the answer has no gRPC status")))
+}

@@ -1,0 +1,129 @@
+use std::collections::HashMap;
+use std::num::NonZeroUsize;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use anyhow::Context;
+use lru::LruCache;
+use tailcast_link::{LinkFaults, NO_FAULTS};
+use tailcast_model::{Host, Nanos};
+use tailcast_proto::{Setup, faults_from_proto};
+use tonic::transport::Channel;
+
+use crate::direct::Connection;
+use crate::{STREAM_WINDOW, TransferError, sockets};
+
+pub const CONNECTIONS_PER_SURROGATE: usize = 32;
+
+/// A process's connections to servers. It keeps only the most recently used: all pairs of 423
+/// surrogates would be 178,506. A dropped connection closes when its transfers end.
+pub struct ConnectionPool {
+    faults: HashMap<u32, LinkFaults>,
+    window: u32,
+    servers: Mutex<Servers>,
+}
+
+struct Servers {
+    addresses: Vec<String>,
+    /// Empty where all run on one machine.
+    real_one_way: Vec<Nanos>,
+    open: LruCache<Host, Connection>,
+}
+
+impl ConnectionPool {
+    pub fn new(addresses: Vec<String>, limit: usize) -> Self {
+        let limit = NonZeroUsize::new(limit.min(addresses.len())).unwrap_or(NonZeroUsize::MIN);
+        let servers = Servers {
+            addresses,
+            real_one_way: Vec::new(),
+            open: LruCache::new(limit),
+        };
+        Self {
+            faults: HashMap::new(),
+            window: STREAM_WINDOW,
+            servers: Mutex::new(servers),
+        }
+    }
+
+    /// Takes the addresses out of `setup`.
+    pub fn from_setup(setup: &mut Setup, limit: usize) -> Self {
+        let faults = setup.server_faults.iter();
+        Self {
+            faults: faults
+                .map(|(&host, faults)| (host, faults_from_proto(faults)))
+                .collect(),
+            ..Self::new(std::mem::take(&mut setup.addresses), limit)
+        }
+    }
+
+    /// Lets only this many bytes of an answer wait unread, for a receiver that may be slow.
+    pub fn with_window(self, window: u32) -> Self {
+        Self { window, ..self }
+    }
+
+    /// A channel of its own to `host`, for tonic's clients. It connects on first use.
+    pub fn channel(&self, host: Host) -> Result<Channel, TransferError> {
+        let endpoint = address_of(&self.servers().addresses, host).and_then(sockets::endpoint);
+        Ok(endpoint.map_err(refusal)?.connect_lazy())
+    }
+
+    pub fn connection(&self, host: Host) -> Result<Connection, TransferError> {
+        let Servers {
+            addresses, open, ..
+        } = &mut *self.servers();
+        let connection = open.try_get_or_insert(host, || {
+            Connection::to(address_of(addresses, host)?, self.window)
+        });
+        connection.cloned().map_err(refusal)
+    }
+
+    /// Connects now, so that no stopwatch sees the handshake.
+    pub async fn warm(&self, host: Host) -> anyhow::Result<()> {
+        self.connection(host)?.connect().await
+    }
+
+    /// Takes a server's new address, and connects if the old one was in use.
+    pub async fn relocate(&self, host: Host, address: String) -> anyhow::Result<()> {
+        let was_open = {
+            let mut servers = self.servers();
+            *servers
+                .addresses
+                .get_mut(host.index())
+                .context("an unknown host has moved")? = address;
+            servers.open.pop(&host).is_some()
+        };
+        if was_open {
+            self.warm(host).await
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn set_real_delays(&self, one_way: Vec<Nanos>) {
+        self.servers().real_one_way = one_way;
+    }
+
+    pub fn real_one_way(&self, host: Host) -> Nanos {
+        self.servers()
+            .real_one_way
+            .get(host.index())
+            .copied()
+            .unwrap_or(0)
+    }
+
+    pub fn faults_of(&self, host: Host) -> &LinkFaults {
+        self.faults.get(&host.number()).unwrap_or(&NO_FAULTS)
+    }
+
+    fn servers(&self) -> MutexGuard<'_, Servers> {
+        self.servers.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn address_of(addresses: &[String], host: Host) -> anyhow::Result<&str> {
+    let address = addresses.get(host.index()).map(String::as_str);
+    address.with_context(|| format!("there is no host {}", host.number()))
+}
+
+fn refusal(error: anyhow::Error) -> TransferError {
+    TransferError::Refused(format!("{error:#}"))
+}

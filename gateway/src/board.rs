@@ -1,0 +1,124 @@
+//! The running totals that the live page and `/metrics` show.
+
+use std::collections::VecDeque;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use serde::Serialize;
+use tailcast_ledger::Completion;
+use tailcast_model::{DirectoryUse, Outcome, SECOND, SiteId};
+
+/// The upper bounds of the histogram of response times, in seconds.
+pub const BUCKETS: [f64; 12] = [
+    0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0,
+];
+const LATEST_COPIES: usize = 200;
+
+/// What has happened since serving began. The gateway and the controller both add to it.
+pub struct Board(Mutex<Totals>);
+
+#[derive(Default, Serialize)]
+pub struct Totals {
+    pub sites: Vec<SiteTotals>,
+    /// How many responses fall in each of `BUCKETS` and not in the one before.
+    #[serde(skip)]
+    pub responses: [u64; BUCKETS.len()],
+    pub delivered_bytes: u64,
+    /// Answers that no cache may keep.
+    pub passed: u64,
+    pub refused: u64,
+    pub copies: u64,
+    pub copied_bytes: u64,
+    pub latest_copies: VecDeque<CopyMade>,
+    pub evictions: u64,
+    pub directory: DirectoryUse,
+    pub lost_surrogates: u64,
+}
+
+#[derive(Clone, Default, Serialize)]
+pub struct SiteTotals {
+    pub hits: u64,
+    pub joined: u64,
+    pub misses: u64,
+    pub failed: u64,
+    /// The sum of the response times, failures left out.
+    pub wait_s: f64,
+}
+
+#[derive(Serialize)]
+pub struct CopyMade {
+    /// From 1.
+    number: u64,
+    object: String,
+    from: SiteId,
+    to: SiteId,
+    bytes: u64,
+}
+
+impl Board {
+    pub(crate) fn new(sites: usize) -> Self {
+        Self(Mutex::new(Totals {
+            sites: vec![SiteTotals::default(); sites],
+            ..Totals::default()
+        }))
+    }
+
+    pub fn add_copy(&self, object: &str, from: SiteId, to: SiteId, bytes: u64) {
+        let totals = &mut *self.totals();
+        (totals.copies, totals.copied_bytes) = (totals.copies + 1, totals.copied_bytes + bytes);
+        totals.latest_copies.truncate(LATEST_COPIES - 1);
+        totals.latest_copies.push_front(CopyMade {
+            number: totals.copies,
+            object: object.to_owned(),
+            from,
+            to,
+            bytes,
+        });
+    }
+
+    pub fn add_eviction(&self) {
+        self.totals().evictions += 1;
+    }
+
+    pub fn add_lost_surrogate(&self) {
+        self.totals().lost_surrogates += 1;
+    }
+
+    pub fn note_directory(&self, directory: DirectoryUse) {
+        self.totals().directory = directory;
+    }
+
+    /// `done` is `None` for a failure.
+    pub(crate) fn add_request(&self, site: SiteId, done: Option<&Completion>, bytes: u64) {
+        let totals = &mut *self.totals();
+        totals.delivered_bytes += bytes;
+        let site = &mut totals.sites[site.index()];
+        *match done.map(|done| done.served.outcome) {
+            Some(Outcome::Hit) => &mut site.hits,
+            Some(Outcome::Joined) => &mut site.joined,
+            Some(Outcome::Miss | Outcome::Peer) => &mut site.misses,
+            None => &mut site.failed,
+        } += 1;
+        if let Some(done) = done {
+            let seconds = done.response as f64 / SECOND as f64;
+            site.wait_s += seconds;
+            if let Some(bucket) = totals
+                .responses
+                .get_mut(BUCKETS.partition_point(|&bound| bound < seconds))
+            {
+                *bucket += 1;
+            }
+        }
+    }
+
+    pub(crate) fn add_passed(&self) {
+        self.totals().passed += 1;
+    }
+
+    pub(crate) fn add_refusal(&self) {
+        self.totals().refused += 1;
+    }
+
+    pub(crate) fn totals(&self) -> MutexGuard<'_, Totals> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,45 @@
+//! What the gateway asks of the control plane, and tells it.
+
+use std::time::Instant;
+
+use tailcast_model::{Kind, ObjectId, Request, SurrogateId, UserId};
+use tailcast_proto::{Order, RealObject};
+use tailcast_recorder::Entry;
+use tokio::sync::oneshot;
+
+/// One message from the gateway to the controller. They are taken in order.
+pub enum Call {
+    /// Adds the next object. `name` differs from its path if that has had an earlier version.
+    Catalogue {
+        name: String,
+        size: u64,
+        real: RealObject,
+    },
+    /// Shows a request to the policy, and asks who serves it.
+    Route {
+        user: UserId,
+        object: ObjectId,
+        kind: Kind,
+        reply: oneshot::Sender<Routed>,
+    },
+    /// A routed request has ended.
+    Responded {
+        request: Request,
+        entry: Box<Entry>,
+    },
+    Purge(ObjectId),
+    /// Answered once no copy of these is under way, with when the last is whole.
+    AwaitCopies {
+        objects: Vec<ObjectId>,
+        reply: oneshot::Sender<Instant>,
+    },
+}
+
+/// The control plane's answer to [`Call::Route`].
+pub struct Routed {
+    /// Requests are numbered from 0.
+    pub index: usize,
+    pub request: Request,
+    pub surrogate: SurrogateId,
+    pub order: Order,
+}

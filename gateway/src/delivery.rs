@@ -1,0 +1,189 @@
+//! Brings bytes of an object to a group over its link, and accounts for them.
+
+use std::ops::Range;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use tailcast_ledger::{Completion, RequestRecord};
+use tailcast_link::Chunks;
+use tailcast_model::{Host, Kind, Nanos, Served, UserId, nanos};
+use tailcast_proto::RealObject;
+use tailcast_recorder::Entry;
+use tailcast_transport::TransferError;
+use tailcast_wire::OperationClock;
+use tokio::sync::oneshot;
+use tokio_stream::Stream;
+
+use crate::catalogue::Known;
+use crate::reply::Refusal;
+use crate::{Call, Routed, Shared};
+
+/// Each piece comes when its last byte is due, with how the request has been met so far.
+pub type Pieces = Pin<Box<dyn Stream<Item = Result<(Bytes, Served), TransferError>> + Send>>;
+
+/// A request that the policy has seen. However it ends, dropping it records it.
+pub struct Delivery {
+    shared: Arc<Shared>,
+    known: Arc<Known>,
+    routed: Routed,
+    /// Empty for a response with no body, which still visits its cache.
+    wanted: Range<u64>,
+    arrived: Instant,
+    /// As of the latest piece.
+    done: Option<Completion>,
+    delivered: u64,
+    /// Of those, the bytes that came straight from another server than the group's own.
+    relayed: u64,
+    failure: Option<String>,
+}
+
+impl Delivery {
+    /// The request's stopwatch runs from `arrived`.
+    pub async fn route(
+        shared: &Arc<Shared>,
+        user: UserId,
+        known: Arc<Known>,
+        kind: Kind,
+        wanted: Range<u64>,
+        arrived: Instant,
+    ) -> Result<Self, Refusal> {
+        let (reply, routed) = oneshot::channel();
+        let _ = shared.calls.send(Call::Route {
+            user,
+            object: known.id,
+            kind,
+            reply,
+        });
+        Ok(Self {
+            routed: routed
+                .await
+                .map_err(|_| Refusal::busy("the controller is stopping"))?,
+            shared: shared.clone(),
+            known,
+            wanted,
+            arrived,
+            done: None,
+            delivered: 0,
+            relayed: 0,
+            failure: None,
+        })
+    }
+
+    pub fn start(mut self) -> Pieces {
+        let (shared, mut order) = (self.shared.clone(), std::mem::take(&mut self.routed.order));
+        let clock = OperationClock::reading_at(shared.began, 0);
+        let (chunks, wanted) = (
+            Chunks::new(self.known.size, shared.chunk),
+            self.wanted.clone(),
+        );
+        let indices = chunks.covering(wanted.clone());
+        Box::pin(async_stream::try_stream! {
+            let (hosts, start) = (shared.options.world.network.surrogates.len() + 1, clock.instant_of(order.start));
+            let retriever = &shared.retrievers[order.group as usize];
+            let mut retrieval = retriever.request(&mut order, clock, shared.chunk, shared.timeout).chunks(indices.clone());
+            // The time before `start` went in asking the origin what the object is.
+            let (mut own_account, mut waited_on_others) = (None, start.saturating_duration_since(self.arrived));
+            for index in indices {
+                let received = retrieval.next().await.map_err(|failure| self.fail(failure.error))?;
+                own_account = own_account.or(received.served.and_then(|served| served.to_model(hosts)));
+                let served = match own_account.filter(|_| !retrieval.detour().bypassed) {
+                    // Surrogates report their evictions themselves.
+                    Some(served) => Served { evictions: 0, ..served },
+                    None => Served::bypassing(retrieval.source(), retrieval.detour()),
+                };
+                let due = clock.instant_of(received.span.last);
+                shared.timer.sleep_until(due).await;
+
+                let offset = chunks.range(index).start;
+                let within = |byte: u64| (byte.saturating_sub(offset) as usize).min(received.data.len());
+                let data = received.data.slice(within(wanted.start)..within(wanted.end));
+                let given_at = Instant::now();
+                self.add(data.len() as u64, served, given_at, due.saturating_duration_since(start) + waited_on_others);
+                yield (data, served);
+                waited_on_others += given_at.elapsed();
+            }
+        })
+    }
+
+    /// `allowed` is how long the links, the origin and the client itself have made it wait.
+    fn add(&mut self, bytes: u64, served: Served, now: Instant, allowed: Duration) {
+        let response = nanos(now - self.arrived);
+        let is_buffered =
+            self.delivered >= Chunks::enough_to_play(self.wanted.end - self.wanted.start);
+        let buffering: Option<Nanos> = self.done.filter(|_| is_buffered).map(|done| done.buffering);
+        self.done = Some(Completion {
+            served,
+            response,
+            modelled: nanos(allowed).min(response),
+            buffering: buffering.unwrap_or(response),
+            foreseen: None,
+        });
+        self.delivered += bytes;
+        self.relayed += if served.detour.bypassed { bytes } else { 0 };
+    }
+
+    fn fail(&mut self, error: TransferError) -> TransferError {
+        let failure = error.to_string();
+        if RealObject::has_changed(&failure) {
+            self.shared
+                .catalogue
+                .purge(&self.known.path, Some(self.known.id));
+        } else {
+            tracing::warn!(
+                path = self.known.path.as_str(),
+                "a request failed: {failure}"
+            );
+        }
+        self.failure = Some(failure);
+        error
+    }
+}
+
+impl Drop for Delivery {
+    /// A client that leaves midway, as players do, counts as having asked for what it took.
+    fn drop(&mut self) {
+        let Routed {
+            index,
+            request,
+            surrogate,
+            ..
+        } = self.routed;
+        let (result, wanted, excused) = match (self.failure.take(), self.done) {
+            (None, Some(done)) => (Ok(done), self.delivered, false),
+            (None, None) => (
+                Err("the client left before its first byte".to_owned()),
+                0,
+                true,
+            ),
+            (Some(failure), _) => {
+                let excused = RealObject::has_changed(&failure);
+                (Err(failure), self.wanted.end - self.wanted.start, excused)
+            }
+        };
+        let site = self
+            .shared
+            .options
+            .world
+            .network
+            .site_of(Host::Surrogate(surrogate));
+        self.shared
+            .board
+            .add_request(site, result.as_ref().ok(), self.delivered);
+        let record = RequestRecord {
+            index,
+            surrogate,
+            peer: None,
+            bytes: self.delivered,
+            result,
+        };
+        let entry = Box::new(Entry::PartRequest {
+            record,
+            wanted,
+            relayed: self.relayed,
+            excused,
+        });
+        let _ = self.shared.calls.send(Call::Responded { request, entry });
+    }
+}

@@ -1,0 +1,158 @@
+//! `POST /events`: users' posts and shares, which the policy prefetches for.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use http::StatusCode;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::Incoming;
+use serde::Deserialize;
+use serde_json::Value;
+use tailcast_model::{Kind, ObjectPath, UserId};
+use tokio::sync::oneshot;
+use tokio::time::timeout;
+use tokio_stream::StreamExt;
+
+use crate::catalogue::Opened;
+use crate::delivery::Delivery;
+use crate::reply::{self, Refusal, Reply};
+use crate::routes::object_path;
+use crate::{Call, Shared, fetch};
+
+/// In one list, and also in all lists whose users are still downloading.
+pub const MOST_UNDER_WAY: usize = 1_000;
+const MOST_BYTES: usize = 1 << 20;
+const BODY_PATIENCE: Duration = Duration::from_secs(10);
+/// How long the answer waits for the copies, so that a follower who asks next finds them.
+const COPY_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Event {
+    /// A name, or a number that stands for one.
+    user: Value,
+    object: String,
+    kind: Spreading,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Spreading {
+    Post,
+    Share,
+}
+
+/// Takes all the events or none. As in a trace, each is also its user's request for the object.
+pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refusal> {
+    let events = read(body).await?;
+    let places = shared
+        .posts
+        .clone()
+        .try_acquire_many_owned(events.len() as u32);
+    let mut places = places
+        .map_err(|_| Refusal::busy(format!("over {MOST_UNDER_WAY} events would be under way")))?;
+    let mut checked = Vec::new();
+    for (nth, event) in (1..).zip(events) {
+        let blame = |refusal: Refusal| Refusal {
+            words: format!("event {nth}: {}", refusal.words),
+            ..refusal
+        };
+        let (user, path, kind) = parse(shared, event).map_err(blame)?;
+        match fetch::open(shared, user, &path).await.map_err(blame)? {
+            Opened::Known(known) => checked.push((user, known, kind)),
+            Opened::Passing(head, _) => {
+                let status = if head.status == 404 {
+                    StatusCode::NOT_FOUND
+                } else {
+                    StatusCode::UNPROCESSABLE_ENTITY
+                };
+                let words = format!(
+                    "the origin has nothing at {} that a cache may keep (status {})",
+                    path.as_str(),
+                    head.status
+                );
+                return Err(blame(Refusal::new(status, words)));
+            }
+        }
+    }
+
+    let objects = Vec::from_iter(checked.iter().map(|(_, known, _)| known.id));
+    let (accepted, mut downloads) = (objects.len(), Vec::new());
+    for (user, known, kind) in checked {
+        let whole = 0..known.size;
+        let mut pieces = Delivery::route(shared, user, known, kind, whole, Instant::now())
+            .await?
+            .start();
+        let (place, closed) = (places.split(1), shared.closed.clone());
+        downloads.push(
+            shared
+                .tasks
+                .spawn(closed.run_until_cancelled_owned(async move {
+                    while pieces.next().await.is_some() {}
+                    drop(place);
+                })),
+        );
+    }
+    let (reply, copied) = oneshot::channel();
+    let _ = shared.calls.send(Call::AwaitCopies { objects, reply });
+    let settling = async {
+        shared.timer.sleep_until(copied.await.ok()?).await;
+        for download in downloads {
+            download.await.ok()?;
+        }
+        Some(())
+    };
+    let is_settled = matches!(timeout(COPY_PATIENCE, settling).await, Ok(Some(())));
+    Ok(reply::json(
+        &serde_json::json!({ "accepted": accepted, "settled": is_settled }),
+    ))
+}
+
+async fn read(body: Incoming) -> Result<Vec<Value>, Refusal> {
+    let too_large = || {
+        Refusal::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("send at most {MOST_UNDER_WAY} events and {MOST_BYTES} bytes at once"),
+        )
+    };
+    let body = match timeout(BODY_PATIENCE, Limited::new(body, MOST_BYTES).collect()).await {
+        Ok(Ok(body)) => body.to_bytes(),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => return Err(too_large()),
+        Ok(Err(error)) => return Err(malformed(error)),
+        Err(_) => {
+            return Err(Refusal::new(
+                StatusCode::REQUEST_TIMEOUT,
+                format!("the body took over {BODY_PATIENCE:?}"),
+            ));
+        }
+    };
+    match serde_json::from_slice(&body).map_err(malformed)? {
+        Value::Array(events) if events.len() > MOST_UNDER_WAY => Err(too_large()),
+        Value::Array(events) => Ok(events),
+        event => Ok(vec![event]),
+    }
+}
+
+fn parse(shared: &Shared, event: Value) -> Result<(UserId, ObjectPath, Kind), Refusal> {
+    let event: Event = serde_json::from_value(event).map_err(malformed)?;
+    let name = match event.user {
+        Value::String(name) => name,
+        Value::Number(number) => number.to_string(),
+        _ => return Err(malformed("`user` is not a name")),
+    };
+    let kind = match event.kind {
+        Spreading::Post => Kind::Post,
+        Spreading::Share => Kind::Share,
+    };
+    Ok((
+        shared.audience.user(&name).map_err(Refusal::not_found)?,
+        object_path(shared, &event.object)?,
+        kind,
+    ))
+}
+
+fn malformed(cause: impl std::fmt::Display) -> Refusal {
+    let remedy =
+        r#"send {"user": NAME, "object": PATH, "kind": "post" or "share"}, or a list of those"#;
+    Refusal::new(StatusCode::BAD_REQUEST, format!("{cause}; {remedy}"))
+}

@@ -1,0 +1,205 @@
+//! The user groups as an HTTP gateway, for `tailcast serve`.
+//!
+//! It runs in the controller's process, so that a request is routed without a round trip, and
+//! attaches to it as any client-gen does.
+
+mod audience;
+mod board;
+mod calls;
+mod catalogue;
+mod conditions;
+mod connections;
+mod delivery;
+mod events;
+mod fetch;
+mod guard;
+mod page;
+mod reply;
+mod routes;
+
+use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use tailcast_model::{Host, InputError, duration};
+use tailcast_process::{Attachment, Session};
+use tailcast_proto::content_server::Content;
+use tailcast_proto::hello::Role;
+use tailcast_proto::{Clients, FetchRequest};
+use tailcast_transport::{Boxed, ChunkStream, ConnectionPool, serve_content};
+use tailcast_wire::{PreciseTimer, Retriever};
+use tailcast_workload::World;
+use tokio::sync::{Semaphore, mpsc};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tonic::{Request, Response, Status};
+
+use crate::audience::Audience;
+pub use crate::board::Board;
+pub use crate::calls::{Call, Routed};
+use crate::catalogue::Catalogue;
+use crate::guard::Guard;
+pub use crate::guard::{TOKEN_VARIABLE, is_local};
+
+/// How many bytes of one response may wait here for a slow client.
+const WINDOW: u32 = 1 << 20;
+/// How long responses under way may go on once it is told to stop.
+const DRAIN: Duration = Duration::from_secs(2);
+
+/// What a gateway is started with.
+pub struct Options {
+    pub listen: SocketAddr,
+    /// Objects are an upstream server's URLs, and not a folder's files.
+    pub has_upstream: bool,
+    /// These two are for the live page.
+    pub example: Option<String>,
+    pub policy: String,
+    pub world: World,
+}
+
+/// A gateway that has its port, and has yet to attach to its controller.
+pub struct Gateway {
+    options: Options,
+    listener: TcpListener,
+    address: SocketAddr,
+    guard: Guard,
+    board: Arc<Board>,
+    calls: mpsc::UnboundedSender<Call>,
+}
+
+/// What all requests share.
+struct Shared {
+    options: Options,
+    guard: Guard,
+    audience: Audience,
+    catalogue: Catalogue,
+    board: Arc<Board>,
+    /// The limits on connections and posts bound this queue.
+    calls: mpsc::UnboundedSender<Call>,
+    /// By group.
+    retrievers: Vec<Retriever>,
+    timer: PreciseTimer,
+    chunk: u32,
+    timeout: Duration,
+    /// The zero of the run's timeline.
+    began: Instant,
+    /// Limits the posters' own downloads.
+    posts: Arc<Semaphore>,
+    tasks: TaskTracker,
+    /// No further request is taken.
+    closing: CancellationToken,
+    /// What is still under way is cut off.
+    closed: CancellationToken,
+}
+
+/// Fails, with a remedy, if nothing can listen there.
+pub fn bind(address: SocketAddr) -> Result<TcpListener, InputError> {
+    TcpListener::bind(address).map_err(|error| {
+        InputError::new(
+            format!("cannot listen on {address}: {error}"),
+            "choose another address, or port 0 for any free one",
+        )
+        .given_in("--listen")
+    })
+}
+
+impl Gateway {
+    /// Also returns what it will ask of the control plane.
+    pub fn bind(options: Options) -> anyhow::Result<(Self, mpsc::UnboundedReceiver<Call>)> {
+        let listener = bind(options.listen)?;
+        let (calls, asked) = mpsc::unbounded_channel();
+        let gateway = Self {
+            address: listener.local_addr()?,
+            listener,
+            guard: Guard::new(options.listen, std::env::var(TOKEN_VARIABLE).ok())?,
+            board: Arc::new(Board::new(options.world.network.sites.len())),
+            calls,
+            options,
+        };
+        Ok((gateway, asked))
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn board(&self) -> Arc<Board> {
+        self.board.clone()
+    }
+
+    /// Serves until the controller says to stop. Other roles reach this machine at `here`, and the
+    /// run's timeline reads 0 at `began`.
+    pub fn run(
+        self,
+        controller: Attachment,
+        here: IpAddr,
+        began: Instant,
+    ) -> Boxed<'static, anyhow::Result<()>> {
+        Box::pin(async move {
+            let (incoming, address) = tailcast_transport::listen(
+                (tailcast_transport::listening_address(here), 0).into(),
+            )?;
+            let role = Role::Clients(Clients {
+                address: SocketAddr::new(here, address.port()).to_string(),
+                part: 0,
+                parts: 1,
+                groups: Vec::new(),
+            });
+            let (mut session, mut setup) =
+                Session::attach(&controller, role, Duration::ZERO).await?;
+            serve_content(incoming, OnlyProbes);
+            let pool =
+                Arc::new(ConnectionPool::from_setup(&mut setup, usize::MAX).with_window(WINDOW));
+            session.keep_informed(pool.clone());
+            for &host in setup.actors.iter().flat_map(|group| &group.served_by) {
+                pool.warm(Host::from_number(host)).await?;
+            }
+            let shared = Arc::new(Shared {
+                audience: Audience::of(&self.options.world),
+                options: self.options,
+                guard: self.guard,
+                catalogue: Catalogue::new(self.calls.clone()),
+                board: self.board,
+                calls: self.calls,
+                retrievers: setup
+                    .actors
+                    .iter()
+                    .map(|group| Retriever::for_group(group, pool.clone(), setup.deadline))
+                    .collect(),
+                timer: PreciseTimer::start().context("cannot create a timer")?,
+                chunk: setup.chunk,
+                timeout: duration(setup.timeout),
+                began,
+                posts: Arc::new(Semaphore::new(events::MOST_UNDER_WAY)),
+                tasks: TaskTracker::new(),
+                closing: CancellationToken::new(),
+                closed: CancellationToken::new(),
+            });
+            connections::accept(self.listener, shared.clone())?;
+            session.ready().await;
+            let ended = session.next_orders().await;
+
+            shared.closing.cancel();
+            shared.tasks.close();
+            let _ = tokio::time::timeout(DRAIN, shared.tasks.wait()).await;
+            shared.closed.cancel();
+            shared.tasks.wait().await;
+            ended?;
+            session.leave().await;
+            Ok(())
+        })
+    }
+}
+
+/// Other machines measure their path to this one at its content server.
+struct OnlyProbes;
+
+#[tonic::async_trait]
+impl Content for OnlyProbes {
+    type FetchStream = ChunkStream;
+
+    async fn fetch(&self, _: Request<FetchRequest>) -> Result<Response<ChunkStream>, Status> {
+        Err(Status::not_found("the gateway holds no object"))
+    }
+}

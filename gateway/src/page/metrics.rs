@@ -1,0 +1,124 @@
+//! The totals in Prometheus's text format.
+
+use std::fmt::{self, Write};
+
+use tailcast_model::Site;
+
+use crate::board::{BUCKETS, Totals};
+
+pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result {
+    describe(
+        text,
+        "requests_total",
+        "counter",
+        "Requests that the policy saw, by the site that served them.",
+    )?;
+    for (site, counts) in sites.iter().zip(&totals.sites) {
+        let site = site
+            .name
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace('\n', "\\n");
+        for (outcome, count) in [
+            ("hit", counts.hits),
+            ("joined", counts.joined),
+            ("miss", counts.misses),
+            ("failed", counts.failed),
+        ] {
+            writeln!(
+                text,
+                "tailcast_requests_total{{site=\"{site}\",outcome=\"{outcome}\"}} {count}"
+            )?;
+        }
+    }
+
+    describe(
+        text,
+        "response_seconds",
+        "histogram",
+        "From a request's head to its last byte.",
+    )?;
+    let mut within = 0;
+    for (bound, count) in BUCKETS.iter().zip(totals.responses) {
+        within += count;
+        writeln!(
+            text,
+            "tailcast_response_seconds_bucket{{le=\"{bound}\"}} {within}"
+        )?;
+    }
+    let completed: u64 = totals
+        .sites
+        .iter()
+        .map(|site| site.hits + site.joined + site.misses)
+        .sum();
+    writeln!(
+        text,
+        "tailcast_response_seconds_bucket{{le=\"+Inf\"}} {completed}"
+    )?;
+    writeln!(
+        text,
+        "tailcast_response_seconds_sum {}",
+        totals.sites.iter().map(|site| site.wait_s).sum::<f64>()
+    )?;
+    writeln!(text, "tailcast_response_seconds_count {completed}")?;
+
+    let directory = totals.directory;
+    for (name, count, help) in [
+        (
+            "delivered_bytes_total",
+            totals.delivered_bytes,
+            "Bytes of those requests.",
+        ),
+        (
+            "passed_total",
+            totals.passed,
+            "Answers of the origin that no cache may keep.",
+        ),
+        (
+            "refused_total",
+            totals.refused,
+            "Errors of the gateway's own.",
+        ),
+        (
+            "copies_total",
+            totals.copies,
+            "Copies that the policy made.",
+        ),
+        (
+            "copied_bytes_total",
+            totals.copied_bytes,
+            "Bytes of those copies.",
+        ),
+        (
+            "evictions_total",
+            totals.evictions,
+            "Objects that full caches gave up.",
+        ),
+        (
+            "directory_lookups_total",
+            directory.lookups,
+            "Answers of the directory.",
+        ),
+        (
+            "directory_stale_total",
+            directory.named_gone + directory.missed_closer,
+            "Those that later reports proved wrong.",
+        ),
+        (
+            "lost_surrogates_total",
+            totals.lost_surrogates,
+            "Surrogates that have died.",
+        ),
+    ] {
+        describe(text, name, "counter", help)?;
+        writeln!(text, "tailcast_{name} {count}")?;
+    }
+    Ok(())
+}
+
+fn describe(text: &mut String, name: &str, kind: &str, help: &str) -> fmt::Result {
+    writeln!(
+        text,
+        "# HELP tailcast_{name} {help}\n# TYPE tailcast_{name} {kind}"
+    )
+}

@@ -1,0 +1,93 @@
+//! What is left after Ctrl-C.
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::{Gateway, POLICY, add_file, bobs_case};
+use crate::harness::{column, median, number};
+use crate::live::start_policy;
+
+#[test]
+fn the_recorded_traffic_simulates_to_the_outcomes_and_bytes_that_were_served() {
+    let case = bobs_case();
+    let clip = add_file(&case, "=a.bin", 1, 125_000);
+    let gateway = Gateway::start(&case, "--content files --set network.rtt=30ms");
+    gateway.post("bob", "=a.bin");
+    for viewer in ["user/sid", "group/Paris"]
+        .into_iter()
+        .chain(["user/alice"; 9])
+    {
+        assert!(gateway.get(&format!("/{viewer}/=a.bin")).body().unwrap() == clip);
+    }
+    gateway
+        .stop()
+        .expect_message("tailcast simulate out/workload/scenario.toml");
+    let (served, summary) = (case.requests(POLICY), case.summary(POLICY));
+    assert_eq!(
+        column(&served, "outcome")[..4],
+        ["miss", "miss", "miss", "hit"]
+    );
+    assert_eq!(
+        [&served[2]["user"], &served[2]["object"]],
+        ["guest of Paris", "%3Da.bin"]
+    );
+    // A round trip, and a megabit at 100 Mbit/s.
+    let hit = median(served[3..].iter().map(|row| number(row, "response_ms")));
+    assert!((40.0..41.0).contains(&hit), "{hit}");
+    assert!(case.path("out/report.html").exists());
+
+    case.tailcast("simulate out/workload/scenario.toml --out twin")
+        .expect_status(0);
+    let simulated = case.table(&format!("twin/runs/{POLICY}/requests.csv"));
+    for name in ["time", "user", "object", "outcome", "source"] {
+        assert_eq!(column(&simulated, name), column(&served, name), "{name}");
+    }
+    assert_eq!(
+        case.json(&format!("twin/runs/{POLICY}/summary.json"))["bytes"],
+        summary["bytes"]
+    );
+}
+
+#[test]
+fn a_scenario_of_only_a_network_serves_guests_and_a_dead_controller_loses_no_result() {
+    let case = bobs_case();
+    case.write(
+        "scenario.toml",
+        "[network]\nsites = \"sites.csv\"\ngroups = \"sites\"\n[cache]\nsize = \"1 MB\"\n",
+    );
+    let clip = add_file(&case, "a", 1, 1_000);
+    let gateway = Gateway::start(&case, "--content files --set policy.name=pull");
+    gateway.expect("/group/New%20York/a", "fwd=miss; detail=\"origin\"", &clip);
+    // Two checkpoints of the journal.
+    std::thread::sleep(std::time::Duration::from_millis(600));
+    let controller = &case.table("out/runs/pull/logs/processes.csv")[0];
+    kill_process(
+        Pid::from_raw(controller["pid"].parse().unwrap()).unwrap(),
+        Signal::KILL,
+    )
+    .unwrap();
+    gateway
+        .launcher
+        .finish()
+        .expect_status(1)
+        .expect_message("the controller died");
+    let summary = case.summary("pull");
+    assert!(
+        summary["completed"] == 1 && summary["fidelity"]["verdict"] == "incomplete",
+        "{summary}"
+    );
+}
+
+#[test]
+fn an_external_policy_hears_of_served_requests_and_its_copies_are_made() {
+    let case = bobs_case();
+    let clip = add_file(&case, "a", 1, 1_000);
+    let (address, heard) = start_policy();
+    let gateway = Gateway::start(
+        &case,
+        &format!("--content files --set policy.name=external --set policy.address={address}"),
+    );
+    gateway.expect("/group/Sydney/a", "fwd=miss; detail=\"origin\"", &clip);
+    assert_eq!(Vec::from_iter(heard.iter().take(2)), ["a asked", "a miss"]);
+    gateway.post("sid", "a");
+    gateway.expect("/user/pia/a", "hit; detail=\"Paris-1\"", &clip);
+}
