@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Measures tailcast beside its baselines. Needs iperf3, Python 3.11, an otherwise idle machine, and
-# root for the `links` step.
+# Measures tailcast beside its baselines. Needs iperf3, nginx, wrk, Python 3.11, an otherwise idle
+# machine, and root for the `links` step.
 #
 #   scripts/bench.sh [STEP...]      all steps, or those named; --help lists them
 set -euo pipefail

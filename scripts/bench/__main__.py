@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import links, machine, resolution, scale, throughput
+from bench import gateway, links, machine, resolution, scale, throughput
 from bench.runs import Bench
 
 STEPS = {
@@ -15,12 +15,15 @@ STEPS = {
     "busy-loop": throughput.beside_a_busy_loop,
     "links": links.against_tbf,
     "stream": links.against_iperf3,
+    "gateway": gateway.against_nginx,
+    "soak": gateway.soak,
     "start-up": scale.start_up,
     "scale": scale.ten_times,
     "repeats": resolution.repeats,
     "cells": resolution.sweep_cells,
     "paper": scale.paper,
 }
+TOOLS = {"iperf3": {"links", "stream"}, "nginx": {"gateway"}, "wrk": {"gateway", "soak"}}
 
 
 def main() -> None:
@@ -33,8 +36,9 @@ def main() -> None:
     for step in steps:
         if step not in STEPS:
             parser.error(f"there is no step `{step}`; choose from {', '.join(STEPS)}")
-    if {"links", "stream"} & set(steps) and not shutil.which("iperf3"):
-        parser.error("iperf3 was not found; install it")
+    for tool, needed_by in TOOLS.items():
+        if needed_by & set(steps) and not shutil.which(tool):
+            parser.error(f"{tool} was not found; install it")
     if "links" in steps and os.geteuid() != 0:
         parser.error("only root can make the namespaces of `links`; use sudo, or name other steps")
     if args.keep and args.keep.exists():
