@@ -108,6 +108,11 @@ enum Command {
     /// What `run --hosts` starts on each host
     #[command(hide = true)]
     Agent(remote::AgentArgs),
+    /// What a controller starts for packet links
+    #[command(hide = true)]
+    Switch(tailcast_process::Parent),
+    #[command(hide = true)]
+    Relay(tailcast_switch::RelayArgs),
     #[command(flatten)]
     Deploy(deploy::Command),
 }
@@ -154,6 +159,8 @@ fn execute(command: Command) -> anyhow::Result<()> {
         }
         Command::Host(args) => tailcast_cluster::supervise(&args),
         Command::Agent(args) => remote::serve(&args),
+        Command::Switch(parent) => parent.bind().and_then(|()| tailcast_switch::main()),
+        Command::Relay(args) => tailcast_switch::relay(&args),
         Command::Deploy(command) => deploy::execute(command),
         Command::Generate { scenario, out } => generate::write(&scenario.one_workload()?, &out),
     }

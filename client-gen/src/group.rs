@@ -93,7 +93,7 @@ impl Group {
         result: &mut OrderResult,
     ) -> Result<(), Failure> {
         let shared = &self.shared;
-        let clock = OperationClock::reading_at(stopwatch, order.start);
+        let clock = OperationClock::reading_at(stopwatch, order.start).in_lane(order.lane());
         let start = order.start;
         let mut download = self
             .retriever

@@ -13,7 +13,7 @@ use tailcast_model::{Host, duration};
 use tailcast_process::{Attachment, Session};
 use tailcast_proto::Clients;
 use tailcast_proto::hello::Role;
-use tailcast_transport::{ConnectionPool, Listening, serve_content};
+use tailcast_transport::{ConnectionPool, Listening, Underlay};
 use tailcast_wire::PreciseTimer;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -64,24 +64,24 @@ pub fn main() -> std::process::ExitCode {
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
-    let (incoming, address) = args.listening.open(0)?;
+    let (socket, address) = args.listening.reserve(0)?;
     let role = Role::Clients(Clients {
-        address,
+        address: address.clone(),
         part: args.part,
         parts: args.parts,
         groups: args.groups,
     });
     let (mut session, mut setup) = Session::attach(&args.attachment, role, RESULT_LINGER).await?;
     // Also where users serve nobody, as it answers probes and health checks.
-    serve_content(
-        incoming,
-        Uploads {
-            bits_per_second: setup.peer_bits_per_second,
-            chunk: setup.chunk,
-            uplinks: Default::default(),
-        },
-    );
-    let pool = Arc::new(ConnectionPool::from_setup(&mut setup, usize::MAX));
+    let underlay = Underlay::join(&setup)?;
+    let uploads = Uploads {
+        bits_per_second: setup.peer_bits_per_second,
+        links: setup.links().into(),
+        chunk: setup.chunk,
+        uplinks: Default::default(),
+    };
+    underlay.serve((socket, address), uploads).await?;
+    let pool = Arc::new(ConnectionPool::from_setup(&mut setup, usize::MAX).over(underlay));
     session.keep_informed(pool.clone());
     let shared = Arc::new(Shared {
         pool,
@@ -97,7 +97,10 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut groups = FxHashMap::default();
     for actor in setup.actors {
         for &host in &actor.served_by {
-            shared.pool.warm(Host::from_number(host)).await?;
+            shared
+                .pool
+                .prepare(Host::from_number(host), actor.connections().into())
+                .await?;
         }
         groups.insert(actor.number, GroupHandle::start(actor, shared.clone()));
     }

@@ -4,7 +4,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
-use tailcast_model::{Host, Outcome, Served};
+use tailcast_model::{Host, LinkKind, Outcome, Served};
 use tailcast_proto::FetchRequest;
 use tailcast_proto::content_server::Content;
 use tailcast_transport::ChunkStream;
@@ -13,6 +13,7 @@ use tonic::{Request, Response, Status};
 
 pub struct Uploads {
     pub bits_per_second: u64,
+    pub links: LinkKind,
     pub chunk: u32,
     /// By user, from their first upload on.
     pub uplinks: Mutex<FxHashMap<u32, ShapedLink>>,
@@ -34,7 +35,7 @@ impl Content for Uploads {
             let mut uplinks = self.uplinks.lock().unwrap_or_else(PoisonError::into_inner);
             uplinks
                 .entry(user)
-                .or_insert_with(|| ShapedLink::new(self.bits_per_second))
+                .or_insert_with(|| ShapedLink::new(self.bits_per_second).of_kind(self.links))
                 .clone()
         };
         let served = Served::plainly(Outcome::Peer, Host::Origin);

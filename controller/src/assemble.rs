@@ -3,14 +3,15 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use tailcast_model::duration;
+use tailcast_model::{Connections, LinkKind, Redirection, duration};
 use tailcast_process::Interruptions;
-use tailcast_proto::{CacheSetup, Setup};
+use tailcast_proto::{CacheSetup, Links, Setup};
 use tailcast_report::{Context, Mode};
 use tailcast_scenario::{Pace, Scenario};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 
+use crate::instrument::Gauges;
 use crate::members::Members;
 use crate::real_network::RealNetwork;
 use crate::status::{Announcer, Status};
@@ -18,13 +19,21 @@ use crate::store::{self, Tenant};
 use crate::survey::survey;
 use crate::{Args, service};
 
+/// A surrogate passes a chunk on once it is whole, so over real TCP one must be well under the
+/// initial window.
+const CHUNK_OVER_REAL_TCP: u32 = 4 << 10;
+
 /// A controller that listens, and whose members have yet to attach.
 pub struct Assembly<'a> {
     pub address: SocketAddr,
     pub members: Members<'a>,
     pub announcer: Announcer,
     pub interruptions: Interruptions,
+    /// `None` on booked links.
+    pub gauges: Option<Gauges>,
     patience: Option<Duration>,
+    /// Sentences on what the links leave to the hosts.
+    remarks: Vec<String>,
     /// What every member is told, but for the store.
     common: Setup,
 }
@@ -33,7 +42,7 @@ pub struct Assembly<'a> {
 pub struct Assembled {
     store: String,
     pub real: RealNetwork,
-    /// The world with no round trip shorter than the real one.
+    /// The world with no round trip shorter than the real one, and on native links none longer.
     pub world: World,
     /// Whether that changed any.
     pub is_lengthened: bool,
@@ -42,26 +51,30 @@ pub struct Assembled {
 
 impl<'a> Assembly<'a> {
     /// `in_order` says that operations will reach each cache in the order of their times.
-    pub fn listen(
+    pub async fn listen(
         args: &Args,
         scenario: &Scenario,
         world: &'a World,
         faults: &'a Faults,
         in_order: bool,
     ) -> anyhow::Result<Self> {
+        let gauges = Gauges::start(scenario, world).await?;
         let interruptions = Interruptions::watch()?;
         let (incoming, address) = tailcast_transport::listen(args.listen)?;
         let inbox = service::serve(incoming, duration(scenario.replay.timeout));
         Ok(Self {
             address,
-            members: Members::new(world, faults, inbox, scenario.replay.is_live()),
+            members: Members::new(world, faults, inbox, scenario),
             announcer: Announcer::new(args.launched),
             interruptions,
             patience: args.wait.map(|seconds| Duration::from_secs(seconds.into())),
             common: Setup {
                 in_order,
+                switch: gauges.as_ref().and_then(Gauges::socket).unwrap_or_default(),
                 ..common_setup(scenario, world)
             },
+            gauges,
+            remarks: Vec::from_iter(remark_on_warmth(scenario)),
         })
     }
 
@@ -91,17 +104,25 @@ impl<'a> Assembly<'a> {
                     ..self.common.clone()
                 })
                 .await?;
-            anyhow::Ok((store, survey(members, &modelled.network).await?))
+            let real = survey(members, &modelled.network).await?;
+            if self.gauges.is_some() {
+                members.start_heartbeats().await?;
+            }
+            anyhow::Ok((store, real))
         };
         let (store, real) = tokio::select! {
             gathered = gathering => gathered?,
             () = self.interruptions.next() => anyhow::bail!("interrupted before the run began"),
         };
         let mut world = modelled.clone();
-        let mut warnings = real.lengthen(&mut world.network);
-        let is_lengthened = !warnings.is_empty();
+        let mut warnings = match LinkKind::from(self.common.links()) {
+            LinkKind::Booked | LinkKind::Packet => real.lengthen(&mut world.network),
+            LinkKind::Native => Vec::from_iter(real.replace_delays(&mut world.network)),
+        };
+        let is_lengthened = world.network != modelled.network;
+        warnings.append(&mut self.remarks);
         warnings.extend(real.too_narrow(&world.network));
-        if self.common.live {
+        if self.common.live && !self.common.misses_go_home {
             warnings.extend(real.cost_of_lookups());
         }
         self.announcer.announce(Status::Surveyed {
@@ -131,11 +152,32 @@ impl Assembled {
     }
 }
 
+fn remark_on_warmth(scenario: &Scenario) -> Option<String> {
+    let network = &scenario.network;
+    let is_warm =
+        [network.client_connections, network.server_connections].contains(&Connections::Warm);
+    (network.links == LinkKind::Native && is_warm).then(|| {
+        "On native links a warm connection is one that is kept, with whatever window its host has left it. Linux shrinks that after a pause, so times depend on the pace of the replay. Those of idle and new connections do not.".to_owned()
+    })
+}
+
 fn common_setup(scenario: &Scenario, world: &World) -> Setup {
     let figures = tailcast_sim::Setup::new(scenario, &world.workload, &world.network);
+    let network = &scenario.network;
+    let congestion_control = network
+        .congestion_control
+        .clone()
+        .filter(|_| network.links == LinkKind::Native);
     let has_peers = scenario.peers.cache_objects > 0;
     Setup {
-        chunk: figures.chunk,
+        chunk: if network.links.is_real_tcp() {
+            figures.chunk.min(CHUNK_OVER_REAL_TCP)
+        } else {
+            figures.chunk
+        },
+        links: Links::from(network.links).into(),
+        congestion_control: congestion_control.unwrap_or_default(),
+        misses_go_home: network.redirection == Redirection::Origin,
         timeout: scenario.replay.timeout,
         deadline: scenario.faults.deadline,
         cache: Some(CacheSetup::new(figures.cache, false)),
@@ -145,7 +187,7 @@ fn common_setup(scenario: &Scenario, world: &World) -> Setup {
             0
         },
         open_loop: scenario.replay.pace == Pace::Realtime,
-        live: scenario.replay.is_live(),
+        live: scenario.is_live(),
         ..Setup::default()
     }
 }

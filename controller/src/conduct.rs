@@ -36,7 +36,8 @@ pub async fn conduct(
         modelled,
         &faults,
         live::is_in_order(live_pace),
-    )?;
+    )
+    .await?;
     assembly.announcer.announce(Status::Listening {
         address: assembly.address,
         store: scenario.cache.store.to_string(),
@@ -87,6 +88,9 @@ pub async fn conduct(
         ),
     };
     let mut pacer = pacer.with_lead(real.control_delays.values().copied().max().unwrap_or(0));
+    if assembly.gauges.is_some() {
+        pacer = pacer.over_real_tcp(real.room(&world.network));
+    }
     for path in &context.real_paths {
         pacer.fit_to_path(path.bits_per_second as f64);
     }
@@ -96,9 +100,16 @@ pub async fn conduct(
         faults: &faults,
         real,
     };
-    let mut ended = Replay::new(plan, pacer, live, assembly.members, recorder)
-        .run(&mut assembly.interruptions, &mut assembly.announcer)
-        .await;
+    let mut ended = Replay::new(
+        plan,
+        pacer,
+        live,
+        assembly.members,
+        assembly.gauges,
+        recorder,
+    )
+    .run(&mut assembly.interruptions, &mut assembly.announcer)
+    .await;
     ended.members.dismiss().await;
     if let Some(script) = ended.script
         && let Some(twin) =

@@ -3,6 +3,7 @@
 mod assemble;
 mod conduct;
 mod hypervisor;
+mod instrument;
 mod live;
 mod members;
 mod orders;
@@ -30,6 +31,7 @@ use tailcast_sim::Faults;
 use tailcast_workload::World;
 
 use crate::conduct::conduct;
+pub use crate::instrument::try_packet_links;
 pub use crate::review::Review;
 pub use crate::serve::ServeOptions;
 pub use crate::status::Status;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tailcast_model::{Host, Nanos, Network, to_millis};
+use tailcast_pacer::RealPaths;
 use tailcast_proto::PathMeasured;
 use tailcast_report::{RealPath, Seating};
 
@@ -85,6 +86,33 @@ impl RealNetwork {
             )
         };
         grown.into_iter().map(sentence).collect()
+    }
+
+    /// Makes every modelled round trip the real one, for native links. Returns a sentence if that
+    /// leaves none.
+    pub fn replace_delays(&self, network: &mut Network) -> Option<String> {
+        network.site_paths.iter_mut().for_each(|path| path.rtt = 0);
+        network.groups.iter_mut().for_each(|group| group.rtt = 0);
+        self.lengthen(network);
+        self.paths.is_empty().then(|| {
+            "Native links add no delay, and every role is on one machine, so no path has any. Use --hosts, or packet links.".to_owned()
+        })
+    }
+
+    /// Each path is given half of the transfers that it could carry at the fastest link's rate.
+    pub fn room(&self, network: &Network) -> RealPaths {
+        let fastest = network
+            .hosts()
+            .map(|host| network.bandwidth_of(host))
+            .max()
+            .unwrap_or(1);
+        let room =
+            |(&ends, path): (_, &PathMeasured)| (ends, (path.bits_per_second / fastest / 2) as u32);
+        RealPaths::new(
+            self.seating.by_host.clone(),
+            self.by_group.clone(),
+            self.paths.iter().map(room),
+        )
     }
 
     /// The real round trip by which a miss on this machine waits for a live directory.

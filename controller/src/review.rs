@@ -45,7 +45,7 @@ impl Review {
     /// As [`Review::of`], before it is known where the surrogates run, and so keeping no bytes.
     pub(crate) fn on_any_machine(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
         // Under live control, an external policy must hear of no request before it happens.
-        let is_unasked = scenario.replay.is_live() && scenario.policy.name == PolicyName::External;
+        let is_unasked = scenario.is_live() && scenario.policy.name == PolicyName::External;
         let simulated = match is_unasked {
             true => tailcast_twin::simulate_script(
                 scenario,

@@ -22,12 +22,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use tailcast_model::{Host, InputError, duration};
+use tailcast_model::{Group, Host, InputError, duration};
 use tailcast_process::{Attachment, Session};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
-use tailcast_proto::{Clients, FetchRequest};
-use tailcast_transport::{Boxed, ChunkStream, ConnectionPool, serve_content};
+use tailcast_proto::{Clients, FetchRequest, Links, Setup};
+use tailcast_transport::{
+    Boxed, ChunkStream, ConnectionPool, STREAM_WINDOW, Underlay, serve_content,
+};
 use tailcast_wire::{PreciseTimer, Retriever};
 use tailcast_workload::World;
 use tokio::sync::{Semaphore, mpsc};
@@ -149,11 +151,15 @@ impl Gateway {
             let (mut session, mut setup) =
                 Session::attach(&controller, role, Duration::ZERO).await?;
             serve_content(incoming, OnlyProbes);
-            let pool =
-                Arc::new(ConnectionPool::from_setup(&mut setup, usize::MAX).with_window(WINDOW));
+            let (underlay, window) = (Underlay::join(&setup)?, window(&self.options.world, &setup));
+            let pool = ConnectionPool::from_setup(&mut setup, usize::MAX);
+            let pool = Arc::new(pool.with_window(window).over(underlay));
             session.keep_informed(pool.clone());
-            for &host in setup.actors.iter().flat_map(|group| &group.served_by) {
-                pool.warm(Host::from_number(host)).await?;
+            for group in &setup.actors {
+                for &host in &group.served_by {
+                    pool.prepare(Host::from_number(host), group.connections().into())
+                        .await?;
+                }
             }
             let shared = Arc::new(Shared {
                 audience: Audience::of(&self.options.world),
@@ -189,6 +195,23 @@ impl Gateway {
             session.leave().await;
             Ok(())
         })
+    }
+}
+
+/// Over real TCP, bytes on their way count against the window too, and it must not be the limit.
+fn window(world: &World, setup: &Setup) -> u32 {
+    let in_flight =
+        |group: &Group| group.bandwidth as f64 / 8.0 * duration(group.rtt).as_secs_f64();
+    let most = world
+        .network
+        .groups
+        .iter()
+        .map(in_flight)
+        .fold(0.0, f64::max);
+    match setup.links() {
+        Links::Booked => WINDOW,
+        Links::Packet => ((4.0 * most) as u32).clamp(WINDOW, STREAM_WINDOW),
+        Links::Native => STREAM_WINDOW,
     }
 }
 

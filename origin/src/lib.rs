@@ -11,7 +11,7 @@ use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
 use tailcast_proto::{FetchRequest, Servers};
 use tailcast_store::ContentArgs;
-use tailcast_transport::{ChunkStream, Listening, accept, serve_content};
+use tailcast_transport::{ChunkStream, Listening, Underlay};
 use tailcast_wire::{ShapedLink, check_addressee, respond_from_store};
 use tonic::{Request, Response, Status};
 
@@ -49,26 +49,25 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let (socket, address) = args.listening.reserve(0)?;
     let role = Role::Servers(Servers {
         first_host: Host::Origin.number(),
-        addresses: vec![address],
+        addresses: vec![address.clone()],
     });
     let (mut session, setup) = Session::attach(&args.attachment, role, Duration::ZERO).await?;
 
     let actor = setup.actors.first().context("the set-up names no server")?;
-    let incoming = accept(socket)?;
-    tracing::info!(address = %incoming.local_addr()?, objects = setup.catalogue.len(), "origin serving");
-    let uplink = ShapedLink::of(actor);
-    let (catalogue, chunk) = (setup.catalogue, setup.chunk);
+    tracing::info!(address = %socket.local_addr()?, objects = setup.catalogue.len(), "origin serving");
+    let (uplink, underlay) = (ShapedLink::of(actor), Underlay::join(&setup)?);
+    let (catalogue, chunk, socket) = (setup.catalogue, setup.chunk, (socket, address));
     match store {
-        Some(store) => serve_content(
-            incoming,
+        Some(store) => underlay.serve(
+            socket,
             RealOrigin {
                 store,
                 chunk,
                 uplink,
             },
         ),
-        None => serve_content(
-            incoming,
+        None => underlay.serve(
+            socket,
             Origin {
                 catalogue,
                 chunk,
@@ -76,6 +75,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
             },
         ),
     }
+    .await?;
     session.ready().await;
 
     anyhow::ensure!(

@@ -7,7 +7,8 @@ use tailcast_shelf::Ticket;
 use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use crate::{
-    CacheSetup, FetchRequest, Head, Header, Order, Outcome, RealObject, Served, Timing, Visit,
+    CacheSetup, Connections, FetchRequest, Head, Header, Links, Order, Outcome, RealObject, Served,
+    Timing, Visit,
 };
 
 impl From<model::Served> for Served {
@@ -119,9 +120,35 @@ impl Order {
             cut_at: None,
             alone_on_uplinks: self.alone_on_uplinks,
             alone_on_downlinks: self.alone_on_downlinks,
+            slow_start_rtt: None,
+            lane: self.lane(),
         }
     }
+
+    /// Operations that keep their gaps are all the same way ahead of the controller's clock.
+    pub fn lane(&self) -> i64 {
+        self.start - self.due
+    }
 }
+
+macro_rules! same_variants {
+    ($proto:ident, $model:ident: $($variant:ident),*) => {
+        impl From<model::$model> for $proto {
+            fn from(value: model::$model) -> Self {
+                match value { $(model::$model::$variant => Self::$variant),* }
+            }
+        }
+
+        impl From<$proto> for model::$model {
+            fn from(value: $proto) -> Self {
+                match value { $($proto::$variant => Self::$variant),* }
+            }
+        }
+    };
+}
+
+same_variants!(Links, LinkKind: Booked, Packet, Native);
+same_variants!(Connections, Connections: Warm, Idle, New);
 
 impl Visit {
     pub fn ticket(&self) -> Ticket {

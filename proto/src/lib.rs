@@ -1,5 +1,10 @@
 //! The gRPC services of tailcast, and conversions between their messages and the model's types.
 
+#![allow(
+    clippy::large_enum_variant,
+    reason = "boxing `Setup` would change the released `Command`"
+)]
+
 mod convert;
 mod link_faults;
 

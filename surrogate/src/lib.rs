@@ -13,9 +13,7 @@ use tailcast_model::{Host, SurrogateId, duration};
 use tailcast_process::{self as process, Attachment, Session};
 use tailcast_proto::Servers;
 use tailcast_proto::hello::Role;
-use tailcast_transport::{
-    CONNECTIONS_PER_SURROGATE, ConnectionPool, Listening, accept, serve_content,
-};
+use tailcast_transport::{CONNECTIONS_PER_SURROGATE, ConnectionPool, Listening, Underlay};
 use tailcast_wire::{OperationClock, Retriever, ShapedLink};
 
 use crate::cache::{CacheHandle, Turns};
@@ -58,7 +56,8 @@ pub fn main() -> std::process::ExitCode {
 pub async fn run(args: Args) -> anyhow::Result<()> {
     process::yield_to_clients();
     let sockets = (0..args.count).map(|nth| args.listening.reserve(nth));
-    let (sockets, addresses): (Vec<_>, Vec<_>) = sockets.collect::<anyhow::Result<_>>()?;
+    let sockets = sockets.collect::<anyhow::Result<Vec<_>>>()?;
+    let addresses = sockets.iter().map(|(_, address)| address.clone()).collect();
     let first_host = Host::Surrogate(SurrogateId(args.first)).number();
     let role = Role::Servers(Servers {
         first_host,
@@ -73,10 +72,16 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let config = cache
         .config()
         .context("the set-up names an unknown eviction scheme")?;
-    let pool = Arc::new(ConnectionPool::from_setup(
-        &mut setup,
+    let (underlay, limit) = (
+        Underlay::join(&setup)?,
         CONNECTIONS_PER_SURROGATE * sockets.len(),
-    ));
+    );
+    let pool = Arc::new(ConnectionPool::from_setup(&mut setup, limit).over(underlay.clone()));
+    let connections = setup
+        .actors
+        .first()
+        .map(|actor| actor.connections().into())
+        .unwrap_or_default();
     let turns = match (setup.live, setup.in_order) {
         (false, _) => Turns::Ticketed,
         (true, false) => Turns::Stamped,
@@ -84,30 +89,32 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     };
     let mut surrogates = Vec::new();
     for ((socket, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
-        let incoming = accept(socket)?;
-        tracing::info!(name = actor.name, address = %incoming.local_addr()?, "surrogate serving");
+        tracing::info!(name = actor.name, address = %socket.0.local_addr()?, "surrogate serving");
         let puller = Puller {
             id: SurrogateId(id),
             name: actor.name.clone(),
             retriever: Retriever::for_surrogate(&actor, pool.clone(), setup.deadline),
             keep_bytes: cache.keep_bytes,
             directory: setup.live.then(|| session.reporter()),
+            misses_go_home: setup.misses_go_home,
         };
         let surrogate = Surrogate {
             id: SurrogateId(id),
             cache: CacheHandle::start(config, turns, puller),
             uplink: ShapedLink::of(&actor),
+            links: actor.links().into(),
             chunk: setup.chunk,
             timeout: duration(setup.timeout),
         };
-        serve_content(incoming, surrogate.clone());
+        underlay.serve(socket, surrogate.clone()).await?;
         surrogates.push(surrogate);
     }
     // A surrogate that comes back from a fault may find the origin in one.
-    if let Err(error) = pool.warm(Host::Origin).await {
+    if let Err(error) = pool.prepare(Host::Origin, connections).await {
         tracing::warn!("{error:#}");
     }
     session.keep_informed(pool);
+    session.prepare_pulls(connections);
     session.ready().await;
 
     while let Some(orders) = session.next_orders().await? {
@@ -119,7 +126,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
             let surrogate = surrogate
                 .context("got an order for another process's surrogate")?
                 .clone();
-            let clock = OperationClock::reading_now(order.start - (order.due - orders.sent_at));
+            let clock = OperationClock::reading_now(order.start - (order.due - orders.sent_at))
+                .in_lane(order.lane());
             let reporter = session.reporter();
             tokio::spawn(async move { reporter.report(surrogate.obey(order, clock).await).await });
         }

@@ -32,6 +32,8 @@ pub struct Puller {
     pub keep_bytes: bool,
     /// The way to the directory, under live control.
     pub directory: Option<Reporter>,
+    /// The directory has only one answer, which every request brings with it.
+    pub misses_go_home: bool,
 }
 
 impl Puller {
@@ -98,7 +100,11 @@ impl Puller {
 
     /// Under live control, asks the directory where to pull a miss from. A copy order says so itself.
     async fn locate(&self, plan: &mut PullPlan) {
-        let Some(directory) = self.directory.as_ref().filter(|_| !plan.is_copy) else {
+        let Some(directory) = self
+            .directory
+            .as_ref()
+            .filter(|_| !plan.is_copy && !self.misses_go_home)
+        else {
             return;
         };
         let miss = self.report(Kind::Missed, plan.fetch.object, plan.fetch.start);

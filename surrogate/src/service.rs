@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tailcast_link::Chunks;
-use tailcast_model::{Host, Nanos, ObjectId, Outcome, Served, SurrogateId};
+use tailcast_model::{Host, LinkKind, Nanos, ObjectId, Outcome, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, RealObject, Source, Timing, Visit};
 use tailcast_shelf::Found;
@@ -20,12 +20,15 @@ use crate::pull::PullPlan;
 
 /// A seek further ahead of a pull than this many chunks is sent to another server, and does not wait.
 const NEAR_CHUNKS: usize = 8;
+/// The same bytes, in the small chunks of real TCP.
+const NEAR_SMALL_CHUNKS: usize = 128;
 
 #[derive(Clone)]
 pub struct Surrogate {
     pub id: SurrogateId,
     pub cache: CacheHandle,
     pub uplink: ShapedLink,
+    pub links: LinkKind,
     pub chunk: u32,
     pub timeout: Duration,
 }
@@ -75,10 +78,18 @@ impl Content for Surrogate {
             }
             None => (None, self.peek(arrival).await?),
         };
+        let near = if self.links.is_real_tcp() {
+            NEAR_SMALL_CHUNKS
+        } else {
+            NEAR_CHUNKS
+        };
+        let (is_booked, is_on_demand) = (self.links == LinkKind::Booked, upload.is_on_demand());
         let whole_since = match &holding {
+            // Over real TCP, what is here is here, whatever another operation's clock read.
+            Holding::Whole(_) if !is_booked => Some(Nanos::MIN),
             Holding::Whole(whole) => Some(whole.complete_at),
             Holding::Arriving(pull)
-                if is_real && wanted.start > pull.borrow().spans.len() + NEAR_CHUNKS =>
+                if is_real && wanted.start > pull.borrow().spans.len() + near =>
             {
                 return Err(Status::not_found("that part of the object is not here yet"));
             }
@@ -100,14 +111,14 @@ impl Content for Surrogate {
                 let read = read(&mut holding, object, chunks, index).await?;
                 let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await?;
                 if let Some(lookup) = lookup.as_ref().filter(|_| index == accounted_at) {
-                    let known = chunks.is_last(index).then_some(read.at_hand.last);
+                    let known = (is_booked && chunks.is_last(index)).then_some(read.at_hand.last);
                     let complete_at = whole_since.or(known).unwrap_or(Nanos::MAX);
                     chunk.served = Some(account(lookup, id, read.supplier, timing.arrival, complete_at).into());
                 }
                 yield chunk;
             }
         };
-        match is_real {
+        match is_on_demand {
             true => respond_on_demand(Box::pin(stream)).await,
             false => respond_in_pairs(size, request.may_hold, stream).await,
         }

@@ -28,7 +28,7 @@ pub async fn open_external<'a>(
     scenario: &'a Scenario,
     world: &'a World,
 ) -> Result<Option<LivePolicy<'a>>, InputError> {
-    if !scenario.replay.is_live() || scenario.policy.name != PolicyName::External {
+    if !scenario.is_live() || scenario.policy.name != PolicyName::External {
         return Ok(None);
     }
     LivePolicy::open(scenario, &world.workload, &world.network)

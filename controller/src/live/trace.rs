@@ -15,14 +15,11 @@ use super::LiveControl;
 pub fn pace(scenario: &Scenario, external: Option<&LivePolicy>) -> Option<LivePace> {
     let hears_outcomes =
         scenario.peers.cache_objects > 0 || external.is_some_and(LivePolicy::wants_reports);
-    scenario
-        .replay
-        .is_live()
-        .then_some(match scenario.replay.pace {
-            Pace::Realtime => LivePace::Realtime,
-            Pace::Fast if hears_outcomes => LivePace::SkippingIdle,
-            Pace::Fast => LivePace::Overtaking,
-        })
+    scenario.is_live().then_some(match scenario.replay.pace {
+        Pace::Realtime => LivePace::Realtime,
+        Pace::Fast if hears_outcomes => LivePace::SkippingIdle,
+        Pace::Fast => LivePace::Overtaking,
+    })
 }
 
 pub fn is_in_order(pace: Option<LivePace>) -> bool {

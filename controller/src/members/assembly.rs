@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use tailcast_link::NO_FAULTS;
-use tailcast_model::{Host, Nanos};
+use tailcast_model::{Connections, Host, Nanos};
 use tailcast_proto::command::Command;
 use tailcast_proto::faults_to_proto;
-use tailcast_proto::{Actor, RealDelays, Setup};
+use tailcast_proto::{Actor, Heartbeat, RealDelays, Setup};
 use tokio::time::timeout;
 
 use super::{Member, Members, News, Side, State};
+use crate::instrument::heartbeat;
 use crate::service::MemberId;
 use crate::store::Tenant;
 
@@ -118,6 +119,27 @@ impl Members<'_> {
         self.ask(id, Command::Setup(setup));
         self.set_state(id, State::Working);
         self.tell_real_delays(id);
+        if self.has_heartbeats {
+            self.start_heartbeat(id);
+        }
+    }
+
+    /// Has every member, and any that replaces one, tell how long it is kept waiting.
+    pub async fn start_heartbeats(&mut self) -> anyhow::Result<()> {
+        self.has_heartbeats = true;
+        for id in self.matching(Member::is_present) {
+            self.start_heartbeat(id);
+        }
+        self.until_ready().await
+    }
+
+    fn start_heartbeat(&mut self, id: MemberId) {
+        let period = heartbeat(self.get(id).side, &self.world.network);
+        self.ask(id, Command::Heartbeat(Heartbeat { period }));
+    }
+
+    pub(super) fn has_slow_starts(&self) -> bool {
+        self.connections != [Connections::Warm; 2]
     }
 
     /// The machine of each address: the hosts', then the client-gens'.
@@ -152,14 +174,21 @@ impl Members<'_> {
 
     fn actor(&self, side: Side, number: u32) -> Actor {
         let network = &self.world.network;
+        let [of_groups, of_servers] = self.connections;
+        let common = |connections| Actor {
+            number,
+            links: self.common.links,
+            connections: tailcast_proto::Connections::from(connections).into(),
+            has_slow_starts: self.has_slow_starts(),
+            ..Actor::default()
+        };
         if side == Side::Servers {
             let host = Host::from_number(number);
             return Actor {
-                number,
                 name: network.name_of(host).to_owned(),
                 bits_per_second: network.bandwidth_of(host),
-                served_by: Vec::new(),
                 faults: Some(faults_to_proto(&self.faults.servers[host.index()])),
+                ..common(of_servers)
             };
         }
         let group = &network.groups[number as usize];
@@ -173,11 +202,11 @@ impl Members<'_> {
             .copied()
             .filter(|_| self.common.peer_bits_per_second > 0);
         Actor {
-            number,
             name: group.name.clone(),
             bits_per_second: group.bandwidth,
             served_by: surrogates.chain(peers).collect(),
             faults: Some(faults_to_proto(&self.faults.groups[number as usize])),
+            ..common(of_groups)
         }
     }
 

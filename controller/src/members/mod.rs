@@ -6,12 +6,13 @@ mod seating;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tailcast_model::{GroupId, Host, Nanos};
+use tailcast_model::{Connections, GroupId, Host, Nanos};
 use tailcast_process::MemoryPool;
 use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Halt, Moved, Order, Orders, Setup, Stop};
 use tailcast_recorder::Entry;
+use tailcast_scenario::Scenario;
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 use tonic::Status;
@@ -59,6 +60,10 @@ pub struct Members<'a> {
     faults: &'a Faults,
     /// What every member's set-up has in common.
     common: Setup,
+    /// The groups', and the surrogates'.
+    connections: [Connections; 2],
+    is_live: bool,
+    has_heartbeats: bool,
     inbox: Inbox,
     members: BTreeMap<MemberId, Member>,
     by_host: Vec<Option<MemberId>>,
@@ -92,15 +97,15 @@ impl Member {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(world: &'a World, faults: &'a Faults, inbox: Inbox, is_live: bool) -> Self {
-        let hosts = world.network.hosts().count();
+    pub fn new(world: &'a World, faults: &'a Faults, inbox: Inbox, scenario: &Scenario) -> Self {
+        let (hosts, network) = (world.network.hosts().count(), &scenario.network);
         Self {
             world,
             faults,
-            common: Setup {
-                live: is_live,
-                ..Setup::default()
-            },
+            common: Setup::default(),
+            connections: [network.client_connections, network.server_connections],
+            is_live: scenario.is_live(),
+            has_heartbeats: false,
             inbox,
             members: BTreeMap::new(),
             by_host: vec![None; hosts],

@@ -20,6 +20,7 @@ use tailcast_sim::{Faults, OperationId, Purpose, Script};
 use tailcast_workload::World;
 
 use crate::hypervisor::{Hypervisor, Usage};
+use crate::instrument::Gauges;
 use crate::live::LiveTrace;
 use crate::members::{Members, News, State};
 use crate::orders::order_for;
@@ -54,6 +55,8 @@ pub struct Replay<'a> {
     /// `None` under planned control, where the pacer's simulator decides.
     live: Option<LiveTrace<'a>>,
     members: Members<'a>,
+    /// `None` on booked links.
+    gauges: Option<Gauges>,
     recorder: DurableRecorder<'a>,
     switchboard: Switchboard<'a>,
     trouble: Trouble,
@@ -81,6 +84,7 @@ impl<'a> Replay<'a> {
         pacer: Pacer<'a>,
         live: Option<LiveTrace<'a>>,
         members: Members<'a>,
+        gauges: Option<Gauges>,
         recorder: DurableRecorder<'a>,
     ) -> Self {
         Self {
@@ -88,6 +92,7 @@ impl<'a> Replay<'a> {
             pacer,
             live,
             members,
+            gauges,
             recorder,
             switchboard: Switchboard::default(),
             trouble: Trouble::new(plan.scenario.replay.timeout + plan.faults.deadline),
@@ -130,6 +135,7 @@ impl<'a> Replay<'a> {
                         self.pacer.set_blameless(hypervisor.is_to_blame(self.pacer.rate()));
                     }
                     self.note_directory();
+                    self.read_gauges();
                     self.recorder.checkpoint(self.now());
                     announcer.announce(Status::Progress { operations: self.operations_ended, rate: self.pacer.rate() as u32 });
                 }
@@ -140,7 +146,13 @@ impl<'a> Replay<'a> {
         }
         let wall = self.began.elapsed();
         self.recorder.note_stolen(hypervisor.stolen_share());
+        // Processes that all leave at once keep each other waiting, and no stopwatch sees that.
+        self.read_gauges();
+        let gauges = self.gauges.take();
         self.wind_down().await;
+        if let Some(gauges) = gauges {
+            self.recorder.enter(gauges.stop().await);
+        }
         self.note_directory();
         let mut script = None;
         if let Some(live) = self.live.as_mut().filter(|_| !self.recorder.has_ended()) {
@@ -271,6 +283,9 @@ impl<'a> Replay<'a> {
     fn hear(&mut self, member: MemberId, news: News) {
         match news {
             News::Reported(Report::Results(results)) => {
+                if let Some(gauges) = &mut self.gauges {
+                    gauges.hear(self.members.get(member).side, &results.pulses);
+                }
                 if let Some(live) = &mut self.live {
                     for report in &results.cache_reports {
                         // Nothing is purged in a replay, so no order follows.
@@ -302,6 +317,17 @@ impl<'a> Replay<'a> {
             (Ok(wishes), Some(live)) => live.grant(&wishes, reached),
             (Ok(_), None) => {}
             (Err(error), _) => self.recorder.mark_ended(error.cause, &error.remedy),
+        }
+    }
+
+    fn read_gauges(&mut self) {
+        let now = self.now();
+        if let Some(gauges) = &mut self.gauges {
+            self.pacer.note_strain(gauges.is_strained(), now);
+            gauges
+                .entries()
+                .into_iter()
+                .for_each(|entry| self.recorder.enter(entry));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Takes in how each operation ended.
 
-use tailcast_model::{Host, Nanos, Network, Served};
+use tailcast_model::{Host, Nanos, Network, Redirection, Served};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_recorder::{Ending, Entry};
@@ -78,7 +78,9 @@ impl Replay<'_> {
         let asker = self
             .members
             .playing_host(Host::Surrogate(operation.surrogate), State::Working);
-        let asker = asker.filter(|_| self.live.is_some() && operation.pulls_from.is_some());
+        let asks =
+            self.live.is_some() && self.plan.scenario.network.redirection != Redirection::Origin;
+        let asker = asker.filter(|_| asks && operation.pulls_from.is_some());
         asker.map_or(0, |id| {
             self.plan.real.lookup_delay(&self.members.get(id).machine)
         })

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use tailcast_gateway::Gateway;
 use tailcast_model::{Additions, Catalogue, duration, nanos};
 use tailcast_process::Attachment;
+use tailcast_proto::report::Report;
 use tailcast_recorder::{Entry, Journal};
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Faults, Setup};
@@ -17,8 +18,9 @@ use tailcast_workload::World;
 
 use crate::Args;
 use crate::assemble::Assembly;
+use crate::instrument::Gauges;
 use crate::live::{self, LiveControl};
-use crate::members::{GOODBYE_PATIENCE, Side};
+use crate::members::{GOODBYE_PATIENCE, News, Side};
 use crate::status::Status;
 use dispatch::Dispatcher;
 
@@ -47,7 +49,7 @@ pub async fn serve(
 ) -> anyhow::Result<()> {
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
     let external = live::open_external(scenario, modelled).await?;
-    let mut assembly = Assembly::listen(args, scenario, modelled, &faults, true)?;
+    let mut assembly = Assembly::listen(args, scenario, modelled, &faults, true).await?;
     let attachment = Attachment::within_process(
         tailcast_transport::dialling_address(assembly.address).to_string(),
         options.machine.clone(),
@@ -94,6 +96,7 @@ pub async fn serve(
         members,
         mut announcer,
         mut interruptions,
+        mut gauges,
         ..
     } = assembly;
     let mut dispatcher = Dispatcher::new(
@@ -113,10 +116,16 @@ pub async fn serve(
             biased;
             () = interruptions.next() => break,
             _ = checkpoints.tick() => {
+                gauges.iter_mut().flat_map(Gauges::entries).for_each(|entry| dispatcher.record(entry));
                 dispatcher.checkpoint();
                 announcer.announce(Status::Progress { operations: 0, rate: 0 });
             }
-            (member, news) = dispatcher.members.next_news() => dispatcher.hear(member, news),
+            (member, news) = dispatcher.members.next_news() => {
+                if let (Some(gauges), News::Reported(Report::Results(results))) = (&mut gauges, &news) {
+                    gauges.hear(dispatcher.members.get(member).side, &results.pulses);
+                }
+                dispatcher.hear(member, news);
+            }
             wishes = dispatcher.control.next_wishes() => dispatcher.grant(wishes),
             Some(call) = calls.recv() => dispatcher.answer(call),
             () = async { tokio::time::sleep_until((began + duration(wake.unwrap_or(0))).into()).await }, if wake.is_some() => {}
@@ -140,6 +149,9 @@ pub async fn serve(
                 () = tokio::time::sleep_until(deadline.into()) => break,
             }
         }
+    }
+    if let Some(gauges) = gauges {
+        dispatcher.record(gauges.stop().await);
     }
     dispatcher.record(Entry::Closed);
     dispatcher.checkpoint();

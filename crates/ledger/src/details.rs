@@ -66,6 +66,7 @@ pub(crate) struct Detailer<'a> {
     samples: Vec<(usize, Nanos, Nanos)>,
     /// Overhead and modelled time, the highest overhead first.
     worst: Vec<(Nanos, Nanos)>,
+    pub is_booked: bool,
 }
 
 impl<'a> Detailer<'a> {
@@ -107,6 +108,7 @@ impl<'a> Detailer<'a> {
             sample_every: workload.requests.len().div_ceil(SAMPLES).max(1),
             samples: Vec::new(),
             worst: Vec::new(),
+            is_booked: true,
         }
     }
 
@@ -127,10 +129,8 @@ impl<'a> Detailer<'a> {
         period.failed += u64::from(completion.is_none());
         (site.requests, site.hits) = (site.requests + 1, site.hits + hit);
 
-        let Some(&Completion {
-            response, modelled, ..
-        }) = completion
-        else {
+        let times = |done: &Completion| Some((done.response, done.by_model(self.is_booked)?));
+        let Some((response, modelled)) = completion.and_then(times) else {
             return;
         };
         if index.is_multiple_of(self.sample_every) {

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use tailcast_model::{Allowance, Host, MILLISECOND, Nanos, Network, SurrogateId, to_millis};
+use tailcast_model::{
+    Allowance, Host, Instrument, MILLISECOND, Nanos, Network, SurrogateId, to_millis,
+};
 
 use crate::machines::Blame;
 use crate::spread::Times;
-use crate::{Completion, Fidelity, Verdict};
+use crate::{Completion, Fidelity, RealPath, Verdict, instrument};
 
 /// Overhead cannot show a link that was shared wrongly, as it is measured against the same
 /// bookings. The simulator's times can. The floor lets a few racing transfers swap turns.
@@ -32,10 +34,15 @@ pub struct Judge {
     pub unforeseen: u64,
     pub blame: Blame,
     pub stolen_share: Option<f64>,
+    /// Over real TCP, where there are no bookings to measure an overhead against.
+    pub instrument: Option<Instrument>,
 }
 
 impl Judge {
     pub fn add(&mut self, surrogate: SurrogateId, completion: &Completion) {
+        if self.instrument.is_some() {
+            return self.blame.count(surrogate);
+        }
         let &Completion {
             response: measured,
             modelled,
@@ -70,10 +77,10 @@ impl Judge {
         self.mark_incomplete(cause + &earlier.unwrap_or_default(), remedy);
     }
 
-    pub fn fidelity(&self, network: &Network) -> Fidelity {
+    pub fn fidelity(&self, network: &Network, paths: &[RealPath]) -> Fidelity {
         let (verdict, reasons) = match (&self.incomplete, self.overload(network)) {
             (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
-            (None, Some(cause)) => (Verdict::Overloaded, Some(self.explain(cause))),
+            (None, Some(cause)) => (Verdict::Overloaded, Some(self.explain(cause, paths))),
             (None, None) => (Verdict::Trusted, None),
         };
         let (cause, remedy) = reasons.unzip();
@@ -87,10 +94,11 @@ impl Judge {
     }
 
     /// Says whose fault an overload is, and gives its remedy.
-    fn explain(&self, cause: String) -> (String, String) {
-        let (cause, remedy) = match self.blame.culprit() {
-            Some(culprit) => (format!("{cause}; see {culprit}"), HOST_REMEDY),
-            None => (cause, OVERLOAD_REMEDY),
+    fn explain(&self, cause: String, paths: &[RealPath]) -> (String, String) {
+        let (cause, remedy) = match (self.blame.distance(paths), self.blame.culprit()) {
+            (Some(distance), _) => (format!("{cause}; {distance}"), DISTANCE_REMEDY),
+            (None, Some(culprit)) => (format!("{cause}; see {culprit}"), HOST_REMEDY),
+            (None, None) => (cause, OVERLOAD_REMEDY),
         };
         match self.stolen_share {
             Some(stolen) => (
@@ -105,6 +113,9 @@ impl Judge {
     }
 
     fn overload(&self, network: &Network) -> Option<String> {
+        if let Some(measured) = &self.instrument {
+            return instrument::overload(measured, self.operations);
+        }
         let name = |id| network.name_of(Host::Surrogate(id));
         let percent = |count| percent_rounded_up(count, self.responses);
         let over_tail: u64 = self.over_tail.values().sum();
@@ -158,11 +169,13 @@ impl Judge {
 const OVERLOAD_REMEDY: &str = "stop other work on the machine, or give the run more cores; at the realtime pace, \
     lower replay.speedup or use the fast pace";
 
+const DISTANCE_REMEDY: &str = "set network.links = \"native\", under which the real network's TCP is the result and not overhead";
+
 const HOST_REMEDY: &str =
     "stop other work there, or give it fewer sites; check its bandwidth in the report";
 
 /// To two places, so that a share just past its limit does not read as the limit.
-fn percent_rounded_up(count: u64, of: u64) -> f64 {
+pub(crate) fn percent_rounded_up(count: u64, of: u64) -> f64 {
     (10_000 * count).div_ceil(of) as f64 / 100.0
 }
 
@@ -211,7 +224,7 @@ mod tests {
                 },
             );
         }
-        judge.fidelity(&network)
+        judge.fidelity(&network, &[])
     }
 
     #[test]
@@ -242,13 +255,13 @@ mod tests {
             stolen_share: Some(0.084),
             ..Judge::default()
         };
-        let (cause, remedy) = judge.explain("late".to_owned());
+        let (cause, remedy) = judge.explain("late".to_owned(), &[]);
         assert!(
             cause.starts_with("late; the hypervisor") && cause.contains("8.4%"),
             "{cause}"
         );
         assert!(remedy.starts_with("use dedicated cores"), "{remedy}");
-        assert_eq!(Judge::default().explain("late".to_owned()).0, "late");
+        assert_eq!(Judge::default().explain("late".to_owned(), &[]).0, "late");
     }
 
     #[test]

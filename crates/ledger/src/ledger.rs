@@ -4,7 +4,8 @@ use std::f64::consts::FRAC_2_PI;
 use std::ops::Range;
 
 use tailcast_model::{
-    DirectoryUse, Host, Nanos, Network, ObjectId, Outcome, Request, Served, SurrogateId, Workload,
+    DirectoryUse, Host, Instrument, Nanos, Network, ObjectId, Outcome, Request, Served,
+    SurrogateId, Workload,
 };
 
 use crate::availability::FaultWatch;
@@ -238,6 +239,13 @@ impl<'a> Ledger<'a> {
         self.directory = Some(directory);
     }
 
+    /// Replaces the figures given before. From the first call on, the run is judged by these alone,
+    /// and the only modelled times are the simulator's.
+    pub fn note_instrument(&mut self, instrument: Instrument) {
+        self.judge.instrument = Some(instrument);
+        self.detailer.is_booked = false;
+    }
+
     fn add_moved(&mut self, source: Host, bytes: u64) {
         match source {
             Host::Origin => self.bytes.from_origin += bytes,
@@ -370,7 +378,7 @@ impl<'a> Ledger<'a> {
             .last()
             .map_or(self.counted_from, |last| last.time);
         let fidelity = match context.mode {
-            Mode::Emulated => self.judge.fidelity(self.network),
+            Mode::Emulated => self.judge.fidelity(self.network, &context.real_paths),
             Mode::Simulated => Fidelity::simulated(),
         };
         Summary {
@@ -417,6 +425,7 @@ impl<'a> Ledger<'a> {
                 .collect(),
             machines: self.judge.blame.machines(),
             directory: self.directory,
+            instrument: self.judge.instrument,
         }
     }
 }

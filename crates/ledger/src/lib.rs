@@ -4,6 +4,7 @@ mod availability;
 mod classes;
 mod details;
 mod fidelity;
+mod instrument;
 mod ledger;
 mod locality;
 mod machines;

@@ -8,6 +8,11 @@ use tailcast_model::{Allowance, Host, Nanos, SurrogateId};
 use crate::spread::Times;
 use crate::{Completion, Spread};
 
+/// Over a shorter round trip, slow start is over within a response's allowance.
+const WIDE_AREA_MS: f64 = 2.0;
+/// The percentage of the excess overhead that must have crossed such paths for them to be its cause.
+const MOSTLY: i128 = 80;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Machine {
     pub name: String,
@@ -72,6 +77,35 @@ impl Blame {
         }
     }
 
+    /// For a response that has no overhead to tell of.
+    pub fn count(&mut self, surrogate: SurrogateId) {
+        if let Some(&machine) = self.seating.by_host.get(Host::Surrogate(surrogate).index()) {
+            self.overheads[machine].0 += 1;
+        }
+    }
+
+    /// Names the real network, if the excess is in what crossed long paths and not in what stayed on
+    /// its machine.
+    pub fn distance(&self, paths: &[RealPath]) -> Option<String> {
+        let machines = &self.seating.machines;
+        let (mut far, mut longest) = (0, 0.0f64);
+        for (&(own, source), excess) in &self.excess {
+            let crossed =
+                |path: &&RealPath| path.from == machines[source] && path.to == machines[own];
+            if let Some(path) = paths
+                .iter()
+                .find(crossed)
+                .filter(|path| path.rtt_ms >= WIDE_AREA_MS)
+            {
+                (far, longest) = (far + excess, longest.max(path.rtt_ms));
+            }
+        }
+        let percent = (100 * far).checked_div(self.excess.values().sum())?;
+        (percent >= MOSTLY).then(|| {
+            format!("{percent}% of the excess crossed the real network, with round trips of up to {longest:.0} ms, where TCP takes longer than booked links allow")
+        })
+    }
+
     /// A slow machine delays what it serves and what others pull from it, so the culprit is the
     /// one that has a part in most of the excess. Where two share all of that, it may be their path.
     pub fn culprit(&self) -> Option<String> {
@@ -130,7 +164,7 @@ mod tests {
     use super::*;
 
     /// Each late response is given by the numbers of its surrogate and its source.
-    fn culprit(late: &[(u32, u32)]) -> Option<String> {
+    fn blame(late: &[(u32, u32)]) -> Blame {
         let mut blame = Blame::new(Seating {
             machines: ["a", "b", "c"].map(str::to_owned).into(),
             by_host: vec![0, 0, 1, 2],
@@ -146,7 +180,30 @@ mod tests {
             };
             blame.add(SurrogateId(surrogate - 1), &completion);
         }
-        blame.culprit()
+        blame
+    }
+
+    fn culprit(late: &[(u32, u32)]) -> Option<String> {
+        blame(late).culprit()
+    }
+
+    #[test]
+    fn a_long_path_is_named_only_if_what_stayed_on_its_machine_was_on_time() {
+        let path = |rtt_ms| RealPath {
+            from: "a".into(),
+            to: "c".into(),
+            rtt_ms,
+            bits_per_second: 1,
+        };
+        let distance = |late: &[_], rtt_ms| blame(late).distance(&[path(rtt_ms)]);
+        assert!(
+            distance(&[(3, 0)], 150.0)
+                .unwrap()
+                .contains("100% of the excess")
+        );
+        assert_eq!(distance(&[(3, 0)], 0.2), None);
+        assert_eq!(distance(&[(3, 0), (3, 3)], 150.0), None);
+        assert_eq!(distance(&[], 150.0), None);
     }
 
     #[test]

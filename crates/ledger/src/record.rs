@@ -32,12 +32,23 @@ pub struct Completion {
     pub served: Served,
     /// By the client's clock; in a simulated run, the same as `modelled`.
     pub response: Nanos,
-    /// By the links' bookings.
+    /// By the links' bookings, where there are any.
     pub modelled: Nanos,
     /// As `response`, to the first 15% of the object.
     pub buffering: Nanos,
     /// By the simulator, where it had run that far.
     pub foreseen: Option<Nanos>,
+}
+
+impl Completion {
+    /// What a model says of it: the bookings, or over real TCP the simulator, where it had run that far.
+    pub(crate) fn by_model(&self, is_booked: bool) -> Option<Nanos> {
+        if is_booked {
+            Some(self.modelled)
+        } else {
+            self.foreseen
+        }
+    }
 }
 
 /// A copy that was carried out.

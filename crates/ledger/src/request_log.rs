@@ -39,6 +39,7 @@ pub struct RequestLog<'a> {
     file: csv::Writer<Spool>,
     next_index: usize,
     early: BTreeMap<usize, RequestRecord>,
+    is_booked: bool,
 }
 
 impl<'a> RequestLog<'a> {
@@ -63,7 +64,13 @@ impl<'a> RequestLog<'a> {
             file,
             next_index: 0,
             early: BTreeMap::new(),
+            is_booked: true,
         })
+    }
+
+    /// Has `modelled_ms` give the simulator's times, as real TCP has no bookings.
+    pub fn over_real_tcp(&mut self) {
+        self.is_booked = false;
     }
 
     /// After a failure the log is still whole, and may be finished once there is room.
@@ -116,7 +123,7 @@ impl<'a> RequestLog<'a> {
             &text_cell(completion.map_or("", source)),
             &record.bytes.to_string(),
             &millis(completion.map(|done| done.response)),
-            &millis(completion.map(|done| done.modelled)),
+            &millis(completion.and_then(|done| done.by_model(self.is_booked))),
             &text_cell(record.result.as_ref().err().map_or("", String::as_str)),
             if request.time < self.counted_from {
                 "true"

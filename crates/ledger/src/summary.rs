@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use tailcast_model::{DirectoryUse, Placement};
+use tailcast_model::{DirectoryUse, Instrument, Placement};
 
 use crate::spread::Spread;
 use crate::{ByPopularity, FaultImpact, Machine, RealPath, Sources};
@@ -57,6 +57,9 @@ pub struct Summary {
     /// Only under live control.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub directory: Option<DirectoryUse>,
+    /// Only over real TCP.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub instrument: Option<Instrument>,
 }
 
 impl Summary {

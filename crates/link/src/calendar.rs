@@ -21,6 +21,11 @@ impl Span {
     }
 }
 
+#[inline]
+pub fn time_on_wire(bytes: u32, bits_per_second: u64) -> Nanos {
+    (u128::from(bytes) * 8 * SECOND as u128).div_ceil(bits_per_second.into()) as Nanos
+}
+
 /// One direction of a host's link: a calendar of the times at which it is busy.
 #[derive(Debug)]
 pub struct Link {
@@ -72,6 +77,12 @@ impl Link {
         })
     }
 
+    /// At its full rate.
+    #[inline]
+    pub fn time_for(&self, bytes: u32) -> Nanos {
+        time_on_wire(bytes, self.bits_per_second)
+    }
+
     #[inline]
     fn warped(&self, time: Nanos) -> Nanos {
         self.warp.as_ref().map_or(time, |warp| warp.forward(time))
@@ -79,8 +90,7 @@ impl Link {
 
     #[inline]
     fn book_at_full_rate(&mut self, ready: Nanos, bytes: u32) -> Span {
-        let bit_nanos = u128::from(bytes) * 8 * SECOND as u128;
-        let needed = bit_nanos.div_ceil(self.bits_per_second.into()) as Nanos;
+        let needed = self.time_for(bytes);
         if ready < self.idle_from {
             let booked = self.book_among_others(ready, needed);
             self.idle_from = self.idle_from.max(booked.last);

@@ -56,6 +56,11 @@ impl Chunks {
         (size * BUFFER_PERCENT).div_ceil(100)
     }
 
+    #[inline]
+    pub(crate) fn enough_to_start(&self) -> u64 {
+        Self::enough_to_play(self.size)
+    }
+
     /// When a chunk is at hand at a server whose last chunk arrives, or arrived, at `complete_at`.
     pub fn held_since(&self, index: usize, complete_at: Nanos) -> Span {
         let last = if self.is_last(index) {
@@ -78,7 +83,7 @@ impl Chunks {
     /// When enough has arrived for playback to start, if that happens during this chunk.
     #[inline]
     pub fn buffered_at(&self, index: usize, arriving: Span) -> Option<Nanos> {
-        let (range, enough) = (self.range(index), Self::enough_to_play(self.size));
+        let (range, enough) = (self.range(index), self.enough_to_start());
         (range.start < enough && enough <= range.end).then(|| {
             let part = (enough - range.start) as f64 / (range.end - range.start) as f64;
             arriving.first + (part * (arriving.last - arriving.first) as f64).round() as Nanos

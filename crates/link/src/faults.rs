@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use tailcast_model::Nanos;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Slowdown {
     pub during: Range<Nanos>,
     pub bits_per_second: u64,
 }
 
 /// A host's scripted faults, on the run's timeline. Each list is sorted, and free of overlaps.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LinkFaults {
     /// Nothing passes either way: the link is cut, or its host is down.
     pub outages: Vec<Range<Nanos>>,

@@ -1,6 +1,6 @@
 use tailcast_model::Nanos;
 
-use crate::{Link, Reservation, Span};
+use crate::{Link, Reservation, SlowStart, Span};
 
 /// One transfer's progress over one link.
 #[derive(Clone, Copy, Debug)]
@@ -8,6 +8,7 @@ pub struct Flow {
     free_at: Nanos,
     /// The part of a chunk that earlier turns earned and could not send.
     credit: f32,
+    slow_start: Option<SlowStart>,
 }
 
 impl Flow {
@@ -15,7 +16,13 @@ impl Flow {
         Self {
             free_at: start,
             credit: 0.0,
+            slow_start: None,
         }
+    }
+
+    /// For a sender, whose window then limits it as well as its link.
+    pub fn in_slow_start(self, slow_start: Option<SlowStart>) -> Self {
+        Self { slow_start, ..self }
     }
 
     /// When the next chunk, which reaches the link during `arriving`, may ask for its turn.
@@ -57,6 +64,9 @@ impl Flow {
     pub fn cross(&mut self, link: &mut Link, arriving: Span, bytes: u32) -> Span {
         let booked = link.book(self.ready_at(arriving), bytes);
         self.free_at = booked.last.max(arriving.last);
+        if let Some(slow_start) = &mut self.slow_start {
+            self.free_at = self.free_at.max(slow_start.send(link, booked.first, bytes));
+        }
         Span {
             first: booked.first,
             last: self.free_at,

@@ -8,9 +8,11 @@ mod chunks;
 mod faults;
 mod flow;
 mod reservations;
+mod tcp;
 
-pub use calendar::{Link, Span};
+pub use calendar::{Link, Span, time_on_wire};
 pub use chunks::{Chunks, MAX_CHUNK, default_chunk};
 pub use faults::{Cut, LinkFaults, NO_FAULTS, Slowdown};
 pub use flow::Flow;
 pub use reservations::Reservation;
+pub use tcp::{SEGMENT, SlowStart, handshake};

@@ -8,6 +8,7 @@ mod error;
 mod geo;
 mod graph;
 mod ids;
+mod instrument;
 mod network;
 mod object_path;
 mod operation;
@@ -23,10 +24,11 @@ pub use error::{InputError, nearest_name};
 pub use geo::{EARTH_RADIUS_KM, Location};
 pub use graph::Graph;
 pub use ids::{GroupId, Host, ObjectId, SiteId, SurrogateId, UserId, mix};
+pub use instrument::{Instrument, Lateness, SwitchCounts};
 pub use network::{Group, Network, Path, Site, Surrogate};
 pub use object_path::{BadPath, ObjectPath};
 pub use operation::{Alone, Cascade, Detour, DirectoryUse, Outcome, Peer, Served};
-pub use schemes::{Content, Eviction, Redirection};
+pub use schemes::{Connections, Content, Eviction, LinkKind, Redirection};
 pub use time::{
     BILLING_BIN, DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, duration, format_seconds,
     nanos, to_millis,

@@ -110,6 +110,10 @@ impl Network {
         group.rtt + self.site_paths[group.site.index() * self.sites.len() + site.index()].rtt
     }
 
+    pub fn numbered_groups(&self) -> impl Iterator<Item = (GroupId, &Group)> {
+        (0..).map(GroupId).zip(&self.groups)
+    }
+
     /// The origin, then the surrogates.
     pub fn hosts(&self) -> impl Iterator<Item = Host> + use<> {
         (0..=self.surrogates.len() as u32).map(Host::from_number)

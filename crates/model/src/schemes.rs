@@ -33,3 +33,34 @@ pub enum Content {
     /// At the surrogate of its first requester.
     Uploader,
 }
+
+/// Where a transfer's rate and delay come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LinkKind {
+    /// Bookings on the trace's timeline.
+    #[default]
+    Booked,
+    /// A packet switch, under the kernel's TCP.
+    Packet,
+    /// The real network between hosts, with each one's rate capped.
+    Native,
+}
+
+impl LinkKind {
+    /// Whether a transfer takes as long as its packets do, and not as long as a model says.
+    pub fn is_real_tcp(self) -> bool {
+        self != Self::Booked
+    }
+}
+
+/// The state of the TCP connection on which a transfer begins.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Connections {
+    /// Open, with a window as large as the path.
+    #[default]
+    Warm,
+    /// Open, with the initial window, as Linux leaves one after a pause.
+    Idle,
+    /// Not yet open.
+    New,
+}

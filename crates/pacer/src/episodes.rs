@@ -123,8 +123,10 @@ impl Episodes {
         }
     }
 
-    pub fn has_ready(&self) -> bool {
-        !self.ready.is_empty()
+    /// The operations of the oldest episode that may start.
+    pub fn next_ready(&self) -> Option<&[OperationId]> {
+        let Reverse((_, key)) = self.ready.peek()?;
+        Some(&self.episodes[*key].members)
     }
 
     /// The operations, in order, of the oldest episode that may start.

@@ -27,6 +27,10 @@ const IN_USE_FOR: Nanos = 250 * MILLISECOND;
 /// The controller's timer ticks once a millisecond, and must not lose the time between ticks.
 const CREDIT: Nanos = 2 * MILLISECOND;
 
+/// Over real TCP, each strained moment takes this share off the rate, and so many calm ones add it.
+const STRAIN_CUT: f64 = 0.1;
+const CALM_PER_STRAINED: f64 = 5.0;
+
 pub struct Governor {
     rate: f64,
     lowest_rate: f64,
@@ -113,6 +117,16 @@ impl Governor {
             CUT * self.growth()
         } else {
             0.0
+        };
+        self.rate = (self.rate * (1.0 + change)).max(self.lowest_rate);
+    }
+
+    /// Takes the place of [`Governor::observe`] where responses have no modelled time to be late for.
+    pub fn note_strain(&mut self, is_strained: bool, now: Nanos) {
+        let change = match is_strained && !self.is_blameless {
+            true => -STRAIN_CUT,
+            false if self.is_in_use(now) => STRAIN_CUT / CALM_PER_STRAINED,
+            false => 0.0,
         };
         self.rate = (self.rate * (1.0 + change)).max(self.lowest_rate);
     }

@@ -10,7 +10,9 @@ mod episodes;
 mod estimate;
 mod governor;
 mod pacer;
+mod real_tcp;
 mod sequencer;
 
 pub use estimate::estimate_wall_time;
 pub use pacer::{Decider, Expected, LivePace, NextStep, Pacer, Release};
+pub use real_tcp::RealPaths;

@@ -1,6 +1,6 @@
 //! The result in words.
 
-use tailcast_report::{Estimate, Mode, Variant, WaitGap, merge_notes, signed};
+use tailcast_report::{Estimate, Mode, Variant, WaitGap, carriage, merge_notes, signed};
 
 use crate::comparison::Comparison;
 use tailcast_report::metrics::{HIT_RATIO, MOVED, RESPONSE};
@@ -133,7 +133,7 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
 /// What a reader must know before quoting the answer.
 pub fn caveats(comparison: &Comparison) -> Vec<String> {
     let variants = &comparison.variants;
-    let mut caveats = Vec::new();
+    let mut caveats = carriage(comparison.runs);
     if comparison.has(Mode::Simulated) {
         caveats.push(match comparison.has(Mode::Emulated) {
             true => "Simulated times are modelled, not measured, and are not ranked among measured ones.".into(),

@@ -1,8 +1,10 @@
 //! How a tailcast process starts, attaches to its controller and ends.
 
+mod heartbeat;
 mod memory;
 mod reporter;
 mod session;
+mod timer;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -16,6 +18,7 @@ use tracing::level_filters::LevelFilter;
 pub use memory::MemoryPool;
 pub use reporter::Reporter;
 pub use session::{Attachment, Dismissed, KNOWS_LIVE_CONTROL, Session};
+pub use timer::PreciseTimer;
 
 /// A server that a scripted fault stops exits with this status. Whoever started it should at once
 /// start it again with the same arguments; the new process stays closed until the fault is over.
@@ -30,7 +33,8 @@ pub struct Parent {
 }
 
 impl Parent {
-    fn bind(self) -> anyhow::Result<()> {
+    /// Has the kernel kill this process when that one ends.
+    pub fn bind(self) -> anyhow::Result<()> {
         let Some(parent) = self.die_with else {
             return Ok(());
         };
@@ -122,8 +126,8 @@ fn keep_freed_buffers() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(2 << 20)));
 }
 
-pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    // Many systems start at 1,024 descriptors. If raising that fails, a later open says so.
+/// Many systems start at 1,024 descriptors. If raising that fails, a later open says so.
+pub fn raise_descriptor_limit() {
     let Rlimit { maximum, .. } = process::getrlimit(Resource::Nofile);
     let _ = process::setrlimit(
         Resource::Nofile,
@@ -132,7 +136,10 @@ pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Res
             maximum,
         },
     );
+}
 
+pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    raise_descriptor_limit();
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build();

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tailcast_proto::report::Report as Reported;
-use tailcast_proto::{CacheReport, Located, OrderResult, Report, Results};
+use tailcast_proto::{CacheReport, Located, OrderResult, Pulse, Report, Results};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
 
@@ -19,6 +19,7 @@ type Lookups = HashMap<(u32, u32), oneshot::Sender<Located>>;
 enum News {
     Result(OrderResult),
     Cache(CacheReport),
+    Pulse(Pulse),
     /// Nothing more follows.
     End,
 }
@@ -51,6 +52,10 @@ impl Reporter {
 
     pub async fn report_cache(&self, report: CacheReport) {
         let _ = self.news.send(News::Cache(report)).await;
+    }
+
+    pub(crate) async fn report_pulse(&self, pulse: Pulse) {
+        let _ = self.news.send(News::Pulse(pulse)).await;
     }
 
     /// Reports a miss, and waits for the directory's answer.
@@ -92,6 +97,7 @@ async fn send_batches(
             match news {
                 News::Result(result) => batch.results.push(result),
                 News::Cache(report) => batch.cache_reports.push(report),
+                News::Pulse(pulse) => batch.pulses.push(pulse),
                 News::End => is_over = true,
             }
         }

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
-use tailcast_model::Host;
+use tailcast_model::{Connections, Host, duration};
 use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::control_client::ControlClient;
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{
-    Command, Goodbye, Hello, Orders, PathMeasured, Ready, Report, Setup, VERSION, hello,
+    Command, Goodbye, Heartbeat, Hello, Orders, PathMeasured, Ready, Report, Setup, VERSION, hello,
 };
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -21,9 +21,10 @@ use tailcast_transport::{
     self as transport, Boxed, CONTROL_MESSAGE_LIMIT, ConnectionPool, payload, probe,
 };
 
-use crate::{MemoryPool, Parent, RESTART_STATUS, Reporter};
+use crate::{MemoryPool, Parent, PreciseTimer, RESTART_STATUS, Reporter, heartbeat};
 
-/// The metadata by which a role says that it can take part in a run under live control.
+/// The metadata by which a role says that it can take part in a run under live control, or with
+/// connections that are not warm.
 pub const KNOWS_LIVE_CONTROL: &str = "tailcast-live";
 /// Roles may be started before their controller, which first loads and simulates its workload.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(300);
@@ -68,6 +69,8 @@ pub struct Session {
     reporter: Reporter,
     batching: JoinHandle<()>,
     pool: Option<Arc<ConnectionPool>>,
+    /// Those on which this process may pull from any server.
+    pulls_on: Option<Connections>,
 }
 
 impl Session {
@@ -129,6 +132,7 @@ impl Session {
             reporter,
             batching,
             pool: None,
+            pulls_on: None,
         };
         match session.next_command().await? {
             Commanded::Setup(setup) => Ok((session, setup)),
@@ -146,6 +150,11 @@ impl Session {
         self.pool = Some(pool);
     }
 
+    /// Has the pool prepare such connections to the other servers, once they all listen.
+    pub fn prepare_pulls(&mut self, connections: Connections) {
+        self.pulls_on = Some(connections);
+    }
+
     pub async fn ready(&self) {
         send(&self.reports, Reported::Ready(Ready {})).await;
     }
@@ -161,6 +170,14 @@ impl Session {
                 Commanded::Orders(orders) => return Ok(Some(orders)),
                 Commanded::Stop(_) => return Ok(None),
                 Commanded::Located(located) => self.reporter.pass_on(located),
+                Commanded::Heartbeat(Heartbeat { period }) => {
+                    if let Some((pool, connections)) = self.pool.as_ref().zip(self.pulls_on) {
+                        pool.prepare_all(connections).await;
+                    }
+                    let timer = PreciseTimer::start().context("cannot create a timer")?;
+                    tokio::spawn(heartbeat::beat(timer, duration(period), self.reporter()));
+                    self.ready().await;
+                }
                 Commanded::Setup(_) => bail!("the controller sent a second set-up"),
                 Commanded::Halt(_) => {
                     tracing::info!("stopped by a scripted fault");

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 use tailcast_model::{
-    DirectoryUse, Host, Nanos, Network, ObjectId, Outcome, Peer, Request, SurrogateId,
+    DirectoryUse, Host, Instrument, Nanos, Network, ObjectId, Outcome, Peer, Request, SurrogateId,
 };
 use tailcast_report::{Completion, Context, CopyRecord, RequestRecord, Seating};
 use tailcast_sim::{Operation, Purpose};
@@ -34,6 +34,8 @@ pub enum Entry {
     },
     /// The directory's counts so far.
     Directory(DirectoryUse),
+    /// What the switch and the roles have measured of themselves so far.
+    Instrument(Box<Instrument>),
 
     // The rest are for served traffic, which has no trace, and asks for parts of objects.
     /// The next object of the catalogue.

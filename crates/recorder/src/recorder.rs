@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use tailcast_model::{InputError, Nanos};
+use tailcast_model::{InputError, Instrument, Nanos};
 use tailcast_report::{Context, Details, Ledger, Mode, RequestLog, RequestRecord, Summary};
 use tailcast_scenario::Scenario;
 use tailcast_sim::Faults;
@@ -26,10 +26,13 @@ impl<'a> Recorder<'a> {
         let open_log = |folder| {
             RequestLog::create(folder, &world.workload, &world.network, mode, counted_from)
         };
-        Ok(Self {
-            ledger: open_ledger(scenario, world, scenario.replay.effective_speedup())?,
-            log: log_folder.map(open_log).transpose()?,
-        })
+        let mut ledger = open_ledger(scenario, world, scenario.replay.effective_speedup())?;
+        let mut log = log_folder.map(open_log).transpose()?;
+        if mode == Mode::Emulated && scenario.network.links.is_real_tcp() {
+            ledger.note_instrument(Instrument::default());
+            log.iter_mut().for_each(RequestLog::over_real_tcp);
+        }
+        Ok(Self { ledger, log })
     }
 
     /// Fails only if the log cannot be written. The metrics then have the entry all the same.
@@ -63,6 +66,7 @@ impl<'a> Recorder<'a> {
             Entry::Opened(_, seating) => ledger.seat(seating),
             Entry::Unforeseen => ledger.add_unforeseen(),
             Entry::Directory(counts) => ledger.note_directory(counts),
+            Entry::Instrument(instrument) => ledger.note_instrument(*instrument),
             Entry::Incomplete { cause, remedy } => ledger.mark_incomplete(cause, &remedy),
             Entry::Ended { cause, remedy } => ledger.mark_ended(cause, &remedy),
             Entry::Clock(_)

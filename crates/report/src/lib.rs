@@ -1,5 +1,6 @@
 //! The result files, and the tables that compare runs. It re-exports the ledger, whose figures they are.
 
+mod carriage;
 mod gather;
 pub mod metrics;
 mod notes;
@@ -10,6 +11,7 @@ mod units;
 mod variants;
 mod wait_gap;
 
+pub use carriage::carriage;
 pub use gather::{Gathered, gather, missing_runs};
 pub use notes::merge_notes;
 pub use results::{write_atomically, write_results};

@@ -76,8 +76,15 @@ metrics! {
     UTILITY = "mean utility", Fraction, |run| run.mean_utility;
     STALE = "directory stale", FineFraction, |run| run.directory?.stale_ratio();
     TWIN_RESPONSE = "simulated mean", Millis, |run| run.context.twin?.response_ms.mean;
+    TWIN_P95 = "simulated 95th percentile", Millis, |run| run.instrument.and(run.context.twin)?.response_ms.p95;
     TWIN_HIT_RATIO = "simulated hit ratio", Fraction, |run| run.context.twin?.hit_ratio;
     MEDIAN_OVERHEAD = "median overhead", Millis, |run| run.fidelity.overhead_ms.p50;
     P99_OVERHEAD = "p99 overhead", Millis, |run| run.fidelity.overhead_ms.p99;
+    RETRANSMISSIONS = "retransmissions", Count, |run| Some(run.instrument?.switch?.retransmissions as f64);
+    DROPS = "packets dropped", Count, |run| Some(run.instrument?.switch?.drops() as f64);
+    SWITCH_LATENESS = "switch's mean lateness", Millis, |run| run.instrument?.switch?.lateness.mean_ms();
+    CLIENT_LATENESS = "clients' mean lateness", Millis, |run| run.instrument?.clients.mean_ms();
+    SERVER_LATENESS = "servers' mean lateness", Millis, |run| run.instrument?.servers.mean_ms();
+    UNOPENED = "waited for a handshake", Count, |run| Some(run.instrument?.unopened as f64).filter(|&count| count > 0.0);
     WALL_TIME = "wall time", Seconds, |run| run.context.wall_s;
 }

@@ -85,7 +85,7 @@ impl RunResult {
         Ok(Some(run.migrated()))
     }
 
-    /// Fills in what a release without faults did not write.
+    /// Fills in what an earlier release did not write.
     fn migrated(mut self) -> Self {
         let Summary {
             availability,
@@ -94,7 +94,15 @@ impl RunResult {
             ..
         } = &mut self.summary;
         *availability = (*requests > 0).then(|| *completed as f64 / *requests as f64);
-        for (key, default) in [("faults.deadline", "1 s"), ("faults.detection", "10 s")] {
+        for (key, default) in [
+            ("faults.deadline", "1 s"),
+            ("faults.detection", "10 s"),
+            ("network.links", "booked"),
+            ("network.client_connections", "warm"),
+            ("network.server_connections", "warm"),
+            ("network.loss", "0%"),
+            ("network.queue", "100 ms"),
+        ] {
             self.label
                 .settings
                 .entry(key.to_owned())

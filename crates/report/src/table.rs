@@ -3,7 +3,7 @@
 use comfy_table::{CellAlignment, Table, presets};
 
 use crate::metrics::*;
-use crate::{Mode, RunResult, Variant, WaitGap, signed, variants, written};
+use crate::{Mode, RunResult, Variant, WaitGap, carriage, signed, variants, written};
 
 /// With more variants than this, each gets a row in place of a column.
 const MOST_COLUMNS: usize = 5;
@@ -38,7 +38,14 @@ const ROWS: &[Metric] = &[
     ACTIVE,
     STALE,
     TWIN_RESPONSE.named("simulated mean response"),
+    TWIN_P95,
     TWIN_HIT_RATIO,
+    RETRANSMISSIONS,
+    DROPS,
+    UNOPENED,
+    SWITCH_LATENESS,
+    CLIENT_LATENESS,
+    SERVER_LATENESS,
     MEDIAN_OVERHEAD,
     P99_OVERHEAD,
     WALL_TIME,
@@ -113,6 +120,11 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
             );
         }
     }
+    after.extend(
+        carriage(runs)
+            .iter()
+            .map(|sentence| format!("\n{sentence}")),
+    );
     if variants.len() < runs.len() {
         after += "\nFigures are means over repeats, ± their 95% confidence interval.";
     }

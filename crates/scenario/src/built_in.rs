@@ -15,6 +15,7 @@ macro_rules! from_files {
 
 const BUILT_IN: &[(&str, &str)] = from_files![
     "quickstart",
+    "compare",
     "paper",
     "paper-sweep",
     "tailgate",

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use tailcast_model::InputError;
 
-use crate::Scenario;
 use crate::assignment::{Assignment, Axis, Grid, Layer};
 use crate::keys::{Key, SYNTHETIC};
 use crate::names::RunNames;
+use crate::{Scenario, conflicts};
 
 pub(crate) const MOST_RUNS: usize = 10_000;
 
@@ -100,6 +100,14 @@ pub(crate) fn expand(
                 .any(|run| run.scenario == scenario)
             {
                 continue;
+            }
+            if let Some((key, conflict)) = conflicts::find(&scenario) {
+                return Err(
+                    match settings.assignments().find(|given| given.key.name == key) {
+                        Some(given) => given.place.blame(conflict),
+                        None => conflict.given_in(origin),
+                    },
+                );
             }
             let value = |key: &&Key| match own.iter().find(|(name, _)| name == key.name) {
                 Some(written) => written.clone(),

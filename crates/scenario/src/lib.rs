@@ -3,6 +3,7 @@
 mod assignment;
 mod built_in;
 mod condition;
+mod conflicts;
 mod document;
 mod flags;
 mod forms;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use tailcast_model::{Eviction, Redirection};
+use tailcast_model::{Connections, Eviction, LinkKind, Redirection};
 
 use crate::{BadRows, DateOrder, DecimalMark, Edges, TimeUnit, TraceFormat};
 use crate::{Content, Information, PeerEviction, Ranking};
@@ -48,6 +48,8 @@ words! {
     Information { PerfectReads = "perfect-reads", ImperfectReads = "imperfect-reads", None = "none" }
     PeerEviction { LocalAudience = "local-audience", Lru = "lru", Lfu = "lfu", Random = "random" }
     Store { Auto = "auto", Memory = "memory", Regenerate = "regenerate" }
+    LinkKind { Booked = "booked", Packet = "packet", Native = "native" }
+    Connections { Warm = "warm", Idle = "idle", New = "new" }
     Control { Planned = "planned", Live = "live" }
     Pace { Fast = "fast", Realtime = "realtime" }
 }

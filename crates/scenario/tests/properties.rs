@@ -76,10 +76,15 @@ prop_compose! {
         link_rtt in duration(0, 60 * SECOND),
         redirection in word(), content in word(),
         chunk in option::of(1u32 << 10..=128 << 10),
+        (links, client_connections, server_connections) in (word(), word(), word()),
+        (loss, queue) in (0.0..50.0, duration(MILLISECOND, 60 * SECOND)),
+        congestion_control in option::of("[a-z]{1,8}"),
     ) -> NetworkSettings {
         NetworkSettings {
             sites, groups, origin, bandwidth, origin_bandwidth, surrogate_bandwidth, group_bandwidth,
             site_bandwidth, rtt, topology, link_rtt, redirection, content, chunk,
+            links, client_connections, server_connections, queue, congestion_control,
+            loss: if links == LinkKind::Packet { loss } else { 0.0 },
         }
     }
 }

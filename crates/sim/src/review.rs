@@ -1,6 +1,6 @@
 use tailcast_link::default_chunk;
 use tailcast_model::{Network, Workload};
-use tailcast_scenario::{Content, Pace, Scenario};
+use tailcast_scenario::{Content, LinkKind, NetworkSettings, Pace, Scenario};
 
 use crate::{Forecast, Setup};
 
@@ -31,6 +31,7 @@ pub fn warnings(
         warnings
             .push("replay.speedup has no effect: it applies at the realtime pace only.".to_owned());
     }
+    warnings.extend(unmodelled(&scenario.network));
     let chunk = Setup::new(scenario, workload, network).chunk;
     let fastest = network
         .hosts()
@@ -54,4 +55,21 @@ pub fn warnings(
         ));
     }
     warnings
+}
+
+/// The keys that only real packets obey.
+fn unmodelled(network: &NetworkSettings) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if network.loss > 0.0 {
+        warnings.push("The simulator loses no packets, so its times leave out network.loss.");
+    }
+    if network.links != LinkKind::Packet && network.queue != NetworkSettings::default().queue {
+        warnings.push("network.queue has no effect: it applies to packet links only.");
+    }
+    if network.links == LinkKind::Booked && network.congestion_control.is_some() {
+        warnings.push(
+            "network.congestion_control has no effect: it applies to packet and native links only.",
+        );
+    }
+    warnings.into_iter().map(str::to_owned).collect()
 }

@@ -7,6 +7,7 @@ mod ending;
 mod folder;
 mod jobs;
 mod launch;
+mod links;
 mod progress;
 mod publish;
 mod resume;

@@ -17,7 +17,7 @@ use crate::jobs::{Job, Shard, jobs};
 use crate::launch::launch;
 use crate::publish::publish;
 use crate::simulation::simulate_all;
-use crate::{resume, say};
+use crate::{links, resume, say};
 
 pub struct Sweep {
     pub mode: Mode,
@@ -95,6 +95,10 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
     };
     if sweep.mode == Mode::Emulated {
         programs::check_installed()?;
+        links::check(
+            jobs.iter().map(|job| &job.run.scenario),
+            sweep.hosts.is_some(),
+        )?;
     }
     for job in jobs
         .iter()

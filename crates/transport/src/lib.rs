@@ -10,6 +10,9 @@ pub mod payload;
 mod pool;
 pub mod probe;
 mod sockets;
+mod spares;
+pub mod switch;
+mod underlay;
 
 use std::pin::Pin;
 
@@ -22,6 +25,8 @@ pub use sockets::{
     CONTROL_MESSAGE_LIMIT, STREAM_WINDOW, accept, bind, connect, endpoint, listen, serve,
     serve_content, server,
 };
+pub use spares::take_unopened;
+pub use underlay::Underlay;
 
 /// A server's answer to `Content.Fetch`.
 pub type ChunkStream =

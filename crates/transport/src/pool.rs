@@ -1,16 +1,19 @@
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::num::NonZeroUsize;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Context;
 use lru::LruCache;
 use tailcast_link::{LinkFaults, NO_FAULTS};
-use tailcast_model::{Host, Nanos};
+use tailcast_model::{Connections, Host, LinkKind, Nanos};
 use tailcast_proto::{Setup, faults_from_proto};
+use tokio::task::JoinSet;
 use tonic::transport::Channel;
 
 use crate::direct::Connection;
-use crate::{STREAM_WINDOW, TransferError, sockets};
+use crate::spares::{Spares, count_unless_open};
+use crate::switch::messages::Route;
+use crate::{Boxed, STREAM_WINDOW, TransferError, Underlay, sockets};
 
 pub const CONNECTIONS_PER_SURROGATE: usize = 32;
 
@@ -19,6 +22,7 @@ pub const CONNECTIONS_PER_SURROGATE: usize = 32;
 pub struct ConnectionPool {
     faults: HashMap<u32, LinkFaults>,
     window: u32,
+    underlay: Underlay,
     servers: Mutex<Servers>,
 }
 
@@ -27,6 +31,7 @@ struct Servers {
     /// Empty where all run on one machine.
     real_one_way: Vec<Nanos>,
     open: LruCache<Host, Connection>,
+    spares: Spares,
 }
 
 impl ConnectionPool {
@@ -36,10 +41,12 @@ impl ConnectionPool {
             addresses,
             real_one_way: Vec::new(),
             open: LruCache::new(limit),
+            spares: Spares::default(),
         };
         Self {
             faults: HashMap::new(),
             window: STREAM_WINDOW,
+            underlay: Underlay::default(),
             servers: Mutex::new(servers),
         }
     }
@@ -60,6 +67,10 @@ impl ConnectionPool {
         Self { window, ..self }
     }
 
+    pub fn over(self, underlay: Underlay) -> Self {
+        Self { underlay, ..self }
+    }
+
     /// A channel of its own to `host`, for tonic's clients. It connects on first use.
     pub fn channel(&self, host: Host) -> Result<Channel, TransferError> {
         let endpoint = address_of(&self.servers().addresses, host).and_then(sockets::endpoint);
@@ -76,9 +87,89 @@ impl ConnectionPool {
         connection.cloned().map_err(refusal)
     }
 
+    /// A connection for one transfer over real TCP, in the state that `route` asks for.
+    pub fn dial(&self, host: Host, route: Route) -> Boxed<'_, Result<Connection, TransferError>> {
+        let lost = |error: anyhow::Error| TransferError::Lost(format!("{error:#}"));
+        Box::pin(async move {
+            let Some(switch) = &self.underlay.switch else {
+                let connection = self.native(host, route.connections).map_err(refusal)?;
+                return connection
+                    .connect()
+                    .await
+                    .map(|()| connection)
+                    .map_err(lost);
+            };
+            let address = address_of(&self.servers().addresses, host).map(str::to_owned);
+            let socket = switch.dial(address.map_err(refusal)?, route).await;
+            let socket = socket.map_err(|error| refusal(error.into()))?;
+            Connection::over(socket, self.window).await.map_err(lost)
+        })
+    }
+
+    fn native(&self, host: Host, connections: Connections) -> anyhow::Result<Connection> {
+        match connections {
+            Connections::New => {
+                Connection::to(address_of(&self.servers().addresses, host)?, self.window)
+            }
+            Connections::Warm => Ok(self.connection(host).inspect(count_unless_open)?),
+            Connections::Idle => {
+                let spare = self.with_spares(host, VecDeque::pop_front)?;
+                self.with_spares(host, |_| ())?;
+                spare
+                    .inspect(count_unless_open)
+                    .context("there is no spare connection")
+            }
+        }
+    }
+
+    fn with_spares<T>(
+        &self,
+        host: Host,
+        work: impl FnOnce(&mut VecDeque<Connection>) -> T,
+    ) -> anyhow::Result<T> {
+        let Servers {
+            addresses, spares, ..
+        } = &mut *self.servers();
+        let unopened = || Connection::to(address_of(addresses, host)?, self.window);
+        spares.stock(host, unopened).map(work)
+    }
+
     /// Connects now, so that no stopwatch sees the handshake.
     pub async fn warm(&self, host: Host) -> anyhow::Result<()> {
         self.connection(host)?.connect().await
+    }
+
+    /// As [`ConnectionPool::warm`], with whatever transfers from `host` will begin on.
+    pub fn prepare(&self, host: Host, connections: Connections) -> Boxed<'_, anyhow::Result<()>> {
+        Box::pin(async move {
+            match (self.underlay.links, connections) {
+                (LinkKind::Booked, _) | (LinkKind::Native, Connections::Warm) => {
+                    self.warm(host).await
+                }
+                (LinkKind::Packet, _) | (LinkKind::Native, Connections::New) => Ok(()),
+                (LinkKind::Native, Connections::Idle) => {
+                    for spare in self.with_spares(host, |spares| spares.clone())? {
+                        spare.connect().await?;
+                    }
+                    Ok(())
+                }
+            }
+        })
+    }
+
+    /// Prepares for pulls from every server, where that is a real network's work and they are few.
+    pub async fn prepare_all(self: &Arc<Self>, connections: Connections) {
+        let servers = self.servers().addresses.len();
+        if self.underlay.links == LinkKind::Native && servers <= CONNECTIONS_PER_SURROGATE {
+            let prepare = |host| {
+                let pool = self.clone();
+                async move { pool.prepare(Host::from_number(host), connections).await }
+            };
+            // A failure shows again, with its consequences, in the first pull from that server.
+            JoinSet::from_iter((0..servers as u32).map(prepare))
+                .join_all()
+                .await;
+        }
     }
 
     /// Takes a server's new address, and connects if the old one was in use.

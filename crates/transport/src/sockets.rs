@@ -10,6 +10,7 @@ use http::{Request, Response};
 use rustix::io::Errno;
 use rustix::net::sockopt;
 use tailcast_link::MAX_CHUNK;
+use tailcast_model::LinkKind;
 use tailcast_proto::content_server::Content;
 use tokio::net::TcpSocket;
 use tonic::service::Routes;
@@ -122,7 +123,7 @@ pub fn listen(address: SocketAddr) -> anyhow::Result<(TcpIncoming, SocketAddr)> 
 }
 
 pub fn serve_content(incoming: TcpIncoming, content: impl Content) {
-    direct::spawn_server(incoming, Box::new(SizeChecked(content)));
+    direct::Server::new(Box::new(SizeChecked(content)), LinkKind::Booked).listen(incoming);
 }
 
 /// Serves `routes`, whose services are `names`, with health and reflection beside them.

@@ -11,11 +11,21 @@ const LEAD: Nanos = MILLISECOND;
 pub struct OperationClock {
     anchor: Instant,
     reading: Nanos,
+    /// On packet links, only operations of one lane meet.
+    pub(crate) lane: i64,
 }
 
 impl OperationClock {
     pub fn reading_at(anchor: Instant, reading: Nanos) -> Self {
-        Self { anchor, reading }
+        Self {
+            anchor,
+            reading,
+            lane: 0,
+        }
+    }
+
+    pub fn in_lane(self, lane: i64) -> Self {
+        Self { lane, ..self }
     }
 
     pub fn reading_now(reading: Nanos) -> Self {

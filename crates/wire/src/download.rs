@@ -12,7 +12,7 @@ use tailcast_transport::{Connection, Reply, TransferError, payload};
 use tonic::transport::Channel;
 use tonic::{Status, Streaming};
 
-use crate::shaped::ShapedFlow;
+use crate::intake::Intake;
 use crate::{OperationClock, ShapedLink};
 
 /// Where at the server the object is.
@@ -63,6 +63,25 @@ pub(crate) struct Attempt {
     pub alone: Alone,
     /// How long the sender may hold a chunk back for the next.
     pub may_hold: Duration,
+    /// The path's round trip, if the sender is to model a slow start.
+    pub slow_start_rtt: Option<Nanos>,
+    /// Those of any leg, which shape how the bytes come.
+    pub has_slow_starts: bool,
+    pub outage: Option<Outage>,
+}
+
+/// A scripted one on packet links. The switch drops its packets, so a receiver goes by the silence.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Outage {
+    pub begins: Instant,
+    pub patience: Duration,
+}
+
+impl Outage {
+    /// When to give up a source from which more was due at `due`.
+    pub fn given_up_at(self, due: Instant) -> Instant {
+        due.max(self.begins) + self.patience
+    }
 }
 
 /// A verified chunk. Its last byte may still be ahead on the operation's clock.
@@ -93,15 +112,14 @@ impl Incoming {
 pub struct Download {
     fetch: Fetch,
     stream: Incoming,
-    /// Nothing competes for its turns, so it need not wait to book them.
-    is_alone: bool,
-    flow: ShapedFlow,
+    intake: Intake,
     next_index: usize,
     end_chunk: usize,
     /// Synthetic bytes can be checked one by one, and real ones only by their number.
     is_synthetic: bool,
     /// When a scripted cut will have been waited out.
     deadline: Option<Instant>,
+    outage: Option<Outage>,
 }
 
 impl Download {
@@ -148,6 +166,8 @@ impl Download {
             horizon: fetch.horizon,
             alone_on_uplinks: attempt.alone.on_uplinks,
             alone_on_downlinks: attempt.alone.on_downlinks,
+            slow_start_rtt: attempt.slow_start_rtt,
+            lane: fetch.clock.lane,
         };
         let is_synthetic = attempt.real.is_none();
         let request = FetchRequest {
@@ -174,18 +194,29 @@ impl Download {
         let deadline = attempt
             .cut
             .map(|cut| fetch.clock.instant_before(cut.given_up_at));
-        let stream = within(patience, deadline, call(request)).await?;
+        let answer_due = || fetch.clock.instant_of(timing.arrival + fetch.one_way);
+        let given_up = deadline.or_else(|| Some(attempt.outage?.given_up_at(answer_due())));
+        let stream = within(patience, given_up, call(request)).await?;
+        let mut intake = Intake::new(
+            downlink,
+            fetch.clock,
+            fetch.one_way,
+            fetch.horizon,
+            fetch.asked_at,
+        );
+        (intake.is_alone, intake.has_slow_starts) =
+            (attempt.alone.on_downlinks, attempt.has_slow_starts);
         Ok(Self {
             fetch,
             stream,
-            is_alone: attempt.alone.on_downlinks,
-            flow: downlink.join(fetch.clock, fetch.asked_at, fetch.horizon),
+            intake,
             next_index: attempt.first_chunk,
             end_chunk: attempt
                 .end_chunk
                 .unwrap_or(Chunks::new(fetch.size, fetch.chunk).count()),
             is_synthetic,
             deadline,
+            outage: attempt.outage,
         })
     }
 
@@ -195,7 +226,6 @@ impl Download {
             object,
             size,
             chunk,
-            one_way,
             timeout,
             ..
         } = self.fetch;
@@ -206,7 +236,8 @@ impl Download {
         );
         self.next_index += 1;
 
-        let chunk = within(timeout, self.deadline, self.stream.message())
+        let silence = self.outage.map(|outage| outage.given_up_at(Instant::now()));
+        let chunk = within(timeout, self.deadline.or(silence), self.stream.message())
             .await?
             .ok_or(TransferError::WrongLength)?;
         if self.is_synthetic {
@@ -217,27 +248,17 @@ impl Download {
         }
         // Reading to the end also spares the connection a reset, of which it tolerates few.
         if is_last
-            && within(timeout, None, self.stream.message())
+            && within(timeout, silence, self.stream.message())
                 .await?
                 .is_some()
         {
             return Err(TransferError::WrongLength);
         }
 
-        let landing = Span {
-            first: chunk.first_byte,
-            last: chunk.last_byte,
-        }
-        .delayed(one_way);
-        let bytes = chunk.data.len() as u32;
-        let span = if self.is_alone {
-            self.flow.book(landing, bytes)
-        } else {
-            self.flow.cross(landing, bytes).await
-        };
+        let span = self.intake.land(&chunk).await;
         Ok(Received {
             span,
-            buffered_at: chunks.buffered_at(self.next_index - 1, span),
+            buffered_at: self.intake.buffered_at(chunks, self.next_index - 1, span),
             data: chunk.data,
             is_last,
             served: chunk.served,
@@ -259,17 +280,16 @@ fn check_synthetic(object: ObjectId, range: Range<u64>, data: &[u8]) -> Result<(
     }))
 }
 
-pub(crate) async fn within<T>(
+pub(crate) async fn within<T, E: Into<TransferError>>(
     timeout: Duration,
     deadline: Option<Instant>,
-    call: impl Future<Output = Result<T, Status>>,
+    call: impl Future<Output = Result<T, E>>,
 ) -> Result<T, TransferError> {
     let silent_at = Instant::now() + timeout;
     let (limit, error) = match deadline.filter(|&deadline| deadline < silent_at) {
         Some(deadline) => (deadline, TransferError::Cut),
         None => (silent_at, TransferError::Silent(timeout)),
     };
-    Ok(tokio::time::timeout_at(limit.into(), call)
-        .await
-        .map_err(|_| error)??)
+    let answer = tokio::time::timeout_at(limit.into(), call).await;
+    answer.map_err(|_| error)?.map_err(Into::into)
 }

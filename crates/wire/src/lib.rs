@@ -2,13 +2,14 @@
 //! downlink.
 
 mod clock;
+mod dialling;
 mod download;
 mod holding;
+mod intake;
 mod opening;
 mod released;
 mod retrieval;
 mod shaped;
-mod timer;
 mod upload;
 
 pub use clock::OperationClock;
@@ -17,7 +18,7 @@ pub use opening::Passing;
 pub use released::*;
 pub use retrieval::{Failure, Retrieval, Retriever};
 pub use shaped::ShapedLink;
-pub use timer::PreciseTimer;
+pub use tailcast_process::PreciseTimer;
 pub use upload::{
     LINK_MEMORY, Upload, check_addressee, respond, respond_from_store, respond_in_pairs,
     respond_on_demand,

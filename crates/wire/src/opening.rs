@@ -4,20 +4,19 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use prost::Message;
-use tailcast_link::Span;
 use tailcast_model::{Host, Nanos, ObjectPath};
 use tailcast_proto::{FetchRequest, Head, RealObject, Timing};
+use tailcast_transport::switch::messages::Port;
 use tailcast_transport::{Reply, TransferError};
 
 use crate::download::within;
-use crate::shaped::ShapedFlow;
+use crate::intake::Intake;
 use crate::{LINK_MEMORY, OperationClock, Retriever};
 
 /// The body of an answer that no cache may keep, on its way from the origin to a group.
 pub struct Passing {
     reply: Reply,
-    flow: ShapedFlow,
-    one_way: Nanos,
+    intake: Intake,
     timeout: Duration,
 }
 
@@ -31,6 +30,14 @@ impl Retriever {
         timeout: Duration,
     ) -> Result<(Head, Passing), TransferError> {
         let now = clock.now();
+        let (origin, asked_at) = self
+            .connect(
+                Host::Origin,
+                self.route_from(Port::Server(0), clock, one_way),
+                now,
+                (timeout, None),
+            )
+            .await?;
         let request = FetchRequest {
             open: true,
             real: Some(RealObject {
@@ -40,26 +47,25 @@ impl Retriever {
             to: Some(Host::Origin.number()),
             timing: Some(Timing {
                 start: now,
-                clock: now + self.pool.real_one_way(Host::Origin),
-                arrival: now + one_way,
+                clock: clock.now() + self.real_one_way(Host::Origin, one_way),
+                arrival: asked_at + one_way,
+                slow_start_rtt: self.slow_start_rtt(one_way),
                 horizon: now - LINK_MEMORY,
                 ..Timing::default()
             }),
             ..FetchRequest::default()
         };
-        let origin = self.pool.connection(Host::Origin)?;
         let mut reply = within(timeout, None, origin.fetch(request)).await?;
         let first = within(timeout, None, reply.message()).await?;
         let head = first
             .and_then(|chunk| Head::decode(chunk.data).ok())
             .ok_or(TransferError::WrongLength)?;
-        let flow = self.downlink.join(clock, now, now - LINK_MEMORY);
+        let intake = Intake::new(&self.downlink, clock, one_way, now - LINK_MEMORY, now);
         Ok((
             head,
             Passing {
                 reply,
-                flow,
-                one_way,
+                intake,
                 timeout,
             },
         ))
@@ -72,12 +78,7 @@ impl Passing {
         let Some(chunk) = within(self.timeout, None, self.reply.message()).await? else {
             return Ok(None);
         };
-        let landing = Span {
-            first: chunk.first_byte,
-            last: chunk.last_byte,
-        }
-        .delayed(self.one_way);
-        let span = self.flow.cross(landing, chunk.data.len() as u32).await;
+        let span = self.intake.land(&chunk).await;
         Ok(Some((chunk.data, span.last)))
     }
 }

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use tailcast_control::{Failover, Next, Setback, Silence, Try};
 use tailcast_link::{Cut, LinkFaults};
-use tailcast_model::{Alone, Detour, Host, Nanos, ObjectId};
+use tailcast_model::{Alone, Connections, Detour, Host, LinkKind, Nanos, ObjectId, duration};
 use tailcast_proto::{Actor, Order, RealObject, Source, Visit, faults_from_proto};
-use tailcast_transport::{ConnectionPool, TransferError};
+use tailcast_transport::switch::messages::{Port, Route};
+use tailcast_transport::{Connection, ConnectionPool, TransferError};
 
-use crate::download::Attempt;
+use crate::download::{Attempt, Outage};
 use crate::{Ask, Download, Fetch, OperationClock, Received, ShapedLink};
 
 /// A hold is added to the timeout, and so must be small beside it.
@@ -20,6 +21,9 @@ const HOLDS_PER_TIMEOUT: u32 = 8;
 pub struct Retriever {
     pub(crate) pool: Arc<ConnectionPool>,
     pub(crate) downlink: ShapedLink,
+    pub(crate) port: Port,
+    pub(crate) connections: Connections,
+    has_slow_starts: bool,
     faults: LinkFaults,
     deadline: Nanos,
     /// A surrogate knows when the fault is in its own link, and asks nobody else.
@@ -60,6 +64,9 @@ impl Retriever {
         Self {
             pool,
             downlink: ShapedLink::of(actor),
+            port: Port::Group(actor.number),
+            connections: actor.connections().into(),
+            has_slow_starts: actor.has_slow_starts,
             faults: actor
                 .faults
                 .as_ref()
@@ -73,6 +80,7 @@ impl Retriever {
     pub fn for_surrogate(actor: &Actor, pool: Arc<ConnectionPool>, deadline: Nanos) -> Self {
         Self {
             knows_own_outages: true,
+            port: Port::Server(actor.number),
             ..Self::for_group(actor, pool, deadline)
         }
     }
@@ -203,35 +211,82 @@ impl<'a> Retrieval<'a> {
         if let Some(download) = &mut self.download {
             return download.next().await;
         }
-        let Retriever { pool, downlink, .. } = self.retriever;
+        let connection = self.connect().await?;
+        let (attempt, downlink) = (self.attempt(), &self.retriever.downlink);
+        let opening =
+            Download::attempt(connection, downlink, self.fetch, self.visit.take(), attempt);
+        self.download.insert(opening.await?).next().await
+    }
+
+    async fn connect(&mut self) -> Result<Connection, TransferError> {
+        let (retriever, fetch) = (self.retriever, self.fetch);
+        if retriever.links().is_real_tcp() {
+            // An order may come ahead of its time, and nothing else would hold its packets back.
+            fetch.clock.approach(fetch.start).await;
+            self.fetch.asked_at = fetch.clock.now();
+        }
+        let sender = match fetch.ask {
+            Ask::Peer(user) => Port::Peer(user),
+            Ask::Cache | Ask::Upload => Port::Server(self.source.number()),
+        };
+        // Only edge servers reserve bandwidth.
+        let reserves = self.source != Host::Origin && matches!(sender, Port::Server(_));
+        let route = Route {
+            share: (fetch.object.0, if reserves { fetch.weight } else { 0.0 }),
+            ..retriever.route_from(sender, fetch.clock, fetch.one_way)
+        };
+        let open_at = || fetch.clock.instant_of(route.now + 2 * fetch.one_way);
+        let deadline = self.outage().map(|outage| outage.given_up_at(open_at()));
+        let connecting = retriever.connect(
+            self.source,
+            route,
+            fetch.asked_at,
+            (fetch.timeout, deadline),
+        );
+        let (connection, asked_at) = connecting.await?;
+        self.fetch.asked_at = asked_at;
+        Ok(connection)
+    }
+
+    fn attempt(&mut self) -> Attempt {
+        let (
+            retriever,
+            Fetch {
+                one_way, timeout, ..
+            },
+        ) = (self.retriever, self.fetch);
         let (cut, mut alone) = (self.cut(), std::mem::take(&mut self.alone));
-        if cut.is_some() || self.bypassed {
+        let is_booked = retriever.links() == LinkKind::Booked;
+        if cut.is_some() || self.bypassed || !is_booked {
             alone = Alone::default();
         }
         // On uplinks of its own, its chunks travel in pairs as it is.
         let may_be_held = self.is_unwatched && alone.on_downlinks && !alone.on_uplinks;
-        let attempt = Attempt {
+        Attempt {
             to: Some(self.source),
             first_chunk: self.next_chunk,
             end_chunk: self.end_chunk,
             real: self.real.cloned(),
-            cut,
+            cut: cut.filter(|_| is_booked),
+            outage: self.outage(),
             alone,
             may_hold: if may_be_held {
-                self.fetch.timeout / HOLDS_PER_TIMEOUT
+                timeout / HOLDS_PER_TIMEOUT
             } else {
                 Duration::ZERO
             },
-            real_one_way: pool.real_one_way(self.source),
-        };
-        let opening = Download::attempt(
-            pool.connection(self.source)?,
-            downlink,
-            self.fetch,
-            self.visit.take(),
-            attempt,
-        );
-        self.download.insert(opening.await?).next().await
+            real_one_way: retriever.real_one_way(self.source, one_way),
+            slow_start_rtt: retriever.slow_start_rtt(one_way),
+            has_slow_starts: retriever.has_slow_starts,
+        }
+    }
+
+    fn outage(&self) -> Option<Outage> {
+        let cut = self.retriever.links().is_real_tcp().then(|| self.cut())??;
+        Some(Outage {
+            begins: self.fetch.clock.instant_of(cut.at + self.fetch.one_way),
+            patience: duration(self.retriever.deadline),
+        })
     }
 
     fn cut(&self) -> Option<Cut> {
@@ -285,7 +340,10 @@ impl<'a> Retrieval<'a> {
             if unplanned {
                 tracing::warn!(host = self.source.number(), object = self.fetch.object.0, %error, "lost a source");
             }
-            clock.approach(given_up_at).await;
+            // Over real TCP, a refused connection is news at once, and a silence has been waited out.
+            if self.retriever.links() == LinkKind::Booked {
+                clock.approach(given_up_at).await;
+            }
         }
         if self.turn_to_next(setback) {
             return Ok(());

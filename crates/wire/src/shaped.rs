@@ -1,10 +1,13 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use tailcast_link::{Flow, Link, Reservation, Slowdown, Span};
-use tailcast_model::Nanos;
+use tailcast_link::{Chunks, Flow, Link, Reservation, SlowStart, Slowdown, Span};
+use tailcast_model::{LinkKind, MILLISECOND, Nanos};
 use tailcast_proto::{Actor, faults_from_proto};
 
 use crate::OperationClock;
+
+/// How far a capped transfer may catch up after its process has been kept waiting.
+const MOST_CATCHING_UP: Nanos = 10 * MILLISECOND;
 
 type SharedLink = Arc<Mutex<Link>>;
 
@@ -14,6 +17,7 @@ pub struct ShapedLink {
     on_timeline: SharedLink,
     /// For callers from outside the run, who have no place on its timeline.
     on_wall_clock: SharedLink,
+    pub(crate) kind: LinkKind,
 }
 
 impl ShapedLink {
@@ -25,12 +29,18 @@ impl ShapedLink {
     pub fn of(actor: &Actor) -> Self {
         let faults = actor.faults.as_ref().map(faults_from_proto);
         Self::slowed(actor.bits_per_second, &faults.unwrap_or_default().slowdowns)
+            .of_kind(actor.links().into())
+    }
+
+    pub fn of_kind(self, kind: LinkKind) -> Self {
+        Self { kind, ..self }
     }
 
     fn slowed(bits_per_second: u64, slowdowns: &[Slowdown]) -> Self {
         Self {
             on_timeline: Arc::new(Link::new(bits_per_second).slowed(slowdowns).into()),
             on_wall_clock: Arc::new(Link::new(bits_per_second).into()),
+            kind: LinkKind::Booked,
         }
     }
 
@@ -61,6 +71,43 @@ impl ShapedFlow {
             flow: Flow::starting_at(start),
             clock,
         }
+    }
+
+    pub fn in_slow_start(self, rtt: Option<Nanos>) -> Self {
+        Self {
+            flow: self.flow.in_slow_start(rtt.map(SlowStart::over)),
+            ..self
+        }
+    }
+
+    pub fn buffered_in_rounds(
+        &self,
+        chunks: Chunks,
+        index: usize,
+        arriving: Span,
+    ) -> Option<Nanos> {
+        chunks.buffered_in_rounds(index, arriving, &lock(&self.link))
+    }
+
+    /// Holds bytes that are here now to the link's rate, and returns as their turn begins. If they
+    /// `have_just_come`, they took their turn on the way, where the link was free.
+    pub async fn cap(&mut self, bytes: u32, have_just_come: bool) -> Span {
+        let now = self.clock.now();
+        let ago = match have_just_come {
+            true => lock(&self.link).time_for(bytes),
+            false => MOST_CATCHING_UP,
+        };
+        let turn = self
+            .cross(
+                Span {
+                    first: now - ago,
+                    last: now,
+                },
+                bytes,
+            )
+            .await;
+        self.clock.approach(turn.first).await;
+        turn
     }
 
     /// As `cross`, for as many of `first` and `rest` as the reservation allows in one turn.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tailcast_link::{Chunks, Reservation, Span};
-use tailcast_model::{Host, MILLISECOND, Nanos, ObjectId};
+use tailcast_model::{Host, LinkKind, MILLISECOND, Nanos, ObjectId};
 use tailcast_proto::{Chunk, FetchRequest, Served, Timing};
 use tailcast_transport::{ChunkStream, STREAM_WINDOW, payload};
 use tokio::sync::mpsc;
@@ -37,6 +37,7 @@ pub struct Upload {
     is_untimed: bool,
     /// The receiver may stall, and its turns then wait for it.
     follows_receiver: bool,
+    links: LinkKind,
 }
 
 impl Upload {
@@ -54,7 +55,10 @@ impl Upload {
             pairing: false,
             is_untimed: false,
             follows_receiver: false,
-            flow: uplink.join(clock, timing.arrival, timing.horizon),
+            links: uplink.kind,
+            flow: uplink
+                .join(clock, timing.arrival, timing.horizon)
+                .in_slow_start(timing.slow_start_rtt),
         }
     }
 
@@ -65,7 +69,7 @@ impl Upload {
         uplink: &ShapedLink,
     ) -> (Self, Timing, OperationClock) {
         if let Some(timing) = request.timing {
-            let clock = OperationClock::reading_now(timing.clock);
+            let clock = OperationClock::reading_now(timing.clock).in_lane(timing.lane);
             let reservation = Reservation::of(ObjectId(request.object), request.weight);
             let upload = Self {
                 follows_receiver: request.real.is_some(),
@@ -90,8 +94,14 @@ impl Upload {
             pairing: false,
             is_untimed: true,
             follows_receiver: false,
+            links: LinkKind::Booked,
         };
         (upload, timing, clock)
+    }
+
+    /// Whether its chunks should be taken only as fast as the receiver takes them.
+    pub fn is_on_demand(&self) -> bool {
+        self.follows_receiver || self.links.is_real_tcp()
     }
 
     /// Holds `data`, which is at hand during `at_hand`, until its turn on the link begins.
@@ -110,10 +120,14 @@ impl Upload {
         later: impl Iterator<Item = (Span, u32)>,
     ) -> Result<Chunk, Status> {
         let bytes = data.len() as u32;
-        let leaving = match self.is_untimed {
-            true => self.whole_turn(bytes).await,
-            false => self.start_of_turn(at_hand, bytes, later).await?,
-        };
+        // Over real TCP a receiver goes by when the bytes come, so they carry no times.
+        let mut leaving = Span { first: 0, last: 0 };
+        match self.links {
+            LinkKind::Booked if self.is_untimed => leaving = self.whole_turn(bytes).await,
+            LinkKind::Booked => leaving = self.start_of_turn(at_hand, bytes, later).await?,
+            LinkKind::Native => _ = self.flow.cap(bytes, false).await,
+            LinkKind::Packet => {}
+        }
         payload::count_sent(bytes);
         Ok(Chunk {
             data,
@@ -194,7 +208,7 @@ pub async fn respond_from_store(
     let chunks = Chunks::new(request.size, largest_chunk);
     let (mut upload, timing, _) = Upload::answering(&request, uplink);
     check_uncut(timing.cut_at, timing.arrival.saturating_add(1))?;
-    let wanted = request.wanted(chunks);
+    let (wanted, is_on_demand) = (request.wanted(chunks), upload.is_on_demand());
     let stream = async_stream::try_stream! {
         for index in wanted {
             let data = payload::make(object, chunks.range(index));
@@ -203,7 +217,10 @@ pub async fn respond_from_store(
             yield Chunk { served: served.filter(|_| chunks.is_last(index)), ..chunk };
         }
     };
-    respond_in_pairs(request.size, request.may_hold, stream).await
+    match is_on_demand {
+        true => respond_on_demand(Box::pin(stream)).await,
+        false => respond_in_pairs(request.size, request.may_hold, stream).await,
+    }
 }
 
 /// Answers once the first chunk is ready, so that it shares a write with the headers.

@@ -96,6 +96,12 @@ pub struct Timing {
     /// Nor its receivers', so they may book chunks as soon as they have them.
     #[prost(bool, tag = "7")]
     pub alone_on_downlinks: bool,
+    /// On booked links: the sender begins in slow start, over a path with this round trip.
+    #[prost(sint64, optional, tag = "8")]
+    pub slow_start_rtt: ::core::option::Option<i64>,
+    /// On packet links: operations that are replayed together have the same lane, and share its links.
+    #[prost(sint64, tag = "9")]
+    pub lane: i64,
 }
 /// What the controller tells a surrogate about one use of its cache.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -858,7 +864,7 @@ pub mod report {
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Command {
-    #[prost(oneof = "command::Command", tags = "1, 2, 3, 4, 5, 6, 7, 8")]
+    #[prost(oneof = "command::Command", tags = "1, 2, 3, 4, 5, 6, 7, 8, 9")]
     pub command: ::core::option::Option<command::Command>,
 }
 /// Nested message and enum types in `Command`.
@@ -881,6 +887,8 @@ pub mod command {
         RealDelays(super::RealDelays),
         #[prost(message, tag = "8")]
         Located(super::Located),
+        #[prost(message, tag = "9")]
+        Heartbeat(super::Heartbeat),
     }
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -965,6 +973,17 @@ pub struct Setup {
     /// Operations reach a cache in the order of their times, so it numbers its own turns.
     #[prost(bool, tag = "12")]
     pub in_order: bool,
+    /// Every miss is pulled from its object's home, so there is no need to ask the directory.
+    #[prost(bool, tag = "13")]
+    pub misses_go_home: bool,
+    #[prost(enumeration = "Links", tag = "14")]
+    pub links: i32,
+    /// On packet links: the abstract Unix socket at which the switch hands out connections.
+    #[prost(string, tag = "15")]
+    pub switch: ::prost::alloc::string::String,
+    /// On native links: for servers' sockets, or empty for the system's own.
+    #[prost(string, tag = "16")]
+    pub congestion_control: ::prost::alloc::string::String,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Actor {
@@ -980,6 +999,14 @@ pub struct Actor {
     pub served_by: ::prost::alloc::vec::Vec<u32>,
     #[prost(message, optional, tag = "5")]
     pub faults: ::core::option::Option<LinkFaults>,
+    #[prost(enumeration = "Links", tag = "6")]
+    pub links: i32,
+    /// Those on which it fetches.
+    #[prost(enumeration = "Connections", tag = "7")]
+    pub connections: i32,
+    /// Some of the run's transfers begin in slow start.
+    #[prost(bool, tag = "8")]
+    pub has_slow_starts: bool,
 }
 /// On the run's timeline.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1082,6 +1109,25 @@ pub struct Results {
     /// In the order in which they happened, and to be taken before the results.
     #[prost(message, repeated, tag = "2")]
     pub cache_reports: ::prost::alloc::vec::Vec<CacheReport>,
+    #[prost(message, repeated, tag = "3")]
+    pub pulses: ::prost::alloc::vec::Vec<Pulse>,
+}
+/// Over real TCP, once every server listens: from now on, set a timer at this interval, in
+/// nanoseconds, and send a Pulse every few times. Answered with Ready.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Heartbeat {
+    #[prost(sint64, tag = "1")]
+    pub period: i64,
+}
+/// Since the last one.
+#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Pulse {
+    /// How late each timer was, in nanoseconds.
+    #[prost(sint64, repeated, tag = "1")]
+    pub lateness: ::prost::alloc::vec::Vec<i64>,
+    /// Transfers that were to find a connection open, and waited for its handshake.
+    #[prost(uint64, tag = "2")]
+    pub unopened: u64,
 }
 /// What a surrogate tells the directory under live control.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
@@ -1235,6 +1281,66 @@ pub struct PathMeasured {
     #[prost(string, tag = "3")]
     pub failure: ::prost::alloc::string::String,
 }
+/// As the scenario's `network.links`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, ::prost::Enumeration)]
+#[repr(i32)]
+pub enum Links {
+    Booked = 0,
+    Packet = 1,
+    Native = 2,
+}
+impl Links {
+    /// String value of the enum field names used in the ProtoBuf definition.
+    ///
+    /// The values are not transformed in any way and thus are considered stable
+    /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+    pub fn as_str_name(&self) -> &'static str {
+        match self {
+            Self::Booked => "LINKS_BOOKED",
+            Self::Packet => "LINKS_PACKET",
+            Self::Native => "LINKS_NATIVE",
+        }
+    }
+    /// Creates an enum from field names used in the ProtoBuf definition.
+    pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+        match value {
+            "LINKS_BOOKED" => Some(Self::Booked),
+            "LINKS_PACKET" => Some(Self::Packet),
+            "LINKS_NATIVE" => Some(Self::Native),
+            _ => None,
+        }
+    }
+}
+/// As the scenario's `network.client_connections`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, ::prost::Enumeration)]
+#[repr(i32)]
+pub enum Connections {
+    Warm = 0,
+    Idle = 1,
+    New = 2,
+}
+impl Connections {
+    /// String value of the enum field names used in the ProtoBuf definition.
+    ///
+    /// The values are not transformed in any way and thus are considered stable
+    /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+    pub fn as_str_name(&self) -> &'static str {
+        match self {
+            Self::Warm => "CONNECTIONS_WARM",
+            Self::Idle => "CONNECTIONS_IDLE",
+            Self::New => "CONNECTIONS_NEW",
+        }
+    }
+    /// Creates an enum from field names used in the ProtoBuf definition.
+    pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+        match value {
+            "CONNECTIONS_WARM" => Some(Self::Warm),
+            "CONNECTIONS_IDLE" => Some(Self::Idle),
+            "CONNECTIONS_NEW" => Some(Self::New),
+            _ => None,
+        }
+    }
+}
 /// Generated client implementations.
 pub mod control_client {
     #![allow(
@@ -1329,7 +1435,7 @@ pub mod control_client {
         /// A process's whole life: Hello, Setup, Ready, then Orders and Results, then Stop and Goodbye.
         /// The metadata `tailcast-memory` may list the memory that it can still take, as ID=BYTES,…, where
         /// processes that draw on the same machine or control group give the same ID. Under live control,
-        /// only a process that sends `tailcast-live: yes` is let in.
+        /// or with connections that are not warm, only a process that sends `tailcast-live: yes` is let in.
         pub async fn attach(
             &mut self,
             request: impl tonic::IntoStreamingRequest<Message = super::Report>,
@@ -1378,7 +1484,7 @@ pub mod control_server {
         /// A process's whole life: Hello, Setup, Ready, then Orders and Results, then Stop and Goodbye.
         /// The metadata `tailcast-memory` may list the memory that it can still take, as ID=BYTES,…, where
         /// processes that draw on the same machine or control group give the same ID. Under live control,
-        /// only a process that sends `tailcast-live: yes` is let in.
+        /// or with connections that are not warm, only a process that sends `tailcast-live: yes` is let in.
         async fn attach(
             &self,
             request: tonic::Request<tonic::Streaming<super::Report>>,

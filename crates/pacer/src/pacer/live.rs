@@ -77,6 +77,7 @@ impl<'a> Pacer<'a> {
                 NextStep::Unknown => break,
                 NextStep::Never => {
                     self.simulate(|simulator, mut emit| simulator.finish(&mut emit));
+                    self.stop_lingering_by(Nanos::MAX);
                     self.planned_until = None;
                     break;
                 }

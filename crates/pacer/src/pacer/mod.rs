@@ -13,6 +13,7 @@ use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 use crate::backlog::Backlog;
 use crate::episodes::Episodes;
 use crate::governor::Governor;
+use crate::real_tcp::{Lingering, RealPaths};
 use crate::sequencer::Sequencer;
 pub use live::{Decider, LivePace, NextStep};
 
@@ -22,6 +23,13 @@ const WINDOW: usize = 1 << 16;
 const NOTICE: Nanos = 2 * SECOND;
 /// A `realtime` replay's first request needs some notice too.
 const REALTIME_START: Nanos = 300 * MILLISECOND;
+
+/// In transfers of two chunks a second.
+const FIRST_RATE_OVER_REAL_TCP: f64 = 300.0;
+/// Over real TCP a copy sets out when its order comes, and a hundred at one instant would keep the
+/// responses being timed from the processor.
+const BETWEEN_REAL_COPIES: Nanos = MILLISECOND;
+const MOST_DELAY_OF_A_COPY: Nanos = 200 * MILLISECOND;
 
 /// An operation to send to its host now.
 pub struct Release<'a> {
@@ -90,6 +98,9 @@ pub struct Pacer<'a> {
     lead: Nanos,
     /// Empty between steps, and kept for its allocation.
     events: Vec<Event>,
+    /// `None` on booked links.
+    lingering: Option<Lingering>,
+    real_paths: RealPaths,
 }
 
 impl<'a> Pacer<'a> {
@@ -113,6 +124,8 @@ impl<'a> Pacer<'a> {
             switching: Vec::new(),
             lead: 0,
             events: Vec::new(),
+            lingering: None,
+            real_paths: RealPaths::default(),
         }
     }
 
@@ -126,6 +139,21 @@ impl<'a> Pacer<'a> {
     /// Sends every order that much sooner, for hosts that are far from the controller.
     pub fn with_lead(self, lead: Nanos) -> Self {
         Self { lead, ..self }
+    }
+
+    /// For packet and native links, where the simulator's times are only a guide. The limit then goes
+    /// by [`Pacer::note_strain`].
+    pub fn over_real_tcp(self, real_paths: RealPaths) -> Self {
+        Self {
+            lingering: Some(Lingering::default()),
+            real_paths,
+            ..self.with_rate(FIRST_RATE_OVER_REAL_TCP)
+        }
+    }
+
+    /// Call a few times a second, with whether the switch or the roles have been late since.
+    pub fn note_strain(&mut self, is_strained: bool, now: Nanos) {
+        self.governor.note_strain(is_strained, now);
     }
 
     /// Allows for a real path between two machines. The narrowest counts.
@@ -216,17 +244,22 @@ impl<'a> Pacer<'a> {
                     (Action::Send, ..) => {}
                     (Action::CountAsStarted, ..) => self.episodes.started(id),
                 }
-            } else if self.episodes.has_ready() && free_at <= now {
+            } else if self.has_episode_to_start() && free_at <= now {
                 let members = self.episodes.take_ready().unwrap_or_default();
                 let work = members
                     .iter()
                     .filter_map(|&id| self.planned(id))
                     .map(|p| self.work(&p.operation));
                 self.governor.spend(work.sum(), now);
+                for &id in &members {
+                    if let Some(planned) = unfinished(&self.window, self.oldest, id) {
+                        self.real_paths.count(&planned.operation, 1);
+                    }
+                }
                 self.schedule(&members, |earliest| now - earliest);
             } else {
                 let next_action = self.agenda.peek().map(|Reverse((time, ..))| *time);
-                let next_episode = self.episodes.has_ready().then_some(free_at);
+                let next_episode = self.has_episode_to_start().then_some(free_at);
                 return [next_action, next_episode, self.planning_due()]
                     .into_iter()
                     .flatten()
@@ -252,7 +285,8 @@ impl<'a> Pacer<'a> {
         self.switching.retain(|&(switch, _)| switch != id);
         if self.pace == Pace::Fast {
             self.episodes.finished(id);
-            if let Some((modelled, measured)) = times {
+            self.real_paths.count(&planned.operation, -1);
+            if let Some((modelled, measured)) = times.filter(|_| self.lingering.is_none()) {
                 self.governor
                     .observe(planned.due, modelled, measured - modelled, now);
             }
@@ -262,6 +296,15 @@ impl<'a> Pacer<'a> {
             self.oldest += 1;
         }
         Some((planned.operation, planned.expected))
+    }
+
+    fn has_episode_to_start(&self) -> bool {
+        self.episodes.next_ready().is_some_and(|members| {
+            let operations = members
+                .iter()
+                .filter_map(|&id| Some(&self.planned(id)?.operation));
+            self.real_paths.is_empty() || self.real_paths.has_room(operations)
+        })
     }
 
     /// When the next request should be planned, if there is one and room for it.
@@ -290,7 +333,7 @@ impl<'a> Pacer<'a> {
             } = planned.operation;
             let send_at = match purpose {
                 Purpose::Request { .. } => start - self.notice,
-                Purpose::Copy if planned.may_prepare_early => {
+                Purpose::Copy if planned.may_prepare_early && self.lingering.is_none() => {
                     next_copy_sent = (next_copy_sent.min(start) - self.governor.time_for(1.0))
                         .max(start - self.notice);
                     earliest = earliest.min(next_copy_sent);
@@ -309,10 +352,24 @@ impl<'a> Pacer<'a> {
         }
 
         let offset = offset(earliest.saturating_sub(self.lead));
-        for (id, start, send_at) in sends {
+        let (is_booked, mut last_copy_sent) = (self.lingering.is_none(), Nanos::MIN);
+        for (id, start, mut send_at) in sends.into_iter().rev() {
             if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
                 planned.due = start + offset;
-                if let Some(expected) = planned.expected.filter(|_| self.pace == Pace::Fast) {
+                let Operation {
+                    purpose,
+                    pulls_from,
+                    ..
+                } = planned.operation;
+                if !is_booked && purpose == Purpose::Copy && pulls_from.is_some() {
+                    last_copy_sent = (last_copy_sent.max(send_at) + BETWEEN_REAL_COPIES)
+                        .min(send_at + MOST_DELAY_OF_A_COPY);
+                    send_at = last_copy_sent;
+                }
+                if let Some(expected) = planned
+                    .expected
+                    .filter(|_| self.pace == Pace::Fast && is_booked)
+                {
                     self.backlog
                         .expect(id, planned.due + expected.took + self.lead);
                 }

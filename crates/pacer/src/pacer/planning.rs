@@ -1,6 +1,6 @@
 //! Takes what the simulator foresees into the window.
 
-use tailcast_model::{Alone, Host};
+use tailcast_model::{Alone, Host, Nanos};
 use tailcast_scenario::Pace;
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 
@@ -38,7 +38,15 @@ impl<'a> Pacer<'a> {
             Event::Ended {
                 id, served, took, ..
             } => {
-                self.episodes.ended_in_simulator(id);
+                match (
+                    self.planned(id).map(|planned| planned.operation.start),
+                    &mut self.lingering,
+                ) {
+                    (Some(start), Some(lingering)) if self.pace == Pace::Fast => {
+                        lingering.add(id, start, took)
+                    }
+                    _ => self.episodes.ended_in_simulator(id),
+                }
                 // Where live operations keep the trace's order, nothing rests on the forecast.
                 let is_relied_on = self.live.is_none_or(|live| live == LivePace::Overtaking);
                 if let Some(planned) = self.planned_mut(id).filter(|_| is_relied_on) {
@@ -69,7 +77,19 @@ impl<'a> Pacer<'a> {
         }
     }
 
+    /// Closes the episodes that nothing can join from `time` on.
+    pub(super) fn stop_lingering_by(&mut self, time: Nanos) {
+        while let Some(id) = self
+            .lingering
+            .as_mut()
+            .and_then(|lingering| lingering.over_by(time))
+        {
+            self.episodes.ended_in_simulator(id);
+        }
+    }
+
     fn add(&mut self, operation: Operation) {
+        self.stop_lingering_by(operation.start);
         let mut sequenced = self.sequencer.add(&operation, self.oldest);
         self.order_around_switches(&operation, &mut sequenced);
         if self.pace == Pace::Fast {

@@ -17,7 +17,7 @@ pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Thresholds};
 pub use network::parse_rate;
 pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};
 pub(crate) use paths::{GroupLists, InputFile, SiteLists};
-pub(crate) use plain::{Choice, Flag, Name, Optional, Real, Whole};
+pub(crate) use plain::{Choice, Flag, Name, Optional, Percentage, Real, Whole};
 pub(crate) use quantity::{Duration, RATES, SIZES};
 pub(crate) use reading::{CodePages, Columns, TimeZones};
 pub(crate) use warm_up::WarmUps;

@@ -46,6 +46,27 @@ impl Form<f64> for Real {
     }
 }
 
+/// From 0 to this many percent. A bare number could be a fraction or a percentage, unless it is 0.
+pub(crate) struct Percentage(pub f64);
+
+impl Form<f64> for Percentage {
+    fn accepted(&self) -> String {
+        format!("a percentage such as \"0.5%\", of at most {}%", self.0)
+    }
+
+    fn read(&self, value: &Value, _: &Path) -> Result<f64, Refusal> {
+        match value.text.strip_suffix('%') {
+            Some(percent) => within(real(percent.trim())?, 0.0, self.0),
+            None if real(&value.text)? == 0.0 => Ok(0.0),
+            None => Err(Refusal::because("has no percent sign")),
+        }
+    }
+
+    fn write(&self, percent: &f64) -> Option<Value> {
+        Some(Value::text(format!("{percent}%")))
+    }
+}
+
 pub(crate) struct Flag;
 
 impl Form<bool> for Flag {

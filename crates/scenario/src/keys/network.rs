@@ -1,7 +1,9 @@
+use tailcast_model::{MILLISECOND, SECOND};
+
 use super::{Key, describe};
 use crate::forms::{
-    Choice, Chunks, Form, GroupLists, Name, OwnRate, RATES, ROUND_TRIPS, Rtts, SiteLists,
-    SiteRates, Topologies,
+    Choice, Chunks, Duration, Form, GroupLists, Name, OwnRate, Percentage, RATES, ROUND_TRIPS,
+    Rtts, SiteLists, SiteRates, Topologies,
 };
 
 #[rustfmt::skip]
@@ -20,4 +22,10 @@ pub(super) static KEYS: &[Key] = &[
     key!(network.redirection, Choice),
     key!(network.content, Choice),
     key!(network.chunk, Chunks),
+    key!(network.links, Choice),
+    key!(network.client_connections, Choice),
+    key!(network.server_connections, Choice),
+    key!(network.loss, Percentage(50.0)),
+    key!(network.queue, Duration::between(MILLISECOND, 60 * SECOND)),
+    key!(network.congestion_control, Name("a TCP congestion control, such as \"cubic\" or \"bbr\"")),
 ];

@@ -10,7 +10,7 @@ use tailcast_model::{Eviction, Nanos, SECOND};
 pub use faults::*;
 pub use network::*;
 pub use synthetic::*;
-pub use tailcast_model::Content;
+pub use tailcast_model::{Connections, Content, LinkKind};
 pub use tailcast_policy::{
     AuthorityThreshold, Information, PeerEviction, PeerSettings, PolicyName, PolicySettings,
     Ranking,
@@ -32,6 +32,11 @@ pub struct Scenario {
 }
 
 impl Scenario {
+    /// Whether a run over sockets is under live control, as every one over real TCP is.
+    pub fn is_live(&self) -> bool {
+        self.replay.control == Some(Control::Live) || self.network.links.is_real_tcp()
+    }
+
     /// Whether both have the same users, in the same groups, making the same requests.
     pub fn shares_workload_with(&self, other: &Scenario) -> bool {
         let groups_follow_sites = self.network.groups == Groups::Sites;
@@ -138,15 +143,11 @@ pub struct ReplaySettings {
     pub surrogates_per_process: u32,
     /// How long a transfer or a process may stay silent before it counts as failed.
     pub timeout: Nanos,
-    /// `None` is [`Control::Planned`].
+    /// `None` is [`Control::Planned`] on booked links, and [`Control::Live`] on the others.
     pub control: Option<Control>,
 }
 
 impl ReplaySettings {
-    pub fn is_live(&self) -> bool {
-        self.control == Some(Control::Live)
-    }
-
     /// `speedup` applies only to a replay in real time.
     pub fn effective_speedup(&self) -> f64 {
         match self.pace {

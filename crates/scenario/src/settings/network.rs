@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use tailcast_model::{Content, MILLISECOND, Nanos, Redirection};
+use tailcast_model::{Connections, Content, LinkKind, MILLISECOND, Nanos, Redirection};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct NetworkSettings {
@@ -24,6 +24,17 @@ pub struct NetworkSettings {
     pub content: Content,
     /// The most bytes that a transfer sends in one turn on a link. `None` is "auto".
     pub chunk: Option<u32>,
+    pub links: LinkKind,
+    /// Between a user and whoever serves it.
+    pub client_connections: Connections,
+    /// Of pulls and copies.
+    pub server_connections: Connections,
+    /// The percentage of packets that are lost, each way.
+    pub loss: f64,
+    /// How long a link takes to empty its full buffer.
+    pub queue: Nanos,
+    /// `None` is CUBIC on packet links, and each host's own on native ones.
+    pub congestion_control: Option<String>,
 }
 
 impl Default for NetworkSettings {
@@ -43,6 +54,12 @@ impl Default for NetworkSettings {
             redirection: Redirection::Cooperative,
             content: Content::Origin,
             chunk: None,
+            links: LinkKind::Booked,
+            client_connections: Connections::Warm,
+            server_connections: Connections::Warm,
+            loss: 0.0,
+            queue: 100 * MILLISECOND,
+            congestion_control: None,
         }
     }
 }

@@ -17,7 +17,10 @@ impl<'a> Simulator<'a> {
     ) -> Result<Self, InputError> {
         let mut scenario = scenario.clone();
         scenario.peers.cache_objects = 0;
-        Self::with_script(&scenario, workload, network, Some(Script::default()))
+        let mut adviser = Self::with_script(&scenario, workload, network, Some(Script::default()))?;
+        // Real packets may meet where modelled chunks just miss each other.
+        adviser.traffic.tells_of_neighbours = scenario.network.links.is_real_tcp();
+        Ok(adviser)
     }
 
     /// Models `orders`, which all start at `start`. Each becomes an operation, even one that the

@@ -68,13 +68,14 @@ impl Simulator<'_> {
             return self.faults.servers[surrogate.index()].has_been_out(0, operation.start);
         };
         let one_way = self.network.rtt_to(group, surrogate) / 2;
+        let asked_at = operation.start + self.traffic.handshake(false, one_way);
         let cut = self.cut(
             &Sender::Server(surrogate),
             &Receiver::Group(group),
-            operation.start,
+            asked_at,
             one_way,
         );
-        cut.is_some_and(|cut| cut.at <= operation.start + one_way)
+        cut.is_some_and(|cut| cut.at <= asked_at + one_way)
     }
 
     /// Starts one leg of an operation, whose request reaches the sender at `route.asked_at`.
@@ -151,6 +152,7 @@ impl Simulator<'_> {
                 Receiver::Group(group) => self.network.rtt_to(group, source),
                 Receiver::Surrogate(id, _) => self.network.path(id, source).rtt,
             } / 2;
+            let at = at + self.traffic.handshake(route.tag.leg.is_pull(), one_way);
             let sender = Sender::Server(source);
             let cut = self.cut(&sender, &route.receiver, at, one_way);
             // A source that never hears the request cannot say that it lacks the object.

@@ -139,7 +139,7 @@ impl<'a> Simulator<'a> {
                 network,
             )?,
             surrogates: network.surrogates.iter().map(new_surrogate).collect(),
-            traffic: Traffic::new(network, scenario.peers.bandwidth, &faults),
+            traffic: Traffic::new(scenario, network, &faults),
             next_switch: 0,
             plans_for_failures: faults.has_outages(),
             sources: FxHashMap::default(),

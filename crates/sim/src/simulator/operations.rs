@@ -181,7 +181,7 @@ impl Simulator<'_> {
                     sender: Sender::Server(source),
                     reservation: reservation(operation).filter(|_| source != Host::Origin),
                     receiver: Receiver::Surrogate(operation.surrogate, pull.arrivals.clone()),
-                    asked_at: arrival + one_way,
+                    asked_at: arrival + self.traffic.handshake(true, one_way) + one_way,
                     one_way,
                     chunks: Chunks::new(operation.access.size, self.setup.chunk),
                     supply: Supply::Whole {
@@ -213,7 +213,7 @@ impl Simulator<'_> {
             ),
         };
         let one_way = operation.one_way_from(group, self.workload, self.network);
-        let arrival = operation.start + one_way;
+        let arrival = operation.start + self.traffic.handshake(false, one_way) + one_way;
         self.start_leg(
             operation,
             Route {

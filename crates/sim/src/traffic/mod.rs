@@ -8,8 +8,9 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 use slab::Slab;
-use tailcast_link::{Flow, NO_FAULTS, Span};
-use tailcast_model::{Nanos, Network, UserId};
+use tailcast_link::{Flow, NO_FAULTS, SlowStart, Span};
+use tailcast_model::{Connections, Nanos, Network, UserId};
+use tailcast_scenario::Scenario;
 
 pub use self::route::{Broken, Cause, Progress, Receiver, Route, Sender, SharedArrivals, Supply};
 use self::shared_link::SharedLink;
@@ -42,6 +43,10 @@ pub struct Traffic<T> {
     uplinks: Vec<SharedLink>,
     peer_uplinks: FxHashMap<UserId, SharedLink>,
     peer_bandwidth: u64,
+    client_connections: Connections,
+    server_connections: Connections,
+    /// Tells of every transfer that follows another on a link, whether or not it had to wait.
+    pub tells_of_neighbours: bool,
     surrogate_downlinks: Vec<SharedLink>,
     group_downlinks: Vec<SharedLink>,
     transfers: Slab<Transfer<T>>,
@@ -51,7 +56,7 @@ pub struct Traffic<T> {
 }
 
 impl<T: Copy> Traffic<T> {
-    pub fn new(network: &Network, peer_bandwidth: u64, faults: &Faults) -> Self {
+    pub fn new(scenario: &Scenario, network: &Network, faults: &Faults) -> Self {
         let servers = || {
             network.hosts().map(|host| {
                 SharedLink::new(network.bandwidth_of(host), &faults.servers[host.index()])
@@ -69,7 +74,10 @@ impl<T: Copy> Traffic<T> {
         }
         Self {
             peer_uplinks: FxHashMap::default(),
-            peer_bandwidth,
+            peer_bandwidth: scenario.peers.bandwidth,
+            client_connections: scenario.network.client_connections,
+            server_connections: scenario.network.server_connections,
+            tells_of_neighbours: false,
             uplinks: servers().collect(),
             surrogate_downlinks: servers().skip(1).collect(),
             group_downlinks: groups
@@ -81,11 +89,27 @@ impl<T: Copy> Traffic<T> {
         }
     }
 
+    /// Of pulls and copies, or else of deliveries.
+    #[inline]
+    fn connections(&self, is_pull: bool) -> Connections {
+        match is_pull {
+            true => self.server_connections,
+            false => self.client_connections,
+        }
+    }
+
+    /// How long the request of a pull or a delivery waits for its connection.
+    #[inline]
+    pub fn handshake(&self, is_pull: bool, one_way: Nanos) -> Nanos {
+        tailcast_link::handshake(self.connections(is_pull), one_way)
+    }
+
     pub fn start(&mut self, route: Route<T>) {
         let flow = Flow::starting_at(route.asked_at);
         let never_heard = route.cut.filter(|cut| cut.at <= route.asked_at);
+        let connections = self.connections(matches!(route.receiver, Receiver::Surrogate(..)));
         let key = self.transfers.insert(Transfer {
-            sending: flow,
+            sending: flow.in_slow_start(SlowStart::of(connections, route.one_way)),
             sent: route.first_chunk,
             supplied_at: Nanos::MIN,
             in_transit: self.spare_queues.pop().unwrap_or_default(),
@@ -208,7 +232,7 @@ impl<T: Copy> Traffic<T> {
             }
             in_transit[queued].first - route.one_way
         });
-        if let Some(ahead) = ahead {
+        if let Some(ahead) = ahead.of_note(self.tells_of_neighbours) {
             report(Progress::Contended(ahead, route.operation));
         }
 
@@ -257,16 +281,17 @@ impl<T: Copy> Traffic<T> {
                 span.first
             },
         );
-        if let Some(ahead) = ahead {
+        if let Some(ahead) = ahead.of_note(self.tells_of_neighbours) {
             report(Progress::Contended(ahead, route.operation));
             report(Progress::SharedDownlink(ahead, route.operation));
         }
 
         transfer.received += 1;
-        route.buffered_at = route
-            .chunks
-            .buffered_at(index, span)
-            .unwrap_or(route.buffered_at);
+        let buffered_at = match (self.client_connections, self.server_connections) {
+            (Connections::Warm, Connections::Warm) => route.chunks.buffered_at(index, span),
+            _ => route.chunks.buffered_in_rounds(index, span, &downlink.link),
+        };
+        route.buffered_at = buffered_at.unwrap_or(route.buffered_at);
         if route.chunks.is_last(index) {
             report(Progress::LastChunkBooked {
                 tag: route.tag,

@@ -4,7 +4,7 @@ use tailcast_model::Nanos;
 use crate::OperationId;
 
 pub struct SharedLink {
-    link: Link,
+    pub link: Link,
     last_user: OperationId,
 }
 
@@ -16,17 +16,34 @@ impl SharedLink {
         }
     }
 
-    /// Makes a booking from `ready` on, which gives when it begins. Returns what it had to wait behind.
+    /// Makes a booking from `ready` on, which gives when it begins.
     #[inline]
     pub fn book(
         &mut self,
         user: OperationId,
         ready: Nanos,
         booking: impl FnOnce(&mut Link) -> Nanos,
-    ) -> Option<OperationId> {
+    ) -> Ahead {
         self.link.forget_before(ready);
         let begins = booking(&mut self.link);
         let ahead = std::mem::replace(&mut self.last_user, user);
-        (begins > ready && ahead != user).then_some(ahead)
+        Ahead {
+            operation: (ahead != user).then_some(ahead),
+            was_in_the_way: begins > ready,
+        }
+    }
+}
+
+/// The other operation, if any, that made the booking before this one.
+pub struct Ahead {
+    operation: Option<OperationId>,
+    was_in_the_way: bool,
+}
+
+impl Ahead {
+    #[inline]
+    pub fn of_note(self, in_any_case: bool) -> Option<OperationId> {
+        self.operation
+            .filter(|_| self.was_in_the_way || in_any_case)
     }
 }

@@ -19,7 +19,7 @@ use tailcast_workload::World;
 use crate::deployment::{Plan, packing};
 use crate::folder::{self, Earlier};
 use crate::launch::watch_run;
-use crate::say;
+use crate::{links, say};
 
 /// The arguments of `tailcast serve`.
 pub struct Serve {
@@ -73,6 +73,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
     notes.iter().for_each(|note| say!("note: {note}"));
     world.notes.extend(notes);
     programs::check_installed()?;
+    links::check([&scenario].into_iter(), serve.hosts.is_some())?;
     drop(tailcast_gateway::bind(serve.listen)?);
     let reach = |hosts: &HostsFile| {
         let shares = hosts.place(&world.network, &packing(&scenario, &world)?)?;

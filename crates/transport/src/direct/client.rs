@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use bytes::Bytes;
+use h2::client::SendRequest;
 use http::header::{CONTENT_TYPE, TE};
 use http::{HeaderMap, HeaderValue, Method, Request, Uri};
 use tailcast_proto::{Chunk, FetchRequest};
+use tokio::net::TcpStream;
 use tonic::{Code, Status};
 
-use super::connection::Redialling;
+use super::connection::{self, Redialling};
 use super::framing::frame;
 use super::messages::Messages;
 use super::{FETCH_PATH, lost};
@@ -21,7 +23,14 @@ use crate::sockets::credentials_to_call;
 #[derive(Clone)]
 pub struct Connection {
     uri: Uri,
-    http2: Arc<Redialling>,
+    http2: Http2,
+}
+
+#[derive(Clone)]
+enum Http2 {
+    Dialled(Arc<Redialling>),
+    /// From the packet switch.
+    Given(SendRequest<Bytes>),
 }
 
 impl Connection {
@@ -37,12 +46,29 @@ impl Connection {
             uri: format!("{scheme}://{address}{FETCH_PATH}")
                 .parse()
                 .with_context(|| format!("`{address}` is not of the form HOST:PORT"))?,
-            http2: Redialling::new(address, credentials, window),
+            http2: Http2::Dialled(Redialling::new(address, credentials, window)),
+        })
+    }
+
+    pub(crate) async fn over(socket: TcpStream, window: u32) -> anyhow::Result<Self> {
+        Ok(Self {
+            uri: format!("http://switch{FETCH_PATH}").parse()?,
+            http2: Http2::Given(connection::over(socket, window).await?),
         })
     }
 
     pub async fn connect(&self) -> anyhow::Result<()> {
-        self.http2.connect().await
+        match &self.http2 {
+            Http2::Dialled(http2) => http2.connect().await,
+            Http2::Given(_) => Ok(()),
+        }
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        match &self.http2 {
+            Http2::Dialled(http2) => http2.is_open(),
+            Http2::Given(_) => true,
+        }
     }
 
     pub fn fetch(&self, message: FetchRequest) -> Boxed<'_, Result<Reply, Status>> {
@@ -59,7 +85,15 @@ impl Connection {
             headers.insert(TE, HeaderValue::from_static("trailers"));
             request
         };
-        let response = self.http2.call(head, message).await;
+        let response = match &self.http2 {
+            Http2::Dialled(http2) => http2.call(head, message).await,
+            Http2::Given(sender) => {
+                let (response, mut stream) =
+                    sender.clone().send_request(head(), false).map_err(lost)?;
+                stream.send_data(message, true).map_err(lost)?;
+                response.await.map_err(Into::into)
+            }
+        };
         let response = response.map_err(|error| lost(format!("{error:#}")))?;
 
         let (head, body) = response.into_parts();

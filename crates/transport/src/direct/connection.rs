@@ -8,6 +8,7 @@ use bytes::Bytes;
 use h2::client::SendRequest;
 use h2::{Ping, PingPong, RecvStream};
 use http::{Request, Response};
+use tokio::net::TcpStream;
 use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
 use tokio_util::io::InspectReader;
@@ -52,6 +53,11 @@ impl Redialling {
             window,
             open: Mutex::new(None),
         })
+    }
+
+    /// Whether a call would find its handshakes done.
+    pub fn is_open(&self) -> bool {
+        self.open.try_lock().is_ok_and(|open| open.is_some())
     }
 
     pub async fn connect(self: &Arc<Self>) -> anyhow::Result<()> {
@@ -139,6 +145,11 @@ async fn dial_and_ping(connection: &Weak<Redialling>) -> Option<Dialled> {
     tokio::time::timeout(HANDSHAKE_TIMEOUT, answered)
         .await
         .ok()?
+}
+
+/// HTTP/2 on a socket that cannot be dialled again.
+pub async fn over(socket: TcpStream, window: u32) -> anyhow::Result<SendRequest<Bytes>> {
+    Ok(shake_hands(Box::new(socket), window).await?.open.sender)
 }
 
 async fn shake_hands(socket: Box<dyn Duplex>, window: u32) -> anyhow::Result<Dialled> {

@@ -5,6 +5,7 @@
 //! checked where the socket left it.
 
 mod client;
+mod coalesced;
 mod connection;
 mod framing;
 pub(crate) mod grpc_rules;
@@ -17,7 +18,7 @@ mod server;
 mod socket;
 
 pub use client::{Connection, Reply};
-pub(crate) use server::spawn_server;
+pub(crate) use server::Server;
 pub(crate) use socket::{prepare_listener, socket_for};
 
 const FETCH_PATH: &str = "/tailcast.v1.Content/Fetch";

@@ -11,12 +11,15 @@ use h2::RecvStream;
 use http::header::CONTENT_TYPE;
 use http::{Request, Response};
 use tailcast_link::MAX_CHUNK;
+use tailcast_model::LinkKind;
 use tailcast_proto::content_server::Content;
 use tokio::net::TcpStream;
+use tokio::sync::mpsc::UnboundedReceiver;
 use tokio_stream::StreamExt;
 use tonic::Status;
 use tonic::transport::server::TcpIncoming;
 
+use super::coalesced::Coalesced;
 use super::framing::Batch;
 use super::messages::Messages;
 use super::other_calls::OtherCalls;
@@ -34,37 +37,65 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// Not a type parameter, which would have every role compile the HTTP/2 server again.
 type AnyContent = dyn Content<FetchStream = ChunkStream>;
 
-struct Services {
+/// One host's services, on all the sockets that reach it.
+pub struct Server {
     content: Box<AnyContent>,
     others: OtherCalls,
+    /// A caller sees nothing of a frame until it is whole, so over real TCP each chunk has its own.
+    frames_each_chunk: bool,
 }
 
-pub fn spawn_server(incoming: TcpIncoming, content: Box<AnyContent>) {
-    tokio::spawn(serve(incoming, content));
-}
+impl Server {
+    pub fn new(content: Box<AnyContent>, links: LinkKind) -> Arc<Self> {
+        Arc::new(Self {
+            content,
+            others: OtherCalls::default(),
+            frames_each_chunk: links.is_real_tcp(),
+        })
+    }
 
-async fn serve(mut incoming: TcpIncoming, content: Box<AnyContent>) {
-    let services = Arc::new(Services {
-        content,
-        others: OtherCalls::default(),
-    });
-    while let Some(socket) = incoming.next().await {
-        match socket {
-            Ok(socket) => drop(tokio::spawn(attend(socket, services.clone()))),
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept a connection");
-                tokio::time::sleep(ACCEPT_PAUSE).await;
+    pub fn listen(self: Arc<Self>, mut incoming: TcpIncoming) {
+        tokio::spawn(async move {
+            while let Some(socket) = incoming.next().await {
+                match socket {
+                    Ok(socket) => drop(tokio::spawn(secure(socket, self.clone()))),
+                    Err(error) => {
+                        tracing::warn!(%error, "cannot accept a connection");
+                        tokio::time::sleep(ACCEPT_PAUSE).await;
+                    }
+                }
             }
-        }
+        });
+    }
+
+    /// These never leave the machine, and so have no TLS.
+    pub fn take_from_switch(self: Arc<Self>, mut incoming: UnboundedReceiver<TcpStream>) {
+        tokio::spawn(async move {
+            while let Some(socket) = incoming.recv().await {
+                let server = self.clone();
+                tokio::spawn(async move {
+                    // Settings that were sent ahead of the answer would take a segment of its window.
+                    socket.readable().await?;
+                    attend(Box::new(socket), server).await
+                });
+            }
+        });
     }
 }
 
-/// A failure concerns only this caller, who sees the connection close.
-async fn attend(socket: TcpStream, services: Arc<Services>) -> anyhow::Result<()> {
+async fn secure(socket: TcpStream, server: Arc<Server>) -> anyhow::Result<()> {
     let socket: Box<dyn Duplex> = match access::current()? {
         Some(credentials) => Box::new(Box::pin(credentials.secure_answer(socket)).await?),
         None => Box::new(socket),
     };
+    attend(socket, server).await
+}
+
+/// A failure concerns only this caller, who sees the connection close.
+async fn attend(mut socket: Box<dyn Duplex>, server: Arc<Server>) -> anyhow::Result<()> {
+    if server.frames_each_chunk {
+        socket = Box::new(Coalesced::new(socket));
+    }
     let handshake = h2::server::Builder::new()
         .initial_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
@@ -74,13 +105,13 @@ async fn attend(socket: TcpStream, services: Arc<Services>) -> anyhow::Result<()
         .handshake(socket);
     let mut connection = tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await??;
     while let Some((request, head)) = connection.accept().await.transpose()? {
-        tokio::spawn(answer(services.clone(), request, Responder::new(head)));
+        tokio::spawn(answer(server.clone(), request, Responder::new(head)));
     }
     Ok(())
 }
 
 async fn answer(
-    services: Arc<Services>,
+    server: Arc<Server>,
     request: Request<RecvStream>,
     mut responder: Responder,
 ) -> anyhow::Result<()> {
@@ -93,9 +124,9 @@ async fn answer(
     };
     let call = async {
         if request.uri().path() == FETCH_PATH {
-            Ok(fetch(&*services.content, request.into_body(), &mut responder).await?)
+            Ok(fetch(&server, request.into_body(), &mut responder).await?)
         } else {
-            Box::pin(services.others.answer(request, &mut responder)).await
+            Box::pin(server.others.answer(request, &mut responder)).await
         }
     };
     let Some(timeout) = timeout else {
@@ -110,14 +141,14 @@ async fn answer(
 
 /// Stops, and so books no more turns, as soon as the caller has gone.
 async fn fetch(
-    content: &AnyContent,
+    server: &Server,
     body: RecvStream,
     responder: &mut Responder,
 ) -> Result<(), h2::Error> {
     let opening = pin!(async {
         let request = Messages::new(body, limits::REQUEST_BYTES).next().await?;
         let request = request.ok_or_else(|| Status::internal("the call has no request"))?;
-        content.fetch(tonic::Request::new(request)).await
+        server.content.fetch(tonic::Request::new(request)).await
     });
     let mut chunks = match responder.unless_cancelled(opening).await? {
         Ok(response) => response.into_inner(),
@@ -127,8 +158,13 @@ async fn fetch(
     let mut head = Response::new(());
     head.headers_mut().insert(CONTENT_TYPE, super::CONTENT_TYPE);
     responder.send_head(head, false)?;
+    let full = if server.frames_each_chunk {
+        1
+    } else {
+        MAX_CHUNK as usize
+    };
     loop {
-        let ready = poll_fn(|context| poll_batch(&mut chunks, context));
+        let ready = poll_fn(|context| poll_batch(&mut chunks, full, context));
         let (batch, ending) = responder.unless_cancelled(ready).await?;
         if batch.has_remaining() {
             responder.send(batch, false)?;
@@ -140,9 +176,10 @@ async fn fetch(
     }
 }
 
-/// The chunks that are ready and fit in a frame, and how the stream ends if they are its last.
+/// The chunks that are ready, up to the one that reaches `full` bytes, and how the stream ends if they are its last.
 fn poll_batch(
     chunks: &mut ChunkStream,
+    full: usize,
     context: &mut Context,
 ) -> Poll<(Batch, Option<Result<(), Status>>)> {
     let mut batch = Batch::default();
@@ -155,7 +192,7 @@ fn poll_batch(
                 None => return Poll::Ready((batch, Some(Ok(())))),
             },
         }
-        if batch.remaining() >= MAX_CHUNK as usize {
+        if batch.remaining() >= full {
             return Poll::Ready((batch, None));
         }
     }

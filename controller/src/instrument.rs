@@ -1,0 +1,201 @@
+//! Over real TCP: the run's packet switch, and what it and the roles measure of themselves.
+
+use tailcast_model::{
+    Connections, Host, Instrument, Lateness, LinkKind, MILLISECOND, Nanos, Network,
+};
+use tailcast_proto::Pulse;
+use tailcast_recorder::Entry;
+use tailcast_scenario::Scenario;
+use tailcast_sim::Faults;
+use tailcast_switch::{Links, News, Plan, PortLink, Running};
+use tailcast_workload::World;
+
+use crate::members::Side;
+
+/// All servers together beat about a thousand times a second, but each often enough to show a stall.
+const BEAT_PER_SERVER: Nanos = MILLISECOND;
+const QUICKEST_BEAT: Nanos = 10 * MILLISECOND;
+const SLOWEST_BEAT: Nanos = 250 * MILLISECOND;
+
+pub struct Gauges {
+    switch: Option<Running>,
+    news: Option<News>,
+    of_roles: Instrument,
+    /// As of the last time that strain was judged.
+    judged: Instrument,
+}
+
+impl Gauges {
+    /// `None` on booked links.
+    pub async fn start(scenario: &Scenario, world: &World) -> anyhow::Result<Option<Self>> {
+        let switch = match scenario.network.links {
+            LinkKind::Booked => return Ok(None),
+            LinkKind::Packet => Some(Running::start(&switch_plan(scenario, world)?).await?),
+            LinkKind::Native => None,
+        };
+        Ok(Some(Self {
+            news: switch.as_ref().map(Running::news),
+            switch,
+            of_roles: Instrument::default(),
+            judged: Instrument::default(),
+        }))
+    }
+
+    /// Where roles find the switch, if there is one.
+    pub fn socket(&self) -> Option<String> {
+        Some(self.news.as_ref()?.socket.clone())
+    }
+
+    pub fn hear(&mut self, side: Side, pulses: &[Pulse]) {
+        for pulse in pulses {
+            self.of_roles.unopened += pulse.unopened;
+            let lateness = match side {
+                Side::Clients => &mut self.of_roles.clients,
+                Side::Servers => &mut self.of_roles.servers,
+            };
+            pulse.lateness.iter().for_each(|&late| lateness.add(late));
+        }
+    }
+
+    /// Whether, since the last call, anything was near what the verdict allows.
+    pub fn is_strained(&mut self) -> bool {
+        let (now, parts) = (self.reading(), |of: Instrument| {
+            [
+                of.switch.unwrap_or_default().lateness,
+                of.clients,
+                of.servers,
+            ]
+        });
+        let then = std::mem::replace(&mut self.judged, now);
+        let is_near = |((now, then), most_mean_ms): ((Lateness, Lateness), f64)| {
+            let lately = now.since(&then);
+            lately.mean_ms() > Some(most_mean_ms) || lately.over_5_ms * 100 > lately.events
+        };
+        now.unopened > then.unopened && now.switch.is_some()
+            || parts(now)
+                .into_iter()
+                .zip(parts(then))
+                .zip([0.2, 0.5, 0.5])
+                .any(is_near)
+    }
+
+    /// What to record of them: their figures, and the end of the run if the switch has died.
+    pub fn entries(&mut self) -> Vec<Entry> {
+        let death = self
+            .switch
+            .take_if(|switch| switch.has_ended())
+            .map(|_| Entry::Ended {
+                cause: "the packet switch died".to_owned(),
+                remedy: "check for a lack of memory or of descriptors (`ulimit -Hn`)".to_owned(),
+            });
+        [Entry::Instrument(Box::new(self.reading()))]
+            .into_iter()
+            .chain(death)
+            .collect()
+    }
+
+    /// Ends the switch, and returns the last figures.
+    pub async fn stop(mut self) -> Entry {
+        if let Some(switch) = self.switch.take() {
+            // While the roles were leaving, no stopwatch ran.
+            let lateness = switch.news().counts.lateness;
+            let mut last = switch.stop().await;
+            if lateness.events > 0 {
+                last.counts.lateness = lateness;
+            }
+            self.news = Some(last);
+        }
+        Entry::Instrument(Box::new(self.reading()))
+    }
+
+    fn reading(&mut self) -> Instrument {
+        self.news = self.switch.as_ref().map(Running::news).or(self.news.take());
+        Instrument {
+            switch: self.news.as_ref().map(|news| news.counts),
+            unopened: self.of_roles.unopened + self.news.as_ref().map_or(0, |news| news.unopened),
+            ..self.of_roles
+        }
+    }
+}
+
+/// How often a process of this side is to see whether it is kept waiting.
+pub fn heartbeat(side: Side, network: &Network) -> Nanos {
+    match side {
+        Side::Clients => QUICKEST_BEAT,
+        Side::Servers => {
+            (BEAT_PER_SERVER * network.surrogates.len() as Nanos).clamp(QUICKEST_BEAT, SLOWEST_BEAT)
+        }
+    }
+}
+
+/// Fails, with the remedy, if this machine cannot give the scenario its packet links.
+pub async fn try_packet_links(scenario: &Scenario) -> anyhow::Result<()> {
+    let plan = Plan::new(
+        Links::default(),
+        scenario.network.congestion_control.clone(),
+    );
+    Running::start(&plan).await?.stop().await;
+    Ok(())
+}
+
+fn switch_plan(scenario: &Scenario, world: &World) -> anyhow::Result<Plan> {
+    let (settings, network) = (&scenario.network, &world.network);
+    let faults = Faults::of(scenario, &world.workload, network)?;
+    let link = |(bits_per_second, faults)| PortLink {
+        bits_per_second,
+        faults,
+    };
+    let servers = network.hosts().map(|host| network.bandwidth_of(host));
+    let groups = network.groups.iter().map(|group| group.bandwidth);
+    let has_peers = scenario.peers.cache_objects > 0;
+    let links = Links {
+        servers: servers.zip(faults.servers).map(link).collect(),
+        groups: groups.zip(faults.groups).map(link).collect(),
+        peers: link((
+            u64::from(has_peers) * scenario.peers.bandwidth,
+            Default::default(),
+        )),
+        queue: settings.queue,
+        loss: settings.loss / 100.0,
+        seed: scenario.seed,
+    };
+    let mut plan = Plan::new(links, settings.congestion_control.clone());
+
+    // One surrogate stands for its site.
+    let mut servers = Vec::from_iter(network.hosts());
+    servers.dedup_by_key(|host| (*host == Host::Origin, network.site_of(*host)));
+    let mut expect = |connections: Connections, rtt, one: u64, other| {
+        plan.expect(connections, rtt, one.min(other))
+    };
+    for &from in &servers {
+        let rate = network.bandwidth_of(from);
+        for to in servers.iter().filter_map(|host| host.surrogate()) {
+            let own = network.bandwidth_of(Host::Surrogate(to));
+            expect(
+                settings.server_connections,
+                network.path(to, from).rtt,
+                rate,
+                own,
+            );
+        }
+        for (id, group) in network.numbered_groups() {
+            expect(
+                settings.client_connections,
+                network.rtt_to(id, from),
+                rate,
+                group.bandwidth,
+            );
+        }
+    }
+    for (id, group) in network.numbered_groups().filter(|_| has_peers) {
+        for (other, _) in network.numbered_groups() {
+            expect(
+                settings.client_connections,
+                network.rtt_between(other, id),
+                scenario.peers.bandwidth,
+                group.bandwidth,
+            );
+        }
+    }
+    Ok(plan)
+}

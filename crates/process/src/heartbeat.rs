@@ -1,0 +1,36 @@
+//! Shows whether a process is kept waiting: for a processor, by its own work, or by a stall.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::{Duration, Instant};
+
+use tailcast_model::nanos;
+use tailcast_proto::Pulse;
+
+use crate::{PreciseTimer, Reporter};
+
+const BEATS_PER_PULSE: u32 = 4;
+const LEAST_BETWEEN_PULSES: Duration = Duration::from_millis(100);
+
+/// A timer is kept waiting as a request would be, so its lateness samples theirs.
+pub async fn beat(timer: PreciseTimer, period: Duration, reporter: Reporter) {
+    let between_pulses = LEAST_BETWEEN_PULSES.max(period * BEATS_PER_PULSE);
+    // Hundreds of processes that woke together would keep each other waiting.
+    let phase = (RandomState::new().hash_one(()) % 1_000) as u32;
+    let (mut due, mut lateness) = (Instant::now() + period * phase / 1_000, Vec::new());
+    let mut pulse_due = Instant::now() + between_pulses * phase / 1_000;
+    loop {
+        timer.sleep_until(due).await;
+        let now = Instant::now();
+        lateness.push(nanos(now - due));
+        if now >= pulse_due || now - due > LEAST_BETWEEN_PULSES {
+            pulse_due = now + between_pulses;
+            let pulse = Pulse {
+                lateness: std::mem::take(&mut lateness),
+                unopened: tailcast_transport::take_unopened(),
+            };
+            reporter.report_pulse(pulse).await;
+        }
+        // Beats that a stall has swallowed count too, as requests would have.
+        due += period;
+    }
+}

@@ -1,0 +1,113 @@
+//! What a switch is started with, and the classes into which it sorts connections.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use tailcast_link::SEGMENT;
+use tailcast_model::{Connections, MICROSECOND, Nanos, SECOND};
+
+use crate::Links;
+
+/// From one step of round trips, or of rates, to the next.
+const STEP: f64 = 1.25;
+const SHORTEST_RTT: Nanos = 500 * MICROSECOND;
+/// The most of the slowest link's time that one packet may take.
+const LONGEST_PACKET: f64 = 0.000_5;
+/// As many as fit in 64 KiB.
+const MOST_SEGMENTS: u32 = 44;
+
+/// Everything that a switch knows of its run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Plan {
+    pub(crate) links: Links,
+    pub(crate) congestion_control: String,
+    pub(crate) classes: BTreeSet<Class>,
+}
+
+impl Plan {
+    pub fn new(links: Links, congestion_control: Option<String>) -> Self {
+        Self {
+            links,
+            congestion_control: congestion_control.unwrap_or_else(|| "cubic".to_owned()),
+            classes: BTreeSet::new(),
+        }
+    }
+
+    /// Says that transfers may begin on such connections, over a path with this round trip and rate.
+    pub fn expect(&mut self, connections: Connections, rtt: Nanos, bits_per_second: u64) {
+        self.classes
+            .extend(Class::of(connections, rtt, bits_per_second));
+    }
+}
+
+impl Links {
+    /// Packets of several segments cost less to switch. Where packets are lost at random, each
+    /// segment must be one.
+    pub(crate) fn segments_per_packet(&self) -> u32 {
+        let rates = self.servers.iter().chain(&self.groups).chain([&self.peers]);
+        let slowest = rates
+            .map(|link| link.bits_per_second)
+            .filter(|&rate| rate > 0)
+            .min();
+        let segments = slowest.unwrap_or(0) as f64 / 8.0 * LONGEST_PACKET / f64::from(SEGMENT);
+        (segments as u32).clamp(1, if self.loss > 0.0 { 1 } else { MOST_SEGMENTS })
+    }
+}
+
+/// Connections that are opened ahead of their transfers, and can stand in for each other.
+///
+/// Steps are rounded up. TCP soon corrects a first round trip that was too long, but would hold on
+/// to one that was too short.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Class {
+    /// The step of the path's rate, if the window is to fill it.
+    pub warm_for: Option<u8>,
+    pub rtt: u8,
+}
+
+impl Class {
+    /// `None` for connections that are not opened ahead.
+    pub fn of(connections: Connections, rtt: Nanos, bits_per_second: u64) -> Option<Self> {
+        let step = |amount: f64| amount.log(STEP).ceil() as u8;
+        let warm_for = match connections {
+            Connections::Warm => Some(step(bits_per_second as f64)),
+            Connections::Idle => None,
+            Connections::New => return None,
+        };
+        Some(Self {
+            warm_for,
+            rtt: step(rtt as f64 / SHORTEST_RTT as f64),
+        })
+    }
+
+    pub fn rtt(self) -> Nanos {
+        (SHORTEST_RTT as f64 * STEP.powi(self.rtt.into())) as Nanos
+    }
+
+    /// In segments: what the path holds, and what a receiver may leave unacknowledged for a moment.
+    /// `None` leaves it to the kernel.
+    pub fn window(self) -> Option<u32> {
+        let bytes_per_second = STEP.powi(self.warm_for?.into()) / 8.0;
+        let seconds = self.rtt() as f64 / SECOND as f64 + 4.0 * LONGEST_PACKET;
+        Some(((bytes_per_second * seconds / f64::from(SEGMENT)) as u32).clamp(10, 1 << 18))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tailcast_model::MILLISECOND;
+
+    use super::*;
+
+    #[test]
+    fn a_class_errs_by_at_most_a_step_and_only_upwards() {
+        for rtt in (1..2_000).map(|halves| halves * MILLISECOND / 2) {
+            let class = Class::of(Connections::Warm, rtt, 100_000_000).unwrap();
+            assert!((rtt - 1..rtt * 5 / 4).contains(&class.rtt()), "{rtt}");
+            // A byte takes 80 ns.
+            assert!(Nanos::from(class.window().unwrap() * SEGMENT) * 80 > rtt);
+        }
+        assert_eq!(Class::of(Connections::Idle, 0, 1).unwrap().window(), None);
+        assert_eq!(Class::of(Connections::New, 0, 1), None);
+    }
+}
