@@ -1,6 +1,8 @@
 """Fail unless a run over several hosts agrees with the same run on one machine.
 
-Usage: compare_runs.py ONE_MACHINE/summary.json SEVERAL_HOSTS/summary.json
+Usage: compare_runs.py ONE_MACHINE/summary.json SEVERAL_HOSTS/summary.json PERCENT
+
+PERCENT is how far their mean response times may differ.
 """
 
 import json
@@ -8,11 +10,11 @@ import sys
 from pathlib import Path
 
 HIT_RATIO_POINTS = 1.0
-MEAN_RESPONSE_PERCENT = 5.0
 
 
 def main() -> None:
-    one, several = (json.loads(Path(path).read_text()) for path in sys.argv[1:])
+    one, several = (json.loads(Path(path).read_text()) for path in sys.argv[1:3])
+    most_percent = float(sys.argv[3])
     for name, run in [("one machine", one), ("several hosts", several)]:
         print(
             f"{name}: {run['completed']} of {run['requests']} requests,"
@@ -24,8 +26,8 @@ def main() -> None:
     points = abs(several["hit_ratio"] - one["hit_ratio"]) * 100
     percent = abs(several["response_ms"]["mean"] / one["response_ms"]["mean"] - 1) * 100
     print(f"they differ by {points:.2f} points and {percent:.2f}%")
-    if not (points <= HIT_RATIO_POINTS and percent <= MEAN_RESPONSE_PERCENT):
-        sys.exit(f"that is over {HIT_RATIO_POINTS} points or {MEAN_RESPONSE_PERCENT}%")
+    if not (points <= HIT_RATIO_POINTS and percent <= most_percent):
+        sys.exit(f"that is over {HIT_RATIO_POINTS} points or {most_percent}%")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,10 @@ const BEAT_PER_SERVER: Nanos = MILLISECOND;
 const QUICKEST_BEAT: Nanos = 10 * MILLISECOND;
 const SLOWEST_BEAT: Nanos = 250 * MILLISECOND;
 
+/// Of the lateness of the switch, the clients and the servers. These are well under what the verdict
+/// allows, as a miss adds up about ten such waits.
+const CALM_MEANS_MS: [f64; 3] = [0.08, 0.2, 0.2];
+
 pub struct Gauges {
     switch: Option<Running>,
     news: Option<News>,
@@ -57,7 +61,7 @@ impl Gauges {
         }
     }
 
-    /// Whether, since the last call, anything was near what the verdict allows.
+    /// Whether, since the last call, anything was later than on a calm machine.
     pub fn is_strained(&mut self) -> bool {
         let (now, parts) = (self.reading(), |of: Instrument| {
             [
@@ -75,7 +79,7 @@ impl Gauges {
             || parts(now)
                 .into_iter()
                 .zip(parts(then))
-                .zip([0.2, 0.5, 0.5])
+                .zip(CALM_MEANS_MS)
                 .any(is_near)
     }
 
@@ -97,13 +101,7 @@ impl Gauges {
     /// Ends the switch, and returns the last figures.
     pub async fn stop(mut self) -> Entry {
         if let Some(switch) = self.switch.take() {
-            // While the roles were leaving, no stopwatch ran.
-            let lateness = switch.news().counts.lateness;
-            let mut last = switch.stop().await;
-            if lateness.events > 0 {
-                last.counts.lateness = lateness;
-            }
-            self.news = Some(last);
+            self.news = Some(switch.stop().await);
         }
         Entry::Instrument(Box::new(self.reading()))
     }

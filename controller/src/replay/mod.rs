@@ -146,9 +146,12 @@ impl<'a> Replay<'a> {
         }
         let wall = self.began.elapsed();
         self.recorder.note_stolen(hypervisor.stolen_share());
-        // Processes that all leave at once keep each other waiting, and no stopwatch sees that.
-        self.read_gauges();
-        let gauges = self.gauges.take();
+        // Processes that all leave at once keep each other waiting, and no stopwatch sees that. But
+        // responses that are still under way need their switch.
+        let mut gauges = self.gauges.take();
+        if let Some(gauges) = gauges.take_if(|_| self.outstanding.is_empty()) {
+            self.recorder.enter(gauges.stop().await);
+        }
         self.wind_down().await;
         if let Some(gauges) = gauges {
             self.recorder.enter(gauges.stop().await);

@@ -21,7 +21,7 @@ pub struct Instrument {
 /// What became of the packets of a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SwitchCounts {
-    /// Of the packets that it delivered, which may each hold several segments.
+    /// Of the packets that it delivered, which may each hold several segments, and of its own timer.
     pub lateness: Lateness,
     /// Segments, by the kernel's count.
     pub retransmissions: u64,

@@ -29,6 +29,8 @@ const CREDIT: Nanos = 2 * MILLISECOND;
 
 /// Over real TCP, each strained moment takes this share off the rate, and so many calm ones add it.
 const STRAIN_CUT: f64 = 0.1;
+/// Where the machine is half idle at this rate, a lower one would not make it any more punctual.
+const UNSTRAINING_RATE: f64 = 250.0;
 const CALM_PER_STRAINED: f64 = 5.0;
 
 pub struct Governor {
@@ -123,7 +125,7 @@ impl Governor {
 
     /// Takes the place of [`Governor::observe`] where responses have no modelled time to be late for.
     pub fn note_strain(&mut self, is_strained: bool, now: Nanos) {
-        let change = match is_strained && !self.is_blameless {
+        let change = match is_strained && !(self.is_blameless && self.rate < UNSTRAINING_RATE) {
             true => -STRAIN_CUT,
             false if self.is_in_use(now) => STRAIN_CUT / CALM_PER_STRAINED,
             false => 0.0,

@@ -24,6 +24,10 @@ pub fn far_address(nth: u32) -> Ipv4Addr {
     (u32::from(Ipv4Addr::new(198, 18, 0, 1)) + nth).into()
 }
 
+pub fn number_of(end: SocketAddrV4) -> u64 {
+    u64::from(end.ip().to_bits()) << 16 | u64::from(end.port())
+}
+
 enum Use {
     /// It is no transfer's yet, and meets only this delay.
     Spare { one_way: Nanos },
@@ -61,6 +65,7 @@ impl Connections {
     /// `first_window` is in bytes, and 0 for the kernel's own.
     pub fn assign(&mut self, key: Key, now: Nanos, route: &Route, first_window: u32) {
         let answers = Way {
+            connection: number_of(key),
             from: route.sender,
             to: route.receiver,
             lane: route.lane,

@@ -1,6 +1,7 @@
 //! Moves packets between the TUN device and the fabric, on time.
 
 use std::io;
+use std::num::NonZeroU64;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Instant;
 
@@ -17,6 +18,9 @@ use crate::packet::Packet;
 /// Packets read, or written, before the other way has its turn.
 const TURN: usize = 16;
 
+/// The kernel's own 50 µs would be added to every round trip twice.
+const TIMER_SLACK_NS: u64 = 10_000;
+
 pub struct Device {
     tun: SyncDevice,
     pub netlink: Netlink,
@@ -29,6 +33,7 @@ impl Device {
     /// In a network namespace that it makes.
     pub fn open(links: Links) -> anyhow::Result<Self> {
         namespace::enter()?;
+        rustix::thread::set_current_timer_slack(NonZeroU64::new(TIMER_SLACK_NS))?;
         let (tun, netlink) = namespace::add_device(links.segments_per_packet())?;
         Ok(Self {
             tun,

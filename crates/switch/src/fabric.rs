@@ -62,6 +62,7 @@ impl PortLink {
 /// One direction of a connection.
 #[derive(Clone, Copy, Debug)]
 pub struct Way {
+    pub connection: u64,
     pub from: Port,
     pub to: Port,
     pub lane: i64,
@@ -126,12 +127,17 @@ impl<P> Fabric<P> {
             Entry::Occupied(busy) => (busy.into_mut(), false),
             Entry::Vacant(idle) => (idle.insert(Uplink::default()), true),
         };
-        if !load.waits_in_host && uplink.buffered(way.reservation) > self.links.queue {
+        if !load.waits_in_host && uplink.is_full_for(way.connection, self.links.queue) {
             self.counts.overflowed += 1;
             return;
         }
         let (bytes, buffer) = (load.payload, if load.waits_in_host { 0 } else { time });
-        uplink.push(way.reservation, (way, load), bytes, buffer);
+        uplink.push(
+            (way.connection, way.reservation),
+            (way, load),
+            bytes,
+            buffer,
+        );
         if was_idle {
             self.send_next(key, now);
         }
@@ -257,8 +263,9 @@ mod tests {
         };
         for (packet, &(now, from, to, lane, payload)) in packets.iter().enumerate() {
             advance(fabric, now);
-            let (from, to) = (Port::Server(from), Port::Server(to));
+            let (connection, from, to) = (to.into(), Port::Server(from), Port::Server(to));
             let way = Way {
+                connection,
                 from,
                 to,
                 lane,

@@ -19,6 +19,7 @@ use crate::roles::Roles;
 use crate::{News, Plan, namespace};
 
 const NEWS_EVERY: Nanos = 250 * MILLISECOND;
+const BEAT_EVERY: Nanos = 25 * MILLISECOND;
 const SWEEP_EVERY: Nanos = 10 * SECOND;
 
 /// What can wake it, besides packets and roles.
@@ -72,8 +73,14 @@ impl Switch {
         }
         self.device.fabric.counts.lateness = Lateness::default();
         let (mut news_due, mut sweep_due) = (0, 0);
-        while self.turn(news_due)? {
+        let mut beat_due = self.device.now();
+        while self.turn(beat_due)? {
             let now = self.device.now();
+            // A packet that waits in the device is not seen to be late, but this timer is.
+            if now >= beat_due {
+                self.device.fabric.counts.lateness.add(now - beat_due);
+                beat_due = now + BEAT_EVERY;
+            }
             if now >= news_due {
                 news_due = now + NEWS_EVERY;
                 self.tell()?;

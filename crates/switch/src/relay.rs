@@ -7,6 +7,7 @@ use std::os::fd::AsFd;
 use tailcast_model::{MILLISECOND, Nanos, SECOND};
 use tailcast_transport::switch::messages::Port;
 
+use crate::connections::number_of;
 use crate::device::Device;
 use crate::fabric::{Fabric, Load, Way};
 use crate::namespace::DEVICE;
@@ -53,7 +54,9 @@ pub fn relay(args: &RelayArgs) -> anyhow::Result<()> {
             .path
             .iter()
             .find(|(ends, _)| *ends == [from, to] || *ends == [to, from]);
+        let [source, destination] = packet.ends().map(number_of);
         let way = Way {
+            connection: source.rotate_left(32) ^ destination,
             from: Port::Peer(from.into()),
             to: Port::Peer(to.into()),
             lane: 0,

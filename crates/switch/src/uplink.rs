@@ -1,18 +1,20 @@
-//! The queue at a sender's link: first in, first out, but fair by weight between reserved objects.
+//! The queue at a sender's link, which is its own host's. Like Linux's, it is fair between connections.
 
 use std::collections::VecDeque;
 
 use tailcast_link::Reservation;
-use tailcast_model::{Nanos, ObjectId};
+use tailcast_model::Nanos;
 
-/// Start-time fair queueing (Goyal, Vin and Cheng, 1996), with a class for each reserved object and
-/// one for all else.
+/// Start-time fair queueing (Goyal, Vin and Cheng, 1996). Reserved objects share the link by their
+/// weights, and an object's connections share evenly.
 pub struct Uplink<T> {
-    classes: Vec<Class<T>>,
+    flows: Vec<Flow<T>>,
     virtual_time: f64,
+    buffered: Nanos,
 }
 
-struct Class<T> {
+struct Flow<T> {
+    connection: u64,
     reservation: Option<Reservation>,
     /// Each with its bytes, and the part of the buffer that it takes.
     waiting: VecDeque<(T, u32, Nanos)>,
@@ -23,85 +25,104 @@ struct Class<T> {
 impl<T> Default for Uplink<T> {
     fn default() -> Self {
         Self {
-            classes: Vec::new(),
+            flows: Vec::new(),
             virtual_time: 0.0,
+            buffered: 0,
         }
     }
 }
 
 impl<T> Uplink<T> {
-    /// How much of its class's buffer is taken.
-    pub fn buffered(&self, reservation: Option<Reservation>) -> Nanos {
-        self.position(reservation)
-            .map_or(0, |at| self.classes[at].buffered)
+    /// A full buffer still takes the packets of a connection that has less than its share of it.
+    pub fn is_full_for(&self, connection: u64, buffer: Nanos) -> bool {
+        let has_its_share = |flow: &Flow<T>| {
+            flow.connection == connection
+                && flow.buffered * self.flows.len() as Nanos >= self.buffered
+        };
+        self.buffered > buffer && self.flows.iter().any(has_its_share)
     }
 
-    pub fn push(&mut self, reservation: Option<Reservation>, item: T, bytes: u32, buffer: Nanos) {
-        let at = self.position(reservation).unwrap_or_else(|| {
-            self.classes.push(Class {
+    pub fn push(
+        &mut self,
+        (connection, reservation): (u64, Option<Reservation>),
+        item: T,
+        bytes: u32,
+        buffer: Nanos,
+    ) {
+        let known = self
+            .flows
+            .iter()
+            .position(|flow| flow.connection == connection);
+        let at = known.unwrap_or_else(|| {
+            self.flows.push(Flow {
+                connection,
                 reservation,
                 waiting: VecDeque::new(),
                 buffered: 0,
                 virtual_start: 0.0,
             });
-            self.classes.len() - 1
+            self.flows.len() - 1
         });
-        let class = &mut self.classes[at];
-        class.virtual_start = class.virtual_start.max(self.virtual_time);
-        class.buffered += buffer;
-        class.waiting.push_back((item, bytes, buffer));
+        let flow = &mut self.flows[at];
+        flow.virtual_start = flow.virtual_start.max(self.virtual_time);
+        (flow.buffered, self.buffered) = (flow.buffered + buffer, self.buffered + buffer);
+        flow.waiting.push_back((item, bytes, buffer));
     }
 
     pub fn pop(&mut self) -> Option<T> {
         let now = self.virtual_time;
-        self.classes
-            .retain(|class| !class.waiting.is_empty() || class.virtual_start > now);
-        let weights = self
-            .classes
-            .iter()
-            .filter_map(|class| Some(class.reservation?.weight));
-        // As on booked links, what reserves nothing gets the share of the lightest that does.
-        let lightest = weights.reduce(f32::min).unwrap_or(1.0);
+        self.flows
+            .retain(|flow| !flow.waiting.is_empty() || flow.virtual_start > now);
         let backlogged = self
-            .classes
-            .iter_mut()
-            .filter(|class| !class.waiting.is_empty());
-        let class =
-            backlogged.min_by(|one, other| one.virtual_start.total_cmp(&other.virtual_start))?;
-        let (item, bytes, buffer) = class.waiting.pop_front()?;
-        let weight = class
-            .reservation
-            .map_or(lightest, |reservation| reservation.weight);
-        self.virtual_time = class.virtual_start;
-        class.virtual_start += f64::from(bytes) / f64::from(weight);
-        class.buffered -= buffer;
+            .flows
+            .iter()
+            .enumerate()
+            .filter(|(_, flow)| !flow.waiting.is_empty());
+        let (at, flow) = backlogged
+            .min_by(|(_, one), (_, other)| one.virtual_start.total_cmp(&other.virtual_start))?;
+        let weight = self.weight_of(flow.reservation);
+        let flow = &mut self.flows[at];
+        let (item, bytes, buffer) = flow.waiting.pop_front()?;
+        self.virtual_time = flow.virtual_start;
+        flow.virtual_start += f64::from(bytes) / weight;
+        (flow.buffered, self.buffered) = (flow.buffered - buffer, self.buffered - buffer);
         Some(item)
     }
 
-    fn position(&self, reservation: Option<Reservation>) -> Option<usize> {
-        let object =
-            |reservation: Option<Reservation>| -> Option<ObjectId> { Some(reservation?.object) };
-        self.classes
-            .iter()
-            .position(|class| object(class.reservation) == object(reservation))
+    fn weight_of(&self, reservation: Option<Reservation>) -> f64 {
+        let reserved = self.flows.iter().filter_map(|flow| flow.reservation);
+        match reservation {
+            Some(own) => {
+                f64::from(own.weight)
+                    / reserved.filter(|other| other.object == own.object).count() as f64
+            }
+            // As on booked links, what reserves nothing gets the share of the lightest that does.
+            None => reserved
+                .map(|other| other.weight)
+                .reduce(f32::min)
+                .map_or(1.0, f64::from),
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use tailcast_model::ObjectId;
+
     use super::*;
 
     #[test]
-    fn backlogged_objects_are_sent_in_proportion_to_their_weights() {
+    fn objects_share_by_their_weights_however_many_connections_they_have() {
         let mut uplink = Uplink::default();
-        for (object, weight) in [(0, 3.0), (1, 1.0), (2, 0.0)] {
-            for _ in 0..1_000 {
-                uplink.push(Reservation::of(ObjectId(object), weight), object, 1_000, 1);
-            }
+        for (connection, object, weight) in [(0, 0, 4.0), (1, 0, 4.0), (2, 1, 1.0), (3, 2, 0.0)] {
+            let flow = (connection, Reservation::of(ObjectId(object), weight));
+            (0..1_000).for_each(|_| uplink.push(flow, connection, 1_000, 1));
         }
-        let mut sent = [0; 3];
-        (0..500).for_each(|_| sent[uplink.pop().unwrap() as usize] += 1);
-        assert_eq!(sent, [300, 100, 100]);
-        assert_eq!(uplink.buffered(None), 900);
+        let mut sent = [0; 4];
+        (0..600).for_each(|_| sent[uplink.pop().unwrap() as usize] += 1);
+        assert_eq!(sent, [200, 200, 100, 100]);
+        let is_full = [0, 2, 9].map(|connection| uplink.is_full_for(connection, 3_000));
+        assert_eq!(is_full, [false, true, false]);
+        assert!(!uplink.is_full_for(2, 3_400));
     }
 }

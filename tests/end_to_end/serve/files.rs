@@ -247,3 +247,23 @@ fn with_hosts_the_surrogates_are_there_and_the_files_stay_here() {
     };
     assert_eq!(["origin", "Lima-1"].map(machine), [Some(""), Some("west")]);
 }
+
+#[test]
+#[ignore = "needs packet links"]
+fn real_files_cross_packet_links_whole_or_in_part() {
+    let case = bobs_case();
+    let clip = add_file(&case, "clip.bin", 1, 700_000);
+    let links = "--set network.links=packet --set network.client_connections=new --set network.loss=0.5% --set network.rtt=10ms";
+    let gateway = Gateway::start(&case, &format!("--content files {links}"));
+    gateway.expect("/user/sid/clip.bin", "fwd=miss; detail=\"origin\"", &clip);
+    gateway.expect("/user/sid/clip.bin", "hit", &clip);
+    let part = gateway.ask("GET /user/sid/clip.bin", &["Range: bytes=5000-99999"], "");
+    assert!(part.body().unwrap() == clip[5_000..100_000]);
+    assert_eq!(gateway.get("/user/sid/nonesuch").status, 404);
+    gateway.stop();
+    let switch = &case.summary(super::POLICY)["instrument"]["switch"];
+    assert!(
+        switch["lateness"]["events"].as_u64() > Some(1_400),
+        "{switch}"
+    );
+}

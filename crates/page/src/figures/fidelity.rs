@@ -27,6 +27,9 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
             .collect();
     }
     shown.first()?;
+    let has_real_tcp = shown
+        .iter()
+        .any(|(_, variant)| variant.runs[0].summary.instrument.is_some());
     let times = shown.iter().flat_map(|(_, variant)| {
         let run = &variant.runs[0].details;
         run.samples
@@ -40,7 +43,15 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
         Axis::logarithmic("measured time (ms)", times),
     );
     let diagonal: Vec<Point> = vec![(0.0, 0.0), (f64::MAX, f64::MAX)];
-    plot.add_named("no overhead", GREY, [Mark::Line(diagonal)]);
+    plot.add_named(
+        if has_real_tcp {
+            "as modelled"
+        } else {
+            "no overhead"
+        },
+        GREY,
+        [Mark::Line(diagonal)],
+    );
     for (nth, variant) in shown {
         let run = &variant.runs[0].details;
         plot.add_named(
@@ -53,7 +64,14 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
             run.worst_samples.iter().map(|&at| Mark::Ring(at, 9)),
         );
     }
-    let lead = "Height above the line is time that the machine added. Dots are evenly spaced requests, and rings the ten with the most overhead.";
+    let lead = match has_real_tcp {
+        false => {
+            "Height above the line is time that the machine added. Dots are evenly spaced requests, and rings the ten with the most overhead."
+        }
+        true => {
+            "Over real TCP the modelled time is the simulator's, and distance from the line is a finding and not a fault. Dots are evenly spaced requests, and rings the ten furthest above it."
+        }
+    };
     Some(Draft {
         facts: super::machines::tables(comparison),
         ..Draft::new("Fidelity", lead, vec![(NAME.into(), plot)])

@@ -1,0 +1,184 @@
+//! Packet links. Each test needs a system that allows a network namespace with a TUN device.
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::harness::{Case, MOST_RUNS, column, is_running, number, steady_requests, wait_until};
+use crate::tcp::{ask_twice, connections, median_ms, miss_then_hit, script};
+
+const PACKETS: &str = "--overwrite --set network.links=packet";
+
+/// The times are nginx's, with the same round trips, on the kernel's TCP and no part of tailcast.
+#[test]
+#[ignore = "needs packet links"]
+fn a_hit_and_a_miss_take_what_they_take_through_nginx() {
+    let case = miss_then_hit();
+    ask_twice(&case, 9);
+    for (kind, hit, miss) in [
+        ("warm", 20.8, 101.9),
+        ("idle", 43.9, 335.5),
+        ("new", 54.3, 426.6),
+    ] {
+        case.run(&format!("{PACKETS} {}", connections(kind, kind)));
+        for (outcome, nginx) in [("hit", hit), ("miss", miss)] {
+            let time = median_ms(&case.requests("pull"), outcome);
+            assert!(
+                (time - nginx).abs() <= f64::max(2.0, 0.05 * nginx),
+                "{kind} {outcome}: {time}"
+            );
+        }
+        let counts = &case.summary("pull")["instrument"]["switch"];
+        assert!(
+            counts["lateness"]["events"].as_u64() > Some(500) && counts["overflowed"] == 0,
+            "{counts}"
+        );
+    }
+    assert!(
+        case.read("out/report.html")
+            .contains("Links are packet links")
+    );
+}
+
+#[test]
+#[ignore = "needs packet links"]
+fn transfers_share_a_link_only_if_they_meet_in_the_trace_at_either_pace() {
+    let pairs =
+        (1..=3).flat_map(|second| [format!("{second},olga,a\n"), format!("{second},olga,a\n")]);
+    let case = Case::three_sites(&format!("0,olga,a\n{}", String::from_iter(pairs)));
+    let settings = "--set network.rtt=10ms --set workload.object_size=1250000";
+    case.run(&format!(
+        "{PACKETS} {settings} --vary replay.pace=fast,realtime"
+    ));
+    for pace in ["fast", "realtime"] {
+        let time = median_ms(&case.requests(pace), "hit");
+        assert!((205.0..220.0).contains(&time), "{pace}: {time}");
+    }
+}
+
+#[test]
+#[ignore = "needs packet links"]
+fn loss_is_counted_and_costs_cubic_more_than_bbr() {
+    let case = miss_then_hit();
+    ask_twice(&case, 7);
+    let available = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_available_congestion_control");
+    let has_bbr = available.unwrap().contains("bbr");
+    let settings = "--set network.loss=1% --set workload.object_size=2MB --set network.rtt=20ms";
+    let hit_under = |algorithm| {
+        case.run(&format!(
+            "{PACKETS} {settings} {} --set network.congestion_control={algorithm}",
+            connections("idle", "idle")
+        ));
+        let counts = &case.summary("pull")["instrument"]["switch"];
+        let [lost, again, packets] = [
+            &counts["lost"],
+            &counts["retransmissions"],
+            &counts["lateness"]["events"],
+        ]
+        .map(|count| count.as_f64().unwrap());
+        assert!(
+            (0.007..0.013).contains(&(lost / packets)) && again > lost / 3.0,
+            "{counts}"
+        );
+        median_ms(&case.requests("pull"), "hit")
+    };
+    // Without loss it takes 250 ms.
+    let cubic = hit_under("cubic");
+    assert!(cubic > 750.0, "{cubic}");
+    assert!(!has_bbr || hit_under("bbr") < cubic / 2.0);
+    case.tailcast(&format!(
+        "run scenario.toml --out out {PACKETS} --set network.congestion_control=nonesuch"
+    ))
+    .expect_status(1)
+    .expect_message("does not offer the congestion control `nonesuch`");
+}
+
+#[test]
+#[ignore = "needs packet links"]
+fn scripted_faults_cost_the_deadline_and_a_slowed_link_its_rate() {
+    // After the deadline, the origin is 90 ms from Rita.
+    for (fault, source, time) in [
+        ("surrogate Rome-1 cut after 30 s", "origin", 1_110.5),
+        ("surrogate Rome-1 down after 30 s", "origin", 1_110.5),
+        ("group Ostia slowed to 2 Mbit/s after 30 s", "Rome-1", 534.3),
+    ] {
+        let case = miss_then_hit();
+        script(&case, fault);
+        let is_on_time = |_| {
+            case.run(&format!(
+                "{PACKETS} --set network.queue=1s --set faults.detection=1h"
+            ));
+            let second = &case.requests("pull")[1];
+            assert_eq!(second["source"], source, "{fault}");
+            (time..time * 1.02).contains(&number(second, "response_ms"))
+        };
+        assert!(
+            (0..MOST_RUNS).any(is_on_time),
+            "{fault}: {:?}",
+            case.requests("pull")
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs packet links"]
+fn every_policy_has_its_outcomes_of_the_simulator() {
+    let case = Case::empty();
+    case.copy_in("tests/cases/bob");
+    let policies = "pull,push,oracle,social-prefetcher,popular-items,efficient-timing,predictive,tailgate,psar,popularity-replication,random-replication";
+    let sweep = format!("scenario.toml --vary policy.name={policies}");
+    case.tailcast(&format!("run {sweep} {PACKETS} --out out"))
+        .expect_status(0);
+    case.tailcast(&format!("simulate {sweep} --out modelled"))
+        .expect_status(0);
+    for policy in policies.split(',') {
+        let modelled = case.table(&format!("modelled/runs/{policy}/requests.csv"));
+        for name in ["outcome", "source"] {
+            assert_eq!(
+                column(&case.requests(policy), name),
+                column(&modelled, name),
+                "{policy}"
+            );
+        }
+    }
+}
+
+fn switch_of(controller: Pid) -> Pid {
+    let pid = controller.as_raw_nonzero();
+    let children = std::fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap();
+    Pid::from_raw(children.trim().parse().unwrap()).unwrap()
+}
+
+#[test]
+#[ignore = "needs packet links"]
+fn a_stalled_or_dead_switch_costs_the_verdict_and_none_outlives_its_launcher() {
+    let case = Case::three_sites(&steady_requests(3));
+    let start = || {
+        let _ = std::fs::remove_dir_all(case.path("out"));
+        let run = case.start("tailcast", &format!("run scenario.toml --out out {PACKETS} --set replay.pace=realtime --set replay.timeout=3s"));
+        let switch = switch_of(case.await_replay("pull")["controller"]);
+        std::thread::sleep(std::time::Duration::from_millis(800));
+        (run, switch)
+    };
+
+    let (run, switch) = start();
+    kill_process(switch, Signal::STOP).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(700));
+    kill_process(switch, Signal::CONT).unwrap();
+    run.finish()
+        .expect_status(0)
+        .expect_message("overloaded: a process stalled");
+
+    let (run, switch) = start();
+    kill_process(switch, Signal::KILL).unwrap();
+    run.finish()
+        .expect_status(1)
+        .expect_message("the packet switch died");
+
+    let (mut run, switch) = start();
+    run.signal(Signal::KILL);
+    wait_until("the switch has gone", || !is_running(switch));
+    assert!(
+        !std::fs::read_to_string("/proc/net/dev")
+            .unwrap()
+            .contains("tailcast")
+    );
+}
