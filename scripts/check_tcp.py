@@ -185,7 +185,9 @@ def compare(tailcast: Path, table: dict[Setting, Times]) -> int:
     print("   bytes  round trips             nginx     packet links        simulator")
     failures = 0
     for setting, expected in table.items():
-        ours = [tailcast_times(tailcast, how, setting, list(expected)) for how in ["run", "simulate"]]
+        ours = [
+            tailcast_times(tailcast, how, setting, list(expected)) for how in ["run", "simulate"]
+        ]
         for size, of_nginx in expected.items():
             for nth, outcome in enumerate(["hit", "miss"]):
                 nginx, packet, simulated = of_nginx[nth], ours[0][size][nth], ours[1][size][nth]

@@ -1,8 +1,8 @@
 """Fail unless a run over several hosts agrees with the same run on one machine.
 
-Usage: compare_runs.py ONE_MACHINE/summary.json SEVERAL_HOSTS/summary.json PERCENT
+Usage: compare_runs.py ONE_MACHINE/summary.json SEVERAL_HOSTS/summary.json [PERCENT]
 
-PERCENT is how far their mean response times may differ.
+Their mean response times may differ by PERCENT, or by 5%.
 """
 
 import json
@@ -14,7 +14,7 @@ HIT_RATIO_POINTS = 1.0
 
 def main() -> None:
     one, several = (json.loads(Path(path).read_text()) for path in sys.argv[1:3])
-    most_percent = float(sys.argv[3])
+    most_percent = float(sys.argv[3]) if sys.argv[3:] else 5.0
     for name, run in [("one machine", one), ("several hosts", several)]:
         print(
             f"{name}: {run['completed']} of {run['requests']} requests,"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs `planetlab` natively over three ssh hosts whose round trips are 30, 80 and 150 ms, and then
-# on packet links with the same round trips. Fails unless their mean response times are within 10%.
-# Needs root.
+# on packet links with the same round trips. Fails unless their mean response times are within 10%,
+# and unless booked links over those hosts blame the network for their overhead. Needs root.
 #
 #   scripts/rehearse-wan.sh FOLDER_OF_THE_FIVE_PROGRAMS [FLAGS OF tailcast run]
 set -euo pipefail
@@ -27,3 +27,7 @@ for folder in packet/runs/*; do
   printf '\n%s\n' "${folder##*/}"
   python3 "$scripts/compare_runs.py" "$folder/summary.json" "native/runs/${folder##*/}/summary.json" 10
 done
+
+"$bin/tailcast" run planetlab --set policy.name=pull --set workload.synthetic.requests=24 --set workload.object_size=1MB \
+  --set network.rtt=rtt.csv --hosts hosts.toml --out booked 2>&1 |
+  grep -A1 'of the excess crossed the real network'

@@ -38,5 +38,5 @@ done
 for run in "$TEST_HOSTS"/one/runs/*; do
   name=${run##*/}
   printf '\n%s\n' "$name"
-  python3 "$scripts/compare_runs.py" "$run/summary.json" "$TEST_HOSTS/three/runs/$name/summary.json" 5
+  python3 "$scripts/compare_runs.py" "$run/summary.json" "$TEST_HOSTS/three/runs/$name/summary.json"
 done

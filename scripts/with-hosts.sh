@@ -29,8 +29,8 @@ if [[ ${1:-} == --wan ]]; then
 fi
 [[ $# -gt 0 ]] || fail "give a command to run beside the hosts" 2
 [[ $EUID -eq 0 ]] || fail "only root can make network namespaces; use sudo"
-for tool in ip ssh ssh-keygen sshd; do
-  command -v $tool >/dev/null || fail "$tool was not found; install iproute2 and openssh-server"
+for tool in ip ssh ssh-keygen sshd sysctl; do
+  command -v $tool >/dev/null || fail "$tool was not found; install iproute2, procps and openssh-server"
 done
 
 TEST_HOSTS=$(mktemp -d)

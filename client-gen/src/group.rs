@@ -69,6 +69,7 @@ impl Group {
             return;
         }
         let stopwatch = if shared.open_loop {
+            shared.reporter.note_lateness(due);
             due
         } else {
             Instant::now()

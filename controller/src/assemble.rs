@@ -121,6 +121,11 @@ impl<'a> Assembly<'a> {
         };
         let is_lengthened = world.network != modelled.network;
         warnings.append(&mut self.remarks);
+        warnings.extend(
+            self.gauges
+                .as_mut()
+                .and_then(|gauges| gauges.warning.take()),
+        );
         warnings.extend(real.too_narrow(&world.network));
         if self.common.live && !self.common.misses_go_home {
             warnings.extend(real.cost_of_lookups());

@@ -8,20 +8,23 @@ use tailcast_recorder::Entry;
 use tailcast_scenario::Scenario;
 use tailcast_sim::Faults;
 use tailcast_switch::{Links, News, Plan, PortLink, Running};
+use tailcast_transport::STREAM_WINDOW;
 use tailcast_workload::World;
 
-use crate::members::Side;
+use crate::members::Member;
 
-/// All servers together beat about a thousand times a second, but each often enough to show a stall.
-const BEAT_PER_SERVER: Nanos = MILLISECOND;
+/// All surrogates together beat about a thousand times a second, but each often enough to show a stall.
+const BEAT_PER_SURROGATE: Nanos = MILLISECOND;
 const QUICKEST_BEAT: Nanos = 10 * MILLISECOND;
 const SLOWEST_BEAT: Nanos = 250 * MILLISECOND;
 
-/// Of the lateness of the switch, the clients and the servers. These are well under what the verdict
+/// Of the lateness of the switch, the clients and the surrogates. These are well under what the verdict
 /// allows, as a miss adds up about ten such waits.
 const CALM_MEANS_MS: [f64; 3] = [0.08, 0.2, 0.2];
 
 pub struct Gauges {
+    /// On what the instrument cannot do for this run.
+    pub warning: Option<String>,
     switch: Option<Running>,
     news: Option<News>,
     of_roles: Instrument,
@@ -32,14 +35,22 @@ pub struct Gauges {
 impl Gauges {
     /// `None` on booked links.
     pub async fn start(scenario: &Scenario, world: &World) -> anyhow::Result<Option<Self>> {
+        let mut warning = None;
         let switch = match scenario.network.links {
             LinkKind::Booked => return Ok(None),
-            LinkKind::Packet => Some(Running::start(&switch_plan(scenario, world)?).await?),
+            LinkKind::Packet => {
+                let plan = switch_plan(scenario, world)?;
+                warning = (plan.most_in_flight() > STREAM_WINDOW / 2).then(|| {
+                    "Some paths hold more bytes than HTTP/2's window of 16 MiB keeps under way, so a long transfer there gets less than its links' rate.".to_owned()
+                });
+                Some(Running::start(&plan).await?)
+            }
             LinkKind::Native => None,
         };
         Ok(Some(Self {
             news: switch.as_ref().map(Running::news),
             switch,
+            warning,
             of_roles: Instrument::default(),
             judged: Instrument::default(),
         }))
@@ -50,15 +61,29 @@ impl Gauges {
         Some(self.news.as_ref()?.socket.clone())
     }
 
-    pub fn hear(&mut self, side: Side, pulses: &[Pulse]) {
+    pub fn hear(&mut self, member: &Member, pulses: &[Pulse]) {
+        let Instrument {
+            clients,
+            origin,
+            surrogates,
+            lookups,
+            unopened,
+            ..
+        } = &mut self.of_roles;
+        let lateness = match member.hosts().next() {
+            None => clients,
+            Some(Host::Origin) => origin,
+            Some(Host::Surrogate(_)) => surrogates,
+        };
         for pulse in pulses {
-            self.of_roles.unopened += pulse.unopened;
-            let lateness = match side {
-                Side::Clients => &mut self.of_roles.clients,
-                Side::Servers => &mut self.of_roles.servers,
-            };
+            *unopened += pulse.unopened;
             pulse.lateness.iter().for_each(|&late| lateness.add(late));
+            pulse.lookups.iter().for_each(|&late| lookups.add(late));
         }
+    }
+
+    pub fn add_overrun(&mut self) {
+        self.of_roles.overruns += 1;
     }
 
     /// Whether, since the last call, anything was later than on a calm machine.
@@ -67,7 +92,7 @@ impl Gauges {
             [
                 of.switch.unwrap_or_default().lateness,
                 of.clients,
-                of.servers,
+                of.surrogates,
             ]
         });
         let then = std::mem::replace(&mut self.judged, now);
@@ -75,7 +100,7 @@ impl Gauges {
             let lately = now.since(&then);
             lately.mean_ms() > Some(most_mean_ms) || lately.over_5_ms * 100 > lately.events
         };
-        now.unopened > then.unopened && now.switch.is_some()
+        now.unopened > then.unopened
             || parts(now)
                 .into_iter()
                 .zip(parts(then))
@@ -116,14 +141,13 @@ impl Gauges {
     }
 }
 
-/// How often a process of this side is to see whether it is kept waiting.
-pub fn heartbeat(side: Side, network: &Network) -> Nanos {
-    match side {
-        Side::Clients => QUICKEST_BEAT,
-        Side::Servers => {
-            (BEAT_PER_SERVER * network.surrogates.len() as Nanos).clamp(QUICKEST_BEAT, SLOWEST_BEAT)
-        }
-    }
+/// How often a process is to see whether it is kept waiting.
+pub fn heartbeat(member: &Member, network: &Network) -> Nanos {
+    let alike = member
+        .hosts()
+        .find_map(Host::surrogate)
+        .map_or(1, |_| network.surrogates.len());
+    (BEAT_PER_SURROGATE * alike as Nanos).clamp(QUICKEST_BEAT, SLOWEST_BEAT)
 }
 
 /// Fails, with the remedy, if this machine cannot give the scenario its packet links.

@@ -175,7 +175,14 @@ impl Surrogate {
             timing,
             ..
         } = arrival;
+        let chunks = Chunks::new(size, self.chunk);
         let Some(mut lookup) = self.visit(Task::Copy, arrival, visit).await? else {
+            // Whatever waits for this copy must find the object whole, though another pull brings it.
+            if self.links.is_real_tcp()
+                && let Some(mut holding) = self.cache.peek(object).await?
+            {
+                let _ = read(&mut holding, object, chunks, chunks.count() - 1).await;
+            }
             return Ok((self.plainly(Outcome::Hit), 0));
         };
         if lookup.found == Found::PassingThrough {
@@ -188,7 +195,6 @@ impl Surrogate {
                 0,
             ));
         }
-        let chunks = Chunks::new(size, self.chunk);
         let last = read(&mut lookup.holding, object, chunks, chunks.count() - 1).await?;
         Ok((
             account(

@@ -16,11 +16,13 @@ use crate::paces::busy_case;
 
 const LIVE: &str = "--set replay.control=live";
 
+/// At 100 Mbit/s the origin's queue magnifies a single race: with requests moved by under a
+/// millisecond, the simulator's own hit ratio is 22% or 25%. At this rate it moves by half a point.
 #[test]
 fn a_busy_trace_whose_caches_evict_fares_as_in_the_simulator_at_both_paces() {
     let case = busy_case().beside_others();
     case.run(&format!(
-        "{LIVE} --set cache.size=15% --set policy.name=push --vary replay.pace=fast,realtime"
+        "{LIVE} --set cache.size=15% --set policy.name=push --set network.bandwidth=200Mbit/s --vary replay.pace=fast,realtime"
     ));
     for pace in ["fast", "realtime"] {
         let summary = case.summary(pace);
@@ -30,7 +32,7 @@ fn a_busy_trace_whose_caches_evict_fares_as_in_the_simulator_at_both_paces() {
             "{summary}"
         );
         assert!(
-            (figure("/hit_ratio") - figure("/twin/hit_ratio")).abs() < 0.02,
+            (figure("/hit_ratio") - figure("/twin/hit_ratio")).abs() < 0.015,
             "{summary}"
         );
         assert!(

@@ -155,14 +155,11 @@ fn a_stalled_or_dead_switch_costs_the_verdict_and_none_outlives_its_launcher() {
         let _ = std::fs::remove_dir_all(case.path("out"));
         let run = case.start("tailcast", &format!("run scenario.toml --out out {PACKETS} --set replay.pace=realtime --set replay.timeout=3s"));
         let switch = switch_of(case.await_replay("pull")["controller"]);
-        std::thread::sleep(std::time::Duration::from_millis(800));
         (run, switch)
     };
 
     let (run, switch) = start();
-    kill_process(switch, Signal::STOP).unwrap();
-    std::thread::sleep(std::time::Duration::from_millis(700));
-    kill_process(switch, Signal::CONT).unwrap();
+    stall(switch);
     run.finish()
         .expect_status(0)
         .expect_message("overloaded: a process stalled");
@@ -181,4 +178,46 @@ fn a_stalled_or_dead_switch_costs_the_verdict_and_none_outlives_its_launcher() {
             .unwrap()
             .contains("tailcast")
     );
+}
+
+/// The second request orders the same copies again, and those orders may be the first to come.
+#[test]
+#[ignore = "needs packet links"]
+fn a_request_long_after_a_copy_finds_it_whole_whichever_order_began_it() {
+    let round = |nth| {
+        format!(
+            "{0},olga,{nth}\n{0},olga,{nth}\n{1},luis,{nth}\n",
+            60 * nth,
+            60 * nth + 30
+        )
+    };
+    let case = Case::three_sites(&String::from_iter((0..10).map(round)));
+    case.run(&format!("{PACKETS} --set policy.name=push"));
+    let in_lima = case
+        .requests("push")
+        .into_iter()
+        .filter(|row| row["user"] == "luis");
+    assert_eq!(column(&Vec::from_iter(in_lima), "outcome"), ["hit"; 10]);
+}
+
+#[test]
+#[ignore = "needs packet links"]
+fn a_controller_that_keeps_requests_waiting_costs_the_verdict() {
+    let case = Case::three_sites(&steady_requests(3));
+    let run = case.start(
+        "tailcast",
+        &format!("run scenario.toml --out out {PACKETS} --set replay.pace=realtime"),
+    );
+    let controller = case.await_replay("pull")["controller"];
+    stall(controller);
+    run.finish()
+        .expect_status(0)
+        .expect_message("overloaded: a process stalled: one of the clients'");
+}
+
+fn stall(process: Pid) {
+    for signal in [Signal::STOP, Signal::CONT] {
+        std::thread::sleep(std::time::Duration::from_millis(750));
+        kill_process(process, signal).unwrap();
+    }
 }

@@ -76,7 +76,7 @@ fn a_transfer_that_fails_over_begins_again_on_a_new_connection() {
     script(&case, "surrogate Rome-1 cut after 30 s");
     for mode in ["simulate", "live"] {
         let settings = format!("{} --set faults.detection=1h", connections("new", "new"));
-let rows = case.rows_in(mode, "pull", &settings);
+        let rows = case.rows_in(mode, "pull", &settings);
         // The handshake and the request, the deadline, and five round trips of 90 ms to the origin.
         assert_eq!(rows[1]["modelled_ms"], "1472.377", "{mode}");
     }

@@ -287,7 +287,7 @@ impl<'a> Replay<'a> {
         match news {
             News::Reported(Report::Results(results)) => {
                 if let Some(gauges) = &mut self.gauges {
-                    gauges.hear(self.members.get(member).side, &results.pulses);
+                    gauges.hear(self.members.get(member), &results.pulses);
                 }
                 if let Some(live) = &mut self.live {
                     for report in &results.cache_reports {

@@ -1,13 +1,17 @@
 //! Takes in how each operation ended.
 
+use std::ops::Range;
+
 use tailcast_model::{Host, Nanos, Network, Redirection, Served};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
 use tailcast_recorder::{Ending, Entry};
 use tailcast_report::Completion;
 use tailcast_sim::{Operation, Purpose};
+use tailcast_workload::World;
 
 use super::Replay;
+use crate::instrument::Gauges;
 use crate::members::State;
 
 /// `foreseen` is the simulator's response time.
@@ -40,7 +44,11 @@ impl Replay<'_> {
         }
         let timed = request.is_some() && result.served.is_some();
         let times = timed.then_some((result.modelled, result.measured));
+        let overrun = self.pacer.overrun(result.id, self.now());
         if let Some((operation, foreseen)) = self.pacer.finished(result.id, times, self.now()) {
+            if overrun.is_some_and(|overrun| self.would_have_met(&operation, overrun)) {
+                self.gauges.iter_mut().for_each(Gauges::add_overrun);
+            }
             self.record(&operation, foreseen, result);
         }
     }
@@ -71,6 +79,30 @@ impl Replay<'_> {
         entry
             .into_iter()
             .for_each(|entry| self.recorder.enter(entry));
+    }
+
+    /// Whether the trace has a request for the operation's object, or to its surrogate, `during` this
+    /// stretch of the timeline.
+    fn would_have_met(&self, operation: &Operation, during: Range<Nanos>) -> bool {
+        let World {
+            workload, network, ..
+        } = self.plan.world;
+        // At the fast pace, the timeline is the trace's time since its first request.
+        let position = |time| {
+            workload
+                .requests
+                .partition_point(|request| request.time - workload.requests[0].time < time)
+        };
+        workload.requests[position(during.start)..position(during.end)]
+            .iter()
+            .any(|request| {
+                let (group, object) = (
+                    workload.group_of(request.user),
+                    &workload.objects[request.object.index()],
+                );
+                request.object == operation.access.object
+                    || network.surrogate_for(group, object) == operation.surrogate
+            })
     }
 
     /// What asking a live directory adds to the simulator's time.

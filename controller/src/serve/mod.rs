@@ -122,7 +122,7 @@ pub async fn serve(
             }
             (member, news) = dispatcher.members.next_news() => {
                 if let (Some(gauges), News::Reported(Report::Results(results))) = (&mut gauges, &news) {
-                    gauges.hear(dispatcher.members.get(member).side, &results.pulses);
+                    gauges.hear(dispatcher.members.get(member), &results.pulses);
                 }
                 dispatcher.hear(member, news);
             }

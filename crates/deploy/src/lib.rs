@@ -11,7 +11,7 @@ use std::path::Path;
 
 use tailcast_cluster::{Machine, Packing, place};
 use tailcast_model::InputError;
-use tailcast_scenario::{PolicyName, Run, Scenario};
+use tailcast_scenario::{LinkKind, PolicyName, Run, Scenario};
 
 pub use crate::image::Image;
 use crate::inputs::Inputs;
@@ -33,6 +33,10 @@ pub fn write(
     out: &Path,
 ) -> anyhow::Result<&'static str> {
     let scenario = only_scenario(runs)?;
+    if scenario.network.links == LinkKind::Packet {
+        let remedy = "between containers, set network.links = \"native\"";
+        return Err(InputError::new("packet links are one machine's", remedy).into());
+    }
     let calls_out = calls_a_policy(scenario)?;
     folder::refuse_used(out)?;
     let world = tailcast_workload::load(scenario)?;

@@ -78,9 +78,13 @@ impl Judge {
     }
 
     pub fn fidelity(&self, network: &Network, paths: &[RealPath]) -> Fidelity {
-        let (verdict, reasons) = match (&self.incomplete, self.overload(network)) {
+        let overload = self
+            .overload(network)
+            .map(|cause| self.explain(cause, paths));
+        let distortion = || instrument::distortion(self.instrument.as_ref()?, self.operations);
+        let (verdict, reasons) = match (&self.incomplete, overload.or_else(distortion)) {
             (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
-            (None, Some(cause)) => (Verdict::Overloaded, Some(self.explain(cause, paths))),
+            (None, Some(reasons)) => (Verdict::Overloaded, Some(reasons)),
             (None, None) => (Verdict::Trusted, None),
         };
         let (cause, remedy) = reasons.unzip();
@@ -114,7 +118,7 @@ impl Judge {
 
     fn overload(&self, network: &Network) -> Option<String> {
         if let Some(measured) = &self.instrument {
-            return instrument::overload(measured, self.operations);
+            return instrument::overload(measured);
         }
         let name = |id| network.name_of(Host::Surrogate(id));
         let percent = |count| percent_rounded_up(count, self.responses);

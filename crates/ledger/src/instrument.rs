@@ -8,32 +8,74 @@ const STALL_MS: f64 = 500.0;
 /// A response waits for the switch twice in each round trip, and for a process about once.
 const MOST_MEAN_MS_OF_SWITCH: f64 = 0.25;
 const MOST_MEAN_MS_OF_ROLES: f64 = 0.5;
+/// A lookup is two wake-ups, and the controller's work.
+const MOST_MEAN_MS_OF_LOOKUPS: f64 = 1.0;
 
 /// Why the machine, and not the network, may have set some of the times.
-pub fn overload(instrument: &Instrument, operations: u64) -> Option<String> {
-    let of_switch = instrument.switch.and_then(|switch| match switch.mislaid {
-        0 => too_late(
-            &switch.lateness,
+pub fn overload(instrument: &Instrument) -> Option<String> {
+    let &Instrument {
+        switch,
+        clients,
+        origin,
+        surrogates,
+        lookups,
+        ..
+    } = instrument;
+    if let Some(mislaid @ 1..) = switch.map(|switch| switch.mislaid) {
+        return Some(format!(
+            "the switch dropped {mislaid} packets that no setting asked it to"
+        ));
+    }
+    // Between machines, a lookup that is a little late may be the network's doing.
+    let judges_lookups = switch.is_some() || lookups.worst_ms > STALL_MS;
+    [
+        (
+            switch.map(|switch| switch.lateness),
             "the switch's packets",
             MOST_MEAN_MS_OF_SWITCH,
         ),
-        mislaid => Some(format!(
-            "the switch dropped {mislaid} packets that no setting asked it to"
-        )),
-    });
-    let of_roles = |lateness, whose| too_late(lateness, whose, MOST_MEAN_MS_OF_ROLES);
-    of_switch
-        .or_else(|| of_roles(&instrument.clients, "the clients' wake-ups"))
-        .or_else(|| of_roles(&instrument.servers, "the servers' wake-ups"))
-        .or_else(|| {
-            // On a real network, a pair's first transfer finds no connection, as in any CDN.
-            (instrument.switch.is_some() && instrument.unopened * 100 > operations).then(|| {
-                format!(
-                    "{} transfers waited for a handshake that was to be over, where 1% of requests and copies may",
-                    instrument.unopened
-                )
-            })
-        })
+        (
+            Some(clients),
+            "the clients' wake-ups",
+            MOST_MEAN_MS_OF_ROLES,
+        ),
+        (Some(origin), "the origin's wake-ups", MOST_MEAN_MS_OF_ROLES),
+        (
+            Some(surrogates),
+            "the surrogates' wake-ups",
+            MOST_MEAN_MS_OF_ROLES,
+        ),
+        (
+            judges_lookups.then_some(lookups),
+            "the directory's answers",
+            MOST_MEAN_MS_OF_LOOKUPS,
+        ),
+    ]
+    .into_iter()
+    .find_map(|(lateness, what, most_mean_ms)| too_late(&lateness?, what, most_mean_ms))
+}
+
+/// How the run was not the one that was asked for, though nothing was late, with the remedy.
+pub fn distortion(instrument: &Instrument, operations: u64) -> Option<(String, String)> {
+    let kinds = [
+        (
+            instrument.unopened,
+            "waited for a handshake that was to be over",
+            "set their connections to \"new\", or use fewer surrogates; on packet links, raise `ulimit -Hn`",
+        ),
+        (
+            instrument.overruns,
+            "took so much longer than foreseen that they missed requests which they would have met",
+            "set replay.pace = \"realtime\"",
+        ),
+    ];
+    let (count, what, remedy) = kinds
+        .into_iter()
+        .find(|(count, ..)| count * 100 > operations)?;
+    Some((
+        format!("{count} transfers {what}, where 1% of requests and copies may"),
+        remedy.to_owned(),
+    ))
 }
 
 fn too_late(lateness: &Lateness, what: &str, most_mean_ms: f64) -> Option<String> {
@@ -72,27 +114,19 @@ mod tests {
 
     #[test]
     fn each_limit_is_met_at_its_edge_and_missed_past_it() {
+        let calm = Instrument {
+            switch: Some(SwitchCounts::default()),
+            ..Instrument::default()
+        };
         let switch = |counts| Instrument {
             switch: Some(counts),
-            ..Instrument::default()
+            ..calm
         };
         let late_switch = |lateness| {
             switch(SwitchCounts {
                 lateness,
                 ..SwitchCounts::default()
             })
-        };
-        let servers = |servers| Instrument {
-            servers,
-            ..Instrument::default()
-        };
-        let clients = |clients| Instrument {
-            clients,
-            ..Instrument::default()
-        };
-        let unopened = |unopened| Instrument {
-            unopened,
-            ..switch(SwitchCounts::default())
         };
         let dropping = |mislaid| {
             switch(SwitchCounts {
@@ -102,16 +136,28 @@ mod tests {
                 ..SwitchCounts::default()
             })
         };
+        let surrogates = |surrogates| Instrument { surrogates, ..calm };
+        let clients = |clients| Instrument { clients, ..calm };
+        let origin = |origin| Instrument { origin, ..calm };
+        let lookups = |lookups| Instrument { lookups, ..calm };
+        let native = |lookups| Instrument {
+            lookups,
+            ..Instrument::default()
+        };
+        let unopened = |unopened| Instrument { unopened, ..calm };
+        let overruns = |overruns| Instrument { overruns, ..calm };
+        let cause = |of| overload(&of).or(distortion(&of, 1_000).map(|(cause, _)| cause));
         for (within, past, words) in [
             (
                 late_switch(events(10_000, 250)),
                 late_switch(events(10_000, 260)),
                 "0.26 ms late",
             ),
+            (dropping(0), dropping(1), "dropped 1 packets"),
             (
-                servers(events(100, 5_001)),
-                servers(events(101, 5_001)),
-                "1.01% of the servers'",
+                surrogates(events(100, 5_001)),
+                surrogates(events(101, 5_001)),
+                "1.01% of the surrogates'",
             ),
             (
                 clients(events(10_000, 500)),
@@ -119,15 +165,25 @@ mod tests {
                 "clients' wake-ups were 0.51",
             ),
             (
-                servers(events(1, 500_000)),
-                servers(events(1, 501_000)),
+                origin(events(1, 500_000)),
+                origin(events(1, 501_000)),
+                "stalled: one of the origin's",
+            ),
+            (
+                lookups(events(10_000, 1_000)),
+                lookups(events(10_000, 1_010)),
+                "directory's answers",
+            ),
+            (
+                native(events(10_000, 9_000)),
+                native(events(1, 501_000)),
                 "stalled",
             ),
-            (unopened(10), unopened(11), "11 transfers"),
-            (dropping(0), dropping(1), "dropped 1 packets"),
+            (unopened(10), unopened(11), "11 transfers waited"),
+            (overruns(10), overruns(11), "11 transfers took"),
         ] {
-            assert_eq!(overload(&within, 1_000), None);
-            assert!(overload(&past, 1_000).unwrap().contains(words), "{words}");
+            assert_eq!(cause(within), None);
+            assert!(cause(past).unwrap().contains(words), "{words}");
         }
     }
 }

@@ -11,9 +11,15 @@ use crate::{Nanos, to_millis};
 pub struct Instrument {
     /// `None` on native links.
     pub switch: Option<SwitchCounts>,
-    /// Of the timers that each process sets in order to see whether it is kept waiting.
+    /// Of the timers that each process sets in order to see whether it is kept waiting. At the
+    /// `realtime` pace, the start of each request is one.
     pub clients: Lateness,
-    pub servers: Lateness,
+    pub origin: Lateness,
+    pub surrogates: Lateness,
+    /// Of the directory's answers to misses, beyond the real round trip to it.
+    pub lookups: Lateness,
+    /// Transfers that outlasted their episodes, and so missed a request that they would have met.
+    pub overruns: u64,
     /// Transfers that were to find a connection open, and waited for its handshake.
     pub unopened: u64,
 }

@@ -3,9 +3,6 @@
 use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
 
-use tailcast_model::nanos;
-use tailcast_proto::Pulse;
-
 use crate::{PreciseTimer, Reporter};
 
 const BEATS_PER_PULSE: u32 = 4;
@@ -16,19 +13,16 @@ pub async fn beat(timer: PreciseTimer, period: Duration, reporter: Reporter) {
     let between_pulses = LEAST_BETWEEN_PULSES.max(period * BEATS_PER_PULSE);
     // Hundreds of processes that woke together would keep each other waiting.
     let phase = (RandomState::new().hash_one(()) % 1_000) as u32;
-    let (mut due, mut lateness) = (Instant::now() + period * phase / 1_000, Vec::new());
+    let mut due = Instant::now() + period * phase / 1_000;
     let mut pulse_due = Instant::now() + between_pulses * phase / 1_000;
+    reporter.report_pulse().await;
     loop {
         timer.sleep_until(due).await;
         let now = Instant::now();
-        lateness.push(nanos(now - due));
+        reporter.note_lateness(due);
         if now >= pulse_due || now - due > LEAST_BETWEEN_PULSES {
             pulse_due = now + between_pulses;
-            let pulse = Pulse {
-                lateness: std::mem::take(&mut lateness),
-                unopened: tailcast_transport::take_unopened(),
-            };
-            reporter.report_pulse(pulse).await;
+            reporter.report_pulse().await;
         }
         // Beats that a stall has swallowed count too, as requests would have.
         due += period;

@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use tailcast_model::nanos;
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{CacheReport, Located, OrderResult, Pulse, Report, Results};
 use tokio::sync::{mpsc, oneshot};
@@ -30,6 +31,8 @@ enum News {
 pub struct Reporter {
     news: mpsc::Sender<News>,
     lookups: Arc<Mutex<Lookups>>,
+    /// What the next pulse will tell. `None` in a run that has no heartbeat.
+    pulse: Arc<Mutex<Option<Pulse>>>,
 }
 
 impl Reporter {
@@ -39,6 +42,7 @@ impl Reporter {
         let reporter = Self {
             news,
             lookups: Arc::default(),
+            pulse: Arc::default(),
         };
         (
             reporter,
@@ -54,16 +58,36 @@ impl Reporter {
         let _ = self.news.send(News::Cache(report)).await;
     }
 
-    pub(crate) async fn report_pulse(&self, pulse: Pulse) {
-        let _ = self.news.send(News::Pulse(pulse)).await;
+    /// Notes that something which was due at `due` is being done now.
+    pub fn note_lateness(&self, due: Instant) {
+        if let Some(pulse) = &mut *self.pulse() {
+            pulse.lateness.push(nanos(due.elapsed()));
+        }
+    }
+
+    /// Sends what has been noted. The first call begins the noting.
+    pub(crate) async fn report_pulse(&self) {
+        let noted = self.pulse().replace(Pulse::default());
+        if let Some(noted) = noted {
+            let unopened = tailcast_transport::take_unopened();
+            let _ = self
+                .news
+                .send(News::Pulse(Pulse { unopened, ..noted }))
+                .await;
+        }
     }
 
     /// Reports a miss, and waits for the directory's answer.
     pub async fn locate(&self, miss: CacheReport) -> Option<Located> {
         let (answer, answered) = oneshot::channel();
         self.lookups().insert((miss.surrogate, miss.object), answer);
+        let asked = Instant::now();
         self.report_cache(miss).await;
-        answered.await.ok()
+        let located = answered.await.ok()?;
+        if let Some(pulse) = &mut *self.pulse() {
+            pulse.lookups.push(nanos(asked.elapsed()) - located.delay);
+        }
+        Some(located)
     }
 
     pub(crate) fn pass_on(&self, located: Located) {
@@ -74,6 +98,10 @@ impl Reporter {
 
     pub(crate) async fn close(&self) {
         let _ = self.news.send(News::End).await;
+    }
+
+    fn pulse(&self) -> MutexGuard<'_, Option<Pulse>> {
+        self.pulse.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn lookups(&self) -> MutexGuard<'_, Lookups> {

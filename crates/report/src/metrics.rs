@@ -84,7 +84,7 @@ metrics! {
     DROPS = "packets dropped", Count, |run| Some(run.instrument?.switch?.drops() as f64);
     SWITCH_LATENESS = "switch's mean lateness", Millis, |run| run.instrument?.switch?.lateness.mean_ms();
     CLIENT_LATENESS = "clients' mean lateness", Millis, |run| run.instrument?.clients.mean_ms();
-    SERVER_LATENESS = "servers' mean lateness", Millis, |run| run.instrument?.servers.mean_ms();
+    SURROGATE_LATENESS = "surrogates' mean lateness", Millis, |run| run.instrument?.surrogates.mean_ms();
     UNOPENED = "waited for a handshake", Count, |run| Some(run.instrument?.unopened as f64).filter(|&count| count > 0.0);
     WALL_TIME = "wall time", Seconds, |run| run.context.wall_s;
 }

@@ -21,8 +21,10 @@ use crate::stock::Stock;
 use crate::{Links, namespace};
 
 const MOST_SPARES: u64 = 4_000;
-/// What Linux lets a receiver's buffer grow to, unless a window needs more.
+/// What Linux lets a receiver's buffer grow to, unless a path needs more.
 const LEAST_BUFFER: u32 = 6 << 20;
+/// Half of a buffer is the kernel's own, and a window may be a little over its path.
+const BUFFER_PER_PATH: u32 = 4;
 const LONGEST_PATH: Nanos = 3_600 * SECOND;
 const FLAGS: SocketFlags = SocketFlags::NONBLOCK.union(SocketFlags::CLOEXEC);
 
@@ -56,7 +58,7 @@ pub struct Exchange {
 impl Exchange {
     pub fn open(plan: &Plan, device: &Device) -> anyhow::Result<Self> {
         device.netlink.add_address(*LISTENER.ip(), PREFIX)?;
-        let (mut addresses, mut buffer) = (FxHashMap::default(), LEAST_BUFFER);
+        let mut addresses = FxHashMap::default();
         for (&class, window) in plan
             .classes
             .iter()
@@ -65,9 +67,12 @@ impl Exchange {
             let address = far_address(1 + addresses.len() as u32);
             device.netlink.set_initial_window(address, window)?;
             addresses.insert(class, address);
-            buffer = buffer.max(4 * SEGMENT * window);
         }
-        namespace::tune_tcp(buffer)?;
+        namespace::tune_tcp(
+            plan.most_in_flight()
+                .saturating_mul(BUFFER_PER_PATH)
+                .clamp(LEAST_BUFFER, 1 << 30),
+        )?;
 
         let (listener, name) = (socket()?, &plan.congestion_control);
         sockopt::set_tcp_congestion(&listener, name).map_err(|_| {

@@ -22,6 +22,7 @@ pub struct Plan {
     pub(crate) links: Links,
     pub(crate) congestion_control: String,
     pub(crate) classes: BTreeSet<Class>,
+    most_in_flight: u32,
 }
 
 impl Plan {
@@ -30,13 +31,21 @@ impl Plan {
             links,
             congestion_control: congestion_control.unwrap_or_else(|| "cubic".to_owned()),
             classes: BTreeSet::new(),
+            most_in_flight: 0,
         }
     }
 
     /// Says that transfers may begin on such connections, over a path with this round trip and rate.
     pub fn expect(&mut self, connections: Connections, rtt: Nanos, bits_per_second: u64) {
+        let in_flight = bits_per_second as f64 / 8.0 * rtt as f64 / SECOND as f64;
+        self.most_in_flight = self.most_in_flight.max(in_flight as u32);
         self.classes
             .extend(Class::of(connections, rtt, bits_per_second));
+    }
+
+    /// The bytes that fill the longest and fastest path.
+    pub fn most_in_flight(&self) -> u32 {
+        self.most_in_flight
     }
 }
 

@@ -19,6 +19,7 @@ use crate::roles::Roles;
 use crate::{News, Plan, namespace};
 
 const NEWS_EVERY: Nanos = 250 * MILLISECOND;
+const STOCKING_PATIENCE: Nanos = 30 * SECOND;
 const BEAT_EVERY: Nanos = 25 * MILLISECOND;
 const SWEEP_EVERY: Nanos = 10 * SECOND;
 
@@ -32,6 +33,8 @@ struct Switch {
     device: Device,
     exchange: Exchange,
     roles: Roles,
+    /// By the handshakes of the first spares, which are no part of the run.
+    retransmitted_before: u64,
 }
 
 /// The whole program.
@@ -50,6 +53,7 @@ pub fn main() -> anyhow::Result<()> {
         device,
         exchange,
         roles,
+        retransmitted_before: 0,
     }
     .run()
 }
@@ -67,11 +71,16 @@ fn read_plan() -> anyhow::Result<Plan> {
 impl Switch {
     fn run(mut self) -> anyhow::Result<()> {
         while !self.exchange.is_stocked() {
+            anyhow::ensure!(
+                self.device.now() < STOCKING_PATIENCE,
+                "the packet switch could not open its connections in time\n  remedy: use round trips of at most a few seconds, or booked links"
+            );
             if !self.turn(self.device.now() + NEWS_EVERY)? {
                 return Ok(());
             }
         }
         self.device.fabric.counts.lateness = Lateness::default();
+        self.retransmitted_before = namespace::kernel_counts()?.0;
         let (mut news_due, mut sweep_due) = (0, 0);
         let mut beat_due = self.device.now();
         while self.turn(beat_due)? {
@@ -152,7 +161,10 @@ impl Switch {
     fn tell(&self) -> anyhow::Result<()> {
         let (retransmissions, dropped) = namespace::kernel_counts()?;
         let mut counts = self.device.fabric.counts;
-        (counts.retransmissions, counts.mislaid) = (retransmissions, counts.mislaid + dropped);
+        (counts.retransmissions, counts.mislaid) = (
+            retransmissions - self.retransmitted_before,
+            counts.mislaid + dropped,
+        );
         let news = News {
             socket: self.name.clone(),
             counts,

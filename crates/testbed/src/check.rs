@@ -167,6 +167,8 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
     Ok(time)
 }
 
+/// A second. The switch is one thread, so more cores add little.
+const TRANSFERS_OVER_REAL_TCP: f64 = 280.0;
 /// The launcher and the controller each hold the workload, at about twice its encoded size.
 const WORKLOAD_COPIES: u64 = 4;
 
@@ -177,8 +179,9 @@ fn replay_time(simulator: Simulator, scenario: &Scenario, world: &World) -> Dura
         world.network.surrogates.len(),
     );
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    duration(estimate_wall_time(
-        pacer,
-        TRANSFERS_PER_CORE_SECOND * cores as f64,
-    ))
+    let rate = match scenario.network.links.is_real_tcp() {
+        true => TRANSFERS_OVER_REAL_TCP,
+        false => TRANSFERS_PER_CORE_SECOND * cores as f64,
+    };
+    duration(estimate_wall_time(pacer, rate))
 }

@@ -18,6 +18,9 @@ const PINGS: usize = 9;
 /// 32 MiB, which is also the most that a server gives to one call.
 const BURST_CHUNKS: u32 = 256;
 const BURST_TIME: Duration = Duration::from_millis(1_500);
+/// Slow start takes a dozen round trips to reach a fast link's rate, so a long path gets longer.
+const BURST_ROUNDS: u32 = 30;
+const LONGEST_BURST: Duration = Duration::from_secs(8);
 const PATIENCE: Duration = Duration::from_secs(20);
 
 pub struct Prober;
@@ -55,7 +58,8 @@ pub async fn measure(address: &str) -> anyhow::Result<PathMeasured> {
             .await?
             .into_inner();
         let (began, mut arrivals) = (Instant::now(), vec![Duration::ZERO]);
-        while began.elapsed() < BURST_TIME && burst.message().await?.is_some() {
+        let length = (rtt * BURST_ROUNDS).clamp(BURST_TIME, LONGEST_BURST);
+        while began.elapsed() < length && burst.message().await?.is_some() {
             arrivals.push(began.elapsed());
         }
         anyhow::Ok(PathMeasured {

@@ -1128,6 +1128,9 @@ pub struct Pulse {
     /// Transfers that were to find a connection open, and waited for its handshake.
     #[prost(uint64, tag = "2")]
     pub unopened: u64,
+    /// How long each answer of the directory took, beyond the real round trip to it.
+    #[prost(sint64, repeated, tag = "3")]
+    pub lookups: ::prost::alloc::vec::Vec<i64>,
 }
 /// What a surrogate tells the directory under live control.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]

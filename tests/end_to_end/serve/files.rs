@@ -256,7 +256,7 @@ fn real_files_cross_packet_links_whole_or_in_part() {
     let links = "--set network.links=packet --set network.client_connections=new --set network.loss=0.5% --set network.rtt=10ms";
     let gateway = Gateway::start(&case, &format!("--content files {links}"));
     gateway.expect("/user/sid/clip.bin", "fwd=miss; detail=\"origin\"", &clip);
-    gateway.expect("/user/sid/clip.bin", "hit", &clip);
+    gateway.expect("/user/sid/clip.bin", "hit; detail=\"Sydney-1\"", &clip);
     let part = gateway.ask("GET /user/sid/clip.bin", &["Range: bytes=5000-99999"], "");
     assert!(part.body().unwrap() == clip[5_000..100_000]);
     assert_eq!(gateway.get("/user/sid/nonesuch").status, 404);

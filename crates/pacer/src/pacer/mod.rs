@@ -1,5 +1,6 @@
 mod live;
 mod planning;
+mod real_tcp;
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -23,13 +24,6 @@ const WINDOW: usize = 1 << 16;
 const NOTICE: Nanos = 2 * SECOND;
 /// A `realtime` replay's first request needs some notice too.
 const REALTIME_START: Nanos = 300 * MILLISECOND;
-
-/// In transfers of two chunks a second.
-const FIRST_RATE_OVER_REAL_TCP: f64 = 300.0;
-/// Over real TCP a copy sets out when its order comes, and a hundred at one instant would keep the
-/// responses being timed from the processor.
-const BETWEEN_REAL_COPIES: Nanos = MILLISECOND;
-const MOST_DELAY_OF_A_COPY: Nanos = 200 * MILLISECOND;
 
 /// An operation to send to its host now.
 pub struct Release<'a> {
@@ -56,6 +50,8 @@ struct Planned {
     ticket: Ticket,
     may_prepare_early: bool,
     due: Nanos,
+    /// When the last operation that is replayed with it starts.
+    episode_until: Nanos,
     expected: Option<Expected>,
     failed_over_to: Vec<SurrogateId>,
     /// So far as the simulator has run.
@@ -139,21 +135,6 @@ impl<'a> Pacer<'a> {
     /// Sends every order that much sooner, for hosts that are far from the controller.
     pub fn with_lead(self, lead: Nanos) -> Self {
         Self { lead, ..self }
-    }
-
-    /// For packet and native links, where the simulator's times are only a guide. The limit then goes
-    /// by [`Pacer::note_strain`].
-    pub fn over_real_tcp(self, real_paths: RealPaths) -> Self {
-        Self {
-            lingering: Some(Lingering::default()),
-            real_paths,
-            ..self.with_rate(FIRST_RATE_OVER_REAL_TCP)
-        }
-    }
-
-    /// Call a few times a second, with whether the switch or the roles have been late since.
-    pub fn note_strain(&mut self, is_strained: bool, now: Nanos) {
-        self.governor.note_strain(is_strained, now);
     }
 
     /// Allows for a real path between two machines. The narrowest counts.
@@ -298,15 +279,6 @@ impl<'a> Pacer<'a> {
         Some((planned.operation, planned.expected))
     }
 
-    fn has_episode_to_start(&self) -> bool {
-        self.episodes.next_ready().is_some_and(|members| {
-            let operations = members
-                .iter()
-                .filter_map(|&id| Some(&self.planned(id)?.operation));
-            self.real_paths.is_empty() || self.real_paths.has_room(operations)
-        })
-    }
-
     /// When the next request should be planned, if there is one and room for it.
     fn planning_due(&self) -> Option<Nanos> {
         let planned_until = self
@@ -352,20 +324,15 @@ impl<'a> Pacer<'a> {
         }
 
         let offset = offset(earliest.saturating_sub(self.lead));
-        let (is_booked, mut last_copy_sent) = (self.lingering.is_none(), Nanos::MIN);
-        for (id, start, mut send_at) in sends.into_iter().rev() {
+        let (is_booked, last_start) = (
+            self.lingering.is_none(),
+            sends.first().map_or(0, |send| send.1),
+        );
+        let mut delays = self.delays_of(members);
+        for (id, start, send_at) in sends {
+            let delay = delays.pop().unwrap_or(0);
             if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
-                planned.due = start + offset;
-                let Operation {
-                    purpose,
-                    pulls_from,
-                    ..
-                } = planned.operation;
-                if !is_booked && purpose == Purpose::Copy && pulls_from.is_some() {
-                    last_copy_sent = (last_copy_sent.max(send_at) + BETWEEN_REAL_COPIES)
-                        .min(send_at + MOST_DELAY_OF_A_COPY);
-                    send_at = last_copy_sent;
-                }
+                (planned.due, planned.episode_until) = (start + offset, last_start);
                 if let Some(expected) = planned
                     .expected
                     .filter(|_| self.pace == Pace::Fast && is_booked)
@@ -375,10 +342,13 @@ impl<'a> Pacer<'a> {
                 }
             }
             self.agenda
-                .push(Reverse((send_at + offset, id, Action::Send)));
+                .push(Reverse((send_at + delay + offset, id, Action::Send)));
             if self.pace == Pace::Fast {
-                self.agenda
-                    .push(Reverse((start + offset, id, Action::CountAsStarted)));
+                self.agenda.push(Reverse((
+                    start + delay + offset,
+                    id,
+                    Action::CountAsStarted,
+                )));
             }
         }
     }

@@ -105,6 +105,7 @@ impl<'a> Pacer<'a> {
             ticket: sequenced.ticket,
             operation,
             due: 0,
+            episode_until: 0,
             expected: None,
             failed_over_to: Vec::new(),
             alone: Alone {

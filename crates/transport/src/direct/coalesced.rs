@@ -7,7 +7,8 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-const MOST_PENDING: usize = 256 << 10;
+/// Enough for an initial window, and little enough that the first bytes do not wait for the rest.
+const MOST_PENDING: usize = 32 << 10;
 
 /// A socket whose writes wait until its connection has no more to say.
 ///
