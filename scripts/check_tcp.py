@@ -29,8 +29,12 @@ TRIES = 5
 RATE = 100_000_000
 BULK_BYTES = 50_000_000
 CACHE, SOURCE = "10.77.0.12", "10.77.0.13"
-# Longer than a retransmission timeout, after which Linux takes a connection's window back.
-PAUSE_S = 0.7
+# Linux halves an idle connection's window for each retransmission timeout that passes.
+PAUSE_S = 3.5
+# Fetched until a connection's window has filled its path.
+OPENING_BYTES = 30_000_000
+# Over the shortest paths, the programs' own time is over a tenth of all, and no model has that.
+PROGRAMS_MS = 3
 
 NGINX = """
 daemon off;
@@ -131,7 +135,7 @@ def on_host(host: str, *command: str | Path) -> list[str]:
 def beside_hosts(connections: str) -> None:
     """Starts nginx on two of the hosts of with-hosts.sh, which ends it, and times it from the third."""
     folder = Path(os.environ["TEST_HOSTS"])
-    for size in SIZES:
+    for size in [*SIZES, OPENING_BYTES]:
         (folder / str(size)).write_bytes(os.urandom(size))
     for host in ["alpha", "beta", "gamma"]:
         route = ["route", "change", "default", "via", "10.77.0.254", "congctl", "cubic"]
@@ -164,7 +168,7 @@ def client(connections: str) -> None:
         return 1_000 * (time.perf_counter() - began)
 
     for nth in range(3 if connections == "warm" else 1):
-        fetch(SIZES[-1 if connections == "warm" else 0], f"opening-{nth}")
+        fetch(OPENING_BYTES if connections == "warm" else SIZES[0], f"opening-{nth}")
     times = {}
     for size in SIZES:
         misses, hits = zip(*((fetch(size, str(n)), fetch(size, str(n))) for n in range(TRIES)))
@@ -180,7 +184,7 @@ def nginx_times(tailcast: Path, setting: Setting) -> Times:
     return {int(size): (hit, miss) for size, (hit, miss) in json.loads(printed).items()}
 
 
-def compare(tailcast: Path, table: dict[Setting, Times]) -> int:
+def compare(tailcast: Path, table: dict[Setting, Times], simulator_may_miss_ms: float) -> int:
     """Prints every case, and returns how many times are out of bounds."""
     print("   bytes  round trips             nginx     packet links        simulator")
     failures = 0
@@ -192,7 +196,7 @@ def compare(tailcast: Path, table: dict[Setting, Times]) -> int:
             for nth, outcome in enumerate(["hit", "miss"]):
                 nginx, packet, simulated = of_nginx[nth], ours[0][size][nth], ours[1][size][nth]
                 is_out = abs(packet - nginx) > max(2, 0.05 * nginx)
-                is_out |= abs(simulated - nginx) > 0.1 * nginx
+                is_out |= abs(simulated - nginx) > max(simulator_may_miss_ms, 0.1 * nginx)
                 failures += is_out
                 cells = (f"{ms:8.1f} {ms / nginx - 1:+7.1%}" for ms in [packet, simulated])
                 case = f"{size:8} {setting[0]:3} {setting[1]:3} {setting[2]:4} {outcome:4}"
@@ -218,10 +222,10 @@ def main() -> None:
     if args.table:
         table = read_table(args.table)
     else:
-        settings = [Setting(*trips, kind) for trips in ROUND_TRIPS for kind in CONNECTIONS]
+        settings = [Setting(*trips, kind) for kind in CONNECTIONS for trips in ROUND_TRIPS]
         with ThreadPoolExecutor(3) as pool:
             table = dict(zip(settings, pool.map(lambda one: nginx_times(tailcast, one), settings)))
-    failures = compare(tailcast, table)
+    failures = compare(tailcast, table, 0 if args.table else PROGRAMS_MS)
 
     hit_ms = tailcast_times(tailcast, "run", Setting(10, 10, "warm"), [BULK_BYTES])[BULK_BYTES][0]
     share = 8 * BULK_BYTES / ((hit_ms - 10) / 1_000) / RATE

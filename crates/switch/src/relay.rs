@@ -44,7 +44,8 @@ pub fn relay(args: &RelayArgs) -> anyhow::Result<()> {
             bits_per_second: args.rate,
             ..PortLink::default()
         },
-        queue: 100 * MILLISECOND,
+        // Deep enough that a connection which is being warmed loses nothing, and keeps its window.
+        queue: SECOND,
         ..Links::default()
     })?;
     writeln!(io::stdout(), "{DEVICE}")?;
