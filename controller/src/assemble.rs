@@ -19,9 +19,9 @@ use crate::store::{self, Tenant};
 use crate::survey::survey;
 use crate::{Args, service};
 
-/// A surrogate passes a chunk on once it is whole, so over real TCP one must be well under the
-/// initial window.
-const CHUNK_OVER_REAL_TCP: u32 = 4 << 10;
+/// A chunk is passed on, or played, once it is whole. Three of these just fit TCP's initial window with
+/// their framing, so each round of slow start leaves few bytes waiting for the next.
+const CHUNK_OVER_REAL_TCP: u32 = 4_750;
 
 /// A controller that listens, and whose members have yet to attach.
 pub struct Assembly<'a> {

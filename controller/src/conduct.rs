@@ -88,8 +88,12 @@ pub async fn conduct(
         ),
     };
     let mut pacer = pacer.with_lead(real.control_delays.values().copied().max().unwrap_or(0));
-    if assembly.gauges.is_some() {
-        pacer = pacer.over_real_tcp(real.room(&world.network), scenario.network.loss > 0.0);
+    if let Some(gauges) = &assembly.gauges {
+        pacer = pacer.over_real_tcp(
+            real.room(&world.network),
+            scenario.network.loss > 0.0,
+            gauges.segments_per_packet,
+        );
     } else {
         for path in &context.real_paths {
             pacer.fit_to_path(path.bits_per_second as f64);

@@ -25,6 +25,8 @@ const CALM_MEANS_MS: [f64; 3] = [0.08, 0.2, 0.2];
 pub struct Gauges {
     /// On what the instrument cannot do for this run.
     pub warning: Option<String>,
+    /// That the switch handles as one packet.
+    pub segments_per_packet: u32,
     switch: Option<Running>,
     news: Option<News>,
     of_roles: Instrument,
@@ -35,7 +37,7 @@ pub struct Gauges {
 impl Gauges {
     /// `None` on booked links.
     pub async fn start(scenario: &Scenario, world: &World) -> anyhow::Result<Option<Self>> {
-        let mut warning = None;
+        let (mut warning, mut segments_per_packet) = (None, u32::MAX);
         let switch = match scenario.network.links {
             LinkKind::Booked => return Ok(None),
             LinkKind::Packet => {
@@ -43,6 +45,7 @@ impl Gauges {
                 warning = (plan.most_in_flight() > STREAM_WINDOW / 2).then(|| {
                     "Some paths hold more bytes than HTTP/2's window of 16 MiB keeps under way, so a long transfer there gets less than its links' rate.".to_owned()
                 });
+                segments_per_packet = plan.links.segments_per_packet();
                 Some(Running::start(&plan).await?)
             }
             LinkKind::Native => None,
@@ -51,6 +54,7 @@ impl Gauges {
             news: switch.as_ref().map(Running::news),
             switch,
             warning,
+            segments_per_packet,
             of_roles: Instrument::default(),
             judged: Instrument::default(),
         }))
@@ -86,26 +90,31 @@ impl Gauges {
         self.of_roles.overruns += 1;
     }
 
-    /// Whether, since the last call, anything was later than on a calm machine.
-    pub fn is_strained(&mut self) -> bool {
-        let (now, parts) = (self.reading(), |of: Instrument| {
+    /// The highest lateness since the last call, as a multiple of a calm machine's.
+    pub fn strain(&mut self) -> f64 {
+        let parts = |of: Instrument| {
             [
                 of.switch.unwrap_or_default().lateness,
                 of.clients,
                 of.surrogates,
             ]
-        });
-        let then = std::mem::replace(&mut self.judged, now);
-        let is_near = |((now, then), most_mean_ms): ((Lateness, Lateness), f64)| {
-            let lately = now.since(&then);
-            lately.mean_ms() > Some(most_mean_ms) || lately.over_5_ms * 100 > lately.events
         };
-        now.unopened > then.unopened
-            || parts(now)
-                .into_iter()
-                .zip(parts(then))
-                .zip(CALM_MEANS_MS)
-                .any(is_near)
+        let now = self.reading();
+        let then = std::mem::replace(&mut self.judged, now);
+        let strain = |((now, then), calm_ms): ((Lateness, Lateness), f64)| {
+            now.since(&then).mean_ms().unwrap_or(0.0) / calm_ms
+        };
+        let of_stock = if now.unopened > then.unopened {
+            2.0
+        } else {
+            0.0
+        };
+        parts(now)
+            .into_iter()
+            .zip(parts(then))
+            .zip(CALM_MEANS_MS)
+            .map(strain)
+            .fold(of_stock, f64::max)
     }
 
     /// What to record of them: their figures, and the end of the run if the switch has died.

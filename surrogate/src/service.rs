@@ -21,7 +21,7 @@ use crate::pull::PullPlan;
 /// A seek further ahead of a pull than this many chunks is sent to another server, and does not wait.
 const NEAR_CHUNKS: usize = 8;
 /// The same bytes, in the small chunks of real TCP.
-const NEAR_SMALL_CHUNKS: usize = 128;
+const NEAR_SMALL_CHUNKS: usize = 110;
 
 #[derive(Clone)]
 pub struct Surrogate {

@@ -40,6 +40,21 @@ fn a_hit_and_a_miss_take_what_they_take_through_nginx() {
 
 #[test]
 #[ignore = "needs packet links"]
+fn the_whole_initial_window_carries_the_answer() {
+    let case = miss_then_hit();
+    ask_twice(&case, 5);
+    for (size, rounds) in [(14_200, 1.0), (14_500, 2.0)] {
+        case.run(&format!(
+            "{PACKETS} {} --set workload.object_size={size}",
+            connections("idle", "idle")
+        ));
+        let time = median_ms(&case.requests("pull"), "hit");
+        assert_eq!((time / 10.0).floor(), rounds, "{size}: {time}");
+    }
+}
+
+#[test]
+#[ignore = "needs packet links"]
 fn transfers_share_a_link_only_if_they_meet_in_the_trace_at_either_pace() {
     let pairs =
         (1..=3).flat_map(|second| [format!("{second},olga,a\n"), format!("{second},olga,a\n")]);

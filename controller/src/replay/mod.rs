@@ -326,7 +326,7 @@ impl<'a> Replay<'a> {
     fn read_gauges(&mut self) {
         let now = self.now();
         if let Some(gauges) = &mut self.gauges {
-            self.pacer.note_strain(gauges.is_strained(), now);
+            self.pacer.note_strain(gauges.strain(), now);
             gauges
                 .entries()
                 .into_iter()

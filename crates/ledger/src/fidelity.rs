@@ -100,7 +100,13 @@ impl Judge {
     /// Says whose fault an overload is, and gives its remedy.
     fn explain(&self, cause: String, paths: &[RealPath]) -> (String, String) {
         let (cause, remedy) = match (self.blame.distance(paths), self.blame.culprit()) {
-            (Some(distance), _) => (format!("{cause}; {distance}"), DISTANCE_REMEDY),
+            (Some(distance), _) => {
+                let mean = self.overheads.spread().mean.unwrap_or_default();
+                (
+                    format!("overhead adds {mean:.2} ms to the mean response, and {distance}"),
+                    DISTANCE_REMEDY,
+                )
+            }
             (None, Some(culprit)) => (format!("{cause}; see {culprit}"), HOST_REMEDY),
             (None, None) => (cause, OVERLOAD_REMEDY),
         };

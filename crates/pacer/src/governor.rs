@@ -31,6 +31,8 @@ const CREDIT: Nanos = 2 * MILLISECOND;
 const STRAIN_CUT: f64 = 0.1;
 /// Where the machine is half idle at this rate, a lower one would not make it any more punctual.
 const UNSTRAINING_RATE: f64 = 250.0;
+/// Past this the rate is cut in any case, as the switch can fill one core of a half idle machine.
+const SEVERE_STRAIN: f64 = 2.5;
 const CALM_PER_STRAINED: f64 = 5.0;
 
 pub struct Governor {
@@ -124,11 +126,17 @@ impl Governor {
     }
 
     /// Takes the place of [`Governor::observe`] where responses have no modelled time to be late for.
-    pub fn note_strain(&mut self, is_strained: bool, now: Nanos) {
-        let change = match is_strained && !(self.is_blameless && self.rate < UNSTRAINING_RATE) {
-            true => -STRAIN_CUT,
-            false if self.is_in_use(now) => STRAIN_CUT / CALM_PER_STRAINED,
-            false => 0.0,
+    /// `strain` is the latest lateness, as a multiple of a calm machine's.
+    pub fn note_strain(&mut self, strain: f64, now: Nanos) {
+        let is_noise = self.is_blameless && self.rate < UNSTRAINING_RATE;
+        let change = if strain > SEVERE_STRAIN {
+            -2.0 * STRAIN_CUT
+        } else if strain > 1.0 {
+            if is_noise { 0.0 } else { -STRAIN_CUT }
+        } else if self.is_in_use(now) {
+            STRAIN_CUT / CALM_PER_STRAINED
+        } else {
+            0.0
         };
         self.rate = (self.rate * (1.0 + change)).max(self.lowest_rate);
     }
@@ -246,6 +254,20 @@ mod tests {
         governor.fit_to_path(1e11);
         assert_eq!(governor.rate(), FIRST_RATE_BETWEEN_MACHINES);
         assert!((0.75..1.06).contains(&settle(&mut governor, &mut 0, 3_000.0)));
+    }
+
+    #[test]
+    fn mild_strain_on_an_idle_machine_lowers_the_rate_only_so_far() {
+        let settled = |strain| {
+            let mut governor = Governor {
+                is_blameless: true,
+                ..Governor::default()
+            };
+            (0..100).for_each(|_| governor.note_strain(strain, 0));
+            governor.rate()
+        };
+        assert_eq!([settled(1.0), settled(3.0)], [FIRST_RATE, LOWEST_RATE]);
+        assert!((0.9 * UNSTRAINING_RATE..UNSTRAINING_RATE).contains(&settled(1.5)));
     }
 
     #[test]

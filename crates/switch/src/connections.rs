@@ -119,11 +119,7 @@ impl Connections {
         if is_answer {
             *first_window = first_window.saturating_sub(payload);
             // A real host gives its link a large window only as fast as the link takes it.
-            let load = Load {
-                packet,
-                payload,
-                waits_in_host: is_in_first_window,
-            };
+            let load = Load::of(packet, is_in_first_window);
             return fabric.carry(now, answers, load);
         }
         if packet.is_reset() {
@@ -145,14 +141,6 @@ impl Connections {
             reservation: None,
             ..answers
         };
-        fabric.carry(
-            now,
-            way,
-            Load {
-                packet,
-                payload,
-                waits_in_host: false,
-            },
-        );
+        fabric.carry(now, way, Load::of(packet, false));
     }
 }

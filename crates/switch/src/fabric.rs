@@ -11,6 +11,7 @@ use tailcast_link::{LinkFaults, Reservation, time_on_wire};
 use tailcast_model::{Nanos, SwitchCounts, mix};
 use tailcast_transport::switch::messages::Port;
 
+use crate::packet::Packet;
 use crate::uplink::Uplink;
 
 /// A host's link, which is the same both ways.
@@ -78,6 +79,16 @@ pub struct Load<P> {
     pub payload: u32,
     /// It waits in its host until the link is free, and so takes none of the link's buffer.
     pub waits_in_host: bool,
+}
+
+impl Load<Packet> {
+    pub fn of(packet: Packet, waits_in_host: bool) -> Self {
+        Self {
+            payload: packet.payload(),
+            packet,
+            waits_in_host,
+        }
+    }
 }
 
 type LinkKey = (i64, Port);

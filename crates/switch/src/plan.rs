@@ -19,7 +19,7 @@ const MOST_SEGMENTS: u32 = 44;
 /// Everything that a switch knows of its run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Plan {
-    pub(crate) links: Links,
+    pub links: Links,
     pub(crate) congestion_control: String,
     pub(crate) classes: BTreeSet<Class>,
     most_in_flight: u32,
@@ -52,7 +52,7 @@ impl Plan {
 impl Links {
     /// Packets of several segments cost less to switch. Where packets are lost at random, each
     /// segment must be one.
-    pub(crate) fn segments_per_packet(&self) -> u32 {
+    pub fn segments_per_packet(&self) -> u32 {
         let rates = self.servers.iter().chain(&self.groups).chain([&self.peers]);
         let slowest = rates
             .map(|link| link.bits_per_second)

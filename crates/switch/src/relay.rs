@@ -65,16 +65,7 @@ pub fn relay(args: &RelayArgs) -> anyhow::Result<()> {
             ahead: 0,
             reservation: None,
         };
-        let payload = packet.payload();
-        fabric.carry(
-            now,
-            way,
-            Load {
-                packet,
-                payload,
-                waits_in_host: false,
-            },
-        );
+        fabric.carry(now, way, Load::of(packet, false));
     };
     while !device.turn(io::stdin().as_fd(), device.now() + SECOND, route)? {}
     Ok(())

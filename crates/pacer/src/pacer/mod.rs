@@ -97,6 +97,8 @@ pub struct Pacer<'a> {
     /// `None` on booked links.
     lingering: Option<Lingering>,
     real_paths: RealPaths,
+    /// Multiplies what each operation is taken to ask of the machine.
+    cost_of_work: f64,
 }
 
 impl<'a> Pacer<'a> {
@@ -122,6 +124,7 @@ impl<'a> Pacer<'a> {
             events: Vec::new(),
             lingering: None,
             real_paths: RealPaths::default(),
+            cost_of_work: 1.0,
         }
     }
 
@@ -358,7 +361,7 @@ impl<'a> Pacer<'a> {
         let chunks = Chunks::new(operation.access.size, self.simulator.setup().chunk).count();
         let transfers = u8::from(matches!(operation.purpose, Purpose::Request { .. }))
             + u8::from(operation.pulls_from.is_some());
-        f64::from(transfers) * (0.5 + 0.25 * chunks as f64)
+        self.cost_of_work * f64::from(transfers) * (0.5 + 0.25 * chunks as f64)
     }
 
     fn planned(&self, id: OperationId) -> Option<&Planned> {

@@ -10,20 +10,29 @@ use crate::real_tcp::{Lingering, RealPaths, spread_copies};
 
 /// In transfers of two chunks a second.
 const FIRST_RATE: f64 = 300.0;
+/// The rates are for packets of so many segments. A transfer in smaller ones is that much more work.
+const SEGMENTS_OF_USUAL_PACKET: f64 = 4.0;
 
 impl Pacer<'_> {
     /// The limit then goes by [`Pacer::note_strain`].
-    pub fn over_real_tcp(self, real_paths: RealPaths, is_lossy: bool) -> Self {
+    pub fn over_real_tcp(
+        self,
+        real_paths: RealPaths,
+        is_lossy: bool,
+        segments_per_packet: u32,
+    ) -> Self {
         Self {
+            cost_of_work: (SEGMENTS_OF_USUAL_PACKET / f64::from(segments_per_packet)).max(1.0),
             lingering: Some(Lingering::new(is_lossy)),
             real_paths,
             ..self.with_rate(FIRST_RATE)
         }
     }
 
-    /// Call a few times a second, with whether the switch or the roles have been late since.
-    pub fn note_strain(&mut self, is_strained: bool, now: Nanos) {
-        self.governor.note_strain(is_strained, now);
+    /// Call a few times a second, with how late the switch or the roles have been since, as a multiple of
+    /// a calm machine's lateness.
+    pub fn note_strain(&mut self, strain: f64, now: Nanos) {
+        self.governor.note_strain(strain, now);
     }
 
     /// For an operation that ends now: the stretch of the timeline, if any, in which it was still

@@ -19,18 +19,26 @@ pub struct Coalesced<S> {
     pending: BytesMut,
     /// The socket will wake the task when it has room.
     is_full: bool,
+    /// Nothing goes until there is more to say than a connection's opening frames.
+    holds_opening: bool,
 }
 
 impl<S: AsyncWrite + Unpin> Coalesced<S> {
-    pub fn new(socket: S) -> Self {
+    /// Sent by themselves, a server's opening frames would take two segments of its first answer's
+    /// window. Some gRPC clients wait for them, so only tailcast's own can be made to.
+    pub fn new(socket: S, holds_opening: bool) -> Self {
         Self {
             socket,
             pending: BytesMut::new(),
             is_full: false,
+            holds_opening,
         }
     }
 
     fn poll_send(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
+        if self.holds_opening {
+            return Poll::Ready(Ok(()));
+        }
         self.is_full = true;
         while !self.pending.is_empty() {
             match ready!(Pin::new(&mut self.socket).poll_write(context, &self.pending))? {
@@ -42,6 +50,16 @@ impl<S: AsyncWrite + Unpin> Coalesced<S> {
         self.is_full = false;
         Poll::Ready(Ok(()))
     }
+}
+
+/// A frame has three bytes of length, one of type, and five more before its payload.
+fn is_only_opening(mut frames: &[u8]) -> bool {
+    const SETTINGS: u8 = 4;
+    const WINDOW_UPDATE: u8 = 8;
+    while let [0, 0, length, SETTINGS | WINDOW_UPDATE, ..] = *frames {
+        frames = frames.get(9 + usize::from(length)..).unwrap_or_default();
+    }
+    frames.is_empty()
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Coalesced<S> {
@@ -65,11 +83,12 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Coalesced<S> {
             ready!(self.poll_send(context))?;
         }
         self.pending.extend_from_slice(bytes);
+        self.holds_opening = self.holds_opening && is_only_opening(&self.pending);
         Poll::Ready(Ok(bytes.len()))
     }
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
-        if !self.pending.is_empty() && !self.is_full {
+        if !self.pending.is_empty() && !self.is_full && !self.holds_opening {
             context.waker().wake_by_ref();
         }
         Poll::Ready(Ok(()))

@@ -72,30 +72,25 @@ impl Server {
     pub fn take_from_switch(self: Arc<Self>, mut incoming: UnboundedReceiver<TcpStream>) {
         tokio::spawn(async move {
             while let Some(socket) = incoming.recv().await {
-                let server = self.clone();
-                tokio::spawn(async move {
-                    // Settings that were sent ahead of the answer would take a segment of its window.
-                    socket.readable().await?;
-                    attend(Box::new(socket), server).await
-                });
+                tokio::spawn(attend(Box::new(Coalesced::new(socket, true)), self.clone()));
             }
         });
     }
 }
 
 async fn secure(socket: TcpStream, server: Arc<Server>) -> anyhow::Result<()> {
-    let socket: Box<dyn Duplex> = match access::current()? {
+    let mut socket: Box<dyn Duplex> = match access::current()? {
         Some(credentials) => Box::new(Box::pin(credentials.secure_answer(socket)).await?),
         None => Box::new(socket),
     };
+    if server.frames_each_chunk {
+        socket = Box::new(Coalesced::new(socket, false));
+    }
     attend(socket, server).await
 }
 
 /// A failure concerns only this caller, who sees the connection close.
-async fn attend(mut socket: Box<dyn Duplex>, server: Arc<Server>) -> anyhow::Result<()> {
-    if server.frames_each_chunk {
-        socket = Box::new(Coalesced::new(socket));
-    }
+async fn attend(socket: Box<dyn Duplex>, server: Arc<Server>) -> anyhow::Result<()> {
     let handshake = h2::server::Builder::new()
         .initial_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
