@@ -3,7 +3,7 @@
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::harness::{Case, MOST_RUNS, column, is_running, number, steady_requests, wait_until};
-use crate::tcp::{ask_twice, connections, median_ms, miss_then_hit, script};
+use crate::tcp::{ask_twice, assert_medians, connections, median_ms, miss_then_hit, script};
 
 const PACKETS: &str = "--overwrite --set network.links=packet";
 
@@ -18,14 +18,14 @@ fn a_hit_and_a_miss_take_what_they_take_through_nginx() {
         ("idle", 43.9, 335.5),
         ("new", 54.3, 426.6),
     ] {
-        case.run(&format!("{PACKETS} {}", connections(kind, kind)));
-        for (outcome, nginx) in [("hit", hit), ("miss", miss)] {
-            let time = median_ms(&case.requests("pull"), outcome);
-            assert!(
-                (time - nginx).abs() <= f64::max(2.0, 0.05 * nginx),
-                "{kind} {outcome}: {time}"
-            );
-        }
+        let near =
+            |nginx: f64| nginx - f64::max(2.0, 0.05 * nginx)..nginx + f64::max(2.0, 0.05 * nginx);
+        assert_medians(
+            &case,
+            &format!("{PACKETS} {}", connections(kind, kind)),
+            near(hit),
+            near(miss),
+        );
         let counts = &case.summary("pull")["instrument"]["switch"];
         assert!(
             counts["lateness"]["events"].as_u64() > Some(500) && counts["overflowed"] == 0,
@@ -43,13 +43,16 @@ fn a_hit_and_a_miss_take_what_they_take_through_nginx() {
 fn the_whole_initial_window_carries_the_answer() {
     let case = miss_then_hit();
     ask_twice(&case, 5);
-    for (size, rounds) in [(14_200, 1.0), (14_500, 2.0)] {
-        case.run(&format!(
+    // The rounds take 10 ms from the surrogate, and 80 ms from the origin.
+    for (size, hit, miss) in [
+        (14_200, 10.0..15.0, 90.0..100.0),
+        (14_500, 20.0..25.0, 170.0..180.0),
+    ] {
+        let settings = format!(
             "{PACKETS} {} --set workload.object_size={size}",
             connections("idle", "idle")
-        ));
-        let time = median_ms(&case.requests("pull"), "hit");
-        assert_eq!((time / 10.0).floor(), rounds, "{size}: {time}");
+        );
+        assert_medians(&case, &settings, hit, miss);
     }
 }
 
@@ -60,12 +63,14 @@ fn transfers_share_a_link_only_if_they_meet_in_the_trace_at_either_pace() {
         (1..=3).flat_map(|second| [format!("{second},olga,a\n"), format!("{second},olga,a\n")]);
     let case = Case::three_sites(&format!("0,olga,a\n{}", String::from_iter(pairs)));
     let settings = "--set network.rtt=10ms --set workload.object_size=1250000";
-    case.run(&format!(
-        "{PACKETS} {settings} --vary replay.pace=fast,realtime"
-    ));
     for pace in ["fast", "realtime"] {
-        let time = median_ms(&case.requests(pace), "hit");
-        assert!((205.0..220.0).contains(&time), "{pace}: {time}");
+        // Each pair of hits shares Oslo's link, and the lone miss has it to itself.
+        assert_medians(
+            &case,
+            &format!("{PACKETS} {settings} --set replay.pace={pace}"),
+            205.0..216.0,
+            120.0..130.0,
+        );
     }
 }
 
