@@ -5,8 +5,8 @@ use tailcast_report::{Estimate, RunResult, Unit, Variant, WaitGap, signed, writt
 
 use crate::comparison::Comparison;
 use tailcast_report::metrics::{
-    AVAILABILITY, DROPS, FAILED, HIT_RATIO, MOVED, Metric, P95, RESPONSE, RETRANSMISSIONS, STALE,
-    TWIN_HIT_RATIO, TWIN_P95, TWIN_RESPONSE,
+    AVAILABILITY, FAILED, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE, TWIN_HIT_RATIO,
+    TWIN_RESPONSE,
 };
 
 /// The variants at `rows`, each against its baseline.
@@ -14,11 +14,6 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
     let has = |metric: Metric| variants.iter().any(|variant| metric.of(variant).is_some());
     let (has_twins, has_directory) = (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO), has(STALE));
-    let of_real_tcp = Vec::from_iter(
-        [TWIN_P95, RETRANSMISSIONS, DROPS]
-            .into_iter()
-            .filter(|&metric| has(metric)),
-    );
     let was_disturbed = comparison
         .runs
         .iter()
@@ -43,7 +38,6 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 @if was_disturbed { th { (AVAILABILITY.name) } }
                 @if has_directory { th { (STALE.name) } }
                 @if has_twins { th { (TWIN_RESPONSE.name) } th { (TWIN_HIT_RATIO.name) } }
-                @for metric in &of_real_tcp { th { (metric.name) } }
                 th { "verdict" }
             } }
             tbody { @for &at in rows {
@@ -70,7 +64,6 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     @if was_disturbed { td { (AVAILABILITY.written(variant)) } }
                     @if has_directory { td { (STALE.written(variant)) } }
                     @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
-                    @for metric in &of_real_tcp { td { (metric.written(variant)) } }
                     td.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
                 }
             } }

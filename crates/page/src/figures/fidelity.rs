@@ -1,5 +1,9 @@
 //! Measured against modelled time.
 
+use maud::{Markup, html};
+use tailcast_report::metrics::{
+    DROPS, P95, RESPONSE, RETRANSMISSIONS, SWITCH_LATENESS, TWIN_P95, TWIN_RESPONSE,
+};
 use tailcast_report::{Mode, Variant};
 
 use super::Draft;
@@ -73,7 +77,33 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
         }
     };
     Some(Draft {
-        facts: super::machines::tables(comparison),
+        facts: Some(html! {
+            @if has_real_tcp { (of_real_tcp(comparison)) }
+            @if let Some(tables) = super::machines::tables(comparison) { (tables) }
+        })
+        .filter(|facts| !facts.0.is_empty()),
         ..Draft::new("Fidelity", lead, vec![(NAME.into(), plot)])
     })
+}
+
+/// The simulator's figures beside the measured ones, and what became of the packets.
+fn of_real_tcp(comparison: &Comparison) -> Markup {
+    let metrics = [
+        RESPONSE,
+        TWIN_RESPONSE,
+        P95,
+        TWIN_P95,
+        RETRANSMISSIONS,
+        DROPS,
+        SWITCH_LATENESS,
+    ];
+    let variants = comparison.variants.iter();
+    html! {
+        table {
+            thead { tr { th.name { "over real TCP" } @for metric in &metrics { th { (metric.name) } } } }
+            tbody { @for variant in variants.filter(|variant| variant.runs[0].summary.instrument.is_some()) {
+                tr { td.name { (variant.name) } @for metric in &metrics { td { (metric.written(variant)) } } }
+            } }
+        }
+    }
 }
