@@ -158,7 +158,14 @@ proptest! {
     })]
 
     #[test]
-    fn a_written_scenario_reads_back_equal(scenario in scenario()) {
+    fn a_written_scenario_reads_back_equal(mut scenario in scenario()) {
+        // Such keys are refused together.
+        if scenario.network.links.is_real_tcp() {
+            scenario.replay.control.take_if(|control| *control == Control::Planned);
+        }
+        if scenario.network.links == LinkKind::Native {
+            scenario.faults.script.clear();
+        }
         prop_assert_eq!(read_back(&scenario), scenario);
     }
 
