@@ -43,9 +43,10 @@ fn a_hit_and_a_miss_take_what_they_take_through_nginx() {
 fn the_whole_initial_window_carries_the_answer() {
     let case = miss_then_hit();
     ask_twice(&case, 5);
-    // The rounds take 10 ms from the surrogate, and 80 ms from the origin.
+    // The rounds take 10 ms from the surrogate, and 80 ms from the origin. A surrogate passes each
+    // chunk of a miss on as it comes, in four segments, so three of them take it a second round.
     for (size, hit, miss) in [
-        (14_200, 10.0..15.0, 90.0..100.0),
+        (14_200, 10.0..15.0, 100.0..110.0),
         (14_500, 20.0..25.0, 170.0..180.0),
     ] {
         let settings = format!(
