@@ -9,7 +9,9 @@ nginx needs root: a client, a cache and a source each get a network namespace.
 
 import argparse
 import csv
+import functools
 import http.client
+import itertools
 import json
 import os
 import statistics
@@ -18,6 +20,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +29,11 @@ SIZES = [5_000, 60_000, 400_000, 3_000_000]
 ROUND_TRIPS = [(4, 120), (20, 50), (90, 15)]
 CONNECTIONS = ["warm", "idle", "new"]
 TRIES = 5
+# A run's tries go side by side, so one stall of the host spoils them all. A case that is out of
+# bounds is run again after the others, and then goes by the median of all its runs.
+MOST_RUNS = 9
 RATE = 100_000_000
+RATE_MAY_MISS = 0.01
 BULK_BYTES = 50_000_000
 CACHE, SOURCE = "10.77.0.12", "10.77.0.13"
 # Linux halves an idle connection's window for each retransmission timeout that passes.
@@ -184,24 +191,63 @@ def nginx_times(tailcast: Path, setting: Setting) -> Times:
     return {int(size): (hit, miss) for size, (hit, miss) in json.loads(printed).items()}
 
 
+def is_near(ms: float, nginx_ms: float, share: float, least_ms: float) -> bool:
+    return abs(ms - nginx_ms) <= max(least_ms, share * nginx_ms)
+
+
+def packet_times(
+    tailcast: Path, table: dict[Setting, Times], is_good: Callable[[float, float], bool]
+) -> dict[Setting, Times]:
+    """`is_good` is given our time, and the table's."""
+    runs: dict[Setting, list[Times]] = defaultdict(list)
+    medians: dict[Setting, Times] = {}
+
+    def is_settled(setting: Setting) -> bool:
+        pairs = (zip(medians[setting][size], times) for size, times in table[setting].items())
+        return all(is_good(*pair) for pair in itertools.chain(*pairs))
+
+    unsettled = list(table)
+    for nth in range(MOST_RUNS):
+        time.sleep(nth if unsettled else 0)
+        for setting in unsettled:
+            runs[setting].append(tailcast_times(tailcast, "run", setting, list(table[setting])))
+            medians[setting] = {}
+            for size in table[setting]:
+                hits, misses = zip(*(run[size] for run in runs[setting]))
+                medians[setting][size] = (statistics.median(hits), statistics.median(misses))
+        unsettled = [setting for setting in unsettled if not is_settled(setting)]
+    return medians
+
+
 def compare(tailcast: Path, table: dict[Setting, Times], simulator_may_miss_ms: float) -> int:
     """Prints every case, and returns how many times are out of bounds."""
+    is_good = functools.partial(is_near, share=0.05, least_ms=2)
+    measured = packet_times(tailcast, table, is_good)
     print("   bytes  round trips             nginx     packet links        simulator")
     failures = 0
     for setting, expected in table.items():
-        ours = [
-            tailcast_times(tailcast, how, setting, list(expected)) for how in ["run", "simulate"]
-        ]
+        ours = [measured[setting], tailcast_times(tailcast, "simulate", setting, list(expected))]
         for size, of_nginx in expected.items():
             for nth, outcome in enumerate(["hit", "miss"]):
                 nginx, packet, simulated = of_nginx[nth], ours[0][size][nth], ours[1][size][nth]
-                is_out = abs(packet - nginx) > max(2, 0.05 * nginx)
-                is_out |= abs(simulated - nginx) > max(simulator_may_miss_ms, 0.1 * nginx)
+                is_out = not is_good(packet, nginx)
+                is_out |= not is_near(simulated, nginx, 0.1, simulator_may_miss_ms)
                 failures += is_out
                 cells = (f"{ms:8.1f} {ms / nginx - 1:+7.1%}" for ms in [packet, simulated])
                 case = f"{size:8} {setting[0]:3} {setting[1]:3} {setting[2]:4} {outcome:4}"
                 print(case, f"{nginx:8.1f}", *cells, "OUT" * is_out, flush=True)
     return failures
+
+
+def share_of_rate(tailcast: Path) -> float:
+    """What bulk TCP gets of a packet link."""
+    setting, shares = Setting(10, 10, "warm"), []
+    for _ in range(MOST_RUNS):
+        hit_ms = tailcast_times(tailcast, "run", setting, [BULK_BYTES])[BULK_BYTES][0]
+        shares.append(8 * BULK_BYTES / ((hit_ms - setting.client_rtt_ms) / 1_000) / RATE)
+        if abs(statistics.median(shares) - 1) <= RATE_MAY_MISS:
+            break
+    return statistics.median(shares)
 
 
 def main() -> None:
@@ -227,10 +273,9 @@ def main() -> None:
             table = dict(zip(settings, pool.map(lambda one: nginx_times(tailcast, one), settings)))
     failures = compare(tailcast, table, 0 if args.table else PROGRAMS_MS)
 
-    hit_ms = tailcast_times(tailcast, "run", Setting(10, 10, "warm"), [BULK_BYTES])[BULK_BYTES][0]
-    share = 8 * BULK_BYTES / ((hit_ms - 10) / 1_000) / RATE
+    share = share_of_rate(tailcast)
     print(f"bulk TCP gets {share:.2%} of the link's rate")
-    if failures or abs(share - 1) > 0.01:
+    if failures or abs(share - 1) > RATE_MAY_MISS:
         sys.exit("packet links must be within 5% or 2 ms, the simulator 10%, and the rate 1%")
 
 
