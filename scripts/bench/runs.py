@@ -127,7 +127,9 @@ class Bench:
             roster = read_table(logs / "processes.csv")
             # The run may end during a sample, which had better miss some surrogates than a whole role.
             roster.sort(key=lambda row: row["role"] == "surrogate")
-            processes = [("launcher", launcher.pid), *((p["role"], int(p["pid"])) for p in roster)]
+            # Surrogates that share a process have a row each.
+            pids = dict.fromkeys((row["role"], int(row["pid"])) for row in roster)
+            processes = [("launcher", launcher.pid), *pids]
             while sample_every_s and not has_ended(launcher, sample_every_s):
                 peaks.sample(processes)
             if launcher.wait() != 0:
