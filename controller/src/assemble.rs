@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use tailcast_model::{Connections, LinkKind, Redirection, duration};
+use tailcast_pacer::Pacer;
 use tailcast_process::Interruptions;
 use tailcast_proto::{CacheSetup, Links, Setup};
 use tailcast_report::{Context, Mode};
@@ -34,13 +35,14 @@ pub struct Assembly<'a> {
     patience: Option<Duration>,
     /// Sentences on what the links leave to the hosts.
     remarks: Vec<String>,
-    /// What every member is told, but for the store.
+    /// What every member is told. It has `turns_ahead` if the scenario allows, and no store yet.
     common: Setup,
 }
 
 /// What is known once every member is ready.
 pub struct Assembled {
     store: String,
+    pub has_turns_ahead: bool,
     pub real: RealNetwork,
     /// The world with no round trip shorter than the real one, and on native links none longer.
     pub world: World,
@@ -98,9 +100,13 @@ impl<'a> Assembly<'a> {
                 keep_bytes,
                 ..cache
             });
+            let turns_ahead = self.common.turns_ahead
+                && !keep_bytes
+                && members.iter().all(|(_, member)| member.knows_turns_ahead);
             members
                 .set_up_all(Setup {
                     cache,
+                    turns_ahead,
                     ..self.common.clone()
                 })
                 .await?;
@@ -108,9 +114,9 @@ impl<'a> Assembly<'a> {
             if self.gauges.is_some() {
                 members.start_heartbeats().await?;
             }
-            anyhow::Ok((store, real))
+            anyhow::Ok((store, turns_ahead, real))
         };
-        let (store, real) = tokio::select! {
+        let (store, has_turns_ahead, real) = tokio::select! {
             gathered = gathering => gathered?,
             () = self.interruptions.next() => anyhow::bail!("interrupted before the run began"),
         };
@@ -135,6 +141,7 @@ impl<'a> Assembly<'a> {
         });
         Ok(Assembled {
             store,
+            has_turns_ahead,
             real,
             world,
             is_lengthened,
@@ -193,6 +200,7 @@ fn common_setup(scenario: &Scenario, world: &World) -> Setup {
         },
         open_loop: scenario.replay.pace == Pace::Realtime,
         live: scenario.is_live(),
+        turns_ahead: Pacer::may_take_turns_ahead(scenario),
         ..Setup::default()
     }
 }

@@ -5,6 +5,7 @@ use tailcast_recorder::{DurableRecorder, refuse_earlier_results, start_folder};
 use tailcast_report::{Context, Details, Summary, Twin};
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Faults, Simulator};
+use tailcast_transport::CONNECTIONS_PER_SURROGATE;
 use tailcast_workload::World;
 use tokio::task::spawn_blocking;
 
@@ -88,6 +89,9 @@ pub async fn conduct(
         ),
     };
     let mut pacer = pacer.with_lead(real.control_delays.values().copied().max().unwrap_or(0));
+    if assembled.has_turns_ahead {
+        pacer = pacer.with_turns_ahead(surrogates);
+    }
     if let Some(gauges) = &assembly.gauges {
         pacer = pacer.over_real_tcp(
             real.room(&world.network),
@@ -97,6 +101,11 @@ pub async fn conduct(
     } else {
         for path in &context.real_paths {
             pacer.fit_to_path(path.bits_per_second as f64);
+        }
+        if tailcast_access::current()?.is_some() {
+            let tenants = assembly.members.tenants().into_iter();
+            let processes = Vec::from_iter(tenants.map(|tenant| tenant.surrogates));
+            pacer = pacer.under_tls(&processes, CONNECTIONS_PER_SURROGATE);
         }
     }
     let plan = Plan {

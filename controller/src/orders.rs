@@ -81,13 +81,9 @@ pub fn order_for(
         group,
         one_way,
         fallbacks,
-        real: None,
         bypass: operation.via.peer().is_none() && members.is_dead(surrogate),
         visit: (operation.via == Via::Cache).then(|| Visit {
             uploaded_to_source: source.uploaded,
-            trace_time: access.time,
-            cascade_began: access.cascade.began,
-            cascade_latest: access.cascade.latest,
             turn: ticket.turn,
             after_all_below: ticket.after_all_below,
             after_turn: ticket.after_turn,
@@ -95,6 +91,8 @@ pub fn order_for(
             one_way_to_source: source.one_way,
             fallbacks: to_pull_from.collect(),
             one_way_to_origin: network.path(operation.surrogate, Host::Origin).rtt / 2,
+            ..Visit::of(access)
         }),
+        ..Order::default()
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use tailcast_process::{KNOWS_LIVE_CONTROL, MemoryPool};
+use tailcast_process::{KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD, MemoryPool};
 use tailcast_proto::control_server::{Control, ControlServer, SERVICE_NAME};
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Hello, Report};
@@ -27,6 +27,7 @@ pub struct Applicant {
     pub hello: Hello,
     pub memory: Vec<MemoryPool>,
     pub knows_live_control: bool,
+    pub knows_turns_ahead: bool,
 }
 
 pub enum Mail {
@@ -67,6 +68,7 @@ impl Control for Service {
     ) -> Result<Response<Self::AttachStream>, Status> {
         let memory = MemoryPool::received(request.metadata());
         let knows_live_control = request.metadata().contains_key(KNOWS_LIVE_CONTROL);
+        let knows_turns_ahead = request.metadata().contains_key(KNOWS_TURNS_AHEAD);
         let mut reports = request.into_inner();
         let Some(Report {
             report: Some(Reported::Hello(hello)),
@@ -85,6 +87,7 @@ impl Control for Service {
                         hello,
                         memory,
                         knows_live_control,
+                        knows_turns_ahead,
                     },
                     outbox,
                 ),

@@ -3,12 +3,13 @@ use std::ops::Range;
 use tailcast_cache::{Access, CacheConfig};
 use tailcast_link::Chunks;
 use tailcast_model as model;
-use tailcast_shelf::Ticket;
+use tailcast_shelf::{self as shelf, Ticket};
 use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
+use crate::turn::Task;
 use crate::{
     CacheSetup, Connections, FetchRequest, Head, Header, Links, Order, Outcome, RealObject, Served,
-    Timing, Visit,
+    Timing, Turn, Visit,
 };
 
 impl From<model::Served> for Served {
@@ -122,6 +123,7 @@ impl Order {
             alone_on_downlinks: self.alone_on_downlinks,
             slow_start_rtt: None,
             lane: self.lane(),
+            untimed: self.untimed,
         }
     }
 
@@ -132,14 +134,14 @@ impl Order {
 }
 
 macro_rules! same_variants {
-    ($proto:ident, $model:ident: $($variant:ident),*) => {
-        impl From<model::$model> for $proto {
-            fn from(value: model::$model) -> Self {
-                match value { $(model::$model::$variant => Self::$variant),* }
+    ($proto:ident, $model:ty: $($variant:ident),*) => {
+        impl From<$model> for $proto {
+            fn from(value: $model) -> Self {
+                match value { $(<$model>::$variant => Self::$variant),* }
             }
         }
 
-        impl From<$proto> for model::$model {
+        impl From<$proto> for $model {
             fn from(value: $proto) -> Self {
                 match value { $($proto::$variant => Self::$variant),* }
             }
@@ -147,10 +149,45 @@ macro_rules! same_variants {
     };
 }
 
-same_variants!(Links, LinkKind: Booked, Packet, Native);
-same_variants!(Connections, Connections: Warm, Idle, New);
+same_variants!(Links, model::LinkKind: Booked, Packet, Native);
+same_variants!(Connections, model::Connections: Warm, Idle, New);
+same_variants!(Task, shelf::Task: Request, Copy, Discard);
+
+impl From<shelf::Turn> for Turn {
+    fn from(turn: shelf::Turn) -> Self {
+        Self {
+            task: Task::from(turn.task).into(),
+            object: turn.access.object.0,
+            size: turn.access.size,
+            start: turn.start,
+            visit: Some(Visit::of(turn.access)),
+        }
+    }
+}
+
+impl From<Turn> for shelf::Turn {
+    fn from(turn: Turn) -> Self {
+        let (task, visit) = (turn.task().into(), turn.visit.unwrap_or_default());
+        Self {
+            task,
+            access: visit.access(model::ObjectId(turn.object), turn.size),
+            start: turn.start,
+        }
+    }
+}
 
 impl Visit {
+    /// One that follows no other turn, and pulls from the origin.
+    pub fn of(access: Access) -> Self {
+        Self {
+            trace_time: access.time,
+            cascade_began: access.cascade.began,
+            cascade_latest: access.cascade.latest,
+            turn: access.turn,
+            ..Self::default()
+        }
+    }
+
     pub fn ticket(&self) -> Ticket {
         Ticket {
             turn: self.turn,

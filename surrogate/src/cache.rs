@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use tailcast_cache::{Access, CacheConfig};
-use tailcast_model::{ObjectId, SECOND};
+use tailcast_model::{Nanos, ObjectId, SECOND};
 use tailcast_proto::CacheReport;
 use tailcast_proto::cache_report::Kind;
-use tailcast_shelf::{Found, Shelf, Ticket, Turnstile};
-use tokio::sync::{mpsc, oneshot};
+use tailcast_shelf::{Found, Shelf, ShelfAhead, Task, Ticket, Turn, Turnstile};
+use tokio::sync::{mpsc, oneshot, watch};
 use tonic::Status;
 
 use crate::content::{CacheLookup, Holding, Progress, Whole};
@@ -16,19 +16,13 @@ use crate::pull::{PullPlan, Puller};
 
 const MAILBOX: usize = 256;
 
-/// Why the cache is visited.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Task {
-    Request,
-    Copy,
-    Discard,
-}
-
 /// What orders a cache's turns.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Turns {
     /// Planned control: each visit waits for those that its ticket names.
     Ticketed,
+    /// As `Ticketed`, but the cache has taken each turn before its visit comes.
+    Ahead,
     /// Visits pass as they come, and bring their place in the trace, as they may overtake.
     Stamped,
     /// Visits pass, and are numbered, as they come.
@@ -45,7 +39,8 @@ struct Visitor {
 enum Message {
     Visit(Ticket, Box<Visitor>),
     GiveUpWaiting(Ticket),
-    Peek(ObjectId, oneshot::Sender<Option<Holding>>),
+    TakeTurns(Vec<Turn>, Nanos),
+    Peek(ObjectId, Option<Nanos>, oneshot::Sender<Option<Holding>>),
     PullEnded(PullEnd),
 }
 
@@ -65,7 +60,12 @@ impl CacheHandle {
         let (sender, mailbox) = mpsc::channel(MAILBOX);
         let handle = Self(sender);
         let cache = Cache {
-            shelf: Shelf::new(config),
+            stock: match turns {
+                Turns::Ahead => Stock::Ahead(ShelfAhead::new(config)),
+                _ => Stock::Present(Shelf::new(config)),
+            },
+            turnstile: Turnstile::default(),
+            unannounced: Vec::new(),
             capacity: config.capacity,
             turns,
             turns_taken: 0,
@@ -97,9 +97,19 @@ impl CacheHandle {
         lookup.await.map_err(stopping)
     }
 
-    pub async fn peek(&self, object: ObjectId) -> Result<Option<Holding>, Status> {
+    /// No unfinished operation began before `horizon`.
+    pub async fn take_turns(&self, turns: Vec<Turn>, horizon: Nanos) {
+        self.send(Message::TakeTurns(turns, horizon)).await;
+    }
+
+    /// `start` is that of the reader's operation, if it is one of the run's.
+    pub async fn peek(
+        &self,
+        object: ObjectId,
+        start: Option<Nanos>,
+    ) -> Result<Option<Holding>, Status> {
         let (reply, holding) = oneshot::channel();
-        self.send(Message::Peek(object, reply)).await;
+        self.send(Message::Peek(object, start, reply)).await;
         holding.await.map_err(stopping)
     }
 
@@ -133,8 +143,17 @@ fn stopping(_: oneshot::error::RecvError) -> Status {
     Status::unavailable("the surrogate is stopping")
 }
 
+enum Stock {
+    Present(Shelf<watch::Receiver<Progress>, Arc<Whole>>),
+    Ahead(ShelfAhead<watch::Receiver<Progress>, Arc<Whole>>),
+}
+
 struct Cache {
-    shelf: Shelf<tokio::sync::watch::Receiver<Progress>, Arc<Whole>>,
+    stock: Stock,
+    /// Each with the means to cancel its timer, if it has one.
+    turnstile: Turnstile<(Box<Visitor>, Option<oneshot::Sender<()>>)>,
+    /// Visits that have overtaken the news of their turns.
+    unannounced: Vec<(Ticket, Box<Visitor>)>,
     capacity: u64,
     turns: Turns,
     turns_taken: u64,
@@ -146,32 +165,49 @@ struct Cache {
 
 impl Cache {
     async fn run(mut self, mut mailbox: mpsc::Receiver<Message>) {
-        let mut turnstile = Turnstile::default();
         while let Some(message) = mailbox.recv().await {
             match message {
-                Message::Visit(ticket, visitor) if self.turns == Turns::Ticketed => {
-                    // Nearly all pass at once, and are spared a timer.
-                    let waiting = (!turnstile.admits(ticket)).then(|| {
-                        let (waiting, passed) = oneshot::channel::<()>();
-                        let fetch = visitor.plan.fetch;
-                        let deadline = fetch.clock.instant_of(fetch.start.saturating_add(SECOND));
-                        tokio::spawn(
-                            self.handle
-                                .clone()
-                                .give_up_waiting(ticket, deadline, passed),
-                        );
-                        waiting
-                    });
-                    turnstile.arrive(ticket, (visitor, waiting));
-                }
-                Message::Visit(_, visitor) => self.admit(*visitor).await,
-                Message::GiveUpWaiting(ticket) => turnstile.give_up_waiting(ticket),
-                Message::Peek(object, reply) => drop(reply.send(self.shelf.peek(object))),
+                Message::Visit(ticket, visitor) => match self.turns {
+                    Turns::Ticketed | Turns::Ahead => self.queue(ticket, visitor),
+                    Turns::Stamped | Turns::AsTheyCome => self.admit(*visitor).await,
+                },
+                Message::GiveUpWaiting(ticket) => self.turnstile.give_up_waiting(ticket),
+                Message::TakeTurns(turns, horizon) => self.take_turns(turns, horizon),
+                Message::Peek(object, start, reply) => drop(reply.send(match &self.stock {
+                    Stock::Present(shelf) => shelf.peek(object),
+                    Stock::Ahead(shelf) => shelf.peek(object, start),
+                })),
                 Message::PullEnded(end) => self.end_pull(end).await,
             }
-            while let Some((visitor, _waiting)) = turnstile.next_through() {
+            while let Some((visitor, _waiting)) = self.turnstile.next_through() {
                 self.admit(*visitor).await;
             }
+        }
+    }
+
+    fn queue(&mut self, ticket: Ticket, visitor: Box<Visitor>) {
+        if matches!(&self.stock, Stock::Ahead(shelf) if !shelf.has_taken(ticket.turn)) {
+            return self.unannounced.push((ticket, visitor));
+        }
+        // Nearly all pass at once, and are spared a timer.
+        let waiting = (!self.turnstile.admits(ticket)).then(|| {
+            let (waiting, passed) = oneshot::channel::<()>();
+            let fetch = visitor.plan.fetch;
+            let deadline = fetch.clock.instant_of(fetch.start.saturating_add(SECOND));
+            let handle = self.handle.clone();
+            tokio::spawn(handle.give_up_waiting(ticket, deadline, passed));
+            waiting
+        });
+        self.turnstile.arrive(ticket, (visitor, waiting));
+    }
+
+    fn take_turns(&mut self, turns: Vec<Turn>, horizon: Nanos) {
+        if let Stock::Ahead(shelf) = &mut self.stock {
+            shelf.forget_before(horizon);
+            turns.into_iter().for_each(|turn| shelf.take_turn(turn));
+        }
+        for (ticket, visitor) in std::mem::take(&mut self.unannounced) {
+            self.queue(ticket, visitor);
         }
     }
 
@@ -201,18 +237,20 @@ impl Cache {
 
     fn look_up(&mut self, task: Task, access: &Access, plan: PullPlan) -> Option<CacheLookup> {
         // A pull holds its bytes even if the cache does not, so real ones need a limit of their own.
-        let is_too_much = self.bytes_arriving.saturating_add(access.size) > self.capacity;
-        if plan.real.is_some() && is_too_much && self.shelf.peek(access.object).is_none() {
-            return None;
-        }
+        let is_too_much =
+            plan.real.is_some() && self.bytes_arriving.saturating_add(access.size) > self.capacity;
         let start_pull = || self.puller.start(plan, self.handle.clone());
-        let lookup = match task {
-            Task::Request => self.shelf.request(access, start_pull),
-            Task::Copy if self.turns != Turns::Ticketed && self.shelf.blocks_copy(access) => {
-                self.shelf.keep_passing(access)?
-            }
-            Task::Copy => self.shelf.copy(access, start_pull)?,
-            Task::Discard => self.shelf.discard(access.object)?,
+        let lookup = match &mut self.stock {
+            Stock::Ahead(shelf) => shelf.visit(access, start_pull)?,
+            Stock::Present(shelf) => match task {
+                _ if is_too_much && shelf.peek(access.object).is_none() => return None,
+                Task::Request => shelf.request(access, start_pull),
+                Task::Copy if self.turns != Turns::Ticketed && shelf.blocks_copy(access) => {
+                    shelf.keep_passing(access)?
+                }
+                Task::Copy => shelf.copy(access, start_pull)?,
+                Task::Discard => shelf.discard(access.object)?,
+            },
         };
         if lookup.found == Found::Nothing {
             self.bytes_arriving += access.size;
@@ -230,11 +268,15 @@ impl Cache {
     ) {
         self.bytes_arriving -= size;
         let object = ObjectId(report.object);
+        let shelf = match &mut self.stock {
+            Stock::Present(shelf) => shelf,
+            Stock::Ahead(shelf) => return shelf.pull_ended(object, whole.map(Arc::new)),
+        };
         let Some(whole) = whole else {
-            return self.shelf.pull_failed(object);
+            return shelf.pull_failed(object);
         };
         (report.complete_at, report.source) = (whole.complete_at, whole.supplier.source.number());
-        let is_kept = self.shelf.pull_finished(object, Arc::new(whole));
+        let is_kept = shelf.pull_finished(object, Arc::new(whole));
         report.set_kind(if is_kept { Kind::Stored } else { Kind::Passed });
         self.report(report).await;
     }

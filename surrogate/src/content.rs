@@ -22,6 +22,7 @@ pub struct Supplier {
 /// What a pull has brought so far. Any number of responses stream from it.
 pub struct Progress {
     pub supplier: Supplier,
+    pub began: Nanos,
     pub spans: Vec<Span>,
     /// Empty where the store regenerates bytes.
     pub kept: Vec<Bytes>,
@@ -30,6 +31,7 @@ pub struct Progress {
 
 pub struct Whole {
     pub supplier: Supplier,
+    pub began: Nanos,
     pub complete_at: Nanos,
     /// Empty where the store regenerates bytes.
     pub kept: Vec<Bytes>,
@@ -39,6 +41,14 @@ pub struct ReadChunk {
     pub at_hand: Span,
     pub data: Bytes,
     pub supplier: Supplier,
+}
+
+/// When the operation that pulls the object began.
+pub fn began(holding: &Holding) -> Nanos {
+    match holding {
+        Holding::Whole(whole) => whole.began,
+        Holding::Arriving(progress) => progress.borrow().began,
+    }
 }
 
 /// Waits until the chunk at `index` is here.

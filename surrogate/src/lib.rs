@@ -10,11 +10,12 @@ use std::time::Duration;
 
 use anyhow::Context;
 use tailcast_model::{Host, SurrogateId, duration};
-use tailcast_process::{self as process, Attachment, Session};
-use tailcast_proto::Servers;
+use tailcast_process::{self as process, Attachment, Reporter, Session};
 use tailcast_proto::hello::Role;
+use tailcast_proto::{OrderResult, Servers};
 use tailcast_transport::{CONNECTIONS_PER_SURROGATE, ConnectionPool, Listening, Underlay};
 use tailcast_wire::{OperationClock, Retriever, ShapedLink};
+use tokio::task::JoinSet;
 
 use crate::cache::{CacheHandle, Turns};
 use crate::pull::Puller;
@@ -83,6 +84,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         .map(|actor| actor.connections().into())
         .unwrap_or_default();
     let turns = match (setup.live, setup.in_order) {
+        (false, _) if setup.turns_ahead => Turns::Ahead,
         (false, _) => Turns::Ticketed,
         (true, false) => Turns::Stamped,
         (true, true) => Turns::AsTheyCome,
@@ -117,21 +119,42 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     session.prepare_pulls(connections);
     session.ready().await;
 
+    let numbered = |host: u32| {
+        let nth = host.checked_sub(first_host);
+        nth.and_then(|nth| surrogates.get(nth as usize))
+            .context("got an order for another process's surrogate")
+    };
     while let Some(orders) = session.next_orders().await? {
+        for told in orders.turns {
+            let turns = told.turns.into_iter().map(Into::into).collect();
+            let cache = &numbered(told.surrogate)?.cache;
+            cache.take_turns(turns, told.horizon).await;
+        }
+        let mut batch = JoinSet::new();
         for order in orders.orders {
-            let surrogate = order
-                .surrogate
-                .checked_sub(first_host)
-                .and_then(|nth| surrogates.get(nth as usize));
-            let surrogate = surrogate
-                .context("got an order for another process's surrogate")?
-                .clone();
+            let surrogate = numbered(order.surrogate)?.clone();
             let clock = OperationClock::reading_now(order.start - (order.due - orders.sent_at))
                 .in_lane(order.lane());
-            let reporter = session.reporter();
-            tokio::spawn(async move { reporter.report(surrogate.obey(order, clock).await).await });
+            let is_untimed = order.untimed;
+            let obeying = async move { surrogate.obey(order, clock).await };
+            if is_untimed {
+                batch.spawn(obeying);
+            } else {
+                let reporter = session.reporter();
+                tokio::spawn(async move { reporter.report(obeying.await).await });
+            }
+        }
+        if !batch.is_empty() {
+            tokio::spawn(report_together(batch, session.reporter()));
         }
     }
     session.leave().await;
     Ok(())
+}
+
+/// So that one wake-up of the controller serves them all.
+async fn report_together(batch: JoinSet<OrderResult>, reporter: Reporter) {
+    for result in batch.join_all().await {
+        reporter.report(result).await;
+    }
 }

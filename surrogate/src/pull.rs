@@ -22,6 +22,7 @@ pub struct PullPlan {
     pub real: Option<RealObject>,
     pub alone: Alone,
     pub is_copy: bool,
+    pub is_untimed: bool,
 }
 
 /// What all the pulls of one surrogate share.
@@ -48,6 +49,7 @@ impl Puller {
                 source: plan.source,
                 detour: Detour::default(),
             },
+            began: plan.fetch.start,
             spans: Vec::new(),
             kept: Vec::new(),
             failure: None,
@@ -79,7 +81,8 @@ impl Puller {
             .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
             .real(plan.real.as_ref())
             .alone(plan.alone)
-            .unwatched(plan.is_copy);
+            .unwatched(plan.is_copy)
+            .untimed(plan.is_untimed);
         let received = self.receive(&plan, &mut retrieval, &progress, &cache).await;
         let Err(Failure { error, scripted }) = received else {
             return;
@@ -142,6 +145,7 @@ impl Puller {
                 // The cache hears first, so that whatever follows these responses finds it whole.
                 let whole = Whole {
                     supplier,
+                    began: plan.fetch.start,
                     complete_at: received.span.last,
                     kept: progress
                         .borrow()

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use tailcast_link::Chunks;
-use tailcast_model::{Host, LinkKind, Nanos, ObjectId, Outcome, Served, SurrogateId};
+use tailcast_model::{Host, LinkKind, Nanos, ObjectId, Outcome, SECOND, Served, SurrogateId};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, RealObject, Source, Timing, Visit};
-use tailcast_shelf::Found;
+use tailcast_shelf::{Found, Task};
 use tailcast_transport::ChunkStream;
 use tailcast_wire::{
     Ask, Fetch, OperationClock, ShapedLink, Upload, check_addressee, respond_from_store,
@@ -14,14 +14,16 @@ use tailcast_wire::{
 };
 use tonic::{Code, Request, Response, Status};
 
-use crate::cache::{CacheHandle, Task};
-use crate::content::{CacheLookup, Holding, Supplier, read};
+use crate::cache::CacheHandle;
+use crate::content::{CacheLookup, Holding, Supplier, began, read};
 use crate::pull::PullPlan;
 
 /// A seek further ahead of a pull than this many chunks is sent to another server, and does not wait.
 const NEAR_CHUNKS: usize = 8;
 /// The same bytes, in the small chunks of real TCP.
 const NEAR_SMALL_CHUNKS: usize = 110;
+/// No race between operations that keep in step puts one this far ahead of an earlier one.
+const LONGEST_RACE: Nanos = SECOND;
 
 #[derive(Clone)]
 pub struct Surrogate {
@@ -59,6 +61,7 @@ impl Content for Surrogate {
         let (id, object, size) = (self.id, ObjectId(request.object), request.size);
         let chunks = Chunks::new(size, self.chunk);
         let (wanted, is_real) = (request.wanted(chunks), request.real.is_some());
+        let start = request.timing.map(|timing| timing.start);
         let arrival = Arrival {
             object,
             size,
@@ -76,7 +79,7 @@ impl Content for Surrogate {
                 let holding = lookup.holding.clone();
                 (Some(lookup), holding)
             }
-            None => (None, self.peek(arrival).await?),
+            None => (None, self.peek(arrival, start).await?),
         };
         let near = if self.links.is_real_tcp() {
             NEAR_SMALL_CHUNKS
@@ -84,7 +87,12 @@ impl Content for Surrogate {
             NEAR_CHUNKS
         };
         let (is_booked, is_on_demand) = (self.links == LinkKind::Booked, upload.is_on_demand());
+        // After an unplanned failure, the object may be here by a pull from days later in the trace.
+        // Waiting for its time would hang the run.
+        let is_from_later =
+            is_booked && began(&holding) > timing.arrival.saturating_add(LONGEST_RACE);
         let whole_since = match &holding {
+            _ if is_from_later => Some(timing.arrival),
             // Over real TCP, what is here is here, whatever another operation's clock read.
             Holding::Whole(_) if !is_booked => Some(Nanos::MIN),
             Holding::Whole(whole) => Some(whole.complete_at),
@@ -109,7 +117,8 @@ impl Content for Surrogate {
         let stream = async_stream::try_stream! {
             for index in wanted {
                 let read = read(&mut holding, object, chunks, index).await?;
-                let mut chunk = upload.pace(read.at_hand, read.data, later(index)).await?;
+                let at_hand = if is_from_later { chunks.held_since(index, timing.arrival) } else { read.at_hand };
+                let mut chunk = upload.pace(at_hand, read.data, later(index)).await?;
                 if let Some(lookup) = lookup.as_ref().filter(|_| index == accounted_at) {
                     let known = (is_booked && chunks.is_last(index)).then_some(read.at_hand.last);
                     let complete_at = whole_since.or(known).unwrap_or(Nanos::MAX);
@@ -179,7 +188,7 @@ impl Surrogate {
         let Some(mut lookup) = self.visit(Task::Copy, arrival, visit).await? else {
             // Whatever waits for this copy must find the object whole, though another pull brings it.
             if self.links.is_real_tcp()
-                && let Some(mut holding) = self.cache.peek(object).await?
+                && let Some(mut holding) = self.cache.peek(object, None).await?
             {
                 let _ = read(&mut holding, object, chunks, chunks.count() - 1).await;
             }
@@ -254,18 +263,19 @@ impl Surrogate {
             real,
             alone: timing.alone(),
             is_copy: task == Task::Copy,
+            is_untimed: timing.untimed,
         };
         self.cache.visit(task, ticket, access, plan).await
     }
 
     /// For another surrogate, or a client that has failed over. It is no use of the cache.
-    async fn peek(&self, arrival: Arrival) -> Result<Holding, Status> {
-        if let Some(holding) = self.cache.peek(arrival.object).await? {
+    async fn peek(&self, arrival: Arrival, start: Option<Nanos>) -> Result<Holding, Status> {
+        if let Some(holding) = self.cache.peek(arrival.object, start).await? {
             return Ok(holding);
         }
         // A copy is prepared ahead of its time, perhaps before the object sets out for here.
         arrival.clock.approach(arrival.timing.arrival).await;
-        let holding = self.cache.peek(arrival.object).await?;
+        let holding = self.cache.peek(arrival.object, start).await?;
         holding.ok_or_else(|| Status::not_found("this surrogate does not hold the object"))
     }
 

@@ -54,16 +54,17 @@ pub fn expect(
             "{mode} {policy} {keys}"
         );
         if mode != "simulate" {
-            let bytes = ["delivered", "from_origin", "between_surrogates"]
-                .map(|part| summary["bytes"][part].as_u64().unwrap());
-            assert_eq!(
-                summary["payload_sent"],
-                bytes.iter().sum::<u64>(),
-                "every byte crossed a socket"
-            );
+            assert_every_byte_crossed_a_socket(&summary);
         }
         check(&rows, &summary);
     }
+}
+
+#[track_caller]
+pub fn assert_every_byte_crossed_a_socket(summary: &Value) {
+    let bytes = ["delivered", "from_origin", "between_surrogates"]
+        .map(|part| summary["bytes"][part].as_u64().unwrap());
+    assert_eq!(summary["payload_sent"], bytes.iter().sum::<u64>());
 }
 
 pub fn copies(count: u64) -> impl Fn(&[Row], &Value) {

@@ -10,7 +10,7 @@ use tailcast_model::{Connections, GroupId, Host, Nanos};
 use tailcast_process::MemoryPool;
 use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::report::Report as Reported;
-use tailcast_proto::{Command, Halt, Moved, Order, Orders, Setup, Stop};
+use tailcast_proto::{Command, Halt, Moved, Orders, Setup, Stop};
 use tailcast_recorder::Entry;
 use tailcast_scenario::Scenario;
 use tailcast_sim::Faults;
@@ -49,6 +49,7 @@ pub struct Member {
     pub plays: Vec<u32>,
     pub machine: String,
     memory: Vec<MemoryPool>,
+    pub knows_turns_ahead: bool,
     pub state: State,
     /// Commands that it has yet to answer with `Ready`.
     unanswered: u32,
@@ -174,9 +175,9 @@ impl<'a> Members<'a> {
     }
 
     /// Sends orders with the controller's clock as it will read when they arrive.
-    pub fn send_orders(&self, id: MemberId, orders: Vec<Order>, now: Nanos, real: &RealNetwork) {
+    pub fn send_orders(&self, id: MemberId, orders: Orders, now: Nanos, real: &RealNetwork) {
         let sent_at = now + real.control_delays.get(&self.get(id).machine).unwrap_or(&0);
-        self.send(id, Commanded::Orders(Orders { sent_at, orders }));
+        self.send(id, Commanded::Orders(Orders { sent_at, ..orders }));
     }
 
     /// Sends a command that is answered with `Ready`.
@@ -297,6 +298,7 @@ impl<'a> Members<'a> {
                     applicant.hello.machine.clone(),
                     std::mem::take(&mut applicant.memory),
                 );
+                let knows_turns_ahead = applicant.knows_turns_ahead;
                 let (side, plays) = self
                     .seat(id, applicant)
                     .map_err(|refusal| {
@@ -313,6 +315,7 @@ impl<'a> Members<'a> {
                         plays,
                         machine,
                         memory,
+                        knows_turns_ahead,
                         state: State::Waiting,
                         unanswered: 0,
                         outbox,

@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 use tailcast_control::Event;
 use tailcast_external::Wish;
 use tailcast_model::{Host, InputError, Nanos, Outcome, Served, duration, nanos};
-use tailcast_pacer::Pacer;
+use tailcast_pacer::{Dispatch, Pacer};
 use tailcast_process::Interruptions;
 use tailcast_proto::report::Report;
-use tailcast_proto::{Order, OrderResult};
+use tailcast_proto::{Order, OrderResult, Orders, Turns};
 use tailcast_recorder::{DurableRecorder, Entry};
 use tailcast_scenario::Scenario;
 use tailcast_sim::{Faults, OperationId, Purpose, Script};
@@ -190,10 +190,29 @@ impl<'a> Replay<'a> {
             Some(live) => self.pacer.plan_live(now, live),
             None => self.pacer.plan(now),
         }
-        let mut batches = BTreeMap::<MemberId, Vec<Order>>::new();
+        let mut batches = BTreeMap::<MemberId, Orders>::new();
         // Those that end here, without going out.
         let mut unsent = Vec::new();
-        let wake = self.pacer.release(self.now(), |release| {
+        let wake = self.pacer.dispatch(self.now(), |dispatch| {
+            let (release, untimed) = match dispatch {
+                Dispatch::Timed(release) => (release, false),
+                Dispatch::Untimed(release) => (release, true),
+                Dispatch::Turns {
+                    surrogate,
+                    turns,
+                    horizon,
+                } => {
+                    let host = Host::Surrogate(surrogate);
+                    if let Some(member) = self.members.playing_host(host, State::Working) {
+                        batches.entry(member).or_default().turns.push(Turns {
+                            surrogate: host.number(),
+                            turns: turns.into_iter().map(Into::into).collect(),
+                            horizon,
+                        });
+                    }
+                    return;
+                }
+            };
             let (operation, due) = (release.operation, release.due);
             let (id, surrogate) = (operation.id, Host::Surrogate(operation.surrogate));
             let member = match operation.purpose {
@@ -247,7 +266,11 @@ impl<'a> Replay<'a> {
                 &world.network,
                 &self.members,
             );
-            batches.entry(member).or_default().push(order);
+            batches
+                .entry(member)
+                .or_default()
+                .orders
+                .push(Order { untimed, ..order });
         });
         for (member, orders) in batches {
             self.members.send_orders(member, orders, self.now(), real);

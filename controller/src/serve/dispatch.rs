@@ -13,7 +13,7 @@ use tailcast_model::{
 };
 use tailcast_pacer::Release;
 use tailcast_proto::report::Report;
-use tailcast_proto::{CacheReport, OrderResult, RealObject, cache_report};
+use tailcast_proto::{CacheReport, OrderResult, Orders, RealObject, cache_report};
 use tailcast_recorder::{Entry, Journal};
 use tailcast_sim::{Operation, OperationId, Purpose};
 use tailcast_wire::LINK_MEMORY;
@@ -279,8 +279,11 @@ impl<'a> Dispatcher<'a> {
                 .members
                 .playing_host(Host::Surrogate(order.surrogate), State::Working)
             {
-                self.members
-                    .send_orders(member, vec![message], self.now(), real);
+                let orders = Orders {
+                    orders: vec![message],
+                    ..Orders::default()
+                };
+                self.members.send_orders(member, orders, self.now(), real);
                 self.outstanding.insert(operation.id, (member, operation));
             }
         }

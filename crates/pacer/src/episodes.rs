@@ -18,6 +18,8 @@ struct Member {
     episode: Option<usize>,
     started: bool,
     finished: bool,
+    /// It needs another of its episode, and only their keeping in step provides for that.
+    needs_own_episode: bool,
     await_start: Vec<OperationId>,
     await_finish: Vec<OperationId>,
 }
@@ -60,6 +62,9 @@ impl Episodes {
         if self.open_episode(other).is_some() {
             if need != Need::OutOfTheWay(other) {
                 self.join(other, id);
+                if let Some(member) = self.member(id) {
+                    member.needs_own_episode = true;
+                }
             }
             return;
         }
@@ -138,6 +143,17 @@ impl Episodes {
         }
         members.sort_unstable();
         Some(members)
+    }
+
+    pub fn needs_own_episode(&self, id: OperationId) -> bool {
+        self.members[(id - self.oldest) as usize].needs_own_episode
+    }
+
+    /// Whether an operation of another episode waits for it to finish.
+    pub fn is_awaited(&self, id: OperationId) -> bool {
+        !self.members[(id - self.oldest) as usize]
+            .await_finish
+            .is_empty()
     }
 
     pub fn started(&mut self, id: OperationId) {

@@ -3,7 +3,7 @@ use std::collections::BinaryHeap;
 
 use tailcast_model::{MILLISECOND, Nanos};
 
-use crate::Pacer;
+use crate::{Dispatch, Pacer};
 
 /// An order's way to its host, and the result's way back in a batch.
 const CONTROL_DELAY: Nanos = 2 * MILLISECOND;
@@ -20,8 +20,15 @@ pub fn estimate_opening(pacer: Pacer, rate: f64, operations: u64) -> (Nanos, u64
     let (mut under_way, mut now, mut finished) = (BinaryHeap::new(), 0, 0);
     loop {
         pacer.plan(now);
-        let wake = pacer.release(now, |release| {
-            let took = release.expected.map_or(0, |expected| expected.took);
+        let wake = pacer.dispatch(now, |dispatch| {
+            let (took, release) = match dispatch {
+                Dispatch::Timed(release) => (
+                    release.expected.map_or(0, |expected| expected.took),
+                    release,
+                ),
+                Dispatch::Untimed(release) => (0, release),
+                Dispatch::Turns { .. } => return,
+            };
             under_way.push(Reverse((
                 release.due.max(now) + took + CONTROL_DELAY,
                 release.operation.id,

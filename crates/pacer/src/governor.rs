@@ -16,6 +16,11 @@ const CUT: f64 = 0.03;
 const LATE_SHARE: f64 = 0.006;
 /// The aim while the run as a whole has had more than that.
 const LATE_SHARE_IN_ARREARS: f64 = 0.002;
+/// The aim while the run is in credit: fewer than `FAILING_SHARE_IN_CREDIT` of its responses are past the
+/// verdict's whole allowance, even with `FAILING_RESERVE` more. Most late ones are within it.
+const LATE_SHARE_IN_CREDIT: f64 = 0.02;
+const FAILING_SHARE_IN_CREDIT: f64 = 0.005;
+const FAILING_RESERVE: u64 = 10;
 /// The same balance for responses that are only slow, of which the verdict allows half.
 const SLOW_SHARE: f64 = 1.0 / 3.0;
 /// One stall makes many responses late, and says no more about the rate than a few would.
@@ -44,6 +49,8 @@ pub struct Governor {
     limited_at: Option<Nanos>,
     responses: u64,
     late: u64,
+    /// Those that the verdict will count.
+    failing: u64,
     /// A round is the late responses that were released before the first of them was heard of.
     round_began: Nanos,
     cuts_in_round: u32,
@@ -61,6 +68,7 @@ impl Default for Governor {
             limited_at: None,
             responses: 0,
             late: 0,
+            failing: 0,
             round_began: 0,
             cuts_in_round: 0,
             is_blameless: false,
@@ -112,6 +120,7 @@ impl Governor {
     pub fn observe(&mut self, due: Nanos, modelled: Nanos, overhead: Nanos, now: Nanos) {
         let allowance = Allowance::for_response(modelled);
         self.responses += u64::from(!self.is_blameless);
+        self.failing += u64::from(overhead > allowance.tail);
         let change = if overhead > allowance.tail * 3 / 5 && !self.is_blameless {
             self.cut_for_late(due, now)
         } else if overhead > allowance.median * 3 / 4 {
@@ -161,6 +170,10 @@ impl Governor {
     fn growth(&self) -> f64 {
         if self.late == 0 || self.is_blameless {
             OPENING_HASTE * LATE_SHARE
+        } else if ((self.failing + FAILING_RESERVE) as f64)
+            < FAILING_SHARE_IN_CREDIT * self.responses as f64
+        {
+            LATE_SHARE_IN_CREDIT
         } else if self.late as f64 > LATE_SHARE * self.responses as f64 {
             LATE_SHARE_IN_ARREARS
         } else {
@@ -238,6 +251,25 @@ mod tests {
         );
         assert!(run(0.03, false).0 < 200.0);
         assert!(run(0.03, true).0 > 1_400.0);
+    }
+
+    #[test]
+    fn responses_that_are_late_but_within_the_verdict_allow_a_higher_rate() {
+        // The share of responses that have this overhead is 0.6% at 2,000 a second, and 2% at 2,700.
+        let settled = |overhead| {
+            let (mut governor, mut now) = (Governor::default(), 0);
+            for nth in 0..200_000 {
+                now = governor.free_at().max(now);
+                governor.spend(1.0, now);
+                let chance = 0.006 * (governor.rate() / 2_000.0).powi(4);
+                let is_late = (mix(nth) as f64) < chance * u64::MAX as f64;
+                governor.observe(now, 10 * MILLISECOND, Nanos::from(is_late) * overhead, now);
+            }
+            200_000.0 * SECOND as f64 / now as f64
+        };
+        let (within, past) = (settled(4 * MILLISECOND), settled(6 * MILLISECOND));
+        assert!((2_500.0..2_800.0).contains(&within), "{within}");
+        assert!(past < 2_100.0, "{past}");
     }
 
     #[test]

@@ -6,13 +6,15 @@
 //! the machine has room for it. At the `realtime` pace the whole trace is one episode.
 
 mod backlog;
+mod batches;
 mod episodes;
 mod estimate;
 mod governor;
+mod handshakes;
 mod pacer;
 mod real_tcp;
 mod sequencer;
 
 pub use estimate::{estimate_opening, estimate_wall_time};
-pub use pacer::{Decider, Expected, LivePace, NextStep, Pacer, Release};
+pub use pacer::{Decider, Dispatch, Expected, LivePace, NextStep, Pacer, Release};
 pub use real_tcp::RealPaths;

@@ -57,6 +57,8 @@ pub struct Sequencer {
     users: FxHashMap<(SurrogateId, ObjectId), Users>,
     /// Under live control: the unfinished operations that evict each object somewhere.
     evictors: Option<FxHashMap<ObjectId, Vec<OperationId>>>,
+    /// Caches take their turns ahead, and hold an evicted object for those who came before.
+    has_turns_ahead: bool,
 }
 
 impl Sequencer {
@@ -65,6 +67,14 @@ impl Sequencer {
             caches: vec![CacheOrder::default(); surrogates],
             users: FxHashMap::default(),
             evictors: None,
+            has_turns_ahead: false,
+        }
+    }
+
+    pub fn for_turns_ahead(surrogates: usize) -> Self {
+        Self {
+            has_turns_ahead: true,
+            ..Self::new(surrogates)
         }
     }
 
@@ -97,7 +107,7 @@ impl Sequencer {
             };
         }
 
-        for &victim in &operation.evicts {
+        for &victim in operation.evicts.iter().filter(|_| !self.has_turns_ahead) {
             if let Some(users) = self.users.get(&(surrogate, victim)) {
                 needs.extend(users.readers.iter().copied().map(Need::Finished));
             }
@@ -130,7 +140,25 @@ impl Sequencer {
             may_prepare_early = needs.is_empty() && operation.pulls_from.is_some();
         }
 
-        let cache = &mut self.caches[surrogate.index()];
+        let mut sequenced = Sequenced {
+            ticket,
+            needs,
+            may_prepare_early,
+        };
+        if !self.has_turns_ahead {
+            self.order_around_evictions(operation, oldest_unfinished, &mut sequenced);
+        }
+        sequenced
+    }
+
+    fn order_around_evictions(
+        &mut self,
+        operation: &Operation,
+        oldest_unfinished: OperationId,
+        Sequenced { ticket, needs, .. }: &mut Sequenced,
+    ) {
+        let (id, turn) = (operation.id, operation.access.turn);
+        let cache = &mut self.caches[operation.surrogate.index()];
         while cache
             .since
             .front()
@@ -138,21 +166,16 @@ impl Sequencer {
         {
             cache.since.pop_front();
         }
-        if let Some((evictor, turn)) = cache.last_eviction {
+        if let Some((evictor, its_turn)) = cache.last_eviction {
             needs.push(Need::Started(evictor));
-            ticket.after_all_below = turn + 1;
+            ticket.after_all_below = its_turn + 1;
         }
         if operation.evicts.is_empty() {
             cache.since.push_back(id);
         } else {
             needs.extend(cache.since.drain(..).map(Need::Started));
-            ticket.after_all_below = access.turn;
-            cache.last_eviction = Some((id, access.turn));
-        }
-        Sequenced {
-            ticket,
-            needs,
-            may_prepare_early,
+            ticket.after_all_below = turn;
+            cache.last_eviction = Some((id, turn));
         }
     }
 

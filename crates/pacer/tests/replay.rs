@@ -6,12 +6,12 @@ use std::collections::{BTreeMap, BinaryHeap};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tailcast_model::{Alone, Eviction, Host, MILLISECOND, Nanos, SECOND, mix};
-use tailcast_pacer::Pacer;
+use tailcast_pacer::{Dispatch, Pacer};
 use tailcast_scenario::{
     CacheSize, Fault, FaultEffect, FaultStart, FaultTarget, Groups, Pace, PolicyName, Scenario,
     Sites, SyntheticSettings, WarmUp,
 };
-use tailcast_shelf::{Shelf, Ticket, Turnstile};
+use tailcast_shelf::{Found, Shelf, ShelfAhead, Ticket, Turn, Turnstile};
 use tailcast_sim::{Event, Operation, Purpose, Setup, Simulator};
 use tailcast_workload::World;
 
@@ -21,6 +21,11 @@ struct Replayed {
     due: Nanos,
     finished: Nanos,
     alone: Alone,
+    is_untimed: bool,
+    /// The turns that its surrogate was told since it was last sent an operation.
+    told: Vec<Turn>,
+    /// Its place in the order of sending.
+    sent: usize,
 }
 
 fn scenario(seed: u64, days: f64, eviction: Eviction) -> Scenario {
@@ -43,17 +48,31 @@ fn scenario(seed: u64, days: f64, eviction: Eviction) -> Scenario {
 }
 
 fn replay(scenario: &Scenario, world: &World, window: usize) -> Vec<Replayed> {
+    drive(pacer(scenario, world).with_window(window))
+}
+
+fn pacer<'a>(scenario: &Scenario, world: &'a World) -> Pacer<'a> {
     let simulator = Simulator::new(scenario, &world.workload, &world.network).unwrap();
-    let mut pacer = Pacer::new(
+    Pacer::new(
         simulator,
         scenario.replay.pace,
         world.network.surrogates.len(),
     )
-    .with_window(window);
+}
+
+fn drive(mut pacer: Pacer) -> Vec<Replayed> {
     let (mut replayed, mut under_way, mut now) = (BTreeMap::new(), BinaryHeap::new(), 0);
+    let mut told = BTreeMap::<_, Vec<_>>::new();
     loop {
         pacer.plan(now);
-        let wake = pacer.release(now, |release| {
+        let wake = pacer.dispatch(now, |dispatch| {
+            let (release, is_untimed) = match dispatch {
+                Dispatch::Timed(release) => (release, false),
+                Dispatch::Untimed(release) => (release, true),
+                Dispatch::Turns {
+                    surrogate, turns, ..
+                } => return told.entry(surrogate).or_default().extend(turns),
+            };
             let (id, due) = (release.operation.id, release.due);
             let finished = due.max(now) + 1 + (mix(id) % 200) as Nanos * MILLISECOND;
             under_way.push(Reverse((finished, id)));
@@ -64,6 +83,11 @@ fn replay(scenario: &Scenario, world: &World, window: usize) -> Vec<Replayed> {
                 due,
                 finished,
                 alone: release.alone,
+                is_untimed,
+                told: told
+                    .remove(&release.operation.surrogate)
+                    .unwrap_or_default(),
+                sent: replayed.len(),
             };
             assert!(replayed.insert(id, record).is_none(), "released twice");
         });
@@ -130,6 +154,70 @@ fn assert_caches_decide_as_in_trace_order(
     assert_eq!(applied, replayed.len());
 }
 
+/// Gives each cache only the turns that it had been told when an operation was sent.
+fn assert_caches_ahead_decide_as_in_trace_order(
+    scenario: &Scenario,
+    world: &World,
+    replayed: &[Replayed],
+) {
+    let config = Setup::new(scenario, &world.workload, &world.network).cache;
+    let surrogates = world.network.surrogates.iter();
+    let mut shelves = Vec::from_iter(surrogates.map(|_| ShelfAhead::<(), ()>::new(config)));
+    let mut arrivals = Vec::from_iter(replayed);
+    arrivals.sort_by_key(|record| record.sent);
+    for Replayed {
+        operation, told, ..
+    } in &arrivals
+    {
+        let shelf = &mut shelves[operation.surrogate.index()];
+        told.iter().for_each(|&turn| shelf.take_turn(turn));
+        assert!(shelf.has_taken(operation.access.turn));
+    }
+    arrivals.sort_by_key(|record| (record.due, record.operation.id));
+    for Replayed { operation, .. } in arrivals {
+        let object = operation.access.object;
+        if let Some(Host::Surrogate(source)) = operation.pulls_from {
+            assert!(
+                shelves[source.index()]
+                    .peek(object, Some(operation.start))
+                    .is_some()
+            );
+        }
+        let shelf = &mut shelves[operation.surrogate.index()];
+        let met = shelf.visit(&operation.access, || ()).unwrap();
+        assert_eq!(
+            (met.admitted, &met.evicted),
+            (operation.admitted, &operation.evicts)
+        );
+        assert_eq!(
+            met.found == Found::Cached,
+            !operation.admitted
+                && operation.pulls_from.is_none()
+                && operation.access.size <= config.capacity
+        );
+        shelf.pull_ended(object, Some(()));
+    }
+}
+
+/// No untimed copy wants a link together with an operation that is timed.
+fn assert_untimed_copies_meet_only_each_other(
+    scenario: &Scenario,
+    world: &World,
+    replayed: &[Replayed],
+) {
+    let mut simulator = Simulator::new(scenario, &world.workload, &world.network).unwrap();
+    while simulator.step(&mut |event| {
+        if let Event::Contended(one, other) = event {
+            assert_eq!(
+                replayed[one as usize].is_untimed,
+                replayed[other as usize].is_untimed
+            );
+        }
+    }) {}
+    let mut untimed = replayed.iter().filter(|record| record.is_untimed);
+    assert!(untimed.all(|record| record.operation.purpose == Purpose::Copy));
+}
+
 fn assert_bytes_are_there_when_read(replayed: &[Replayed]) {
     let mut latest_pull = BTreeMap::new();
     for record in replayed {
@@ -146,7 +234,8 @@ fn assert_bytes_are_there_when_read(replayed: &[Replayed]) {
         };
         if let Some(holder) = reads_at {
             let pull: &Replayed = latest_pull[&(holder, access.object)];
-            assert!(pull.finished <= record.due || in_lockstep(pull, record));
+            let keep_in_step = !pull.is_untimed && !record.is_untimed && in_lockstep(pull, record);
+            assert!(pull.finished <= record.due || keep_in_step);
             // No transfer takes less than this, so the two overlap.
             if record.operation.start - pull.operation.start < 10 * MILLISECOND {
                 assert_eq!(pull.alone, Alone::default());
@@ -180,7 +269,32 @@ proptest! {
         prop_assert_eq!(requests.count(), 400);
         assert_caches_decide_as_in_trace_order(&scenario, &world, &replayed);
         assert_bytes_are_there_when_read(&replayed);
+
+        let ahead = pacer(&scenario, &world).with_turns_ahead(world.network.surrogates.len());
+        let ahead = drive(ahead.with_window(window));
+        prop_assert_eq!(ahead.len(), replayed.len());
+        assert_caches_ahead_decide_as_in_trace_order(&scenario, &world, &ahead);
+        assert_bytes_are_there_when_read(&ahead);
+        if window > ahead.len() {
+            assert_untimed_copies_meet_only_each_other(&scenario, &world, &ahead);
+        }
     }
+}
+
+#[test]
+fn turns_ahead_end_the_chains_at_full_caches_and_leave_copies_untimed() {
+    let scenario = scenario(1, 30.0, Eviction::Lru);
+    let world = tailcast_workload::load(&scenario).unwrap();
+    let chained = replay(&scenario, &world, 100_000);
+    let ahead = drive(pacer(&scenario, &world).with_turns_ahead(world.network.surrogates.len()));
+    let [chained_end, ahead_end] = [&chained, &ahead]
+        .map(|replayed| replayed.iter().map(|record| record.finished).max().unwrap());
+    assert!(
+        2 * ahead_end < chained_end,
+        "{ahead_end} against {chained_end}"
+    );
+    assert!(ahead.iter().any(|record| record.is_untimed));
+    assert!(!chained.iter().any(|record| record.is_untimed));
 }
 
 #[test]
@@ -257,8 +371,7 @@ fn releases_pause_while_hosts_are_behind_and_go_on_if_they_never_answer() {
     });
     let world = tailcast_workload::load(&scenario).unwrap();
     let released_in_a_second = |hosts_answer: bool| {
-        let simulator = Simulator::new(&scenario, &world.workload, &world.network).unwrap();
-        let mut pacer = Pacer::new(simulator, Pace::Fast, world.network.surrogates.len());
+        let mut pacer = pacer(&scenario, &world);
         let mut released = Vec::new();
         for now in (0..1_000).map(|millis| millis * MILLISECOND) {
             pacer.plan(now);

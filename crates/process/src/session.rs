@@ -26,6 +26,8 @@ use crate::{MemoryPool, Parent, PreciseTimer, RESTART_STATUS, Reporter, heartbea
 /// The metadata by which a role says that it can take part in a run under live control, or with
 /// connections that are not warm.
 pub const KNOWS_LIVE_CONTROL: &str = "tailcast-live";
+/// That by which it says that it knows of turns taken ahead, and of untimed copies.
+pub const KNOWS_TURNS_AHEAD: &str = "tailcast-turns-ahead";
 /// Roles may be started before their controller, which first loads and simulates its workload.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(300);
 /// How long a connection to a server that has just announced itself may take.
@@ -116,8 +118,10 @@ impl Session {
         .await;
         let mut call = Request::new(ReceiverStream::new(outbox));
         MemoryPool::send(&MemoryPool::of_this_process(), call.metadata_mut());
-        call.metadata_mut()
-            .insert(KNOWS_LIVE_CONTROL, MetadataValue::from_static("yes"));
+        for known in [KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD] {
+            call.metadata_mut()
+                .insert(known, MetadataValue::from_static("yes"));
+        }
         let commands = ControlClient::new(channel)
             .max_decoding_message_size(CONTROL_MESSAGE_LIMIT)
             .attach(call)

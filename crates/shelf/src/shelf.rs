@@ -210,21 +210,25 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use tailcast_model::{Cascade, Eviction};
 
     use super::*;
 
-    fn shelf_of(capacity: u64) -> Shelf<u8, &'static str> {
-        Shelf::new(CacheConfig {
+    pub fn lru_of(capacity: u64) -> CacheConfig {
+        CacheConfig {
             keep_misses: true,
             capacity,
             eviction: Eviction::Lru,
             expire_after: None,
-        })
+        }
     }
 
-    fn access(turn: u64, object: u32) -> Access {
+    fn shelf_of(capacity: u64) -> Shelf<u8, &'static str> {
+        Shelf::new(lru_of(capacity))
+    }
+
+    pub fn access(turn: u64, object: u32) -> Access {
         let time = turn as Nanos;
         let cascade = Cascade {
             began: 0,

@@ -8,7 +8,7 @@ use indicatif::HumanDuration;
 use tailcast_model::duration;
 use tailcast_pacer::{Pacer, estimate_opening};
 use tailcast_report::format_bytes;
-use tailcast_scenario::{Pace, PolicyName, Run, Scenario};
+use tailcast_scenario::{Pace, PolicyName, Run, Scenario, Store};
 use tailcast_sim::Simulator;
 use tailcast_workload::{Shape, World};
 
@@ -134,11 +134,13 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
     let (scenario, surrogates) = (&run.scenario, world.network.surrogates.len() as u64);
     // An external policy is asked once, in the review, so its pace must wait for that.
     let is_external = scenario.policy.name == PolicyName::External;
+    // Only the review can tell whether the caches will keep bytes. The long runs are those that do not.
+    let guess = scenario.cache.store == Store::Memory;
     let (review, beside) = std::thread::scope(|scope| {
         let beside = scope.spawn(|| {
             let simulator = || Simulator::new(scenario, &world.workload, &world.network);
             let opening = (!is_external)
-                .then(|| simulator().map(|simulator| opening(simulator, scenario, world)));
+                .then(|| simulator().map(|simulator| opening(simulator, scenario, world, guess)));
             anyhow::Ok((
                 opening.transpose()?,
                 tailcast_controller::encode_world(world)?.len() as u64,
@@ -157,8 +159,15 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
     });
     let (review, (sampled, workload)) = (review?, beside?);
     let (took, operations) = match sampled {
-        Some(sampled) => sampled,
-        None => opening(review.simulator(scenario, world)?, scenario, world),
+        Some(sampled) if review.keep_bytes == guess || !Pacer::may_take_turns_ahead(scenario) => {
+            sampled
+        }
+        _ => opening(
+            review.simulator(scenario, world)?,
+            scenario,
+            world,
+            review.keep_bytes,
+        ),
     };
     let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into()) + 3;
     let time = took.mul_f64(review.operations as f64 / operations.max(1) as f64)
@@ -206,12 +215,17 @@ const TRANSFERS_OVER_REAL_TCP: f64 = 280.0;
 const WORKLOAD_COPIES: u64 = 4;
 
 /// How long the replay takes over its first requests and copies, and how many those are.
-fn opening(simulator: Simulator, scenario: &Scenario, world: &World) -> (Duration, u64) {
-    let pacer = Pacer::new(
-        simulator,
-        scenario.replay.pace,
-        world.network.surrogates.len(),
-    );
+fn opening(
+    simulator: Simulator,
+    scenario: &Scenario,
+    world: &World,
+    keeps_bytes: bool,
+) -> (Duration, u64) {
+    let surrogates = world.network.surrogates.len();
+    let mut pacer = Pacer::new(simulator, scenario.replay.pace, surrogates);
+    if !keeps_bytes && Pacer::may_take_turns_ahead(scenario) {
+        pacer = pacer.with_turns_ahead(surrogates);
+    }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let rate = match scenario.network.links.is_real_tcp() {
         true => TRANSFERS_OVER_REAL_TCP,

@@ -61,6 +61,7 @@ pub(crate) struct Attempt {
     /// The part of the modelled delay that the real network supplies.
     pub real_one_way: Nanos,
     pub alone: Alone,
+    pub is_untimed: bool,
     /// How long the sender may hold a chunk back for the next.
     pub may_hold: Duration,
     /// The path's round trip, if the sender is to model a slow start.
@@ -168,6 +169,7 @@ impl Download {
             alone_on_downlinks: attempt.alone.on_downlinks,
             slow_start_rtt: attempt.slow_start_rtt,
             lane: fetch.clock.lane,
+            untimed: attempt.is_untimed,
         };
         let is_synthetic = attempt.real.is_none();
         let request = FetchRequest {
@@ -206,6 +208,7 @@ impl Download {
         );
         (intake.is_alone, intake.has_slow_starts) =
             (attempt.alone.on_downlinks, attempt.has_slow_starts);
+        intake.untimed_at = attempt.is_untimed.then_some(fetch.start);
         Ok(Self {
             fetch,
             stream,

@@ -18,6 +18,8 @@ pub(crate) struct Intake {
     /// Nothing competes for its turns, so it need not wait to book them.
     pub is_alone: bool,
     pub has_slow_starts: bool,
+    /// For an untimed copy: when all of it counts as having come.
+    pub untimed_at: Option<Nanos>,
     /// When the last chunk was passed on.
     ready_since: Nanos,
 }
@@ -36,12 +38,19 @@ impl Intake {
             one_way,
             is_alone: false,
             has_slow_starts: false,
+            untimed_at: None,
             ready_since: Nanos::MIN,
         }
     }
 
     /// Takes a chunk that has just been read. Its last byte may still be ahead on the clock.
     pub async fn land(&mut self, chunk: &Chunk) -> Span {
+        if let Some(at) = self.untimed_at {
+            return Span {
+                first: at,
+                last: at,
+            };
+        }
         let bytes = chunk.data.len() as u32;
         match self.links {
             LinkKind::Booked => {

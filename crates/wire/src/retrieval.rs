@@ -57,6 +57,7 @@ pub struct Retrieval<'a> {
     busy_until: Nanos,
     alone: Alone,
     is_unwatched: bool,
+    is_untimed: bool,
 }
 
 impl Retriever {
@@ -108,6 +109,7 @@ impl Retriever {
             busy_until: Nanos::MIN,
             alone: Alone::default(),
             is_unwatched: false,
+            is_untimed: false,
         }
     }
 
@@ -171,6 +173,11 @@ impl<'a> Retrieval<'a> {
             is_unwatched,
             ..self
         }
+    }
+
+    /// Says that no response time depends on it, so that it need keep to no link.
+    pub fn untimed(self, is_untimed: bool) -> Self {
+        Self { is_untimed, ..self }
     }
 
     /// Whoever is being asked now.
@@ -270,6 +277,7 @@ impl<'a> Retrieval<'a> {
             cut: cut.filter(|_| is_booked),
             outage: self.outage(),
             alone,
+            is_untimed: self.is_untimed,
             may_hold: if may_be_held {
                 timeout / HOLDS_PER_TIMEOUT
             } else {

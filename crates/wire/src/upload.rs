@@ -23,6 +23,9 @@ const MOST_LAG: Nanos = 250 * MILLISECOND;
 /// How long links must therefore remember their bookings, where objects are real.
 pub const LINK_MEMORY: Nanos = 8 * MOST_LAG;
 
+/// It covers any path's delay, and bounds what a receiver must hold.
+const MOST_HEAD_START: Nanos = 250 * MILLISECOND;
+
 /// One response's use of its server's uplink.
 pub struct Upload {
     flow: ShapedFlow,
@@ -34,7 +37,11 @@ pub struct Upload {
     /// The next chunk goes with the one before it.
     pairing: bool,
     /// The caller is from outside the run, and takes each chunk as it comes.
+    is_outsider: bool,
+    /// No response time depends on it, so it has no turns to keep.
     is_untimed: bool,
+    /// How long before their turns its chunks are sent. The first one settles it.
+    head_start: Option<Nanos>,
     /// The receiver may stall, and its turns then wait for it.
     follows_receiver: bool,
     links: LinkKind,
@@ -53,7 +60,9 @@ impl Upload {
             cut_at: timing.cut_at,
             is_alone: timing.alone_on_uplinks && reservation.is_none(),
             pairing: false,
-            is_untimed: false,
+            is_outsider: false,
+            is_untimed: timing.untimed,
+            head_start: None,
             follows_receiver: false,
             links: uplink.kind,
             flow: uplink
@@ -92,7 +101,9 @@ impl Upload {
             cut_at: None,
             is_alone: false,
             pairing: false,
-            is_untimed: true,
+            is_outsider: true,
+            is_untimed: false,
+            head_start: None,
             follows_receiver: false,
             links: LinkKind::Booked,
         };
@@ -110,7 +121,8 @@ impl Upload {
     /// real sockets and schedulers a chunk's time in which to work unseen.
     ///
     /// Where nothing competes for the link, chunks go two at a time: the same turns, for half the
-    /// wake-ups at both ends.
+    /// wake-ups at both ends. They also set out at once, though at the link's rate, and leave all the
+    /// waiting to the receiver, which must wake for the last byte in any case.
     ///
     /// `later` are the chunks after it that are also at hand, which a reservation may book with it.
     pub async fn pace(
@@ -123,7 +135,8 @@ impl Upload {
         // Over real TCP a receiver goes by when the bytes come, so they carry no times.
         let mut leaving = Span { first: 0, last: 0 };
         match self.links {
-            LinkKind::Booked if self.is_untimed => leaving = self.whole_turn(bytes).await,
+            LinkKind::Booked if self.is_untimed => {}
+            LinkKind::Booked if self.is_outsider => leaving = self.whole_turn(bytes).await,
             LinkKind::Booked => leaving = self.start_of_turn(at_hand, bytes, later).await?,
             LinkKind::Native => _ = self.flow.cap(bytes, false).await,
             LinkKind::Packet => {}
@@ -170,7 +183,11 @@ impl Upload {
         };
         check_uncut(self.cut_at, leaving.last)?;
         if !follows {
-            self.flow.clock.approach(leaving.first).await;
+            let clock = self.flow.clock;
+            let most = if self.is_alone { MOST_HEAD_START } else { 0 };
+            let wait = || leaving.first.saturating_sub(clock.now()).clamp(0, most);
+            let head_start = *self.head_start.get_or_insert_with(wait);
+            clock.approach(leaving.first - head_start).await;
         }
         Ok(leaving)
     }

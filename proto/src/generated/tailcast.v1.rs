@@ -102,6 +102,9 @@ pub struct Timing {
     /// On packet links: operations that are replayed together have the same lane, and share its links.
     #[prost(sint64, tag = "9")]
     pub lane: i64,
+    /// A copy that no response time depends on. It books no link, and is sent as fast as it is taken.
+    #[prost(bool, tag = "10")]
+    pub untimed: bool,
 }
 /// What the controller tells a surrogate about one use of its cache.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -984,6 +987,9 @@ pub struct Setup {
     /// On native links: for servers' sockets, or empty for the system's own.
     #[prost(string, tag = "16")]
     pub congestion_control: ::prost::alloc::string::String,
+    /// Surrogates are sent their caches' turns ahead of the visits.
+    #[prost(bool, tag = "17")]
+    pub turns_ahead: bool,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Actor {
@@ -1050,6 +1056,78 @@ pub struct Orders {
     pub sent_at: i64,
     #[prost(message, repeated, tag = "2")]
     pub orders: ::prost::alloc::vec::Vec<Order>,
+    /// To be taken before the orders.
+    #[prost(message, repeated, tag = "3")]
+    pub turns: ::prost::alloc::vec::Vec<Turns>,
+}
+/// The next uses of one cache, in order. It decides on them now, and moves their bytes when they come.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Turns {
+    /// The host's number.
+    #[prost(uint32, tag = "1")]
+    pub surrogate: u32,
+    #[prost(message, repeated, tag = "2")]
+    pub turns: ::prost::alloc::vec::Vec<Turn>,
+    /// As in Timing.
+    #[prost(sint64, tag = "3")]
+    pub horizon: i64,
+}
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Turn {
+    #[prost(enumeration = "turn::Task", tag = "1")]
+    pub task: i32,
+    #[prost(uint32, tag = "2")]
+    pub object: u32,
+    #[prost(uint64, tag = "3")]
+    pub size: u64,
+    /// When its operation begins.
+    #[prost(sint64, tag = "4")]
+    pub start: i64,
+    /// Only its times and its `turn` are set.
+    #[prost(message, optional, tag = "5")]
+    pub visit: ::core::option::Option<Visit>,
+}
+/// Nested message and enum types in `Turn`.
+pub mod turn {
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Task {
+        Request = 0,
+        Copy = 1,
+        Discard = 2,
+    }
+    impl Task {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::Request => "TASK_REQUEST",
+                Self::Copy => "TASK_COPY",
+                Self::Discard => "TASK_DISCARD",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "TASK_REQUEST" => Some(Self::Request),
+                "TASK_COPY" => Some(Self::Copy),
+                "TASK_DISCARD" => Some(Self::Discard),
+                _ => None,
+            }
+        }
+    }
 }
 /// To a client, a request to make. To a surrogate, a copy to take or to discard.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -1101,6 +1179,9 @@ pub struct Order {
     /// As in FetchRequest.
     #[prost(message, optional, tag = "19")]
     pub real: ::core::option::Option<RealObject>,
+    /// As in Timing.
+    #[prost(bool, tag = "20")]
+    pub untimed: bool,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Results {
@@ -1439,6 +1520,7 @@ pub mod control_client {
         /// The metadata `tailcast-memory` may list the memory that it can still take, as ID=BYTES,…, where
         /// processes that draw on the same machine or control group give the same ID. Under live control,
         /// or with connections that are not warm, only a process that sends `tailcast-live: yes` is let in.
+        /// Turns are taken ahead only if every process sends `tailcast-turns-ahead: yes`.
         pub async fn attach(
             &mut self,
             request: impl tonic::IntoStreamingRequest<Message = super::Report>,
@@ -1488,6 +1570,7 @@ pub mod control_server {
         /// The metadata `tailcast-memory` may list the memory that it can still take, as ID=BYTES,…, where
         /// processes that draw on the same machine or control group give the same ID. Under live control,
         /// or with connections that are not warm, only a process that sends `tailcast-live: yes` is let in.
+        /// Turns are taken ahead only if every process sends `tailcast-turns-ahead: yes`.
         async fn attach(
             &self,
             request: tonic::Request<tonic::Streaming<super::Report>>,

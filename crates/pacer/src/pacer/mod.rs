@@ -1,3 +1,4 @@
+mod ahead;
 mod live;
 mod planning;
 mod real_tcp;
@@ -8,14 +9,16 @@ use std::collections::{BinaryHeap, VecDeque};
 use tailcast_link::Chunks;
 use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, SurrogateId};
 use tailcast_scenario::Pace;
-use tailcast_shelf::Ticket;
+use tailcast_shelf::{Ticket, Turn};
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 
 use crate::backlog::Backlog;
 use crate::episodes::Episodes;
 use crate::governor::Governor;
+use crate::handshakes::Handshakes;
 use crate::real_tcp::{Lingering, RealPaths};
 use crate::sequencer::Sequencer;
+use ahead::Ahead;
 pub use live::{Decider, LivePace, NextStep};
 
 /// How many operations, from the oldest unfinished one on, may be planned at once.
@@ -24,6 +27,8 @@ const WINDOW: usize = 1 << 16;
 const NOTICE: Nanos = 2 * SECOND;
 /// A `realtime` replay's first request needs some notice too.
 const REALTIME_START: Nanos = 300 * MILLISECOND;
+/// The processor time of a TLS handshake, in transfers.
+const WORK_OF_HANDSHAKE: f64 = 5.0;
 
 /// An operation to send to its host now.
 pub struct Release<'a> {
@@ -36,6 +41,19 @@ pub struct Release<'a> {
     /// Where the simulator has run that far.
     pub expected: Option<Expected>,
     pub alone: Alone,
+}
+
+/// Something to send now.
+pub enum Dispatch<'a> {
+    Timed(Release<'a>),
+    /// A copy that no response time depends on. It moves as fast as its sockets allow.
+    Untimed(Release<'a>),
+    /// The next turns of a cache that takes them ahead. `horizon` is as in [`Release`].
+    Turns {
+        surrogate: SurrogateId,
+        turns: Vec<Turn>,
+        horizon: Nanos,
+    },
 }
 
 /// How an operation went in the simulator.
@@ -53,6 +71,7 @@ struct Planned {
     /// When the last operation that is replayed with it starts.
     episode_until: Nanos,
     expected: Option<Expected>,
+    is_untimed: bool,
     failed_over_to: Vec<SurrogateId>,
     /// So far as the simulator has run.
     alone: Alone,
@@ -99,6 +118,10 @@ pub struct Pacer<'a> {
     real_paths: RealPaths,
     /// Multiplies what each operation is taken to ask of the machine.
     cost_of_work: f64,
+    /// `None` where a cache takes each turn as its operation comes.
+    ahead: Option<Ahead>,
+    /// Foresees none without TLS.
+    handshakes: Handshakes,
 }
 
 impl<'a> Pacer<'a> {
@@ -125,6 +148,8 @@ impl<'a> Pacer<'a> {
             lingering: None,
             real_paths: RealPaths::default(),
             cost_of_work: 1.0,
+            ahead: None,
+            handshakes: Handshakes::default(),
         }
     }
 
@@ -138,6 +163,14 @@ impl<'a> Pacer<'a> {
     /// Sends every order that much sooner, for hosts that are far from the controller.
     pub fn with_lead(self, lead: Nanos) -> Self {
         Self { lead, ..self }
+    }
+
+    /// Allows for the handshakes of these processes' surrogates, each of which keeps so many connections.
+    pub fn under_tls(self, processes: &[Vec<SurrogateId>], kept_per_surrogate: usize) -> Self {
+        Self {
+            handshakes: Handshakes::new(processes, kept_per_surrogate),
+            ..self
+        }
     }
 
     /// Allows for a real path between two machines. The narrowest counts.
@@ -203,6 +236,16 @@ impl<'a> Pacer<'a> {
     /// Hands over all that should go out now. Returns when to call again, unless an operation
     /// finishes first.
     pub fn release(&mut self, now: Nanos, mut send: impl FnMut(Release)) -> Option<Nanos> {
+        self.dispatch(now, |dispatch| {
+            if let Dispatch::Timed(release) | Dispatch::Untimed(release) = dispatch {
+                send(release);
+            }
+        })
+    }
+
+    /// As [`Pacer::release`], with what [turns ahead](Pacer::with_turns_ahead) add.
+    pub fn dispatch(&mut self, now: Nanos, mut send: impl FnMut(Dispatch)) -> Option<Nanos> {
+        self.tell_gathered_turns(now, &mut send);
         let (window, oldest) = (&self.window, self.oldest);
         let paused_until = self
             .backlog
@@ -216,40 +259,75 @@ impl<'a> Pacer<'a> {
                 && time <= now
             {
                 self.agenda.pop();
-                match (action, self.planned(id), self.planned(self.oldest)) {
-                    (Action::Send, Some(planned), Some(oldest)) => send(Release {
-                        operation: &planned.operation,
-                        ticket: planned.ticket,
-                        due: planned.due,
-                        horizon: oldest.operation.start,
-                        expected: planned.expected,
-                        alone: planned.expected.map(|_| planned.alone).unwrap_or_default(),
-                    }),
-                    (Action::Send, ..) => {}
-                    (Action::CountAsStarted, ..) => self.episodes.started(id),
+                match action {
+                    Action::Send => self.send(id, now, &mut send),
+                    Action::CountAsStarted => self.episodes.started(id),
                 }
-            } else if self.has_episode_to_start() && free_at <= now {
-                let members = self.episodes.take_ready().unwrap_or_default();
-                let work = members
-                    .iter()
-                    .filter_map(|&id| self.planned(id))
-                    .map(|p| self.work(&p.operation));
-                self.governor.spend(work.sum(), now);
-                for &id in &members {
-                    if let Some(planned) = unfinished(&self.window, self.oldest, id) {
-                        self.real_paths.count(&planned.operation, 1);
-                    }
-                }
-                self.schedule(&members, |earliest| now - earliest);
-            } else {
+            } else if free_at > now || !(self.start_batch(now) || self.start_episode(now)) {
                 let next_action = self.agenda.peek().map(|Reverse((time, ..))| *time);
-                let next_episode = self.has_episode_to_start().then_some(free_at);
-                return [next_action, next_episode, self.planning_due()]
-                    .into_iter()
-                    .flatten()
-                    .min();
+                let has_work = self.has_episode_to_start() || self.holds_copies();
+                return [
+                    next_action,
+                    has_work.then_some(free_at),
+                    self.planning_due(),
+                ]
+                .into_iter()
+                .flatten()
+                .min();
             }
         }
+    }
+
+    fn send(&mut self, id: OperationId, now: Nanos, send: &mut impl FnMut(Dispatch)) {
+        if let Some(Planned { operation, .. }) = self.planned(id) {
+            self.tell_turns(operation.surrogate, operation.access.turn, now, send);
+        }
+        let Some(planned) = self.planned(id) else {
+            return;
+        };
+        let release = Release {
+            operation: &planned.operation,
+            ticket: planned.ticket,
+            due: planned.due,
+            horizon: self.horizon(),
+            expected: planned.expected,
+            alone: planned.expected.map(|_| planned.alone).unwrap_or_default(),
+        };
+        send(match planned.is_untimed {
+            true => Dispatch::Untimed(release),
+            false => Dispatch::Timed(release),
+        });
+    }
+
+    /// Returns whether there was one to start.
+    fn start_episode(&mut self, now: Nanos) -> bool {
+        if !self.has_episode_to_start() {
+            return false;
+        }
+        let members = self.episodes.take_ready().unwrap_or_default();
+        if !self.hold_if_untimed(&members) {
+            let work = self.take_on(&members);
+            self.governor.spend(work, now);
+            self.schedule(&members, |earliest| now - earliest);
+        }
+        true
+    }
+
+    /// Counts operations as under way, and returns their work.
+    fn take_on(&mut self, ids: &[OperationId]) -> f64 {
+        let mut work = 0.0;
+        for &id in ids {
+            if let Some(Planned { operation, .. }) = unfinished(&self.window, self.oldest, id) {
+                self.real_paths.count(operation, 1);
+                work += self.work(operation);
+                if let Some(source) = operation.pulls_from
+                    && self.handshakes.pull(operation.surrogate, source)
+                {
+                    work += WORK_OF_HANDSHAKE;
+                }
+            }
+        }
+        work
     }
 
     /// Takes an operation's end, with its modelled and measured times if it is a completed request.
@@ -344,16 +422,20 @@ impl<'a> Pacer<'a> {
                         .expect(id, planned.due + expected.took + self.lead);
                 }
             }
-            self.agenda
-                .push(Reverse((send_at + delay + offset, id, Action::Send)));
-            if self.pace == Pace::Fast {
-                self.agenda.push(Reverse((
-                    start + delay + offset,
-                    id,
-                    Action::CountAsStarted,
-                )));
+            self.put_on_agenda(send_at + delay + offset, id, Action::Send);
+            if self.pace == Pace::Fast && self.ahead.is_none() {
+                self.put_on_agenda(start + delay + offset, id, Action::CountAsStarted);
             }
         }
+    }
+
+    fn put_on_agenda(&mut self, time: Nanos, id: OperationId, action: Action) {
+        self.agenda.push(Reverse((time, id, action)));
+    }
+
+    fn horizon(&self) -> Nanos {
+        let oldest = self.planned(self.oldest);
+        oldest.map_or(0, |oldest| oldest.operation.start)
     }
 
     /// The processor time that an operation takes, in transfers of two chunks.

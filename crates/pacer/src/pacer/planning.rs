@@ -99,6 +99,9 @@ impl<'a> Pacer<'a> {
             .needs
             .iter()
             .for_each(|&need| self.note_need(need));
+        if let Some(ahead) = &mut self.ahead {
+            ahead.note(&operation);
+        }
         self.planned_until = Some(operation.start);
         self.window.push_back(Some(Planned {
             may_prepare_early: sequenced.may_prepare_early,
@@ -107,6 +110,7 @@ impl<'a> Pacer<'a> {
             due: 0,
             episode_until: 0,
             expected: None,
+            is_untimed: false,
             failed_over_to: Vec::new(),
             alone: Alone {
                 on_uplinks: true,
@@ -173,7 +177,7 @@ impl<'a> Pacer<'a> {
         }
     }
 
-    fn planned_mut(&mut self, id: OperationId) -> Option<&mut Planned> {
+    pub(super) fn planned_mut(&mut self, id: OperationId) -> Option<&mut Planned> {
         self.window
             .get_mut(id.checked_sub(self.oldest)? as usize)?
             .as_mut()
