@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tailcast_model::{Alone, Eviction, Host, MILLISECOND, Nanos, SECOND, mix};
-use tailcast_pacer::{Dispatch, Pacer};
+use tailcast_pacer::{Dispatch, Pacer, estimate_wall_time};
 use tailcast_scenario::{
     CacheSize, Fault, FaultEffect, FaultStart, FaultTarget, Groups, Pace, PolicyName, Scenario,
     Sites, SyntheticSettings, WarmUp,
@@ -282,19 +282,29 @@ proptest! {
 }
 
 #[test]
-fn turns_ahead_end_the_chains_at_full_caches_and_leave_copies_untimed() {
+fn turns_ahead_end_the_chains_at_full_caches() {
+    // Nearly every operation evicts.
+    let mut scenario = scenario(1, 30.0, Eviction::Lru);
+    let settings = scenario.workload.synthetic.as_mut().unwrap();
+    (settings.objects, settings.requests) = (1_000, 2_000);
+    scenario.cache.size = CacheSize::Percent(1.0);
+    let world = tailcast_workload::load(&scenario).unwrap();
+    let surrogates = world.network.surrogates.len();
+    let ahead = pacer(&scenario, &world).with_turns_ahead(surrogates);
+    // At this rate, only the order of the operations takes time.
+    let [chained, ahead] =
+        [pacer(&scenario, &world), ahead].map(|pacer| estimate_wall_time(pacer, 1e9));
+    assert!(10 * ahead < chained, "{ahead} against {chained}");
+}
+
+#[test]
+fn copies_are_untimed_only_with_turns_ahead() {
     let scenario = scenario(1, 30.0, Eviction::Lru);
     let world = tailcast_workload::load(&scenario).unwrap();
-    let chained = replay(&scenario, &world, 100_000);
-    let ahead = drive(pacer(&scenario, &world).with_turns_ahead(world.network.surrogates.len()));
-    let [chained_end, ahead_end] = [&chained, &ahead]
-        .map(|replayed| replayed.iter().map(|record| record.finished).max().unwrap());
-    assert!(
-        2 * ahead_end < chained_end,
-        "{ahead_end} against {chained_end}"
-    );
-    assert!(ahead.iter().any(|record| record.is_untimed));
-    assert!(!chained.iter().any(|record| record.is_untimed));
+    let ahead = pacer(&scenario, &world).with_turns_ahead(world.network.surrogates.len());
+    let has_untimed = |pacer| drive(pacer).iter().any(|record| record.is_untimed);
+    assert!(has_untimed(ahead));
+    assert!(!has_untimed(pacer(&scenario, &world)));
 }
 
 #[test]
