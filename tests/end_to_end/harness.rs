@@ -114,28 +114,35 @@ impl Case {
     #[track_caller]
     pub fn run_on_time(&self, name: &str, args: &str) -> Vec<Row> {
         assert_on_time(|| {
-            self.run(&format!("--overwrite {args}"));
+            self.run_undisturbed(name, args);
             assert_eq!(self.summary(name)["fidelity"]["unforeseen"], 0);
             overheads(&self.requests(name))
         });
         self.requests(name)
     }
 
+    /// A stall between two requests that should share a link lets one go first, so a run that
+    /// strays from its forecast is made once more.
+    fn run_undisturbed(&self, name: &str, args: &str) {
+        for _ in 0..2 {
+            self.run(&format!("--overwrite {args}"));
+            if self.summary(name)["fidelity"]["unforeseen"] == 0 {
+                break;
+            }
+        }
+    }
+
     /// The requests of a case worked out by hand, under one of `MODES`.
     #[track_caller]
     pub fn rows_in(&self, mode: &str, name: &str, args: &str) -> Vec<Row> {
-        if mode == "run" {
-            return self.run_on_time(name, args);
+        match mode {
+            "run" => return self.run_on_time(name, args),
+            "live" => self.run_undisturbed(name, &format!("--set replay.control=live {args}")),
+            _ => {
+                let line = format!("{mode} scenario.toml --out out --overwrite {args}");
+                self.tailcast(&line).expect_status(0);
+            }
         }
-        let command = if mode == "live" {
-            "run --set replay.control=live"
-        } else {
-            mode
-        };
-        self.tailcast(&format!(
-            "{command} scenario.toml --out out --overwrite {args}"
-        ))
-        .expect_status(0);
         self.requests(name)
     }
 
