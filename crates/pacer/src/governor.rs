@@ -2,6 +2,8 @@
 
 use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
 
+use crate::record::Record;
+
 /// Rates are in transfers of two chunks a second.
 const FIRST_RATE: f64 = 1_000.0;
 /// Between machines, most of the first pulls also pay for a TLS handshake.
@@ -16,11 +18,8 @@ const CUT: f64 = 0.03;
 const LATE_SHARE: f64 = 0.006;
 /// The aim while the run as a whole has had more than that.
 const LATE_SHARE_IN_ARREARS: f64 = 0.002;
-/// The aim while the run is in credit: fewer than `FAILING_SHARE_IN_CREDIT` of its responses are past the
-/// verdict's whole allowance, even with `FAILING_RESERVE` more. Most late ones are within it.
+/// The aim while the run has [room to spare](Record::has_room). Most late responses are within the verdict.
 const LATE_SHARE_IN_CREDIT: f64 = 0.02;
-const FAILING_SHARE_IN_CREDIT: f64 = 0.005;
-const FAILING_RESERVE: u64 = 10;
 /// The same balance for responses that are only slow, of which the verdict allows half.
 const SLOW_SHARE: f64 = 1.0 / 3.0;
 /// One stall makes many responses late, and says no more about the rate than a few would.
@@ -49,8 +48,7 @@ pub struct Governor {
     limited_at: Option<Nanos>,
     responses: u64,
     late: u64,
-    /// Those that the verdict will count.
-    failing: u64,
+    record: Record,
     /// A round is the late responses that were released before the first of them was heard of.
     round_began: Nanos,
     cuts_in_round: u32,
@@ -68,7 +66,7 @@ impl Default for Governor {
             limited_at: None,
             responses: 0,
             late: 0,
-            failing: 0,
+            record: Record::default(),
             round_began: 0,
             cuts_in_round: 0,
             is_blameless: false,
@@ -120,7 +118,7 @@ impl Governor {
     pub fn observe(&mut self, due: Nanos, modelled: Nanos, overhead: Nanos, now: Nanos) {
         let allowance = Allowance::for_response(modelled);
         self.responses += u64::from(!self.is_blameless);
-        self.failing += u64::from(overhead > allowance.tail);
+        self.record.add(modelled, overhead);
         let change = if overhead > allowance.tail * 3 / 5 && !self.is_blameless {
             self.cut_for_late(due, now)
         } else if overhead > allowance.median * 3 / 4 {
@@ -170,9 +168,7 @@ impl Governor {
     fn growth(&self) -> f64 {
         if self.late == 0 || self.is_blameless {
             OPENING_HASTE * LATE_SHARE
-        } else if ((self.failing + FAILING_RESERVE) as f64)
-            < FAILING_SHARE_IN_CREDIT * self.responses as f64
-        {
+        } else if self.record.has_room() {
             LATE_SHARE_IN_CREDIT
         } else if self.late as f64 > LATE_SHARE * self.responses as f64 {
             LATE_SHARE_IN_ARREARS
@@ -270,6 +266,24 @@ mod tests {
         let (within, past) = (settled(4 * MILLISECOND), settled(6 * MILLISECOND));
         assert!((2_500.0..2_800.0).contains(&within), "{within}");
         assert!(past < 2_100.0, "{past}");
+    }
+
+    #[test]
+    fn the_higher_rate_never_costs_the_verdict_its_mean_or_its_median() {
+        // As in one queue: overhead is exponential, and its mean is 0.5 ms at 5,000 a second.
+        let (mut governor, mut now, mut overheads) = (Governor::default(), 0, Vec::new());
+        for nth in 0..200_000 {
+            now = governor.free_at().max(now);
+            governor.spend(1.0, now);
+            let draw = -(mix(nth + 1) as f64 / u64::MAX as f64).ln();
+            let overhead = (draw * 100.0 * governor.rate()) as Nanos;
+            governor.observe(now, 10 * MILLISECOND, overhead, now);
+            overheads.push(overhead);
+        }
+        overheads.sort_unstable();
+        let mean = overheads.iter().sum::<Nanos>() / 200_000;
+        assert!((300..450).contains(&(mean / MICROSECOND)), "{mean}");
+        assert!(overheads[100_000] < 350 * MICROSECOND);
     }
 
     #[test]
