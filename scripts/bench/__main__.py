@@ -47,8 +47,10 @@ def main() -> None:
 
     print(machine.describe())
     with tempfile.TemporaryDirectory() as scratch:
-        for step in steps:
-            folder = (args.keep or Path(scratch)).resolve() / step
+        for nth, step in enumerate(steps):
+            repeat = steps[:nth].count(step)
+            name = f"{step}-{repeat + 1}" if repeat else step
+            folder = (args.keep or Path(scratch)).resolve() / name
             folder.mkdir(parents=True, exist_ok=True)
             print(f"\n== {step}", flush=True)
             began, ticks = time.monotonic(), machine.Ticks.now()
