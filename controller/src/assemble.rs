@@ -3,12 +3,11 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use tailcast_model::{Connections, LinkKind, Redirection, duration};
-use tailcast_pacer::Pacer;
+use tailcast_model::{Connections, LinkKind, TurnOrder, duration};
 use tailcast_process::Interruptions;
 use tailcast_proto::{CacheSetup, Links, Setup};
 use tailcast_report::{Context, Mode};
-use tailcast_scenario::{Pace, Scenario};
+use tailcast_scenario::{RunMode, Scenario};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 
@@ -35,14 +34,15 @@ pub struct Assembly<'a> {
     patience: Option<Duration>,
     /// Sentences on what the links leave to the hosts.
     remarks: Vec<String>,
-    /// What every member is told. It has `turns_ahead` if the scenario allows, and no store yet.
+    mode: RunMode,
+    /// What every member is told, but for the store and the order of turns.
     common: Setup,
 }
 
 /// What is known once every member is ready.
 pub struct Assembled {
     store: String,
-    pub has_turns_ahead: bool,
+    pub turn_order: TurnOrder,
     pub real: RealNetwork,
     /// The world with no round trip shorter than the real one, and on native links none longer.
     pub world: World,
@@ -52,28 +52,29 @@ pub struct Assembled {
 }
 
 impl<'a> Assembly<'a> {
-    /// `in_order` says that operations will reach each cache in the order of their times.
+    /// `shares` gives, by surrogate, the share of all requests that will wait for it.
     pub async fn listen(
         args: &Args,
         scenario: &Scenario,
+        mode: RunMode,
         world: &'a World,
         faults: &'a Faults,
-        in_order: bool,
+        shares: Vec<f64>,
     ) -> anyhow::Result<Self> {
-        let gauges = Gauges::start(scenario, world).await?;
+        let gauges = Gauges::start(scenario, mode, world).await?;
         let interruptions = Interruptions::watch()?;
         let (incoming, address) = tailcast_transport::listen(args.listen)?;
         let inbox = service::serve(incoming, duration(scenario.replay.timeout));
         Ok(Self {
             address,
-            members: Members::new(world, faults, inbox, scenario),
+            members: Members::new(world, faults, inbox, scenario, mode, shares),
+            mode,
             announcer: Announcer::new(args.launched),
             interruptions,
             patience: args.wait.map(|seconds| Duration::from_secs(seconds.into())),
             common: Setup {
-                in_order,
                 switch: gauges.as_ref().and_then(Gauges::socket).unwrap_or_default(),
-                ..common_setup(scenario, world)
+                ..common_setup(scenario, mode, world)
             },
             gauges,
             remarks: Vec::from_iter(remark_on_warmth(scenario)),
@@ -100,28 +101,27 @@ impl<'a> Assembly<'a> {
                 keep_bytes,
                 ..cache
             });
-            let turns_ahead = self.common.turns_ahead
-                && !keep_bytes
-                && members.iter().all(|(_, member)| member.knows_turns_ahead);
+            let all_know = members.iter().all(|(_, member)| member.knows_turns_ahead);
+            let turn_order = self.mode.turn_order(all_know && !keep_bytes);
+            let common = Setup {
+                cache,
+                ..self.common.clone()
+            };
             members
-                .set_up_all(Setup {
-                    cache,
-                    turns_ahead,
-                    ..self.common.clone()
-                })
+                .set_up_all(common.with_turn_order(turn_order))
                 .await?;
             let real = survey(members, &modelled.network).await?;
-            if self.gauges.is_some() {
+            if self.mode.links().is_real_tcp() {
                 members.start_heartbeats().await?;
             }
-            anyhow::Ok((store, turns_ahead, real))
+            anyhow::Ok((store, turn_order, real))
         };
-        let (store, has_turns_ahead, real) = tokio::select! {
+        let (store, turn_order, real) = tokio::select! {
             gathered = gathering => gathered?,
             () = self.interruptions.next() => anyhow::bail!("interrupted before the run began"),
         };
         let mut world = modelled.clone();
-        let mut warnings = match LinkKind::from(self.common.links()) {
+        let mut warnings = match self.mode.links() {
             LinkKind::Booked | LinkKind::Packet => real.lengthen(&mut world.network),
             LinkKind::Native => Vec::from_iter(real.replace_delays(&mut world.network)),
         };
@@ -133,7 +133,7 @@ impl<'a> Assembly<'a> {
                 .and_then(|gauges| gauges.warning.take()),
         );
         warnings.extend(real.too_narrow(&world.network));
-        if self.common.live && !self.common.misses_go_home {
+        if self.mode.misses_ask_directory() {
             warnings.extend(real.cost_of_lookups());
         }
         self.announcer.announce(Status::Surveyed {
@@ -141,7 +141,7 @@ impl<'a> Assembly<'a> {
         });
         Ok(Assembled {
             store,
-            has_turns_ahead,
+            turn_order,
             real,
             world,
             is_lengthened,
@@ -173,7 +173,7 @@ fn remark_on_warmth(scenario: &Scenario) -> Option<String> {
     })
 }
 
-fn common_setup(scenario: &Scenario, world: &World) -> Setup {
+fn common_setup(scenario: &Scenario, mode: RunMode, world: &World) -> Setup {
     let figures = tailcast_sim::Setup::new(scenario, &world.workload, &world.network);
     let network = &scenario.network;
     let congestion_control = network
@@ -189,7 +189,7 @@ fn common_setup(scenario: &Scenario, world: &World) -> Setup {
         },
         links: Links::from(network.links).into(),
         congestion_control: congestion_control.unwrap_or_default(),
-        misses_go_home: network.redirection == Redirection::Origin,
+        misses_go_home: mode.misses_go_home(),
         timeout: scenario.replay.timeout,
         deadline: scenario.faults.deadline,
         cache: Some(CacheSetup::new(figures.cache, false)),
@@ -198,9 +198,7 @@ fn common_setup(scenario: &Scenario, world: &World) -> Setup {
         } else {
             0
         },
-        open_loop: scenario.replay.pace == Pace::Realtime,
-        live: scenario.is_live(),
-        turns_ahead: Pacer::may_take_turns_ahead(scenario),
+        open_loop: mode.is_open_loop(),
         ..Setup::default()
     }
 }

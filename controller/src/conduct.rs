@@ -1,19 +1,23 @@
 //! One replay, from listening for its processes to writing its results.
 
+use tailcast_external::LivePolicy;
+use tailcast_model::TurnOrder;
 use tailcast_pacer::Pacer;
-use tailcast_recorder::{DurableRecorder, refuse_earlier_results, start_folder};
+use tailcast_recorder::{DurableRecorder, counted_from, refuse_earlier_results, start_folder};
 use tailcast_report::{Context, Details, Summary, Twin};
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{RunMode, Scenario};
 use tailcast_sim::{Faults, Simulator};
 use tailcast_transport::CONNECTIONS_PER_SURROGATE;
 use tailcast_workload::World;
 use tokio::task::spawn_blocking;
+use tokio::time::Instant;
 
 use crate::assemble::Assembly;
-use crate::live::{self, LiveTrace};
-use crate::replay::{Plan, Replay};
+use crate::instrument::CountedFrom;
+use crate::runner::{Plan, Run, Runner};
+use crate::source::{LiveTrace, Trace};
 use crate::status::Status;
-use crate::{Args, Review, store};
+use crate::{Args, Review, live, store};
 
 pub async fn conduct(
     args: &Args,
@@ -28,21 +32,23 @@ pub async fn conduct(
     if !args.launched {
         refuse_earlier_results(&args.out)?;
     }
-    let external = live::open_external(scenario, modelled).await?;
-    let live_pace = live::pace(scenario, external.as_ref());
+    let mut mode = RunMode::of(scenario)?;
+    let external = live::open_external(scenario, mode, modelled).await?;
+    if external.as_ref().is_some_and(LivePolicy::wants_reports) {
+        mode = mode.hearing_outcomes();
+    }
 
-    let mut assembly = Assembly::listen(
-        args,
-        scenario,
-        modelled,
-        &faults,
-        live::is_in_order(live_pace),
-    )
-    .await?;
+    let shares = review.shares_of_requests.clone();
+    let mut assembly = Assembly::listen(args, scenario, mode, modelled, &faults, shares).await?;
     assembly.announcer.announce(Status::Listening {
         address: assembly.address,
         store: scenario.cache.store.to_string(),
-        warnings: [review.warnings.clone(), live::warnings(live_pace)].concat(),
+        warnings: review
+            .warnings
+            .iter()
+            .cloned()
+            .chain(mode.warning().map(str::to_owned))
+            .collect(),
         operations: review.operations,
     });
     let keeps_bytes = |tenants: &[store::Tenant]| {
@@ -73,26 +79,21 @@ pub async fn conduct(
     let mut recorder = DurableRecorder::open(&args.out, scenario, world)?;
     recorder.keep_journal(&context, real.seating.clone())?;
     let (workload, surrogates) = (&*world.workload, world.network.surrogates.len());
-    let mut simulator = match live_pace {
-        Some(_) => Simulator::adviser(scenario, workload, &world.network)?,
-        None => review.simulator(scenario, world)?,
+    let (mut simulator, live) = match mode.is_live() {
+        true => (
+            Simulator::adviser(scenario, workload, &world.network)?,
+            Some(LiveTrace::new(scenario, mode, world, &faults, external)?),
+        ),
+        false => (review.simulator(scenario, world)?, None),
     };
     simulator.plan_for_failures();
-    let (pacer, live) = match live_pace {
-        Some(pace) => (
-            Pacer::live(simulator, pace, surrogates),
-            Some(LiveTrace::new(scenario, world, &faults, external)?),
-        ),
-        None => (
-            Pacer::new(simulator, scenario.replay.pace, surrogates),
-            None,
-        ),
-    };
+    let pacer = Pacer::on_schedule(simulator, mode.schedule(), surrogates);
     let mut pacer = pacer.with_lead(real.control_delays.values().copied().max().unwrap_or(0));
-    if assembled.has_turns_ahead {
+    if assembled.turn_order == TurnOrder::Ahead {
         pacer = pacer.with_turns_ahead(surrogates);
     }
-    if let Some(gauges) = &assembly.gauges {
+    if let Some(gauges) = &mut assembly.gauges {
+        gauges.count_from(CountedFrom::Time(counted_from(scenario, world)?));
         pacer = pacer.over_real_tcp(
             real.room(&world.network),
             scenario.network.loss > 0.0,
@@ -109,23 +110,23 @@ pub async fn conduct(
         }
     }
     let plan = Plan {
-        scenario,
+        mode,
         world,
         faults: &faults,
         real,
     };
-    let mut ended = Replay::new(
+    let source = Trace::new(pacer, live, scenario.replay.timeout + faults.deadline);
+    let run = Run::new(
         plan,
-        pacer,
-        live,
         assembly.members,
-        assembly.gauges,
         recorder,
-    )
-    .run(&mut assembly.interruptions, &mut assembly.announcer)
-    .await;
-    ended.members.dismiss().await;
-    if let Some(script) = ended.script
+        assembly.gauges,
+        Instant::now(),
+    );
+    let mut ended = Runner::new(source, run)
+        .run(assembly.interruptions.next(), &mut assembly.announcer)
+        .await;
+    if let Some(script) = ended.source.close(&mut ended.recorder).await
         && let Some(twin) =
             tailcast_twin::simulate_script(scenario, world, Some(script), None, &|| true)?
     {

@@ -2,21 +2,22 @@
 
 mod assemble;
 mod conduct;
+mod executor;
 mod hypervisor;
 mod instrument;
 mod live;
 mod members;
 mod orders;
 mod real_network;
-mod replay;
 mod review;
+mod runner;
 mod serve;
 mod service;
+mod source;
 mod status;
 mod store;
 mod survey;
 mod switchboard;
-mod trouble;
 
 use std::io::Read;
 use std::net::SocketAddr;

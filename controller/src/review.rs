@@ -1,7 +1,7 @@
 use tailcast_model::{InputError, SurrogateId};
 use tailcast_process::MemoryPool;
 use tailcast_report::Summary;
-use tailcast_scenario::{PolicyName, Scenario};
+use tailcast_scenario::{PolicyName, RunMode, Scenario};
 use tailcast_sim::{Script, Simulator};
 use tailcast_twin::Simulated;
 use tailcast_workload::World;
@@ -21,6 +21,8 @@ pub struct Review {
     pub simulated: Summary,
     script: Option<Script>,
     pub(crate) peaks: CachePeaks,
+    /// By surrogate: the share of all requests that wait for it.
+    pub(crate) shares_of_requests: Vec<f64>,
 }
 
 impl Review {
@@ -45,7 +47,8 @@ impl Review {
     /// As [`Review::of`], before it is known where the surrogates run, and so keeping no bytes.
     pub(crate) fn on_any_machine(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
         // Under live control, an external policy must hear of no request before it happens.
-        let is_unasked = scenario.is_live() && scenario.policy.name == PolicyName::External;
+        let is_unasked =
+            RunMode::of(scenario)?.is_live() && scenario.policy.name == PolicyName::External;
         let simulated = match is_unasked {
             true => tailcast_twin::simulate_script(
                 scenario,
@@ -63,6 +66,7 @@ impl Review {
             script,
             ..
         } = simulated.expect("the dry run is never told to stop");
+        let shares_of_requests = forecast.shares_of_requests();
         let peaks = match is_unasked {
             true => {
                 let catalogue = world.workload.catalogue_bytes();
@@ -86,6 +90,7 @@ impl Review {
             keep_bytes: false,
             bytes_stored: 0,
             peaks,
+            shares_of_requests,
             warnings: if is_unasked {
                 Vec::from_iter(tailcast_external::shared_port_warning(scenario))
             } else {

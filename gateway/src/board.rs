@@ -1,11 +1,11 @@
 //! The running totals that the live page and `/metrics` show.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
 use tailcast_ledger::Completion;
-use tailcast_model::{DirectoryUse, Outcome, SECOND, SiteId};
+use tailcast_model::{DirectoryUse, ObjectId, Outcome, SECOND, SiteId};
 
 /// The upper bounds of the histogram of response times, in seconds.
 pub const BUCKETS: [f64; 12] = [
@@ -29,6 +29,11 @@ pub struct Totals {
     pub copies: u64,
     pub copied_bytes: u64,
     pub latest_copies: VecDeque<CopyMade>,
+    /// Copies that were refused, or that failed.
+    pub unmade_copies: u64,
+    /// By object: how many of those it has had, and why the latest was not made.
+    #[serde(skip)]
+    unmade_by_object: HashMap<ObjectId, (u64, String)>,
     pub evictions: u64,
     pub directory: DirectoryUse,
     pub lost_surrogates: u64,
@@ -73,6 +78,22 @@ impl Board {
             to,
             bytes,
         });
+    }
+
+    pub fn add_unmade_copy(&self, object: ObjectId, why: String) {
+        let totals = &mut *self.totals();
+        totals.unmade_copies += 1;
+        let (count, latest) = totals.unmade_by_object.entry(object).or_default();
+        (*count, *latest) = (*count + 1, why);
+    }
+
+    /// How many copies of the object were not made, and why the latest of them was not.
+    pub(crate) fn unmade_copies(&self, object: ObjectId) -> (u64, String) {
+        self.totals()
+            .unmade_by_object
+            .get(&object)
+            .cloned()
+            .unwrap_or_default()
     }
 
     pub fn add_eviction(&self) {

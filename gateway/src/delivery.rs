@@ -9,7 +9,6 @@ use bytes::Bytes;
 use tailcast_ledger::{Completion, RequestRecord};
 use tailcast_link::Chunks;
 use tailcast_model::{Host, Kind, Nanos, Served, UserId, nanos};
-use tailcast_proto::RealObject;
 use tailcast_recorder::Entry;
 use tailcast_transport::TransferError;
 use tailcast_wire::OperationClock;
@@ -20,8 +19,17 @@ use crate::catalogue::Known;
 use crate::reply::Refusal;
 use crate::{Call, Routed, Shared};
 
+pub const CLIENT_LEFT: &str = "the client left before its first byte";
+
+/// Why a delivery gives no more.
+pub struct Broken {
+    pub error: TransferError,
+    /// The origin no longer has this version of the object.
+    pub has_changed: bool,
+}
+
 /// Each piece comes when its last byte is due, with how the request has been met so far.
-pub type Pieces = Pin<Box<dyn Stream<Item = Result<(Bytes, Served), TransferError>> + Send>>;
+pub type Pieces = Pin<Box<dyn Stream<Item = Result<(Bytes, Served), Broken>> + Send>>;
 
 /// A request that the policy has seen. However it ends, dropping it records it.
 pub struct Delivery {
@@ -36,7 +44,8 @@ pub struct Delivery {
     delivered: u64,
     /// Of those, the bytes that came straight from another server than the group's own.
     relayed: u64,
-    failure: Option<String>,
+    /// Why it failed, and whether that is because the object has changed.
+    failure: Option<(String, bool)>,
 }
 
 impl Delivery {
@@ -86,7 +95,8 @@ impl Delivery {
             // The time before `start` went in asking the origin what the object is.
             let (mut own_account, mut waited_on_others) = (None, start.saturating_duration_since(self.arrived));
             for index in indices {
-                let received = retrieval.next().await.map_err(|failure| self.fail(failure.error))?;
+                let received = retrieval.next().await;
+                let received = received.map_err(|failure| self.fail(failure.error, retrieval.has_changed()))?;
                 own_account = own_account.or(received.served.and_then(|served| served.to_model(hosts)));
                 let served = match own_account.filter(|_| !retrieval.detour().bypassed) {
                     // Surrogates report their evictions themselves.
@@ -124,9 +134,9 @@ impl Delivery {
         self.relayed += if served.detour.bypassed { bytes } else { 0 };
     }
 
-    fn fail(&mut self, error: TransferError) -> TransferError {
+    fn fail(&mut self, error: TransferError, has_changed: bool) -> Broken {
         let failure = error.to_string();
-        if RealObject::has_changed(&failure) {
+        if has_changed {
             self.shared
                 .catalogue
                 .purge(&self.known.path, Some(self.known.id));
@@ -136,8 +146,8 @@ impl Delivery {
                 "a request failed: {failure}"
             );
         }
-        self.failure = Some(failure);
-        error
+        self.failure = Some((failure, has_changed));
+        Broken { error, has_changed }
     }
 }
 
@@ -152,15 +162,12 @@ impl Drop for Delivery {
         } = self.routed;
         let (result, wanted, excused) = match (self.failure.take(), self.done) {
             (None, Some(done)) => (Ok(done), self.delivered, false),
-            (None, None) => (
-                Err("the client left before its first byte".to_owned()),
-                0,
-                true,
+            (None, None) => (Err(CLIENT_LEFT.to_owned()), 0, true),
+            (Some((failure, has_changed)), _) => (
+                Err(failure),
+                self.wanted.end - self.wanted.start,
+                has_changed,
             ),
-            (Some(failure), _) => {
-                let excused = RealObject::has_changed(&failure);
-                (Err(failure), self.wanted.end - self.wanted.start, excused)
-            }
         };
         let site = self
             .shared

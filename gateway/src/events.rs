@@ -1,5 +1,6 @@
 //! `POST /events`: users' posts and shares, which the policy prefetches for.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,8 +14,8 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tokio_stream::StreamExt;
 
-use crate::catalogue::Opened;
 use crate::delivery::Delivery;
+use crate::fetch::Found;
 use crate::reply::{self, Refusal, Reply};
 use crate::routes::object_path;
 use crate::{Call, Shared, fetch};
@@ -59,8 +60,8 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
         };
         let (user, path, kind) = parse(shared, event).map_err(blame)?;
         match fetch::open(shared, user, &path).await.map_err(blame)? {
-            Opened::Known(known) => checked.push((user, known, kind)),
-            Opened::Passing(head, _) => {
+            Found::Known(known) => checked.push((user, known, kind)),
+            Found::Passing(head, ..) => {
                 let status = if head.status == 404 {
                     StatusCode::NOT_FOUND
                 } else {
@@ -77,6 +78,11 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
     }
 
     let objects = Vec::from_iter(checked.iter().map(|(_, known, _)| known.id));
+    let unmade_before = BTreeMap::from_iter(
+        objects
+            .iter()
+            .map(|&object| (object, shared.board.unmade_copies(object).0)),
+    );
     let (accepted, mut downloads) = (objects.len(), Vec::new());
     for (user, known, kind) in checked {
         let whole = 0..known.size;
@@ -88,8 +94,8 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
             shared
                 .tasks
                 .spawn(closed.run_until_cancelled_owned(async move {
-                    while pieces.next().await.is_some() {}
-                    drop(place);
+                    let _place = place;
+                    pieces.all(|piece| piece.is_ok()).await
                 })),
         );
     }
@@ -98,14 +104,21 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
     let settling = async {
         shared.timer.sleep_until(copied.await.ok()?).await;
         for download in downloads {
-            download.await.ok()?;
+            download.await.ok()?.filter(|&is_whole| is_whole)?;
         }
         Some(())
     };
     let is_settled = matches!(timeout(COPY_PATIENCE, settling).await, Ok(Some(())));
-    Ok(reply::json(
-        &serde_json::json!({ "accepted": accepted, "settled": is_settled }),
-    ))
+    let unmade = Vec::from_iter(unmade_before.into_iter().filter_map(|(object, before)| {
+        let (count, why) = shared.board.unmade_copies(object);
+        (count > before).then_some(why)
+    }));
+    let mut answer =
+        serde_json::json!({ "accepted": accepted, "settled": is_settled && unmade.is_empty() });
+    if !unmade.is_empty() {
+        answer["unmade"] = unmade.into();
+    }
+    Ok(reply::json(&answer))
 }
 
 async fn read(body: Incoming) -> Result<Vec<Value>, Refusal> {

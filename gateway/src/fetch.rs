@@ -7,7 +7,7 @@ use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
 use tailcast_model::{Host, Kind, Network, ObjectPath, Outcome, Served, UserId};
-use tailcast_proto::{Head, RealObject};
+use tailcast_proto::Head;
 use tailcast_wire::{OperationClock, Passing};
 use tokio_stream::StreamExt;
 
@@ -16,6 +16,14 @@ use crate::catalogue::{Known, Opened};
 use crate::conditions::{Selection, select};
 use crate::delivery::Delivery;
 use crate::reply::{self, CACHE_STATUS, Refusal, Reply};
+use crate::unrouted::Inquiry;
+
+/// What is at a path.
+pub enum Found {
+    Known(Arc<Known>),
+    /// The origin's answer, which is for this client alone.
+    Passing(Head, Box<Passing>, Inquiry),
+}
 
 pub async fn answer(
     shared: &Arc<Shared>,
@@ -28,8 +36,10 @@ pub async fn answer(
     loop {
         let arrived = Instant::now();
         let known = match open(shared, user, path).await? {
-            Opened::Known(known) => known,
-            Opened::Passing(head, body) => return Ok(pass_through(shared, &head, body)),
+            Found::Known(known) => known,
+            Found::Passing(head, body, inquiry) => {
+                return Ok(pass_through(shared, &head, body, inquiry));
+            }
         };
         let selection = select(request, &known.headers, known.size);
         let mut reply = head_for(&known, &selection);
@@ -46,13 +56,10 @@ pub async fn answer(
         let (first, served) = match pieces.next().await {
             Some(Ok(first)) => first,
             // The old version has been purged, and no byte of it sent.
-            Some(Err(error))
-                if RealObject::has_changed(&error.to_string())
-                    && std::mem::take(&mut may_try_again) =>
-            {
+            Some(Err(broken)) if broken.has_changed && std::mem::take(&mut may_try_again) => {
                 continue;
             }
-            Some(Err(error)) => return Err(error.into()),
+            Some(Err(broken)) => return Err(broken.error.into()),
             None => unreachable!("a delivery has at least one chunk"),
         };
         reply.headers_mut().insert(
@@ -60,7 +67,8 @@ pub async fn answer(
             cache_status(served, &shared.options.world.network),
         );
         if has_body {
-            let rest = pieces.map(|piece| piece.map(|(data, _)| data));
+            let rest =
+                pieces.map(|piece| piece.map(|(data, _)| data).map_err(|broken| broken.error));
             *reply.body_mut() = reply::streamed(tokio_stream::once(Ok(first)).chain(rest));
         }
         return Ok(reply);
@@ -68,9 +76,9 @@ pub async fn answer(
 }
 
 /// What is at `path`, for which the origin may have to be asked.
-pub async fn open(shared: &Shared, user: UserId, path: &ObjectPath) -> Result<Opened, Refusal> {
+pub async fn open(shared: &Arc<Shared>, user: UserId, path: &ObjectPath) -> Result<Found, Refusal> {
     if let Some(known) = shared.catalogue.known(path) {
-        return Ok(Opened::Known(known));
+        return Ok(Found::Known(known));
     }
     let world = &shared.options.world;
     let group = world.workload.group_of(user);
@@ -79,8 +87,19 @@ pub async fn open(shared: &Shared, user: UserId, path: &ObjectPath) -> Result<Op
         world.network.rtt_to(group, Host::Origin) / 2,
     );
     let ask_origin = || shared.retrievers[group.index()].open(path, clock, one_way, shared.timeout);
+    let mut inquiry = Inquiry::begin(shared, user, path);
     // Boxed, so that a hit does not carry its state.
-    Box::pin(shared.catalogue.open(path, ask_origin)).await
+    let opened = Box::pin(shared.catalogue.open(path, ask_origin)).await;
+    match opened.inspect_err(|refusal| inquiry.fail(refusal.words.clone()))? {
+        Opened::Known(known) => {
+            inquiry.withdraw();
+            Ok(Found::Known(known))
+        }
+        Opened::Passing(head, body) => {
+            inquiry.answered(head.status);
+            Ok(Found::Passing(head, body, inquiry))
+        }
+    }
 }
 
 fn head_for(known: &Known, selection: &Selection) -> Reply {
@@ -135,7 +154,12 @@ fn cache_status(served: Served, network: &Network) -> HeaderValue {
 }
 
 /// It crosses the origin's link and the group's, and no cache or policy hears of it.
-fn pass_through(shared: &Arc<Shared>, head: &Head, mut body: Box<Passing>) -> Reply {
+fn pass_through(
+    shared: &Arc<Shared>,
+    head: &Head,
+    mut body: Box<Passing>,
+    mut inquiry: Inquiry,
+) -> Reply {
     shared.board.add_passed();
     let (timer, clock) = (
         shared.timer.clone(),
@@ -144,7 +168,8 @@ fn pass_through(shared: &Arc<Shared>, head: &Head, mut body: Box<Passing>) -> Re
     let mut reply = Response::new(match head.version {
         Some(_) => reply::body_of(Bytes::new()),
         None => reply::streamed(async_stream::try_stream! {
-            while let Some((data, arrives_at)) = body.next().await? {
+            while let Some((data, arrives_at)) = body.next().await.inspect_err(|error| inquiry.fail(error.to_string()))? {
+                inquiry.add_bytes(data.len());
                 timer.sleep_until(clock.instant_of(arrives_at)).await;
                 yield data;
             }

@@ -16,6 +16,7 @@ mod guard;
 mod page;
 mod reply;
 mod routes;
+mod unrouted;
 
 use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::sync::Arc;
@@ -43,6 +44,7 @@ pub use crate::calls::{Call, Routed};
 use crate::catalogue::Catalogue;
 use crate::guard::Guard;
 pub use crate::guard::{TOKEN_VARIABLE, is_local};
+pub use crate::unrouted::Unrouted;
 
 /// How many bytes of one response may wait here for a slow client.
 const WINDOW: u32 = 1 << 20;
@@ -68,6 +70,7 @@ pub struct Gateway {
     guard: Guard,
     board: Arc<Board>,
     calls: mpsc::UnboundedSender<Call>,
+    unrouted: Option<mpsc::UnboundedSender<Unrouted>>,
 }
 
 /// What all requests share.
@@ -79,6 +82,7 @@ struct Shared {
     board: Arc<Board>,
     /// The limits on connections and posts bound this queue.
     calls: mpsc::UnboundedSender<Call>,
+    unrouted: Option<mpsc::UnboundedSender<Unrouted>>,
     /// By group.
     retrievers: Vec<Retriever>,
     timer: PreciseTimer,
@@ -117,6 +121,7 @@ impl Gateway {
             guard: Guard::new(options.listen, std::env::var(TOKEN_VARIABLE).ok())?,
             board: Arc::new(Board::new(options.world.network.sites.len())),
             calls,
+            unrouted: None,
             options,
         };
         Ok((gateway, asked))
@@ -128,6 +133,13 @@ impl Gateway {
 
     pub fn board(&self) -> Arc<Board> {
         self.board.clone()
+    }
+
+    /// Returns the requests that will end with no [`Call`], as no cache or policy hears of them.
+    pub fn watch_unrouted(&mut self) -> mpsc::UnboundedReceiver<Unrouted> {
+        let (watcher, unrouted) = mpsc::unbounded_channel();
+        self.unrouted = Some(watcher);
+        unrouted
     }
 
     /// Serves until the controller says to stop. Other roles reach this machine at `here`, and the
@@ -168,6 +180,7 @@ impl Gateway {
                 catalogue: Catalogue::new(self.calls.clone()),
                 board: self.board,
                 calls: self.calls,
+                unrouted: self.unrouted,
                 retrievers: setup
                     .actors
                     .iter()

@@ -4,12 +4,13 @@ use tailcast_cache::{Access, CacheConfig};
 use tailcast_link::Chunks;
 use tailcast_model as model;
 use tailcast_shelf::{self as shelf, Ticket};
+use tonic::Code;
 use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use crate::turn::Task;
 use crate::{
     CacheSetup, Connections, FetchRequest, Head, Header, Links, Order, Outcome, RealObject, Served,
-    Timing, Turn, Visit,
+    Setup, Timing, Turn, Visit,
 };
 
 impl From<model::Served> for Served {
@@ -95,9 +96,32 @@ impl RealObject {
     /// The origin's words when it no longer has this version. Surrogates pass them on.
     pub const CHANGED: &str = "the object has changed at the origin";
 
-    /// Whether that is why a transfer failed.
+    /// The status that comes with those words, and by which every role recognises them.
+    pub const CHANGED_CODE: Code = Code::OutOfRange;
+
+    /// Whether a failure's text has those words. Go by [`RealObject::CHANGED_CODE`] where there is a status.
     pub fn has_changed(failure: &str) -> bool {
         failure.contains(Self::CHANGED)
+    }
+}
+
+impl Setup {
+    pub fn turn_order(&self) -> model::TurnOrder {
+        match (self.live, self.in_order, self.turns_ahead) {
+            (false, _, false) => model::TurnOrder::Ticketed,
+            (false, _, true) => model::TurnOrder::Ahead,
+            (true, false, _) => model::TurnOrder::Stamped,
+            (true, true, _) => model::TurnOrder::AsTheyCome,
+        }
+    }
+
+    pub fn with_turn_order(self, order: model::TurnOrder) -> Self {
+        Self {
+            live: !order.is_planned(),
+            in_order: order == model::TurnOrder::AsTheyCome,
+            turns_ahead: order == model::TurnOrder::Ahead,
+            ..self
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 )]
 
 mod convert;
+mod facts;
 mod link_faults;
 
 pub use link_faults::{faults_from_proto, faults_to_proto};

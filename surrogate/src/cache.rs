@@ -3,37 +3,20 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use tailcast_cache::{Access, CacheConfig};
-use tailcast_model::{Nanos, ObjectId, SECOND};
-use tailcast_proto::CacheReport;
-use tailcast_proto::cache_report::Kind;
-use tailcast_shelf::{Found, Shelf, ShelfAhead, Task, Ticket, Turn, Turnstile};
-use tokio::sync::{mpsc, oneshot, watch};
+use tailcast_model::{Fact, Nanos, ObjectId, Occasion, Pull, SECOND, TurnOrder};
+use tailcast_shelf::{Ticket, Turn, Turnstile};
+use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
-use crate::content::{CacheLookup, Holding, Progress, Whole};
+use crate::content::{Decider, Decision, Holding, Whole};
 use crate::pull::{PullPlan, Puller};
 
 const MAILBOX: usize = 256;
 
-/// What orders a cache's turns.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Turns {
-    /// Planned control: each visit waits for those that its ticket names.
-    Ticketed,
-    /// As `Ticketed`, but the cache has taken each turn before its visit comes.
-    Ahead,
-    /// Visits pass as they come, and bring their place in the trace, as they may overtake.
-    Stamped,
-    /// Visits pass, and are numbered, as they come.
-    AsTheyCome,
-}
-
 struct Visitor {
-    task: Task,
-    access: Access,
+    turn: Turn,
     plan: PullPlan,
-    reply: oneshot::Sender<Option<CacheLookup>>,
+    reply: oneshot::Sender<Decision>,
 }
 
 enum Message {
@@ -42,12 +25,14 @@ enum Message {
     TakeTurns(Vec<Turn>, Nanos),
     Peek(ObjectId, Option<Nanos>, oneshot::Sender<Option<Holding>>),
     PullEnded(PullEnd),
+    /// Answered once every earlier message has been dealt with.
+    Flush(oneshot::Sender<()>),
 }
 
 pub struct PullEnd {
-    /// Of the pull, for the directory.
-    pub report: CacheReport,
+    pub began: Occasion,
     pub size: u64,
+    pub pull: Pull,
     /// `None` if the pull failed.
     pub whole: Option<Whole>,
 }
@@ -56,20 +41,15 @@ pub struct PullEnd {
 pub struct CacheHandle(mpsc::Sender<Message>);
 
 impl CacheHandle {
-    pub fn start(config: CacheConfig, turns: Turns, puller: Puller) -> Self {
+    pub fn start(decider: Decider, order: TurnOrder, puller: Puller) -> Self {
         let (sender, mailbox) = mpsc::channel(MAILBOX);
         let handle = Self(sender);
         let cache = Cache {
-            stock: match turns {
-                Turns::Ahead => Stock::Ahead(ShelfAhead::new(config)),
-                _ => Stock::Present(Shelf::new(config)),
-            },
+            decider,
+            order,
             turnstile: Turnstile::default(),
             unannounced: Vec::new(),
-            capacity: config.capacity,
-            turns,
-            turns_taken: 0,
-            bytes_arriving: 0,
+            facts: Vec::new(),
             puller: Arc::new(puller),
             handle: handle.clone(),
         };
@@ -77,24 +57,17 @@ impl CacheHandle {
         handle
     }
 
-    /// Takes a turn at the cache, starting the pull if one is needed. `None` is a needless order, or
-    /// a real object that there is no room to pull.
+    /// Takes a turn at the cache, starting the pull if one is needed.
     pub async fn visit(
         &self,
-        task: Task,
+        turn: Turn,
         ticket: Ticket,
-        access: Access,
         plan: PullPlan,
-    ) -> Result<Option<CacheLookup>, Status> {
-        let (reply, lookup) = oneshot::channel();
-        let visitor = Visitor {
-            task,
-            access,
-            plan,
-            reply,
-        };
+    ) -> Result<Decision, Status> {
+        let (reply, decision) = oneshot::channel();
+        let visitor = Visitor { turn, plan, reply };
         self.send(Message::Visit(ticket, Box::new(visitor))).await;
-        lookup.await.map_err(stopping)
+        decision.await.map_err(stopping)
     }
 
     /// No unfinished operation began before `horizon`.
@@ -115,6 +88,13 @@ impl CacheHandle {
 
     pub async fn pull_ended(&self, end: PullEnd) {
         self.send(Message::PullEnded(end)).await;
+    }
+
+    /// Returns once the facts of all that it has been told are on their way to the controller.
+    pub async fn flush(&self) {
+        let (reply, flushed) = oneshot::channel();
+        self.send(Message::Flush(reply)).await;
+        let _ = flushed.await;
     }
 
     /// Earlier turns are released first, so one that is still missing at `deadline` was lost on the way.
@@ -143,22 +123,16 @@ fn stopping(_: oneshot::error::RecvError) -> Status {
     Status::unavailable("the surrogate is stopping")
 }
 
-enum Stock {
-    Present(Shelf<watch::Receiver<Progress>, Arc<Whole>>),
-    Ahead(ShelfAhead<watch::Receiver<Progress>, Arc<Whole>>),
-}
-
+/// Puts the operations that race here over sockets in order, and lets the decider meet them.
 struct Cache {
-    stock: Stock,
+    decider: Decider,
+    order: TurnOrder,
     /// Each with the means to cancel its timer, if it has one.
     turnstile: Turnstile<(Box<Visitor>, Option<oneshot::Sender<()>>)>,
     /// Visits that have overtaken the news of their turns.
     unannounced: Vec<(Ticket, Box<Visitor>)>,
-    capacity: u64,
-    turns: Turns,
-    turns_taken: u64,
-    /// The sizes of the objects being pulled.
-    bytes_arriving: u64,
+    /// Empty between visits, and kept for its allocation.
+    facts: Vec<Fact>,
     puller: Arc<Puller>,
     handle: CacheHandle,
 }
@@ -167,17 +141,32 @@ impl Cache {
     async fn run(mut self, mut mailbox: mpsc::Receiver<Message>) {
         while let Some(message) = mailbox.recv().await {
             match message {
-                Message::Visit(ticket, visitor) => match self.turns {
-                    Turns::Ticketed | Turns::Ahead => self.queue(ticket, visitor),
-                    Turns::Stamped | Turns::AsTheyCome => self.admit(*visitor).await,
-                },
+                Message::Visit(ticket, visitor) if self.order.is_planned() => {
+                    self.queue(ticket, visitor)
+                }
+                Message::Visit(_, visitor) => self.admit(*visitor).await,
                 Message::GiveUpWaiting(ticket) => self.turnstile.give_up_waiting(ticket),
-                Message::TakeTurns(turns, horizon) => self.take_turns(turns, horizon),
-                Message::Peek(object, start, reply) => drop(reply.send(match &self.stock {
-                    Stock::Present(shelf) => shelf.peek(object),
-                    Stock::Ahead(shelf) => shelf.peek(object, start),
-                })),
-                Message::PullEnded(end) => self.end_pull(end).await,
+                Message::TakeTurns(turns, horizon) => {
+                    self.decider.take_turns_ahead(turns, horizon);
+                    for (ticket, visitor) in std::mem::take(&mut self.unannounced) {
+                        self.queue(ticket, visitor);
+                    }
+                }
+                Message::Peek(object, start, reply) => {
+                    drop(reply.send(self.decider.peek(object, start)))
+                }
+                Message::PullEnded(PullEnd {
+                    began,
+                    size,
+                    pull,
+                    whole,
+                }) => {
+                    let fact = self
+                        .decider
+                        .pull_ended(began, size, pull, whole.map(Arc::new));
+                    self.puller.report(fact).await;
+                }
+                Message::Flush(reply) => drop(reply.send(())),
             }
             while let Some((visitor, _waiting)) = self.turnstile.next_through() {
                 self.admit(*visitor).await;
@@ -186,7 +175,7 @@ impl Cache {
     }
 
     fn queue(&mut self, ticket: Ticket, visitor: Box<Visitor>) {
-        if matches!(&self.stock, Stock::Ahead(shelf) if !shelf.has_taken(ticket.turn)) {
+        if self.decider.awaits_news_of(ticket.turn) {
             return self.unannounced.push((ticket, visitor));
         }
         // Nearly all pass at once, and are spared a timer.
@@ -201,89 +190,15 @@ impl Cache {
         self.turnstile.arrive(ticket, (visitor, waiting));
     }
 
-    fn take_turns(&mut self, turns: Vec<Turn>, horizon: Nanos) {
-        if let Stock::Ahead(shelf) = &mut self.stock {
-            shelf.forget_before(horizon);
-            turns.into_iter().for_each(|turn| shelf.take_turn(turn));
-        }
-        for (ticket, visitor) in std::mem::take(&mut self.unannounced) {
-            self.queue(ticket, visitor);
-        }
-    }
-
-    async fn admit(&mut self, visitor: Visitor) {
-        let Visitor {
-            task,
-            mut access,
-            plan,
-            reply,
-        } = visitor;
-        if self.turns == Turns::AsTheyCome {
-            access.turn = self.turns_taken;
-        }
-        let start = plan.fetch.start;
-        let lookup = self.look_up(task, &access, plan);
-        self.turns_taken += u64::from(lookup.is_some());
-        let kind = if task == Task::Discard {
-            Kind::Discarded
-        } else {
-            Kind::Evicted
-        };
-        for &victim in lookup.iter().flat_map(|lookup| &lookup.evicted) {
-            self.report(self.puller.report(kind, victim, start)).await;
-        }
-        let _ = reply.send(lookup);
-    }
-
-    fn look_up(&mut self, task: Task, access: &Access, plan: PullPlan) -> Option<CacheLookup> {
-        // A pull holds its bytes even if the cache does not, so real ones need a limit of their own.
-        let is_too_much =
-            plan.real.is_some() && self.bytes_arriving.saturating_add(access.size) > self.capacity;
+    async fn admit(&mut self, Visitor { turn, plan, reply }: Visitor) {
+        let is_real = plan.real.is_some();
         let start_pull = || self.puller.start(plan, self.handle.clone());
-        let lookup = match &mut self.stock {
-            Stock::Ahead(shelf) => shelf.visit(access, start_pull)?,
-            Stock::Present(shelf) => match task {
-                _ if is_too_much && shelf.peek(access.object).is_none() => return None,
-                Task::Request => shelf.request(access, start_pull),
-                Task::Copy if self.turns != Turns::Ticketed && shelf.blocks_copy(access) => {
-                    shelf.keep_passing(access)?
-                }
-                Task::Copy => shelf.copy(access, start_pull)?,
-                Task::Discard => shelf.discard(access.object)?,
-            },
-        };
-        if lookup.found == Found::Nothing {
-            self.bytes_arriving += access.size;
+        let decision = self
+            .decider
+            .answer(turn, is_real, start_pull, &mut self.facts);
+        for fact in self.facts.drain(..) {
+            self.puller.report(fact).await;
         }
-        Some(lookup)
-    }
-
-    async fn end_pull(
-        &mut self,
-        PullEnd {
-            mut report,
-            size,
-            whole,
-        }: PullEnd,
-    ) {
-        self.bytes_arriving -= size;
-        let object = ObjectId(report.object);
-        let shelf = match &mut self.stock {
-            Stock::Present(shelf) => shelf,
-            Stock::Ahead(shelf) => return shelf.pull_ended(object, whole.map(Arc::new)),
-        };
-        let Some(whole) = whole else {
-            return shelf.pull_failed(object);
-        };
-        (report.complete_at, report.source) = (whole.complete_at, whole.supplier.source.number());
-        let is_kept = shelf.pull_finished(object, Arc::new(whole));
-        report.set_kind(if is_kept { Kind::Stored } else { Kind::Passed });
-        self.report(report).await;
-    }
-
-    async fn report(&self, report: CacheReport) {
-        if let Some(directory) = &self.puller.directory {
-            directory.report_cache(report).await;
-        }
+        let _ = reply.send(decision);
     }
 }

@@ -10,7 +10,8 @@ use tokio::sync::watch;
 use tonic::Status;
 
 pub type Holding = tailcast_shelf::Holding<watch::Receiver<Progress>, Arc<Whole>>;
-pub type CacheLookup = tailcast_shelf::CacheLookup<watch::Receiver<Progress>, Arc<Whole>>;
+pub type Decision = tailcast_shelf::Decision<watch::Receiver<Progress>, Arc<Whole>>;
+pub type Decider = tailcast_shelf::Surrogate<watch::Receiver<Progress>, Arc<Whole>>;
 
 /// Where a pull's latest chunk came from, and how it came to ask there.
 #[derive(Clone, Copy)]

@@ -16,8 +16,11 @@ use tailcast_proto::{OrderResult, Servers};
 use tailcast_transport::{CONNECTIONS_PER_SURROGATE, ConnectionPool, Listening, Underlay};
 use tailcast_wire::{OperationClock, Retriever, ShapedLink};
 use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 
-use crate::cache::{CacheHandle, Turns};
+use crate::cache::CacheHandle;
+use crate::content::Decider;
 use crate::pull::Puller;
 use crate::service::Surrogate;
 
@@ -83,26 +86,26 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         .first()
         .map(|actor| actor.connections().into())
         .unwrap_or_default();
-    let turns = match (setup.live, setup.in_order) {
-        (false, _) if setup.turns_ahead => Turns::Ahead,
-        (false, _) => Turns::Ticketed,
-        (true, false) => Turns::Stamped,
-        (true, true) => Turns::AsTheyCome,
-    };
+    let (order, pulls, stopping) = (
+        setup.turn_order(),
+        TaskTracker::new(),
+        CancellationToken::new(),
+    );
     let mut surrogates = Vec::new();
     for ((socket, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
         tracing::info!(name = actor.name, address = %socket.0.local_addr()?, "surrogate serving");
         let puller = Puller {
-            id: SurrogateId(id),
             name: actor.name.clone(),
             retriever: Retriever::for_surrogate(&actor, pool.clone(), setup.deadline),
             keep_bytes: cache.keep_bytes,
-            directory: setup.live.then(|| session.reporter()),
+            directory: (!order.is_planned()).then(|| session.reporter()),
             misses_go_home: setup.misses_go_home,
+            tasks: pulls.clone(),
+            stopping: stopping.clone(),
         };
         let surrogate = Surrogate {
             id: SurrogateId(id),
-            cache: CacheHandle::start(config, turns, puller),
+            cache: CacheHandle::start(Decider::new(SurrogateId(id), config, order), order, puller),
             uplink: ShapedLink::of(&actor),
             links: actor.links().into(),
             chunk: setup.chunk,
@@ -147,6 +150,13 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         if !batch.is_empty() {
             tokio::spawn(report_together(batch, session.reporter()));
         }
+    }
+    // The bytes of the pulls under way have crossed the links, and so belong in the results.
+    stopping.cancel();
+    pulls.close();
+    pulls.wait().await;
+    for surrogate in &surrogates {
+        surrogate.cache.flush().await;
     }
     session.leave().await;
     Ok(())

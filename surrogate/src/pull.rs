@@ -3,19 +3,22 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tailcast_model::{Alone, Detour, Host, Nanos, ObjectId, SurrogateId};
+use tailcast_model::{Alone, Detour, Fact, Host, Occasion, Pull};
 use tailcast_process::Reporter;
 use tailcast_proto::cache_report::Kind;
 use tailcast_proto::{CacheReport, RealObject, Source};
-use tailcast_wire::{Ask, Failure, Fetch, Retrieval, Retriever};
+use tailcast_wire::{Ask, Failure, Fetch, Received, Retrieval, Retriever};
 use tokio::sync::watch;
-use tonic::{Code, Status};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tonic::Status;
 
 use crate::cache::{CacheHandle, PullEnd};
 use crate::content::{Progress, Supplier, Whole};
 
 /// The pull to make if the object turns out to be absent.
 pub struct PullPlan {
+    pub occasion: Occasion,
     pub source: Host,
     pub fetch: Fetch,
     pub fallbacks: Vec<Source>,
@@ -27,7 +30,6 @@ pub struct PullPlan {
 
 /// What all the pulls of one surrogate share.
 pub struct Puller {
-    pub id: SurrogateId,
     pub name: String,
     pub retriever: Retriever,
     pub keep_bytes: bool,
@@ -35,6 +37,9 @@ pub struct Puller {
     pub directory: Option<Reporter>,
     /// The directory has only one answer, which every request brings with it.
     pub misses_go_home: bool,
+    pub tasks: TaskTracker,
+    /// Once this is cancelled, each pull ends, and tells how far it had come.
+    pub stopping: CancellationToken,
 }
 
 impl Puller {
@@ -54,18 +59,14 @@ impl Puller {
             kept: Vec::new(),
             failure: None,
         });
-        tokio::spawn(self.clone().pull(plan, progress, cache));
+        self.tasks.spawn(self.clone().pull(plan, progress, cache));
         reader
     }
 
-    /// `start` is when the operation that caused it began.
-    pub fn report(&self, kind: Kind, object: ObjectId, start: Nanos) -> CacheReport {
-        CacheReport {
-            kind: kind.into(),
-            surrogate: Host::Surrogate(self.id).number(),
-            object: object.0,
-            start,
-            ..CacheReport::default()
+    /// Under planned control the controller has the simulator's facts, and is spared these.
+    pub async fn report(&self, fact: Fact) {
+        if let Some(directory) = &self.directory {
+            directory.report_cache(fact.into()).await;
         }
     }
 
@@ -75,7 +76,9 @@ impl Puller {
         progress: watch::Sender<Progress>,
         cache: CacheHandle,
     ) {
-        self.locate(&mut plan).await;
+        self.stopping
+            .run_until_cancelled(self.locate(&mut plan))
+            .await;
         let mut retrieval = self
             .retriever
             .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
@@ -83,22 +86,50 @@ impl Puller {
             .alone(plan.alone)
             .unwatched(plan.is_copy)
             .untimed(plan.is_untimed);
-        let received = self.receive(&plan, &mut retrieval, &progress, &cache).await;
-        let Err(Failure { error, scripted }) = received else {
-            return;
+        let mut pull = Pull::new(plan.source, 0, plan.fetch.start, plan.is_copy);
+        let failure = loop {
+            match self.stopping.run_until_cancelled(retrieval.next()).await {
+                Some(Ok(received)) => {
+                    (pull.source, pull.ended_at) = (retrieval.source(), received.span.last);
+                    pull.bytes += received.data.len() as u64;
+                    let supplier = Supplier {
+                        source: pull.source,
+                        detour: Detour {
+                            bypassed: false,
+                            ..retrieval.detour()
+                        },
+                    };
+                    self.pass_on(&received, supplier, (&plan, pull), &progress, &cache)
+                        .await;
+                    if received.is_last {
+                        return;
+                    }
+                }
+                Some(Err(failure)) => break self.status_of(failure, &retrieval, &plan),
+                None => break Status::aborted(format!("{} was told to stop", self.name)),
+            }
         };
+        cache.pull_ended(plan.end(pull, None)).await;
+        progress.send_modify(|progress| progress.failure = Some(failure));
+    }
+
+    /// What to tell those who read from a pull that has failed.
+    fn status_of(
+        &self,
+        Failure { error, scripted }: Failure,
+        retrieval: &Retrieval,
+        plan: &PullPlan,
+    ) -> Status {
         let source = retrieval.source().number();
         let failure = format!("{} could not pull from host {source}: {error}", self.name);
-        if !scripted {
-            tracing::warn!(object = plan.fetch.object.0, "{failure}");
+        if scripted {
+            return Status::aborted(failure);
         }
-        cache.pull_ended(self.end_of(&plan, None)).await;
-        let code = if scripted {
-            Code::Aborted
-        } else {
-            Code::FailedPrecondition
-        };
-        progress.send_modify(|progress| progress.failure = Some(Status::new(code, failure)));
+        tracing::warn!(object = plan.fetch.object.0, "{failure}");
+        match retrieval.has_changed() {
+            true => Status::new(RealObject::CHANGED_CODE, failure),
+            false => Status::failed_precondition(failure),
+        }
     }
 
     /// Under live control, asks the directory where to pull a miss from. A copy order says so itself.
@@ -110,7 +141,7 @@ impl Puller {
         else {
             return;
         };
-        let miss = self.report(Kind::Missed, plan.fetch.object, plan.fetch.start);
+        let miss = CacheReport::new(Kind::Missed, plan.occasion);
         if let Some(located) = directory.locate(miss).await
             && let Some((first, rest)) = located.sources.split_first()
         {
@@ -121,67 +152,49 @@ impl Puller {
         }
     }
 
-    async fn receive(
+    /// Gives a chunk to the responses that stream from the pull.
+    async fn pass_on(
         &self,
-        plan: &PullPlan,
-        retrieval: &mut Retrieval<'_>,
+        received: &Received,
+        supplier: Supplier,
+        (plan, pull): (&PullPlan, Pull),
         progress: &watch::Sender<Progress>,
         cache: &CacheHandle,
-    ) -> Result<(), Failure> {
-        loop {
-            let received = retrieval.next().await?;
-            let supplier = Supplier {
-                source: retrieval.source(),
-                detour: Detour {
-                    bypassed: false,
-                    ..retrieval.detour()
-                },
+    ) {
+        // A copy, as the chunk would keep the whole of the socket's buffer alive.
+        let kept = self
+            .keep_bytes
+            .then(|| Bytes::copy_from_slice(&received.data));
+        if received.is_last {
+            // The cache hears first, so that whatever follows these responses finds it whole.
+            let whole = Whole {
+                supplier,
+                began: plan.fetch.start,
+                complete_at: received.span.last,
+                kept: progress
+                    .borrow()
+                    .kept
+                    .iter()
+                    .cloned()
+                    .chain(kept.clone())
+                    .collect(),
             };
-            // A copy, as the chunk would keep the whole of the socket's buffer alive.
-            let kept = self
-                .keep_bytes
-                .then(|| Bytes::copy_from_slice(&received.data));
-            if received.is_last {
-                // The cache hears first, so that whatever follows these responses finds it whole.
-                let whole = Whole {
-                    supplier,
-                    began: plan.fetch.start,
-                    complete_at: received.span.last,
-                    kept: progress
-                        .borrow()
-                        .kept
-                        .iter()
-                        .cloned()
-                        .chain(kept.clone())
-                        .collect(),
-                };
-                cache.pull_ended(self.end_of(plan, Some(whole))).await;
-            }
-            progress.send_modify(|progress| {
-                progress.supplier = supplier;
-                progress.spans.push(received.span);
-                progress.kept.extend(kept);
-            });
-            if received.is_last {
-                return Ok(());
-            }
+            cache.pull_ended(plan.end(pull, Some(whole))).await;
         }
+        progress.send_modify(|progress| {
+            progress.supplier = supplier;
+            progress.spans.push(received.span);
+            progress.kept.extend(kept);
+        });
     }
+}
 
-    fn end_of(&self, plan: &PullPlan, whole: Option<Whole>) -> PullEnd {
-        let Fetch {
-            object,
-            start,
-            size,
-            ..
-        } = plan.fetch;
-        let report = CacheReport {
-            is_copy: plan.is_copy,
-            ..self.report(Kind::Unspecified, object, start)
-        };
+impl PullPlan {
+    fn end(&self, pull: Pull, whole: Option<Whole>) -> PullEnd {
         PullEnd {
-            report,
-            size,
+            began: self.occasion,
+            size: self.fetch.size,
+            pull,
             whole,
         }
     }

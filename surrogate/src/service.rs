@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use tailcast_link::Chunks;
-use tailcast_model::{Host, LinkKind, Nanos, ObjectId, Outcome, SECOND, Served, SurrogateId};
+use tailcast_model::{
+    Host, LinkKind, Nanos, ObjectId, Occasion, Outcome, SECOND, Served, SurrogateId,
+};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::{FetchRequest, Order, OrderResult, RealObject, Source, Timing, Visit};
-use tailcast_shelf::{Found, Task};
+use tailcast_shelf::{Answer, Task, Turn};
 use tailcast_transport::ChunkStream;
 use tailcast_wire::{
     Ask, Fetch, OperationClock, ShapedLink, Upload, check_addressee, respond_from_store,
@@ -15,7 +17,7 @@ use tailcast_wire::{
 use tonic::{Code, Request, Response, Status};
 
 use crate::cache::CacheHandle;
-use crate::content::{CacheLookup, Holding, Supplier, began, read};
+use crate::content::{Decision, Holding, Supplier, began, read};
 use crate::pull::PullPlan;
 
 /// A seek further ahead of a pull than this many chunks is sent to another server, and does not wait.
@@ -53,7 +55,7 @@ impl Content for Surrogate {
         let request = request.into_inner();
         check_addressee(&request, Host::Surrogate(self.id))?;
         if request.uploaded {
-            let served = self.plainly(Outcome::Hit);
+            let served = Served::plainly(Outcome::Hit, Host::Surrogate(self.id));
             return respond_from_store(request, &self.uplink, self.chunk, Some(served.into()))
                 .await;
         }
@@ -71,13 +73,13 @@ impl Content for Surrogate {
             weight: request.weight,
         };
 
-        let (lookup, mut holding) = match request.visit {
+        let (decision, mut holding) = match request.visit {
             Some(visit) => {
-                let lookup = self.visit(Task::Request, arrival, visit).await?;
-                let lookup = lookup
-                    .ok_or_else(|| Status::not_found("there is no room to pull the object"))?;
-                let holding = lookup.holding.clone();
-                (Some(lookup), holding)
+                let mut decision = self.visit(Task::Request, arrival, visit).await?;
+                // The client then turns to its next source.
+                let refusal = || Status::not_found("there is no room to pull the object");
+                let holding = decision.holding.take().ok_or_else(refusal)?;
+                (Some(decision), holding)
             }
             None => (None, self.peek(arrival, start).await?),
         };
@@ -119,10 +121,10 @@ impl Content for Surrogate {
                 let read = read(&mut holding, object, chunks, index).await?;
                 let at_hand = if is_from_later { chunks.held_since(index, timing.arrival) } else { read.at_hand };
                 let mut chunk = upload.pace(at_hand, read.data, later(index)).await?;
-                if let Some(lookup) = lookup.as_ref().filter(|_| index == accounted_at) {
+                if let Some(decision) = decision.as_ref().filter(|_| index == accounted_at) {
                     let known = (is_booked && chunks.is_last(index)).then_some(read.at_hand.last);
                     let complete_at = whole_since.or(known).unwrap_or(Nanos::MAX);
-                    chunk.served = Some(account(lookup, id, read.supplier, timing.arrival, complete_at).into());
+                    chunk.served = Some(account(decision, id, read.supplier, timing.arrival, complete_at).into());
                 }
                 yield chunk;
             }
@@ -149,12 +151,12 @@ impl Surrogate {
             ..OrderResult::default()
         };
         let visit = order.visit.unwrap_or_default();
-        let done = if order.discard {
-            self.discard(arrival, visit).await
+        let task = if order.discard {
+            Task::Discard
         } else {
-            self.copy(arrival, visit).await
+            Task::Copy
         };
-        match done {
+        match self.carry_out(task, arrival, visit).await {
             Ok((served, bytes)) => OrderResult {
                 served: Some(served.into()),
                 bytes,
@@ -163,66 +165,50 @@ impl Surrogate {
             Err(status) => OrderResult {
                 failure: status.message().to_owned(),
                 scripted: status.code() == Code::Aborted,
+                changed: status.code() == RealObject::CHANGED_CODE,
                 ..result
             },
         }
     }
 
-    async fn discard(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
-        let held = self.visit(Task::Discard, arrival, visit).await?.is_some();
-        Ok((
-            self.plainly(if held { Outcome::Miss } else { Outcome::Hit }),
-            0,
-        ))
-    }
-
-    /// Returns the account of the copy and the bytes that it moved.
-    async fn copy(&self, arrival: Arrival, visit: Visit) -> Result<(Served, u64), Status> {
+    /// Returns the account of a copy or a discard, and the bytes that it moved.
+    async fn carry_out(
+        &self,
+        task: Task,
+        arrival: Arrival,
+        visit: Visit,
+    ) -> Result<(Served, u64), Status> {
         let Arrival {
             object,
             size,
             timing,
             ..
         } = arrival;
-        let chunks = Chunks::new(size, self.chunk);
-        let Some(mut lookup) = self.visit(Task::Copy, arrival, visit).await? else {
-            // Whatever waits for this copy must find the object whole, though another pull brings it.
-            if self.links.is_real_tcp()
-                && let Some(mut holding) = self.cache.peek(object, None).await?
-            {
-                let _ = read(&mut holding, object, chunks, chunks.count() - 1).await;
-            }
-            return Ok((self.plainly(Outcome::Hit), 0));
-        };
-        if lookup.found == Found::PassingThrough {
-            let evictions = lookup.evicted.len() as u32;
-            return Ok((
-                Served {
-                    evictions,
-                    ..self.plainly(Outcome::Joined)
-                },
-                0,
-            ));
-        }
-        let last = read(&mut lookup.holding, object, chunks, chunks.count() - 1).await?;
-        Ok((
-            account(
-                &lookup,
+        let (chunks, is_real) = (Chunks::new(size, self.chunk), arrival.real.is_some());
+        let mut decision = self.visit(task, arrival, visit).await?;
+        if let (Answer::Pull, Some(mut holding)) = (decision.answer, decision.holding.take()) {
+            let last = read(&mut holding, object, chunks, chunks.count() - 1).await?;
+            let served = account(
+                &decision,
                 self.id,
                 last.supplier,
                 timing.arrival,
                 last.at_hand.last,
-            ),
-            size,
-        ))
+            );
+            return Ok((served, size));
+        }
+        // Whatever waits for this copy must find the object whole, though another pull brings it. On
+        // booked links, a replay's times already see to that.
+        if task == Task::Copy
+            && (is_real || self.links.is_real_tcp())
+            && let Some(mut holding) = self.cache.peek(object, None).await?
+        {
+            let _ = read(&mut holding, object, chunks, chunks.count() - 1).await;
+        }
+        Ok((decision.served(Host::Surrogate(self.id)), 0))
     }
 
-    async fn visit(
-        &self,
-        task: Task,
-        arrival: Arrival,
-        visit: Visit,
-    ) -> Result<Option<CacheLookup>, Status> {
+    async fn visit(&self, task: Task, arrival: Arrival, visit: Visit) -> Result<Decision, Status> {
         let Arrival {
             object,
             size,
@@ -257,6 +243,7 @@ impl Surrogate {
             });
         }
         let plan = PullPlan {
+            occasion: Occasion::new(self.id, object, access.time, timing.start),
             source,
             fetch,
             fallbacks,
@@ -265,7 +252,17 @@ impl Surrogate {
             is_copy: task == Task::Copy,
             is_untimed: timing.untimed,
         };
-        self.cache.visit(task, ticket, access, plan).await
+        self.cache
+            .visit(
+                Turn {
+                    task,
+                    access,
+                    start: timing.start,
+                },
+                ticket,
+                plan,
+            )
+            .await
     }
 
     /// For another surrogate, or a client that has failed over. It is no use of the cache.
@@ -278,25 +275,18 @@ impl Surrogate {
         let holding = self.cache.peek(arrival.object, start).await?;
         holding.ok_or_else(|| Status::not_found("this surrogate does not hold the object"))
     }
-
-    fn plainly(&self, outcome: Outcome) -> Served {
-        Served::plainly(outcome, Host::Surrogate(self.id))
-    }
 }
 
 fn account(
-    lookup: &CacheLookup,
+    decision: &Decision,
     surrogate: SurrogateId,
     supplier: Supplier,
     arrival: Nanos,
     complete_at: Nanos,
 ) -> Served {
     let served = Served {
-        outcome: Outcome::Miss,
-        source: supplier.source,
         detour: supplier.detour,
-        evictions: lookup.evicted.len() as u32,
-        first_use_of_copy: lookup.first_use_of_copy,
+        ..decision.served(supplier.source)
     };
-    served.with_outcome(lookup.found.outcome(arrival, complete_at), surrogate)
+    served.with_outcome(decision.found.outcome(arrival, complete_at), surrogate)
 }

@@ -134,7 +134,7 @@ impl Members<'_> {
     }
 
     fn start_heartbeat(&mut self, id: MemberId) {
-        let period = heartbeat(self.get(id), &self.world.network);
+        let period = heartbeat(self.get(id), &self.shares);
         self.ask(id, Command::Heartbeat(Heartbeat { period }));
     }
 

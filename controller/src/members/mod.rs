@@ -6,13 +6,13 @@ mod seating;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tailcast_model::{Connections, GroupId, Host, Nanos};
+use tailcast_model::{Connections, GroupId, Host, Nanos, SurrogateId};
 use tailcast_process::MemoryPool;
 use tailcast_proto::command::Command as Commanded;
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Halt, Moved, Orders, Setup, Stop};
 use tailcast_recorder::Entry;
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{RunMode, Scenario};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 use tonic::Status;
@@ -63,7 +63,9 @@ pub struct Members<'a> {
     common: Setup,
     /// The groups', and the surrogates'.
     connections: [Connections; 2],
-    is_live: bool,
+    mode: RunMode,
+    /// By surrogate: the share of all requests that will wait for it.
+    shares: Vec<f64>,
     has_heartbeats: bool,
     inbox: Inbox,
     members: BTreeMap<MemberId, Member>,
@@ -98,14 +100,22 @@ impl Member {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(world: &'a World, faults: &'a Faults, inbox: Inbox, scenario: &Scenario) -> Self {
+    pub fn new(
+        world: &'a World,
+        faults: &'a Faults,
+        inbox: Inbox,
+        scenario: &Scenario,
+        mode: RunMode,
+        shares: Vec<f64>,
+    ) -> Self {
         let (hosts, network) = (world.network.hosts().count(), &scenario.network);
         Self {
             world,
             faults,
             common: Setup::default(),
             connections: [network.client_connections, network.server_connections],
-            is_live: scenario.is_live(),
+            mode,
+            shares,
             has_heartbeats: false,
             inbox,
             members: BTreeMap::new(),
@@ -140,6 +150,10 @@ impl<'a> Members<'a> {
     /// Whoever has the host's seat, if that member is in `state`.
     pub fn playing_host(&self, host: Host, state: State) -> Option<MemberId> {
         self.by_host[host.index()].filter(|&id| self.get(id).state == state)
+    }
+
+    pub fn working_as(&self, surrogate: SurrogateId) -> Option<MemberId> {
+        self.playing_host(Host::Surrogate(surrogate), State::Working)
     }
 
     pub fn is_dead(&self, host: Host) -> bool {

@@ -23,7 +23,7 @@ impl Members<'_> {
                 hello.version
             ));
         }
-        if (self.is_live || self.has_slow_starts()) && !knows_live_control {
+        if (self.mode.is_live() || self.has_slow_starts()) && !knows_live_control {
             return Err(
                 "it is of a release that has neither live control nor a model of TCP; install this one on its host"
                     .to_owned(),

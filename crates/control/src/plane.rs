@@ -3,8 +3,8 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashSet;
 use tailcast_link::LinkFaults;
 use tailcast_model::{
-    Cascade, Catalogue, Content, GroupId, Host, InputError, Nanos, Network, ObjectId, Redirection,
-    Request, SurrogateId, Workload, mix,
+    Cascade, Catalogue, Content, Fact, FactKind, GroupId, Host, InputError, Nanos, Network,
+    ObjectId, Redirection, Request, SurrogateId, Workload, mix,
 };
 use tailcast_policy::{self as policy, Cascades, Policy, Tracker};
 
@@ -199,6 +199,22 @@ impl<'a> ControlPlane<'a> {
                     && self.uploads.get(object.index()) != Some(&Some(holder))
             }),
         }
+    }
+
+    /// Keeps the directory up with what a surrogate has done, and appends the orders that follow.
+    #[inline]
+    pub fn learn(&mut self, fact: Fact, orders: &mut Vec<Order>) {
+        let (object, surrogate) = (fact.occasion.object, fact.occasion.surrogate);
+        let event = match fact.kind {
+            FactKind::Stored(pull) => Event::Stored {
+                object,
+                surrogate,
+                complete_at: pull.ended_at,
+            },
+            FactKind::Evicted | FactKind::Discarded => Event::Evicted { object, surrogate },
+            _ => return,
+        };
+        self.handle(event, orders);
     }
 
     /// The trace time of the next [`Event::TimePassed`], which goes before any request of that time.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tailcast_model::{
-    Allowance, Host, Instrument, MILLISECOND, Nanos, Network, SurrogateId, to_millis,
+    Holdups, Host, Instrument, MILLISECOND, Nanos, Network, SurrogateId, Tally, to_millis,
 };
 
 use crate::machines::Blame;
@@ -21,10 +21,8 @@ const OPERATIONS_PER_UNFORESEEN: u64 = 100;
 #[derive(Default)]
 pub struct Judge {
     overheads: Times,
-    responses: u64,
-    modelled_total: f64,
+    tally: Tally,
     foreseen_total: f64,
-    over_median: u64,
     over_tail: BTreeMap<SurrogateId, u64>,
     worst_stall: Option<(Nanos, SurrogateId)>,
     /// The first thing that went wrong, and its remedy.
@@ -36,6 +34,7 @@ pub struct Judge {
     pub stolen_share: Option<f64>,
     /// Over real TCP, where there are no bookings to measure an overhead against.
     pub instrument: Option<Instrument>,
+    pub holdups: Option<Holdups>,
 }
 
 impl Judge {
@@ -49,13 +48,11 @@ impl Judge {
             foreseen,
             ..
         } = completion;
-        self.modelled_total += modelled as f64;
         self.foreseen_total += foreseen.unwrap_or(modelled) as f64;
-        let (overhead, allowance) = (measured - modelled, Allowance::for_response(modelled));
+        let overhead = measured - modelled;
+        let allowance = self.tally.add(modelled, overhead);
         self.overheads.add(overhead);
         self.blame.add(surrogate, completion);
-        self.responses += 1;
-        self.over_median += u64::from(overhead > allowance.median);
         if overhead > allowance.tail {
             *self.over_tail.entry(surrogate).or_default() += 1;
         }
@@ -81,7 +78,13 @@ impl Judge {
         let overload = self
             .overload(network)
             .map(|cause| self.explain(cause, paths));
-        let distortion = || instrument::distortion(self.instrument.as_ref()?, self.operations);
+        let distortion = || {
+            instrument::distortion(
+                self.instrument.as_ref()?,
+                self.holdups.as_ref(),
+                self.operations,
+            )
+        };
         let (verdict, reasons) = match (&self.incomplete, overload.or_else(distortion)) {
             (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
             (None, Some(reasons)) => (Verdict::Overloaded, Some(reasons)),
@@ -124,22 +127,26 @@ impl Judge {
 
     fn overload(&self, network: &Network) -> Option<String> {
         if let Some(measured) = &self.instrument {
-            return instrument::overload(measured);
+            return instrument::overload(measured, self.holdups.as_ref());
         }
         let name = |id| network.name_of(Host::Surrogate(id));
-        let percent = |count| percent_rounded_up(count, self.responses);
-        let over_tail: u64 = self.over_tail.values().sum();
+        let Tally {
+            responses,
+            past_median,
+            past_tail: over_tail,
+            modelled,
+            ..
+        } = self.tally;
+        let percent = |count| percent_rounded_up(count, responses);
         let mean_overhead = self.overheads.spread().mean?;
-        let mean_allowed =
-            Allowance::for_response((self.modelled_total / self.responses as f64) as Nanos).median;
-        let drift = self.modelled_total - self.foreseen_total;
+        let drift = modelled - self.foreseen_total;
         if let Some((overhead, surrogate)) = self.worst_stall {
             Some(format!(
                 "a process stalled: a response from {} took {:.0} ms longer than its links allow",
                 name(surrogate),
                 to_millis(overhead)
             ))
-        } else if over_tail * 100 > self.responses {
+        } else if over_tail * 100 > responses {
             let culprit = self
                 .over_tail
                 .iter()
@@ -151,12 +158,12 @@ impl Judge {
                     .map(|(id, _)| format!("; most came from {}", name(*id)))
                     .unwrap_or_default()
             ))
-        } else if self.over_median * 2 > self.responses {
+        } else if past_median * 2 > responses {
             Some(format!(
                 "{:.2}% of responses took over 0.5 ms and 2% longer than their links allow, where half may",
-                percent(self.over_median)
+                percent(past_median)
             ))
-        } else if mean_overhead > to_millis(mean_allowed) {
+        } else if self.tally.mean_overhead() > self.tally.mean_allowance() {
             Some(format!(
                 "overhead adds {mean_overhead:.2} ms to the mean response, where 0.5 ms or 2% may"
             ))

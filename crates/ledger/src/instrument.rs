@@ -1,189 +1,232 @@
 //! Judges a run over real TCP by its instrument. How far it is from the simulator is a finding.
 
-use tailcast_model::{Instrument, Lateness};
+use tailcast_model::{Holdups, Instrument};
 
 use crate::fidelity::percent_rounded_up;
 
-const STALL_MS: f64 = 500.0;
+const LONGEST_HOLDUP_MS: f64 = 500.0;
 /// A response waits for the switch twice in each round trip, and for a process about once.
-const MOST_MEAN_MS_OF_SWITCH: f64 = 0.25;
-const MOST_MEAN_MS_OF_ROLES: f64 = 0.5;
+const MOST_JITTER_MS_OF_SWITCH: f64 = 0.25;
+const MOST_JITTER_MS_OF_ROLES: f64 = 0.5;
 /// A lookup is two wake-ups, and the controller's work.
-const MOST_MEAN_MS_OF_LOOKUPS: f64 = 1.0;
+const MOST_JITTER_MS_OF_LOOKUPS: f64 = 1.0;
 
 /// Why the machine, and not the network, may have set some of the times.
-pub fn overload(instrument: &Instrument) -> Option<String> {
-    let &Instrument {
-        switch,
-        clients,
-        origin,
-        surrogates,
-        lookups,
-        ..
-    } = instrument;
-    if let Some(mislaid @ 1..) = switch.map(|switch| switch.mislaid) {
+pub fn overload(instrument: &Instrument, holdups: Option<&Holdups>) -> Option<String> {
+    if let Some(mislaid @ 1..) = instrument.switch.map(|switch| switch.mislaid) {
         return Some(format!(
             "the switch dropped {mislaid} packets that no setting asked it to"
         ));
     }
+    let holdups = holdups.cloned().unwrap_or_else(|| instrument.into());
+    let Holdups {
+        requests,
+        past_tail,
+        mean_ms,
+        worst_ms,
+        jitter_ms: jitter,
+        ..
+    } = holdups;
+    let blame = holdups
+        .culprit
+        .map(|culprit| format!("; most of the wait was for {culprit}"))
+        .unwrap_or_default();
+    if worst_ms > LONGEST_HOLDUP_MS {
+        return Some(format!(
+            "a process stalled: a response was held up for {worst_ms:.0} ms{blame}"
+        ));
+    } else if past_tail * 100 > requests {
+        let percent = percent_rounded_up(past_tail, requests);
+        return Some(format!(
+            "{percent:.2}% of responses were held up by over 5 ms and 10%, where 1% may be{blame}"
+        ));
+    } else if mean_ms > holdups.allowed_ms {
+        return Some(format!(
+            "holdups may add {mean_ms:.2} ms to the mean response, where 0.5 ms or 2% may{blame}"
+        ));
+    }
     // Between machines, a lookup that is a little late may be the network's doing.
-    let judges_lookups = switch.is_some() || lookups.worst_ms > STALL_MS;
-    [
+    let lookups = instrument.switch.map_or(0.0, |_| jitter.lookups);
+    let parts = [
         (
-            switch.map(|switch| switch.lateness),
+            jitter.switch,
             "the switch's packets",
-            MOST_MEAN_MS_OF_SWITCH,
+            MOST_JITTER_MS_OF_SWITCH,
         ),
         (
-            Some(clients),
+            jitter.clients,
             "the clients' wake-ups",
-            MOST_MEAN_MS_OF_ROLES,
+            MOST_JITTER_MS_OF_ROLES,
         ),
-        (Some(origin), "the origin's wake-ups", MOST_MEAN_MS_OF_ROLES),
         (
-            Some(surrogates),
+            jitter.origin,
+            "the origin's wake-ups",
+            MOST_JITTER_MS_OF_ROLES,
+        ),
+        (
+            jitter.surrogates,
             "the surrogates' wake-ups",
-            MOST_MEAN_MS_OF_ROLES,
+            MOST_JITTER_MS_OF_ROLES,
         ),
         (
-            judges_lookups.then_some(lookups),
+            lookups,
             "the directory's answers",
-            MOST_MEAN_MS_OF_LOOKUPS,
-        ),
-    ]
-    .into_iter()
-    .find_map(|(lateness, what, most_mean_ms)| too_late(&lateness?, what, most_mean_ms))
-}
-
-/// How the run was not the one that was asked for, though nothing was late, with the remedy.
-pub fn distortion(instrument: &Instrument, operations: u64) -> Option<(String, String)> {
-    let kinds = [
-        (
-            instrument.unopened,
-            "waited for a handshake that was to be over",
-            "set their connections to \"new\", or use fewer surrogates; on packet links, raise `ulimit -Hn`",
-        ),
-        (
-            instrument.overruns,
-            "took so much longer than foreseen that they missed requests which they would have met",
-            "set replay.pace = \"realtime\"",
+            MOST_JITTER_MS_OF_LOOKUPS,
         ),
     ];
-    let (count, what, remedy) = kinds
-        .into_iter()
-        .find(|(count, ..)| count * 100 > operations)?;
-    Some((
-        format!("{count} transfers {what}, where 1% of requests and copies may"),
-        remedy.to_owned(),
+    let (mean, what, most) = parts.into_iter().find(|(mean, _, most)| mean > most)?;
+    Some(format!(
+        "{what} were {mean:.2} ms late for the average request, where they may be {most} ms"
     ))
 }
 
-fn too_late(lateness: &Lateness, what: &str, most_mean_ms: f64) -> Option<String> {
-    let mean = lateness.mean_ms()?;
-    if lateness.worst_ms > STALL_MS {
-        Some(format!(
-            "a process stalled: one of {what} was {:.0} ms late",
-            lateness.worst_ms
-        ))
-    } else if lateness.over_5_ms * 100 > lateness.events {
-        let percent = percent_rounded_up(lateness.over_5_ms, lateness.events);
-        Some(format!(
-            "{percent:.2}% of {what} were over 5 ms late, where 1% may be"
-        ))
-    } else if mean > most_mean_ms {
-        Some(format!(
-            "{what} were {mean:.2} ms late on average, where they may be {most_mean_ms} ms"
-        ))
+/// How the run was not the one that was asked for, though nothing was late, with the remedy.
+pub fn distortion(
+    instrument: &Instrument,
+    holdups: Option<&Holdups>,
+    operations: u64,
+) -> Option<(String, String)> {
+    let &Instrument {
+        unopened, overruns, ..
+    } = instrument;
+    let requests = holdups.map_or(operations, |holdups| holdups.requests);
+    let missed =
+        format!("{overruns} requests missed a transfer that took far longer than foreseen");
+    let keep_time = "set replay.pace = \"realtime\"";
+    let (cause, remedy) = if unopened * 100 > operations {
+        (
+            format!(
+                "{unopened} transfers waited for a handshake that was to be over, where 1% of requests and copies may"
+            ),
+            "set their connections to \"new\", or use fewer surrogates; on packet links, raise `ulimit -Hn`",
+        )
+    } else if overruns * 100 > requests {
+        (format!("{missed}, where 1% may"), keep_time)
     } else {
-        None
-    }
+        let spared = holdups
+            .filter(|holdups| holdups.missed_wait_ms > holdups.allowed_ms)?
+            .missed_wait_ms;
+        (
+            format!(
+                "{missed}, which may take {spared:.2} ms off the mean response, where 0.5 ms or 2% may"
+            ),
+            keep_time,
+        )
+    };
+    Some((cause, remedy.to_owned()))
 }
 
 #[cfg(test)]
 mod tests {
-    use tailcast_model::{MICROSECOND, Nanos, SwitchCounts};
+    use tailcast_model::{MILLISECOND, SwitchCounts};
 
     use super::*;
 
-    /// 10,000 events, of which `late` are so many microseconds late.
-    fn events(late: usize, micros: Nanos) -> Lateness {
-        let mut lateness = Lateness::default();
-        (0..10_000).for_each(|nth| lateness.add(Nanos::from(nth < late) * micros * MICROSECOND));
-        lateness
+    type Setter = fn(&mut Instrument, &mut Holdups, f64);
+
+    /// Judges 1,000 requests and as many copies on packet links, where `set` has given one figure.
+    fn cause(set: Setter, figure: f64) -> Option<String> {
+        let mut instrument = Instrument {
+            switch: Some(SwitchCounts::default()),
+            ..Instrument::default()
+        };
+        let mut holdups = Holdups::default();
+        (holdups.requests, holdups.allowed_ms) = (1_000, 0.5);
+        holdups.culprit = Some("the origin".to_owned());
+        set(&mut instrument, &mut holdups, figure);
+        let distorted = distortion(&instrument, Some(&holdups), 2_000);
+        overload(&instrument, Some(&holdups)).or(distorted.map(|(cause, _)| cause))
     }
 
     #[test]
     fn each_limit_is_met_at_its_edge_and_missed_past_it() {
-        let calm = Instrument {
-            switch: Some(SwitchCounts::default()),
-            ..Instrument::default()
-        };
-        let switch = |counts| Instrument {
-            switch: Some(counts),
-            ..calm
-        };
-        let late_switch = |lateness| {
-            switch(SwitchCounts {
-                lateness,
-                ..SwitchCounts::default()
-            })
-        };
-        let dropping = |mislaid| {
-            switch(SwitchCounts {
-                mislaid,
-                lost: 99,
-                overflowed: 99,
-                ..SwitchCounts::default()
-            })
-        };
-        let surrogates = |surrogates| Instrument { surrogates, ..calm };
-        let clients = |clients| Instrument { clients, ..calm };
-        let origin = |origin| Instrument { origin, ..calm };
-        let lookups = |lookups| Instrument { lookups, ..calm };
-        let native = |lookups| Instrument {
-            lookups,
-            ..Instrument::default()
-        };
-        let unopened = |unopened| Instrument { unopened, ..calm };
-        let overruns = |overruns| Instrument { overruns, ..calm };
-        let cause = |of| overload(&of).or(distortion(&of, 1_000).map(|(cause, _)| cause));
-        for (within, past, words) in [
+        let limits: [(Setter, f64, f64, &str); 12] = [
             (
-                late_switch(events(10_000, 250)),
-                late_switch(events(10_000, 260)),
-                "0.26 ms late",
-            ),
-            (dropping(0), dropping(1), "dropped 1 packets"),
-            (
-                surrogates(events(100, 5_001)),
-                surrogates(events(101, 5_001)),
-                "1.01% of the surrogates'",
+                |all, _, count| all.switch.as_mut().unwrap().mislaid = count as u64,
+                0.0,
+                1.0,
+                "dropped 1 packets",
             ),
             (
-                clients(events(10_000, 500)),
-                clients(events(10_000, 510)),
-                "clients' wake-ups were 0.51",
+                |_, met, ms| met.worst_ms = ms,
+                500.0,
+                501.0,
+                "for 501 ms; most of the wait was for the origin",
             ),
             (
-                origin(events(1, 500_000)),
-                origin(events(1, 501_000)),
-                "stalled: one of the origin's",
+                |_, met, count| met.past_tail = count as u64,
+                10.0,
+                11.0,
+                "1.10% of responses",
+            ),
+            (|_, met, ms| met.mean_ms = ms, 0.5, 0.51, "may add 0.51 ms"),
+            (
+                |_, met, ms| met.jitter_ms.switch = ms,
+                0.25,
+                0.26,
+                "switch's packets were 0.26",
             ),
             (
-                lookups(events(10_000, 1_000)),
-                lookups(events(10_000, 1_010)),
+                |_, met, ms| met.jitter_ms.clients = ms,
+                0.5,
+                0.51,
+                "clients' wake-ups",
+            ),
+            (
+                |_, met, ms| met.jitter_ms.origin = ms,
+                0.5,
+                0.51,
+                "origin's wake-ups",
+            ),
+            (
+                |_, met, ms| met.jitter_ms.surrogates = ms,
+                0.5,
+                0.51,
+                "surrogates' wake-ups",
+            ),
+            (
+                |_, met, ms| met.jitter_ms.lookups = ms,
+                1.0,
+                1.01,
                 "directory's answers",
             ),
             (
-                native(events(10_000, 9_000)),
-                native(events(1, 501_000)),
-                "stalled",
+                |all, _, count| all.unopened = count as u64,
+                20.0,
+                21.0,
+                "21 transfers waited",
             ),
-            (unopened(10), unopened(11), "11 transfers waited"),
-            (overruns(10), overruns(11), "11 transfers took"),
-        ] {
-            assert_eq!(cause(within), None);
-            assert!(cause(past).unwrap().contains(words), "{words}");
+            (
+                |all, _, count| all.overruns = count as u64,
+                10.0,
+                11.0,
+                "11 requests missed",
+            ),
+            (
+                |_, met, ms| met.missed_wait_ms = ms,
+                0.5,
+                0.51,
+                "take 0.51 ms off",
+            ),
+        ];
+        for (set, within, past, words) in limits {
+            assert_eq!(cause(set, within), None, "{words}");
+            assert!(cause(set, past).unwrap().contains(words), "{words}");
         }
+    }
+
+    #[test]
+    fn lateness_that_touched_no_request_costs_nothing_unless_nobody_followed_the_requests() {
+        let mut instrument = Instrument::default();
+        instrument.lookups.add(900 * MILLISECOND);
+        assert_eq!(overload(&instrument, Some(&Holdups::default())), None);
+        assert!(overload(&instrument, None).unwrap().contains("900 ms"));
+    }
+
+    #[test]
+    fn slightly_late_lookups_on_native_links_may_be_the_networks_doing() {
+        let on_native_links: Setter =
+            |all, met, ms| (all.switch, met.jitter_ms.lookups) = (None, ms);
+        assert_eq!(cause(on_native_links, 4.0), None);
     }
 }

@@ -4,8 +4,8 @@ use std::f64::consts::FRAC_2_PI;
 use std::ops::Range;
 
 use tailcast_model::{
-    DirectoryUse, Host, Instrument, Nanos, Network, ObjectId, Outcome, Request, Served,
-    SurrogateId, Workload,
+    DirectoryUse, Fact, FactKind, Holdups, Host, Instrument, Nanos, Network, ObjectId, Occasion,
+    Outcome, Pull, Request, Served, SurrogateId, Workload,
 };
 
 use crate::availability::FaultWatch;
@@ -17,8 +17,8 @@ use crate::machines::Blame;
 use crate::spread::Times;
 use crate::summary::FORMAT;
 use crate::{
-    ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Fidelity, Mode, RequestRecord,
-    Seating, Summary,
+    ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Fidelity, Mode, Passed,
+    Refused, RequestRecord, Results, Seating, Summary,
 };
 
 #[derive(Clone, Copy, Default)]
@@ -64,6 +64,8 @@ pub struct Ledger<'a> {
     directory: Option<DirectoryUse>,
     foresight: Option<&'static str>,
     bound_ms: Option<f64>,
+    refused: Option<Refused>,
+    passed: Option<Passed>,
 }
 
 impl<'a> Ledger<'a> {
@@ -97,6 +99,8 @@ impl<'a> Ledger<'a> {
             directory: None,
             foresight: None,
             bound_ms: None,
+            refused: None,
+            passed: None,
         }
     }
 
@@ -240,9 +244,35 @@ impl<'a> Ledger<'a> {
         surrogate: SurrogateId,
         source: Host,
     ) {
+        let pull = Pull::new(source, self.workload.objects[object.index()].size, 0, false);
+        self.add_pull(time, object, surrogate, pull);
+    }
+
+    /// Counts what a surrogate has reported. The record of its operation must then leave that out.
+    pub fn add_fact(&mut self, Fact { occasion, kind, .. }: Fact) {
+        let Occasion {
+            time,
+            object,
+            surrogate,
+            ..
+        } = occasion;
+        match (kind, kind.pull()) {
+            (_, Some(pull)) => self.add_pull(time, object, surrogate, pull),
+            (FactKind::Evicted, _) => self.add_eviction(time),
+            (FactKind::Refused { is_copy, .. }, _) if time >= self.counted_from => {
+                let refused = self.refused.get_or_insert_default();
+                refused.copies += u64::from(is_copy);
+                refused.requests += u64::from(!is_copy);
+            }
+            _ => {}
+        }
+    }
+
+    /// Counts an answer of the origin that no cache may keep.
+    pub fn add_passed(&mut self, time: Nanos, bytes: u64) {
         if time >= self.counted_from {
-            let size = self.workload.objects[object.index()].size;
-            self.byte_hops.pulled += self.add_pull(time, object, surrogate, source, size);
+            let passed = self.passed.get_or_insert_default();
+            (passed.answers, passed.bytes) = (passed.answers + 1, passed.bytes + bytes);
         }
     }
 
@@ -261,6 +291,11 @@ impl<'a> Ledger<'a> {
     pub fn note_instrument(&mut self, instrument: Instrument) {
         self.judge.instrument = Some(instrument);
         self.detailer.is_booked = false;
+    }
+
+    /// Replaces the figures given before. The run is then judged by the lateness that its requests met.
+    pub fn note_holdups(&mut self, holdups: Holdups) {
+        self.judge.holdups = Some(holdups);
     }
 
     fn add_moved(&mut self, source: Host, bytes: u64) {
@@ -311,14 +346,8 @@ impl<'a> Ledger<'a> {
         }
         self.counts.copies += 1;
         self.counts.evictions += u64::from(record.served.evictions);
-        self.bytes.copied += record.bytes;
-        self.byte_hops.copied += self.add_pull(
-            record.time,
-            record.object,
-            record.surrogate,
-            record.served.source,
-            record.bytes,
-        );
+        let pull = Pull::new(record.served.source, record.bytes, 0, true);
+        self.add_pull(record.time, record.object, record.surrogate, pull);
     }
 
     pub fn add_unforeseen(&mut self) {
@@ -340,15 +369,17 @@ impl<'a> Ledger<'a> {
         self.judge.mark_ended(cause, remedy);
     }
 
-    /// Returns its cost in byte-hops.
-    fn add_pull(
-        &mut self,
-        time: Nanos,
-        object: ObjectId,
-        surrogate: SurrogateId,
-        source: Host,
-        bytes: u64,
-    ) -> u64 {
+    /// Every byte that fills a cache is counted here.
+    fn add_pull(&mut self, time: Nanos, object: ObjectId, surrogate: SurrogateId, pull: Pull) {
+        let Pull {
+            source,
+            bytes,
+            is_copy,
+            ..
+        } = pull;
+        if time < self.counted_from {
+            return;
+        }
         let [from, to] =
             [source, Host::Surrogate(surrogate)].map(|host| self.network.site_of(host));
         self.classes.add_transfer(
@@ -364,7 +395,13 @@ impl<'a> Ledger<'a> {
         if let Host::Surrogate(source) = source {
             self.surrogates[source.index()].sent += bytes;
         }
-        bytes * u64::from(self.network.path(surrogate, source).hops.unwrap_or(0))
+        let byte_hops = bytes * u64::from(self.network.path(surrogate, source).hops.unwrap_or(0));
+        if is_copy {
+            self.bytes.copied += bytes;
+            self.byte_hops.copied += byte_hops;
+        } else {
+            self.byte_hops.pulled += byte_hops;
+        }
     }
 
     pub fn details(&self, mode: Mode) -> Details {
@@ -376,7 +413,23 @@ impl<'a> Ledger<'a> {
         }
     }
 
+    pub fn results(&self, context: Context) -> Results {
+        let mut results = Results {
+            holdups: self.judge.holdups.clone(),
+            refused: self.refused,
+            passed: self.passed,
+            ..self.metrics(context).into()
+        };
+        let notes = results.notes();
+        results.summary.context.notes.extend(notes);
+        results
+    }
+
     pub fn summary(&self, context: Context) -> Summary {
+        self.results(context).summary
+    }
+
+    fn metrics(&self, context: Context) -> Summary {
         let counts = &self.counts;
         let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
         let completed = counts.hits + counts.joined + counts.misses + counts.from_peers;

@@ -18,7 +18,7 @@ pub struct Instrument {
     pub surrogates: Lateness,
     /// Of the directory's answers to misses, beyond the real round trip to it.
     pub lookups: Lateness,
-    /// Transfers that outlasted their episodes, and so missed a request that they would have met.
+    /// Requests that ran apart from a transfer which they would have met, as it outlasted its episode.
     pub overruns: u64,
     /// Transfers that were to find a connection open, and waited for its handshake.
     pub unopened: u64,

@@ -5,8 +5,10 @@ mod catalogue;
 mod cell;
 mod dice;
 mod error;
+mod fact;
 mod geo;
 mod graph;
+mod holdups;
 mod ids;
 mod instrument;
 mod network;
@@ -16,19 +18,21 @@ mod schemes;
 mod time;
 mod workload;
 
-pub use allowance::Allowance;
+pub use allowance::{Allowance, Tally};
 pub use catalogue::{Additions, Catalogue};
 pub use cell::text_cell;
 pub use dice::{Dice, Stream};
 pub use error::{InputError, nearest_name};
+pub use fact::{Fact, FactKind, Occasion, Pull, Refusal};
 pub use geo::{EARTH_RADIUS_KM, Location};
 pub use graph::Graph;
+pub use holdups::{Holdups, Jitter, LONGEST_JITTER, stall_behind};
 pub use ids::{GroupId, Host, ObjectId, SiteId, SurrogateId, UserId, mix};
 pub use instrument::{Instrument, Lateness, SwitchCounts};
 pub use network::{Group, Network, Path, Site, Surrogate};
 pub use object_path::{BadPath, ObjectPath};
 pub use operation::{Alone, Cascade, Detour, DirectoryUse, Outcome, Peer, Served};
-pub use schemes::{Connections, Content, Eviction, LinkKind, Redirection};
+pub use schemes::{Connections, Content, Eviction, LinkKind, Redirection, TurnOrder};
 pub use time::{
     BILLING_BIN, DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, duration, format_seconds,
     nanos, to_millis,

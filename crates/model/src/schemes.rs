@@ -68,3 +68,24 @@ pub enum Connections {
     /// Not yet open.
     New,
 }
+
+/// What decides the order in which operations take their turns at a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TurnOrder {
+    /// A plan numbers the turns, and each operation waits for those that its ticket names.
+    Ticketed,
+    /// As `Ticketed`, but the cache has taken each turn before its operation comes.
+    Ahead,
+    /// Operations pass as they come, and bring their place in the trace, as they may overtake.
+    Stamped,
+    /// Operations pass as they come, and the cache numbers them.
+    AsTheyCome,
+}
+
+impl TurnOrder {
+    /// Whether the simulator has decided every turn in advance, as it has under planned control.
+    pub fn is_planned(self) -> bool {
+        matches!(self, Self::Ticketed | Self::Ahead)
+    }
+}

@@ -2,7 +2,8 @@
 //!
 //! An episode is *open* while any of its operations is under way in the simulator, as only then
 //! can another join it. An operation that needs one in an open episode joins that episode, so an
-//! episode waits only for episodes that closed before it did, and no wait is circular.
+//! episode waits only for episodes that closed before it did, and no wait is circular. Over real TCP,
+//! one may stop waiting to run in step with a transfer that has outlasted its own.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -30,6 +31,8 @@ struct Episode {
     /// Members under way in the simulator; 0 once closed.
     under_way: usize,
     unmet_needs: usize,
+    /// Every need that it has had to wait for, met or not.
+    needs: Vec<Need>,
 }
 
 #[derive(Default)]
@@ -48,6 +51,7 @@ impl Episodes {
             first: id,
             under_way: 1,
             unmet_needs: 0,
+            needs: Vec::new(),
         });
         self.members.push_back(Member {
             episode: Some(episode),
@@ -58,7 +62,7 @@ impl Episodes {
 
     /// Does nothing once the episode of `id` is closed.
     pub fn add_need(&mut self, id: OperationId, need: Need) {
-        let (Need::Started(other) | Need::Finished(other) | Need::OutOfTheWay(other)) = need;
+        let other = need.operation();
         if self.open_episode(other).is_some() {
             if need != Need::OutOfTheWay(other) {
                 self.join(other, id);
@@ -79,6 +83,7 @@ impl Episodes {
             _ => return,
         }
         self.episodes[episode].unmet_needs += 1;
+        self.episodes[episode].needs.push(need);
     }
 
     /// Makes one episode of two, if both are open.
@@ -103,6 +108,7 @@ impl Episodes {
         kept.first = kept.first.min(absorbed.first);
         kept.under_way += absorbed.under_way;
         kept.unmet_needs += absorbed.unmet_needs;
+        kept.needs.extend(absorbed.needs);
     }
 
     pub fn ended_in_simulator(&mut self, id: OperationId) {
@@ -137,12 +143,53 @@ impl Episodes {
     /// The operations, in order, of the oldest episode that may start.
     pub fn take_ready(&mut self) -> Option<Vec<OperationId>> {
         let Reverse((_, key)) = self.ready.pop()?;
+        Some(self.take(key))
+    }
+
+    /// The operations of other episodes that wait for `id` to finish.
+    pub fn waiting_for(&self, id: OperationId) -> &[OperationId] {
+        self.get(id).map_or(&[], |member| &member.await_finish)
+    }
+
+    /// The first operation of the episode of `id`, until that is taken.
+    pub fn first_with(&self, id: OperationId) -> Option<OperationId> {
+        Some(self.episodes[self.get(id)?.episode?].first)
+    }
+
+    /// Takes the episode of `id` though it has unmet needs, if it is closed and all that it waits for
+    /// `will_be_in_step` with it.
+    pub fn take_waiting(
+        &mut self,
+        id: OperationId,
+        will_be_in_step: impl Fn(OperationId) -> bool,
+    ) -> Option<Vec<OperationId>> {
+        let key = self.get(id)?.episode?;
+        let is_met = |need: Need| {
+            self.get(need.operation()).is_none_or(|other| {
+                other.finished || (other.started && matches!(need, Need::Started(_)))
+            })
+        };
+        let Episode {
+            under_way,
+            unmet_needs,
+            needs,
+            ..
+        } = &self.episodes[key];
+        let may_go = *under_way == 0
+            && *unmet_needs > 0
+            && needs
+                .iter()
+                .all(|&need| is_met(need) || will_be_in_step(need.operation()));
+        may_go.then(|| self.take(key))
+    }
+
+    fn take(&mut self, key: usize) -> Vec<OperationId> {
         let mut members = self.episodes.remove(key).members;
         for &id in &members {
             self.members[(id - self.oldest) as usize].episode = None;
         }
         members.sort_unstable();
-        Some(members)
+        members
     }
 
     pub fn needs_own_episode(&self, id: OperationId) -> bool {
@@ -151,9 +198,7 @@ impl Episodes {
 
     /// Whether an operation of another episode waits for it to finish.
     pub fn is_awaited(&self, id: OperationId) -> bool {
-        !self.members[(id - self.oldest) as usize]
-            .await_finish
-            .is_empty()
+        !self.waiting_for(id).is_empty()
     }
 
     pub fn started(&mut self, id: OperationId) {
@@ -179,10 +224,10 @@ impl Episodes {
 
     fn meet_need_of(&mut self, waiting: Vec<OperationId>) {
         for id in waiting {
-            let episode = self.member(id).and_then(|member| member.episode);
-            let episode = episode.expect("an episode with an unmet need is not taken");
-            self.episodes[episode].unmet_needs -= 1;
-            self.queue_if_ready(episode);
+            if let Some(episode) = self.get(id).and_then(|member| member.episode) {
+                self.episodes[episode].unmet_needs -= 1;
+                self.queue_if_ready(episode);
+            }
         }
     }
 
@@ -191,6 +236,10 @@ impl Episodes {
         if episode.under_way == 0 && episode.unmet_needs == 0 {
             self.ready.push(Reverse((episode.first, key)));
         }
+    }
+
+    fn get(&self, id: OperationId) -> Option<&Member> {
+        self.members.get(id.checked_sub(self.oldest)? as usize)
     }
 
     fn member(&mut self, id: OperationId) -> Option<&mut Member> {

@@ -1,8 +1,8 @@
 //! Limits the work released each second to what the machine can time accurately.
 
-use tailcast_model::{Allowance, MILLISECOND, Nanos, SECOND};
+use tailcast_model::{MILLISECOND, Nanos, SECOND, Tally};
 
-use crate::record::Record;
+use crate::room::has_room;
 
 /// Rates are in transfers of two chunks a second.
 const FIRST_RATE: f64 = 1_000.0;
@@ -18,7 +18,7 @@ const CUT: f64 = 0.03;
 const LATE_SHARE: f64 = 0.006;
 /// The aim while the run as a whole has had more than that.
 const LATE_SHARE_IN_ARREARS: f64 = 0.002;
-/// The aim while the run has [room to spare](Record::has_room). Most late responses are within the verdict.
+/// The aim while the run has [room to spare](has_room). Most late responses are within the verdict.
 const LATE_SHARE_IN_CREDIT: f64 = 0.02;
 /// The same balance for responses that are only slow, of which the verdict allows half.
 const SLOW_SHARE: f64 = 1.0 / 3.0;
@@ -48,7 +48,7 @@ pub struct Governor {
     limited_at: Option<Nanos>,
     responses: u64,
     late: u64,
-    record: Record,
+    tally: Tally,
     /// A round is the late responses that were released before the first of them was heard of.
     round_began: Nanos,
     cuts_in_round: u32,
@@ -66,7 +66,7 @@ impl Default for Governor {
             limited_at: None,
             responses: 0,
             late: 0,
-            record: Record::default(),
+            tally: Tally::default(),
             round_began: 0,
             cuts_in_round: 0,
             is_blameless: false,
@@ -116,9 +116,8 @@ impl Governor {
 
     /// Learns from a response that was due at `due`.
     pub fn observe(&mut self, due: Nanos, modelled: Nanos, overhead: Nanos, now: Nanos) {
-        let allowance = Allowance::for_response(modelled);
+        let allowance = self.tally.add(modelled, overhead);
         self.responses += u64::from(!self.is_blameless);
-        self.record.add(modelled, overhead);
         let change = if overhead > allowance.tail * 3 / 5 && !self.is_blameless {
             self.cut_for_late(due, now)
         } else if overhead > allowance.median * 3 / 4 {
@@ -168,7 +167,7 @@ impl Governor {
     fn growth(&self) -> f64 {
         if self.late == 0 || self.is_blameless {
             OPENING_HASTE * LATE_SHARE
-        } else if self.record.has_room() {
+        } else if has_room(&self.tally) {
             LATE_SHARE_IN_CREDIT
         } else if self.late as f64 > LATE_SHARE * self.responses as f64 {
             LATE_SHARE_IN_ARREARS
@@ -184,60 +183,63 @@ mod tests {
 
     use super::*;
 
+    /// Releases so many transfers at the limit, each of 10 ms and the overhead that `machine` gives the
+    /// nth. Returns the mean rate, and the overheads.
+    fn drive(
+        governor: &mut Governor,
+        count: u64,
+        mut machine: impl FnMut(u64, &mut Governor) -> Nanos,
+    ) -> (f64, Vec<Nanos>) {
+        let (began, mut now) = (governor.free_at(), governor.free_at());
+        let overheads = Vec::from_iter((0..count).map(|nth| {
+            now = governor.free_at().max(now);
+            governor.spend(1.0, now);
+            let overhead = machine(nth, governor);
+            governor.observe(now, 10 * MILLISECOND, overhead, now);
+            overhead
+        }));
+        (
+            count as f64 * SECOND as f64 / (now - began) as f64,
+            overheads,
+        )
+    }
+
     /// Runs against a machine whose responses are late whenever the rate passes `capacity`.
-    fn settle(governor: &mut Governor, now: &mut Nanos, capacity: f64) -> f64 {
-        for _ in 0..20_000 {
-            *now = governor.free_at().max(*now);
-            governor.spend(1.0, *now);
-            let overhead = if governor.rate() > capacity {
-                8 * MILLISECOND
-            } else {
-                100 * MICROSECOND
-            };
-            governor.observe(*now, 10 * MILLISECOND, overhead, *now);
-        }
+    fn settle(governor: &mut Governor, capacity: f64) -> f64 {
+        drive(governor, 20_000, |_, governor| {
+            match governor.rate() > capacity {
+                true => 8 * MILLISECOND,
+                false => 100 * MICROSECOND,
+            }
+        });
         governor.rate() / capacity
+    }
+
+    /// The chance grows with the rate, to 0.6% at 2,000 a second and 2% at 2,700. `noise` comes on top.
+    fn is_late(nth: u64, governor: &Governor, noise: f64) -> bool {
+        let chance = noise + 0.006 * (governor.rate() / 2_000.0).powi(4);
+        (mix(nth) as f64) < chance * u64::MAX as f64
     }
 
     #[test]
     fn the_rate_follows_what_the_machine_can_do() {
-        let (mut governor, mut now) = (Governor::default(), 0);
+        let mut governor = Governor::default();
         for capacity in [3_000.0, 400.0, 1_500.0] {
-            let share = settle(&mut governor, &mut now, capacity);
+            let share = settle(&mut governor, capacity);
             assert!((0.75..1.06).contains(&share), "{share} of {capacity}");
         }
     }
 
     #[test]
     fn it_holds_late_responses_to_their_share_but_does_not_crawl_for_the_fault_of_others() {
-        // Lateness grows with the rate, to 0.6% at 2,000 a second; `noise` of it comes at any rate.
-        let run = |noise: f64, is_blameless| {
-            let (mut governor, mut now, mut late) = (
-                Governor {
-                    is_blameless,
-                    ..Governor::default()
-                },
-                0,
-                0,
-            );
-            for nth in 0..200_000 {
-                now = governor.free_at().max(now);
-                governor.spend(1.0, now);
-
-                let chance = noise + 0.006 * (governor.rate() / 2_000.0).powi(4);
-                let is_late = (mix(nth) as f64) < chance * u64::MAX as f64;
-                late += u32::from(is_late);
-                governor.observe(
-                    now,
-                    10 * MILLISECOND,
-                    Nanos::from(is_late) * 8 * MILLISECOND,
-                    now,
-                );
+        let run = |noise: f64, is_blameless: bool| {
+            let (rate, overheads) = drive(&mut Governor::default(), 200_000, |nth, governor| {
                 governor.is_blameless = is_blameless && governor.rate() < 1_500.0;
-            }
+                Nanos::from(is_late(nth, governor, noise)) * 8 * MILLISECOND
+            });
             (
-                200_000.0 * SECOND as f64 / now as f64,
-                f64::from(late) / 200_000.0,
+                rate,
+                overheads.iter().filter(|&&overhead| overhead > 0).count() as f64 / 200_000.0,
             )
         };
         let (rate, late) = run(0.0, false);
@@ -251,17 +253,10 @@ mod tests {
 
     #[test]
     fn responses_that_are_late_but_within_the_verdict_allow_a_higher_rate() {
-        // The share of responses that have this overhead is 0.6% at 2,000 a second, and 2% at 2,700.
         let settled = |overhead| {
-            let (mut governor, mut now) = (Governor::default(), 0);
-            for nth in 0..200_000 {
-                now = governor.free_at().max(now);
-                governor.spend(1.0, now);
-                let chance = 0.006 * (governor.rate() / 2_000.0).powi(4);
-                let is_late = (mix(nth) as f64) < chance * u64::MAX as f64;
-                governor.observe(now, 10 * MILLISECOND, Nanos::from(is_late) * overhead, now);
-            }
-            200_000.0 * SECOND as f64 / now as f64
+            let machine =
+                |nth, governor: &mut Governor| Nanos::from(is_late(nth, governor, 0.0)) * overhead;
+            drive(&mut Governor::default(), 200_000, machine).0
         };
         let (within, past) = (settled(4 * MILLISECOND), settled(6 * MILLISECOND));
         assert!((2_500.0..2_800.0).contains(&within), "{within}");
@@ -271,15 +266,10 @@ mod tests {
     #[test]
     fn the_higher_rate_never_costs_the_verdict_its_mean_or_its_median() {
         // As in one queue: overhead is exponential, and its mean is 0.5 ms at 5,000 a second.
-        let (mut governor, mut now, mut overheads) = (Governor::default(), 0, Vec::new());
-        for nth in 0..200_000 {
-            now = governor.free_at().max(now);
-            governor.spend(1.0, now);
+        let (_, mut overheads) = drive(&mut Governor::default(), 200_000, |nth, governor| {
             let draw = -(mix(nth + 1) as f64 / u64::MAX as f64).ln();
-            let overhead = (draw * 100.0 * governor.rate()) as Nanos;
-            governor.observe(now, 10 * MILLISECOND, overhead, now);
-            overheads.push(overhead);
-        }
+            (draw * 100.0 * governor.rate()) as Nanos
+        });
         overheads.sort_unstable();
         let mean = overheads.iter().sum::<Nanos>() / 200_000;
         assert!((300..450).contains(&(mean / MICROSECOND)), "{mean}");
@@ -291,7 +281,7 @@ mod tests {
         let mut governor = Governor::default();
         governor.fit_to_path(100.0 * BITS_PER_TRANSFER);
         assert_eq!(governor.rate(), 100.0);
-        assert!((0.75..1.06).contains(&settle(&mut governor, &mut 0, 50.0)));
+        assert!((0.75..1.06).contains(&settle(&mut governor, 50.0)));
     }
 
     #[test]
@@ -299,7 +289,7 @@ mod tests {
         let mut governor = Governor::default();
         governor.fit_to_path(1e11);
         assert_eq!(governor.rate(), FIRST_RATE_BETWEEN_MACHINES);
-        assert!((0.75..1.06).contains(&settle(&mut governor, &mut 0, 3_000.0)));
+        assert!((0.75..1.06).contains(&settle(&mut governor, 3_000.0)));
     }
 
     #[test]

@@ -13,7 +13,7 @@ mod governor;
 mod handshakes;
 mod pacer;
 mod real_tcp;
-mod record;
+mod room;
 mod sequencer;
 
 pub use estimate::{estimate_opening, estimate_wall_time};

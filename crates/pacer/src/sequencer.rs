@@ -16,6 +16,12 @@ pub enum Need {
 }
 
 impl Need {
+    /// The earlier operation.
+    pub fn operation(self) -> OperationId {
+        let (Need::Started(other) | Need::Finished(other) | Need::OutOfTheWay(other)) = self;
+        other
+    }
+
     /// Between a switch and another operation, of which `earlier` is the first.
     pub fn around_switch(earlier: OperationId, other: &Operation, switched: &[Host]) -> Self {
         if other.may_touch(switched) {
@@ -57,8 +63,6 @@ pub struct Sequencer {
     users: FxHashMap<(SurrogateId, ObjectId), Users>,
     /// Under live control: the unfinished operations that evict each object somewhere.
     evictors: Option<FxHashMap<ObjectId, Vec<OperationId>>>,
-    /// Caches take their turns ahead, and hold an evicted object for those who came before.
-    has_turns_ahead: bool,
 }
 
 impl Sequencer {
@@ -67,14 +71,6 @@ impl Sequencer {
             caches: vec![CacheOrder::default(); surrogates],
             users: FxHashMap::default(),
             evictors: None,
-            has_turns_ahead: false,
-        }
-    }
-
-    pub fn for_turns_ahead(surrogates: usize) -> Self {
-        Self {
-            has_turns_ahead: true,
-            ..Self::new(surrogates)
         }
     }
 
@@ -86,8 +82,14 @@ impl Sequencer {
         }
     }
 
-    /// Takes operations in order. All those below `oldest_unfinished` are done.
-    pub fn add(&mut self, operation: &Operation, oldest_unfinished: OperationId) -> Sequenced {
+    /// Takes operations in order. All those below `oldest_unfinished` are done. A cache that takes its
+    /// turns ahead holds an evicted object for those who came before, so its evictions wait for nobody.
+    pub fn add(
+        &mut self,
+        operation: &Operation,
+        oldest_unfinished: OperationId,
+        has_turns_ahead: bool,
+    ) -> Sequenced {
         let &Operation {
             id,
             surrogate,
@@ -107,7 +109,7 @@ impl Sequencer {
             };
         }
 
-        for &victim in operation.evicts.iter().filter(|_| !self.has_turns_ahead) {
+        for &victim in operation.evicts.iter().filter(|_| !has_turns_ahead) {
             if let Some(users) = self.users.get(&(surrogate, victim)) {
                 needs.extend(users.readers.iter().copied().map(Need::Finished));
             }
@@ -145,7 +147,7 @@ impl Sequencer {
             needs,
             may_prepare_early,
         };
-        if !self.has_turns_ahead {
+        if !has_turns_ahead {
             self.order_around_evictions(operation, oldest_unfinished, &mut sequenced);
         }
         sequenced

@@ -19,12 +19,12 @@ pub async fn beat(timer: PreciseTimer, period: Duration, reporter: Reporter) {
     loop {
         timer.sleep_until(due).await;
         let now = Instant::now();
-        reporter.note_lateness(due);
-        if now >= pulse_due || now - due > LEAST_BETWEEN_PULSES {
+        reporter.note_beat(due, period);
+        // Beats that a stall has swallowed count too, as requests would have.
+        due += period;
+        if due > now && (now >= pulse_due || reporter.has_noted_stall()) {
             pulse_due = now + between_pulses;
             reporter.report_pulse().await;
         }
-        // Beats that a stall has swallowed count too, as requests would have.
-        due += period;
     }
 }

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use tailcast_model::nanos;
+use tailcast_model::{nanos, stall_behind};
 use tailcast_proto::report::Report as Reported;
-use tailcast_proto::{CacheReport, Located, OrderResult, Pulse, Report, Results};
+use tailcast_proto::{CacheReport, Located, OrderResult, Pulse, Report, Results, Stall};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
 
@@ -25,14 +25,38 @@ enum News {
     End,
 }
 
+/// What the next pulse will tell.
+#[derive(Default)]
+struct Noted {
+    pulse: Pulse,
+    /// Each stall, with the moment at which it ended.
+    stalls: Vec<(Stall, Instant)>,
+}
+
+impl Noted {
+    /// `period` is the time between such events, in which a stall can begin unseen.
+    fn note_stall(&mut self, late: i64, period: Duration, is_lookup: bool) {
+        if let Some(length) = stall_behind(late, nanos(period)) {
+            self.stalls.push((
+                Stall {
+                    ago: 0,
+                    length,
+                    is_lookup,
+                },
+                Instant::now(),
+            ));
+        }
+    }
+}
+
 /// Sends results and cache reports to the controller, in order and in batches. Once the session is
 /// over they are dropped, and the controller counts what it never heard.
 #[derive(Clone)]
 pub struct Reporter {
     news: mpsc::Sender<News>,
     lookups: Arc<Mutex<Lookups>>,
-    /// What the next pulse will tell. `None` in a run that has no heartbeat.
-    pulse: Arc<Mutex<Option<Pulse>>>,
+    /// `None` in a run that has no heartbeat.
+    noted: Arc<Mutex<Option<Noted>>>,
 }
 
 impl Reporter {
@@ -42,7 +66,7 @@ impl Reporter {
         let reporter = Self {
             news,
             lookups: Arc::default(),
-            pulse: Arc::default(),
+            noted: Arc::default(),
         };
         (
             reporter,
@@ -60,20 +84,38 @@ impl Reporter {
 
     /// Notes that something which was due at `due` is being done now.
     pub fn note_lateness(&self, due: Instant) {
-        if let Some(pulse) = &mut *self.pulse() {
-            pulse.lateness.push(nanos(due.elapsed()));
+        self.note_beat(due, Duration::ZERO);
+    }
+
+    /// As [`Reporter::note_lateness`], for a timer that beats once a `period`.
+    pub(crate) fn note_beat(&self, due: Instant, period: Duration) {
+        if let Some(noted) = &mut *self.noted() {
+            let late = nanos(due.elapsed());
+            noted.pulse.lateness.push(late);
+            noted.note_stall(late, period, false);
         }
+    }
+
+    pub(crate) fn has_noted_stall(&self) -> bool {
+        self.noted()
+            .as_ref()
+            .is_some_and(|noted| !noted.stalls.is_empty())
     }
 
     /// Sends what has been noted. The first call begins the noting.
     pub(crate) async fn report_pulse(&self) {
-        let noted = self.pulse().replace(Pulse::default());
-        if let Some(noted) = noted {
-            let unopened = tailcast_transport::take_unopened();
-            let _ = self
-                .news
-                .send(News::Pulse(Pulse { unopened, ..noted }))
-                .await;
+        let noted = self.noted().replace(Noted::default());
+        if let Some(Noted { pulse, stalls }) = noted {
+            let dated = |(stall, ended): (Stall, Instant)| Stall {
+                ago: nanos(ended.elapsed()),
+                ..stall
+            };
+            let pulse = Pulse {
+                unopened: tailcast_transport::take_unopened(),
+                stalls: stalls.into_iter().map(dated).collect(),
+                ..pulse
+            };
+            let _ = self.news.send(News::Pulse(pulse)).await;
         }
     }
 
@@ -84,8 +126,10 @@ impl Reporter {
         let asked = Instant::now();
         self.report_cache(miss).await;
         let located = answered.await.ok()?;
-        if let Some(pulse) = &mut *self.pulse() {
-            pulse.lookups.push(nanos(asked.elapsed()) - located.delay);
+        if let Some(noted) = &mut *self.noted() {
+            let late = nanos(asked.elapsed()) - located.delay;
+            noted.pulse.lookups.push(late);
+            noted.note_stall(late, Duration::ZERO, true);
         }
         Some(located)
     }
@@ -97,11 +141,14 @@ impl Reporter {
     }
 
     pub(crate) async fn close(&self) {
+        if self.has_noted_stall() {
+            self.report_pulse().await;
+        }
         let _ = self.news.send(News::End).await;
     }
 
-    fn pulse(&self) -> MutexGuard<'_, Option<Pulse>> {
-        self.pulse.lock().unwrap_or_else(PoisonError::into_inner)
+    fn noted(&self) -> MutexGuard<'_, Option<Noted>> {
+        self.noted.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn lookups(&self) -> MutexGuard<'_, Lookups> {

@@ -37,7 +37,7 @@ pub enum Entry {
     /// What the switch and the roles have measured of themselves so far.
     Instrument(Box<Instrument>),
 
-    // The rest are for served traffic, which has no trace, and asks for parts of objects.
+    // The rest came with served traffic, which has no trace, and asks for parts of objects.
     /// The next object of the catalogue.
     Catalogued {
         name: String,
@@ -99,6 +99,33 @@ pub struct Ending {
 }
 
 impl Entry {
+    /// The same entry without its pull and its evictions, for a run that counts those from the
+    /// surrogates' facts. `size` is its object's.
+    pub fn apart_from_facts(self, size: u64) -> Self {
+        match self {
+            Entry::Request {
+                mut record,
+                scripted,
+            } => {
+                record
+                    .result
+                    .iter_mut()
+                    .for_each(|done| done.served.evictions = 0);
+                Entry::PartRequest {
+                    record,
+                    wanted: size,
+                    relayed: 0,
+                    excused: scripted,
+                }
+            }
+            Entry::Copy(mut copy) => {
+                (copy.bytes, copy.served.evictions) = (0, 0);
+                Entry::Copy(copy)
+            }
+            other => other,
+        }
+    }
+
     /// `None` for an operation that changed nothing.
     #[inline]
     pub fn of(subject: Subject, ending: Ending, network: &Network) -> Option<Self> {

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use crate::Entry;
+use crate::{Entry, Record};
 
 const JOURNAL: &str = "journal.tmp";
 /// Holds disk space for the results.
@@ -13,8 +13,11 @@ const RESERVE_FOR_REPORT: usize = 1 << 20;
 /// The request log may have up to a window of rows to catch up on.
 const RESERVE_PER_ROW: usize = 160;
 const MOST_ROWS_BEHIND: usize = 1 << 16;
+/// An [`Entry`] is written bare, as earlier releases wrote it. Any other record follows this byte, with
+/// which no entry begins.
+const NOT_AN_ENTRY: u8 = 0x7f;
 
-/// A file of [`Entry`]s in a run's folder.
+/// A file of [`Record`]s in a run's folder.
 pub struct Journal {
     file: BufWriter<File>,
 }
@@ -35,22 +38,48 @@ impl Journal {
             .write_all(&postcard::to_stdvec(entry).map_err(io::Error::other)?)
     }
 
+    pub(crate) fn add_record(&mut self, record: &Record) -> io::Result<()> {
+        if let Record::Entry(entry) = record {
+            return self.add(entry);
+        }
+        let marked = postcard::to_stdvec(&(NOT_AN_ENTRY, record));
+        self.file.write_all(&marked.map_err(io::Error::other)?)
+    }
+
     pub fn flush(&mut self) -> io::Result<()> {
         self.file.flush()
     }
 }
 
-/// The entries that were written whole; none where there is no journal.
+pub fn has_journal(folder: &Path) -> bool {
+    folder.join(JOURNAL).exists()
+}
+
+/// As [`read_records`], but only the entries.
 pub fn read_journal(folder: &Path) -> io::Result<impl Iterator<Item = Entry> + use<>> {
+    Ok(read_records(folder)?.filter_map(|record| match record {
+        Record::Entry(entry) => Some(entry),
+        _ => None,
+    }))
+}
+
+/// The records that were written whole; none where there is no journal.
+pub fn read_records(folder: &Path) -> io::Result<impl Iterator<Item = Record> + use<>> {
     let bytes = match std::fs::read(folder.join(JOURNAL)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
         read => read?,
     };
     let mut at = 0;
     Ok(std::iter::from_fn(move || {
-        let (entry, rest) = postcard::take_from_bytes(&bytes[at..]).ok()?;
+        let taken = match &bytes[at..] {
+            [NOT_AN_ENTRY, record @ ..] => postcard::take_from_bytes(record),
+            entry => {
+                postcard::take_from_bytes(entry).map(|(entry, rest)| (Record::Entry(entry), rest))
+            }
+        };
+        let (record, rest) = taken.ok()?;
         at = bytes.len() - rest.len();
-        Some(entry)
+        Some(record)
     }))
 }
 

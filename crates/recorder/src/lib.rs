@@ -4,12 +4,14 @@ mod durable;
 mod entry;
 mod folder;
 mod journal;
+mod record;
 mod recorder;
 mod salvage;
 
 pub use durable::DurableRecorder;
 pub use entry::{Ending, Entry, Subject};
 pub use folder::{refuse_earlier_results, start_folder};
-pub use journal::{Journal, read_journal, remove_journal};
+pub use journal::{Journal, has_journal, read_journal, read_records, remove_journal};
+pub use record::Record;
 pub use recorder::{Recorder, counted_from, open_ledger};
 pub use salvage::salvage;

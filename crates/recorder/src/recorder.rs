@@ -1,12 +1,14 @@
 use std::path::Path;
 
 use tailcast_model::{InputError, Instrument, Nanos};
-use tailcast_report::{Context, Details, Ledger, Mode, RequestLog, RequestRecord, Summary};
+use tailcast_report::{
+    Context, Details, Ledger, Mode, RequestLog, RequestRecord, Results, Summary,
+};
 use tailcast_scenario::{PolicyName, Scenario};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 
-use crate::Entry;
+use crate::{Entry, Record};
 
 /// Turns a run's [`Entry`]s into its metrics and its `requests.csv`.
 pub struct Recorder<'a> {
@@ -33,6 +35,18 @@ impl<'a> Recorder<'a> {
             log.iter_mut().for_each(RequestLog::over_real_tcp);
         }
         Ok(Self { ledger, log })
+    }
+
+    /// As [`Recorder::enter`], for any record.
+    pub fn record(&mut self, record: Record) -> anyhow::Result<()> {
+        match record {
+            Record::Entry(entry) => return self.enter(entry),
+            Record::Fact(fact) => self.ledger.add_fact(fact),
+            Record::Holdups(holdups) => self.ledger.note_holdups(*holdups),
+            Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
+            Record::Unserved { .. } => {}
+        }
+        Ok(())
     }
 
     /// Fails only if the log cannot be written. The metrics then have the entry all the same.
@@ -88,8 +102,13 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn results(&self, context: Context) -> (Summary, Details) {
+        let (results, details) = self.all_results(context);
+        (results.summary, details)
+    }
+
+    pub fn all_results(&self, context: Context) -> (Results, Details) {
         let details = self.ledger.details(context.mode);
-        (self.ledger.summary(context), details)
+        (self.ledger.results(context), details)
     }
 
     fn check_unless(&mut self, is_explained: bool, record: &RequestRecord) {

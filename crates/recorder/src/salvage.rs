@@ -9,8 +9,8 @@ use tailcast_report::{Context, RequestRecord};
 use tailcast_scenario::Scenario;
 use tailcast_workload::World;
 
-use crate::journal::{read_journal, release_reserve, remove_journal};
-use crate::{DurableRecorder, Entry};
+use crate::journal::{read_records, release_reserve, remove_journal};
+use crate::{DurableRecorder, Entry, Record};
 
 /// Writes `requests.csv` and a summary, which is `incomplete` for `cause` unless the journal was
 /// closed. Returns false if the replay had not begun.
@@ -20,9 +20,9 @@ pub fn salvage(
     world: &World,
     cause: String,
 ) -> anyhow::Result<bool> {
-    let mut entries = read_journal(run_folder)
+    let mut records = read_records(run_folder)
         .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?;
-    let Some(Entry::Opened(context, seating)) = entries.next() else {
+    let Some(Record::Entry(Entry::Opened(context, seating))) = records.next() else {
         remove_journal(run_folder);
         return Ok(false);
     };
@@ -32,7 +32,11 @@ pub fn salvage(
     recorder.enter(Entry::Opened(context.clone(), seating));
 
     let (mut unanswered, mut wall, mut is_closed) = (BTreeMap::new(), 0, false);
-    for entry in entries {
+    for record in records {
+        let Record::Entry(entry) = record else {
+            recorder.record(record);
+            continue;
+        };
         match entry {
             Entry::Clock(now) => wall = now,
             Entry::Sent {
@@ -49,10 +53,7 @@ pub fn salvage(
         recorder.enter(entry);
     }
     if !is_closed {
-        recorder.mark_ended(
-            cause,
-            "see the controller's log, and check for a lack of memory",
-        );
+        recorder.mark_ended(cause, "see the run's logs, and check for a lack of memory");
     }
     // Only a gateway closes its journal, and it answers for every request whose client waited.
     let failure = if is_closed {

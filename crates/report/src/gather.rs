@@ -65,7 +65,8 @@ pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
     Ok(Gathered { runs, notes })
 }
 
-fn run_folders(folder: &Path) -> Result<Vec<PathBuf>, InputError> {
+/// The folder itself if it is one run's, and else those in its `runs/`.
+pub fn run_folders(folder: &Path) -> Result<Vec<PathBuf>, InputError> {
     if folder.join("summary.json").exists() {
         return Ok(vec![folder.to_owned()]);
     }

@@ -12,10 +12,10 @@ mod variants;
 mod wait_gap;
 
 pub use carriage::carriage;
-pub use gather::{Gathered, gather, missing_runs};
+pub use gather::{Gathered, gather, missing_runs, run_folders};
 pub use notes::merge_notes;
 pub use results::{write_atomically, write_results};
-pub use stored::{Label, RunResult, write_outcome};
+pub use stored::{Label, RunResult, read_results, write_outcome, write_run};
 pub use table::side_by_side;
 pub use tailcast_ledger::*;
 pub use tailcast_model::text_cell;

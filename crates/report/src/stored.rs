@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tailcast_model::InputError;
 
 use crate::FORMAT;
-use crate::{Details, Summary, write_atomically};
+use crate::{Details, Results, Summary, write_atomically};
 
 const LABEL: &str = "run.json";
 const DETAILS: &str = "details.json";
@@ -42,21 +42,37 @@ impl Label {
         [self.workload_checksum, self.network_checksum]
     }
 
+    /// Returns `None` where the run's folder has no label yet.
+    pub fn read(run_folder: &Path) -> Result<Option<Self>, InputError> {
+        let path = run_folder.join(LABEL);
+        path.exists().then(|| read_json(&path)).transpose()
+    }
+
     pub fn write_to(&self, run_folder: &Path) -> anyhow::Result<()> {
         write_json(&run_folder.join(LABEL), serde_json::to_string_pretty(self)?)
     }
 }
 
-/// The summary goes last, as it is what marks the run as ended.
+/// As [`write_run`], for a run that has no results beyond its summary.
 pub fn write_outcome(
     run_folder: &Path,
     summary: &Summary,
     details: &Details,
 ) -> anyhow::Result<()> {
+    write_run(run_folder, &summary.clone().into(), details)
+}
+
+/// Reads `summary.json` as it stands, with none of the migrations of [`RunResult::read`].
+pub fn read_results(run_folder: &Path) -> Result<Results, InputError> {
+    read_json(&run_folder.join(SUMMARY))
+}
+
+/// The summary goes last, as it is what marks the run as ended.
+pub fn write_run(run_folder: &Path, results: &Results, details: &Details) -> anyhow::Result<()> {
     write_json(&run_folder.join(DETAILS), serde_json::to_string(details)?)?;
     write_json(
         &run_folder.join(SUMMARY),
-        serde_json::to_string_pretty(summary)?,
+        serde_json::to_string_pretty(results)?,
     )
 }
 

@@ -7,7 +7,7 @@ use tailcast_model::InputError;
 use crate::assignment::{Assignment, Axis, Grid, Layer};
 use crate::keys::{Key, SYNTHETIC};
 use crate::names::RunNames;
-use crate::{Scenario, conflicts};
+use crate::{RunMode, Scenario};
 
 pub(crate) const MOST_RUNS: usize = 10_000;
 
@@ -101,7 +101,7 @@ pub(crate) fn expand(
             {
                 continue;
             }
-            if let Some((key, conflict)) = conflicts::find(&scenario) {
+            if let Some((key, conflict)) = RunMode::conflict(&scenario) {
                 return Err(
                     match settings.assignments().find(|given| given.key.name == key) {
                         Some(given) => given.place.blame(conflict),

@@ -76,6 +76,10 @@ impl<P: Clone, W: Clone> ShelfAhead<P, W> {
         }
     }
 
+    pub(crate) fn used_bytes(&self) -> u64 {
+        self.decider.used_bytes()
+    }
+
     pub fn has_taken(&self, turn: u64) -> bool {
         turn < self.turns_taken
     }

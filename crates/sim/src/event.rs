@@ -1,6 +1,7 @@
 use tailcast_cache::Access;
 use tailcast_control::{Order, Task, Via};
 use tailcast_model::{GroupId, Host, Nanos, Network, ObjectId, Served, SurrogateId, Workload};
+use tailcast_shelf::{self as shelf, Turn};
 
 /// Operations are numbered from 0 in the trace's order.
 pub type OperationId = u64;
@@ -108,6 +109,22 @@ impl Operation {
             Via::Peer(_) => self.via.one_way_from(group, workload, network),
             _ => network.rtt_to(group, Host::Surrogate(self.surrogate)) / 2,
         }
+    }
+
+    /// Its use of its surrogate's cache, should it reach that. A switch has none.
+    #[inline]
+    pub fn turn(&self) -> Option<Turn> {
+        let task = match self.purpose {
+            Purpose::Request { .. } => shelf::Task::Request,
+            Purpose::Copy => shelf::Task::Copy,
+            Purpose::Discard => shelf::Task::Discard,
+            Purpose::Switch(_) => return None,
+        };
+        Some(Turn {
+            task,
+            access: self.access,
+            start: self.start,
+        })
     }
 
     /// Whether it may have to do with any of `hosts`.

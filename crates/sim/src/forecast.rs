@@ -36,6 +36,8 @@ pub struct Forecast<'a> {
     pub peak_cached_bytes: u64,
     /// The most that each holds.
     pub peak_bytes_by_surrogate: Vec<u64>,
+    /// By surrogate: how many requests it answers, or supplies the pull of.
+    requests_by_surrogate: Vec<u64>,
     cached_bytes: u64,
     bytes_by_surrogate: Vec<u64>,
     too_large: u64,
@@ -60,6 +62,7 @@ impl<'a> Forecast<'a> {
             peer_pulls: 0,
             peak_cached_bytes: 0,
             peak_bytes_by_surrogate: vec![0; network.surrogates.len()],
+            requests_by_surrogate: vec![0; network.surrogates.len()],
             cached_bytes: 0,
             bytes_by_surrogate: vec![0; network.surrogates.len()],
             too_large: 0,
@@ -96,12 +99,25 @@ impl<'a> Forecast<'a> {
                 self.offer(LinkOf::Sender(surrogate), operation);
             }
             self.offer(LinkOf::Group(group.index()), operation);
+            let source = operation.pulls_from.and_then(Host::surrogate);
+            for id in source.into_iter().chain([operation.surrogate]) {
+                self.requests_by_surrogate[id.index()] += 1;
+            }
         }
         if let Some(source) = operation.pulls_from {
             self.peer_pulls += u64::from(source != Host::Origin);
             self.offer(LinkOf::Sender(source), operation);
             self.offer(LinkOf::Puller(surrogate), operation);
         }
+    }
+
+    /// By surrogate: the share of all requests that wait for it.
+    pub fn shares_of_requests(&self) -> Vec<f64> {
+        let all = self.workload.requests.len() as f64;
+        self.requests_by_surrogate
+            .iter()
+            .map(|&own| own as f64 / all)
+            .collect()
     }
 
     /// What would make the run's result meaningless, in sentences.

@@ -87,12 +87,12 @@ pub trait Store: Send + Sync {
     /// What is at `path` now. The body is empty if caches may keep the object.
     async fn open(&self, path: &str) -> Result<(Head, Body), Status>;
 
-    /// One piece for each chunk. It gives no byte of any other version, and fails with [`RealObject::CHANGED`].
+    /// One piece for each chunk. It gives no byte of any other version, and fails with [`RealObject::CHANGED_CODE`].
     async fn read(&self, reading: Reading) -> Result<Body, Status>;
 }
 
 fn changed() -> Status {
-    Status::failed_precondition(RealObject::CHANGED)
+    Status::new(RealObject::CHANGED_CODE, RealObject::CHANGED)
 }
 
 pub fn no_body() -> Body {

@@ -10,17 +10,18 @@ use std::os::fd::AsFd;
 
 use anyhow::Context;
 use rustix::event::{Timespec, epoll};
-use tailcast_model::{Lateness, MILLISECOND, Nanos, SECOND};
+use tailcast_model::{Lateness, MILLISECOND, Nanos, SECOND, stall_behind};
 use tailcast_transport::switch::messages::{Grant, Wish};
 
 use crate::device::Device;
 use crate::exchange::Exchange;
 use crate::roles::Roles;
+use crate::running::Bulletin;
 use crate::{News, Plan, namespace};
 
 const NEWS_EVERY: Nanos = 250 * MILLISECOND;
 const STOCKING_PATIENCE: Nanos = 30 * SECOND;
-const BEAT_EVERY: Nanos = 25 * MILLISECOND;
+const BEAT_EVERY: Nanos = 10 * MILLISECOND;
 const SWEEP_EVERY: Nanos = 10 * SECOND;
 
 /// What can wake it, besides packets and roles.
@@ -35,6 +36,8 @@ struct Switch {
     roles: Roles,
     /// By the handshakes of the first spares, which are no part of the run.
     retransmitted_before: u64,
+    /// The stalls since the last news, each with when it ended and its length.
+    stalls: Vec<(Nanos, Nanos)>,
 }
 
 /// The whole program.
@@ -54,6 +57,7 @@ pub fn main() -> anyhow::Result<()> {
         exchange,
         roles,
         retransmitted_before: 0,
+        stalls: Vec::new(),
     }
     .run()
 }
@@ -86,9 +90,12 @@ impl Switch {
         while self.turn(beat_due)? {
             let now = self.device.now();
             // A packet that waits in the device is not seen to be late, but this timer is.
-            if now >= beat_due {
+            self.stalls
+                .extend(stall_behind(now - beat_due, BEAT_EVERY).map(|length| (now, length)));
+            // Beats that a stall has swallowed count too, as packets would have.
+            while now >= beat_due {
                 self.device.fabric.counts.lateness.add(now - beat_due);
-                beat_due = now + BEAT_EVERY;
+                beat_due += BEAT_EVERY;
             }
             if now >= news_due {
                 news_due = now + NEWS_EVERY;
@@ -158,7 +165,7 @@ impl Switch {
         }
     }
 
-    fn tell(&self) -> anyhow::Result<()> {
+    fn tell(&mut self) -> anyhow::Result<()> {
         let (retransmissions, dropped) = namespace::kernel_counts()?;
         let mut counts = self.device.fabric.counts;
         (counts.retransmissions, counts.mislaid) = (
@@ -170,6 +177,19 @@ impl Switch {
             counts,
             unopened: self.exchange.unopened,
         };
-        Ok(writeln!(io::stdout(), "{}", serde_json::to_string(&news)?)?)
+        let now = self.device.now();
+        let stalls = self
+            .stalls
+            .drain(..)
+            .map(|(ended, length)| (now - ended, length));
+        let bulletin = Bulletin {
+            news,
+            stalls: stalls.collect(),
+        };
+        Ok(writeln!(
+            io::stdout(),
+            "{}",
+            serde_json::to_string(&bulletin)?
+        )?)
     }
 }

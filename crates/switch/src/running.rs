@@ -1,14 +1,15 @@
 //! The switch as its controller's child.
 
 use std::process::Stdio;
+use std::time::Instant;
 
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
-use tailcast_model::SwitchCounts;
+use tailcast_model::{Nanos, SwitchCounts, duration};
 use tailcast_transport::Boxed;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::process::{Child, Command};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
 
 use crate::Plan;
 
@@ -22,10 +23,21 @@ pub struct News {
     pub unopened: u64,
 }
 
+/// One line of the switch's output.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Bulletin {
+    #[serde(flatten)]
+    pub news: News,
+    /// The stalls since the last line, each with how long ago it ended and its length.
+    #[serde(default)]
+    pub stalls: Vec<(Nanos, Nanos)>,
+}
+
 /// The switch ends when this is dropped, or when this process does, however that ends.
 pub struct Running {
     child: Child,
     news: watch::Receiver<News>,
+    stalls: Option<mpsc::UnboundedReceiver<(Instant, Nanos)>>,
 }
 
 impl Running {
@@ -56,18 +68,32 @@ impl Running {
                 anyhow::bail!(last_words(child).await);
             };
             let (told, news) = watch::channel(serde_json::from_str(&first)?);
+            let (stalled, stalls) = mpsc::unbounded_channel();
             tokio::spawn(async move {
                 while let Ok(Some(line)) = lines.next_line().await {
-                    told.send(serde_json::from_str(&line)?)?;
+                    let Bulletin { news, stalls } = serde_json::from_str(&line)?;
+                    for (ago, length) in stalls {
+                        let _ = stalled.send((Instant::now() - duration(ago), length));
+                    }
+                    told.send(news)?;
                 }
                 anyhow::Ok(())
             });
-            Ok(Self { child, news })
+            Ok(Self {
+                child,
+                news,
+                stalls: Some(stalls),
+            })
         })
     }
 
     pub fn news(&self) -> News {
         self.news.borrow().clone()
+    }
+
+    /// Its stalls as it tells of them, each with when it ended and its length. Only the first call has them.
+    pub fn take_stalls(&mut self) -> Option<mpsc::UnboundedReceiver<(Instant, Nanos)>> {
+        self.stalls.take()
     }
 
     pub fn has_ended(&self) -> bool {
@@ -77,7 +103,9 @@ impl Running {
     /// Ends it, and returns its last news.
     pub fn stop(self) -> Boxed<'static, News> {
         Box::pin(async move {
-            let Self { child, mut news } = self;
+            let Self {
+                child, mut news, ..
+            } = self;
             last_words(child).await;
             while news.changed().await.is_ok() {}
             news.borrow().clone()

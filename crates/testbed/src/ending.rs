@@ -6,7 +6,7 @@ use std::process::ExitStatus;
 use anyhow::Context;
 use tailcast_cluster::remote::Trouble;
 use tailcast_cluster::{Logbook, Role};
-use tailcast_report::{RunResult, Verdict, write_outcome};
+use tailcast_report::{RunResult, Verdict, read_results, write_run};
 use tailcast_scenario::Scenario;
 use tailcast_workload::World;
 
@@ -87,7 +87,9 @@ impl Ending {
                     Some(seen) => format!("{causes}; also, {seen}"),
                 });
                 fidelity.remedy = Some(first.remedy.clone());
-                if let Err(error) = write_outcome(folder, &result.summary, &result.details) {
+                let mut results = read_results(folder)?;
+                results.summary = result.summary.clone();
+                if let Err(error) = write_run(folder, &results, &result.details) {
                     say!("warning: {error:#}");
                 }
                 ends_the_sweep = Some(causes);

@@ -10,6 +10,7 @@ mod launch;
 mod links;
 mod progress;
 mod publish;
+mod recover;
 mod resume;
 mod serve;
 mod simulation;

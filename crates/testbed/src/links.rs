@@ -1,8 +1,7 @@
 //! Whether a run can have the links that it asks for, where it is to be made.
 
-use tailcast_model::InputError;
 use tailcast_process::block_on;
-use tailcast_scenario::{LinkKind, Scenario};
+use tailcast_scenario::{LinkKind, RunMode, Scenario};
 
 /// Tries the real operations, as some systems allow a namespace and then nothing in it.
 pub fn check<'a>(
@@ -10,12 +9,14 @@ pub fn check<'a>(
     has_hosts: bool,
 ) -> anyhow::Result<()> {
     let mut tried = Vec::new();
-    for scenario in scenarios.filter(|scenario| scenario.network.links == LinkKind::Packet) {
+    for scenario in scenarios {
+        let mode = RunMode::of(scenario)?;
         if has_hosts {
-            let remedy = "leave out --hosts, or set network.links = \"native\"";
-            return Err(InputError::new("packet links are one machine's", remedy).into());
+            mode.across_hosts()?;
         }
-        if !tried.contains(&&scenario.network.congestion_control) {
+        if mode.links() == LinkKind::Packet
+            && !tried.contains(&&scenario.network.congestion_control)
+        {
             tried.push(&scenario.network.congestion_control);
             block_on(tailcast_controller::try_packet_links(scenario))?;
         }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use tailcast_model::InputError;
 use tailcast_report::{RunResult, gather, side_by_side, write_results};
 
+use crate::recover::recover;
 use crate::{folder, say};
 
 pub fn publish(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::Result<()> {
@@ -30,7 +31,12 @@ pub fn publish(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::R
 
 /// Writes into `out`; without one, into the only folder, or a new one if there are several.
 pub fn report(folders: &[PathBuf], out: Option<&Path>) -> anyhow::Result<()> {
-    let gathered = gather(folders)?;
+    let mut notes = Vec::new();
+    for folder in folders {
+        notes.extend(recover(folder)?);
+    }
+    let mut gathered = gather(folders)?;
+    gathered.notes.extend(notes);
     let (target, _lock) = match (out, folders) {
         (None, [only]) => (only.clone(), folder::lock(only)?),
         (None, _) => {

@@ -10,7 +10,7 @@ use tailcast_proto::content_client::ContentClient;
 use tailcast_proto::{Chunk, FetchRequest, RealObject, Served, Timing, Visit};
 use tailcast_transport::{Connection, Reply, TransferError, payload};
 use tonic::transport::Channel;
-use tonic::{Status, Streaming};
+use tonic::{Code, Status, Streaming};
 
 use crate::intake::Intake;
 use crate::{OperationClock, ShapedLink};
@@ -121,6 +121,8 @@ pub struct Download {
     /// When a scripted cut will have been waited out.
     deadline: Option<Instant>,
     outage: Option<Outage>,
+    /// The status with which the server broke off, if it did.
+    pub(crate) code: Option<Code>,
 }
 
 impl Download {
@@ -137,14 +139,21 @@ impl Download {
         Self::begin(call, downlink, fetch, visit, Attempt::default()).await
     }
 
+    /// `code` gets the status with which the server refuses, if it does.
     pub(crate) async fn attempt(
         server: Connection,
         downlink: &ShapedLink,
         fetch: Fetch,
         visit: Option<Visit>,
         attempt: Attempt,
+        code: &mut Option<Code>,
     ) -> Result<Self, TransferError> {
-        let call = |request| async { server.fetch(request).await.map(Incoming::Direct) };
+        let call = move |request| async move {
+            let reply = server.fetch(request).await;
+            reply
+                .map(Incoming::Direct)
+                .inspect_err(|status| *code = Some(status.code()))
+        };
         Self::begin(call, downlink, fetch, visit, attempt).await
     }
 
@@ -220,7 +229,13 @@ impl Download {
             is_synthetic,
             deadline,
             outage: attempt.outage,
+            code: None,
         })
+    }
+
+    async fn message(&mut self) -> Result<Option<Chunk>, Status> {
+        let message = self.stream.message().await;
+        message.inspect_err(|status| self.code = Some(status.code()))
     }
 
     /// Takes the next chunk from the socket, checks it, and books it on the downlink.
@@ -240,7 +255,7 @@ impl Download {
         self.next_index += 1;
 
         let silence = self.outage.map(|outage| outage.given_up_at(Instant::now()));
-        let chunk = within(timeout, self.deadline.or(silence), self.stream.message())
+        let chunk = within(timeout, self.deadline.or(silence), self.message())
             .await?
             .ok_or(TransferError::WrongLength)?;
         if self.is_synthetic {
@@ -250,11 +265,7 @@ impl Download {
             return Err(TransferError::WrongLength);
         }
         // Reading to the end also spares the connection a reset, of which it tolerates few.
-        if is_last
-            && within(timeout, silence, self.stream.message())
-                .await?
-                .is_some()
-        {
+        if is_last && within(timeout, silence, self.message()).await?.is_some() {
             return Err(TransferError::WrongLength);
         }
 

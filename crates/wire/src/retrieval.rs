@@ -10,6 +10,7 @@ use tailcast_model::{Alone, Connections, Detour, Host, LinkKind, Nanos, ObjectId
 use tailcast_proto::{Actor, Order, RealObject, Source, Visit, faults_from_proto};
 use tailcast_transport::switch::messages::{Port, Route};
 use tailcast_transport::{Connection, ConnectionPool, TransferError};
+use tonic::Code;
 
 use crate::download::{Attempt, Outage};
 use crate::{Ask, Download, Fetch, OperationClock, Received, ShapedLink};
@@ -58,6 +59,8 @@ pub struct Retrieval<'a> {
     alone: Alone,
     is_unwatched: bool,
     is_untimed: bool,
+    /// The status with which a source last refused or broke off.
+    code: Option<Code>,
 }
 
 impl Retriever {
@@ -110,6 +113,7 @@ impl Retriever {
             alone: Alone::default(),
             is_unwatched: false,
             is_untimed: false,
+            code: None,
         }
     }
 
@@ -194,6 +198,11 @@ impl<'a> Retrieval<'a> {
         }
     }
 
+    /// Whether it has failed because the origin no longer has this version of a real object.
+    pub fn has_changed(&self) -> bool {
+        self.code == Some(RealObject::CHANGED_CODE)
+    }
+
     /// Leaves out a first source that is known to be dead.
     pub fn bypass(&mut self) {
         let answered_at = self.fetch.asked_at;
@@ -220,8 +229,14 @@ impl<'a> Retrieval<'a> {
         }
         let connection = self.connect().await?;
         let (attempt, downlink) = (self.attempt(), &self.retriever.downlink);
-        let opening =
-            Download::attempt(connection, downlink, self.fetch, self.visit.take(), attempt);
+        let opening = Download::attempt(
+            connection,
+            downlink,
+            self.fetch,
+            self.visit.take(),
+            attempt,
+            &mut self.code,
+        );
         self.download.insert(opening.await?).next().await
     }
 
@@ -314,7 +329,10 @@ impl<'a> Retrieval<'a> {
     }
 
     async fn fail_over(&mut self, error: TransferError) -> Result<(), Failure> {
-        self.download = None;
+        self.code = self
+            .download
+            .take()
+            .map_or(self.code, |download| download.code);
         let Fetch {
             clock,
             asked_at,

@@ -97,17 +97,17 @@ impl ShapedFlow {
             true => lock(&self.link).time_for(bytes),
             false => MOST_CATCHING_UP,
         };
-        let turn = self
-            .cross(
-                Span {
-                    first: now - ago,
-                    last: now,
-                },
-                bytes,
-            )
-            .await;
+        // A turn that could not end before now would lose every late wake-up for good.
+        let at_hand = Span {
+            first: now - ago,
+            last: now - ago,
+        };
+        let turn = self.cross(at_hand, bytes).await;
         self.clock.approach(turn.first).await;
-        turn
+        Span {
+            last: turn.last.max(now),
+            ..turn
+        }
     }
 
     /// As `cross`, for as many of `first` and `rest` as the reservation allows in one turn.

@@ -90,6 +90,11 @@ pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result 
             "Bytes of those copies.",
         ),
         (
+            "unmade_copies_total",
+            totals.unmade_copies,
+            "Copies that found no room, or that failed.",
+        ),
+        (
             "evictions_total",
             totals.evictions,
             "Objects that full caches gave up.",

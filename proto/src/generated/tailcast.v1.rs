@@ -324,7 +324,8 @@ pub mod content_client {
         }
         /// Streams a whole object at the pace of the server's link.
         /// A surrogate whose own pull fails answers ABORTED if a scripted fault explains it, and
-        /// FAILED_PRECONDITION otherwise.
+        /// FAILED_PRECONDITION otherwise. OUT_OF_RANGE, from the origin or passed on by a surrogate, means
+        /// that the origin no longer has that version of a real object.
         pub async fn fetch(
             &mut self,
             request: impl tonic::IntoRequest<super::FetchRequest>,
@@ -371,7 +372,8 @@ pub mod content_server {
             + 'static;
         /// Streams a whole object at the pace of the server's link.
         /// A surrogate whose own pull fails answers ABORTED if a scripted fault explains it, and
-        /// FAILED_PRECONDITION otherwise.
+        /// FAILED_PRECONDITION otherwise. OUT_OF_RANGE, from the origin or passed on by a surrogate, means
+        /// that the origin no longer has that version of a real object.
         async fn fetch(
             &self,
             request: tonic::Request<super::FetchRequest>,
@@ -1201,7 +1203,7 @@ pub struct Heartbeat {
     pub period: i64,
 }
 /// Since the last one.
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Pulse {
     /// How late each timer was, in nanoseconds.
     #[prost(sint64, repeated, tag = "1")]
@@ -1212,6 +1214,20 @@ pub struct Pulse {
     /// How long each answer of the directory took, beyond the real round trip to it.
     #[prost(sint64, repeated, tag = "3")]
     pub lookups: ::prost::alloc::vec::Vec<i64>,
+    #[prost(message, repeated, tag = "4")]
+    pub stalls: ::prost::alloc::vec::Vec<Stall>,
+}
+/// A stretch of time in which a process kept its transfers waiting. Both figures are in nanoseconds.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Stall {
+    /// How long before its Pulse it ended.
+    #[prost(sint64, tag = "1")]
+    pub ago: i64,
+    #[prost(sint64, tag = "2")]
+    pub length: i64,
+    /// It was the directory that was late, so only misses waited.
+    #[prost(bool, tag = "3")]
+    pub is_lookup: bool,
 }
 /// What a surrogate tells the directory under live control.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
@@ -1226,13 +1242,21 @@ pub struct CacheReport {
     /// When the operation that caused this began.
     #[prost(sint64, tag = "4")]
     pub start: i64,
-    /// Of a pull: when its last byte arrives, from which host, and whether a copy order began it.
+    /// For a pull, these say when its last byte arrives, from which host, and whether a copy order began it.
     #[prost(sint64, tag = "5")]
     pub complete_at: i64,
     #[prost(uint32, tag = "6")]
     pub source: u32,
     #[prost(bool, tag = "7")]
     pub is_copy: bool,
+    /// The bytes that a pull brought. Without it, they are the whole object's.
+    #[prost(uint64, optional, tag = "8")]
+    pub bytes: ::core::option::Option<u64>,
+    /// The moment `start`, as a time of the trace.
+    #[prost(sint64, optional, tag = "9")]
+    pub trace_time: ::core::option::Option<i64>,
+    #[prost(enumeration = "cache_report::Refusal", tag = "10")]
+    pub refusal: i32,
 }
 /// Nested message and enum types in `CacheReport`.
 pub mod cache_report {
@@ -1257,6 +1281,9 @@ pub mod cache_report {
         Passed = 3,
         Evicted = 4,
         Discarded = 5,
+        /// A pull failed, or was under way when the run stopped.
+        Abandoned = 6,
+        Refused = 7,
     }
     impl Kind {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -1271,6 +1298,8 @@ pub mod cache_report {
                 Self::Passed => "KIND_PASSED",
                 Self::Evicted => "KIND_EVICTED",
                 Self::Discarded => "KIND_DISCARDED",
+                Self::Abandoned => "KIND_ABANDONED",
+                Self::Refused => "KIND_REFUSED",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -1282,6 +1311,45 @@ pub mod cache_report {
                 "KIND_PASSED" => Some(Self::Passed),
                 "KIND_EVICTED" => Some(Self::Evicted),
                 "KIND_DISCARDED" => Some(Self::Discarded),
+                "KIND_ABANDONED" => Some(Self::Abandoned),
+                "KIND_REFUSED" => Some(Self::Refused),
+                _ => None,
+            }
+        }
+    }
+    /// Why a surrogate would not pull an object.
+    #[derive(
+        Clone,
+        Copy,
+        Debug,
+        PartialEq,
+        Eq,
+        Hash,
+        PartialOrd,
+        Ord,
+        ::prost::Enumeration
+    )]
+    #[repr(i32)]
+    pub enum Refusal {
+        NoRoom = 0,
+        TooLarge = 1,
+    }
+    impl Refusal {
+        /// String value of the enum field names used in the ProtoBuf definition.
+        ///
+        /// The values are not transformed in any way and thus are considered stable
+        /// (if the ProtoBuf definition does not change) and safe for programmatic use.
+        pub fn as_str_name(&self) -> &'static str {
+            match self {
+                Self::NoRoom => "REFUSAL_NO_ROOM",
+                Self::TooLarge => "REFUSAL_TOO_LARGE",
+            }
+        }
+        /// Creates an enum from field names used in the ProtoBuf definition.
+        pub fn from_str_name(value: &str) -> ::core::option::Option<Self> {
+            match value {
+                "REFUSAL_NO_ROOM" => Some(Self::NoRoom),
+                "REFUSAL_TOO_LARGE" => Some(Self::TooLarge),
                 _ => None,
             }
         }
@@ -1324,6 +1392,9 @@ pub struct OrderResult {
     /// A scripted fault explains the failure.
     #[prost(bool, tag = "8")]
     pub scripted: bool,
+    /// It failed because the origin no longer has that version of a real object.
+    #[prost(bool, tag = "9")]
+    pub changed: bool,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Stop {}

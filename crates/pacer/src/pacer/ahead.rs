@@ -1,13 +1,12 @@
 //! Pacing where caches take their turns ahead of the operations, which then wait only for bytes.
 
-use tailcast_model::{LinkKind, Nanos, SurrogateId};
-use tailcast_scenario::{Pace, Scenario};
-use tailcast_shelf::{Task, Turn};
+use tailcast_model::{Nanos, SurrogateId};
+use tailcast_scenario::{RunMode, Scenario};
+use tailcast_shelf::Turn;
 use tailcast_sim::{Operation, OperationId, Purpose, Via};
 
 use super::{Action, Dispatch, Pacer};
 use crate::batches::Batches;
-use crate::sequencer::Sequencer;
 
 /// So many turns are worth a message, though none of their operations is due.
 const TURNS_PER_MESSAGE: usize = 64;
@@ -26,19 +25,11 @@ pub(super) struct Ahead {
 
 impl Ahead {
     pub fn note(&mut self, operation: &Operation) {
-        let task = match operation.purpose {
-            _ if operation.via != Via::Cache => return,
-            Purpose::Request { .. } => Task::Request,
-            Purpose::Copy => Task::Copy,
-            Purpose::Discard => Task::Discard,
-            Purpose::Switch(_) => return,
+        let Some(turn) = operation.turn().filter(|_| operation.via == Via::Cache) else {
+            return;
         };
         let untold = &mut self.untold[operation.surrogate.index()];
-        untold.push(Turn {
-            task,
-            access: operation.access,
-            start: operation.start,
-        });
+        untold.push(turn);
         if untold.len() == TURNS_PER_MESSAGE {
             self.to_tell.push(operation.surrogate);
         }
@@ -48,20 +39,13 @@ impl Ahead {
 impl Pacer<'_> {
     /// Whether the scenario allows [`Pacer::with_turns_ahead`]. The caches must also keep no bytes,
     /// as they hold an evicted object for a while.
-    ///
-    /// Only the simulator can foresee turns. A scripted fault would undo some, and over real TCP no
-    /// forecast is sure enough to say that a copy meets nothing.
     pub fn may_take_turns_ahead(scenario: &Scenario) -> bool {
-        scenario.replay.pace == Pace::Fast
-            && !scenario.is_live()
-            && scenario.network.links == LinkKind::Booked
-            && scenario.faults.script.is_empty()
+        RunMode::of(scenario).is_ok_and(RunMode::may_take_turns_ahead)
     }
 
     /// Call [`Pacer::dispatch`] in place of [`Pacer::release`].
     pub fn with_turns_ahead(self, surrogates: usize) -> Self {
         Self {
-            sequencer: Sequencer::for_turns_ahead(surrogates),
             ahead: Some(Ahead {
                 untold: vec![Vec::new(); surrogates],
                 to_tell: Vec::new(),
@@ -132,8 +116,7 @@ impl Pacer<'_> {
         let Some(batch) = ahead.and_then(|ahead| ahead.batches.take(old_below)) else {
             return false;
         };
-        let work = self.take_on(&batch);
-        self.governor.spend(work, now);
+        self.take_on(&batch, now);
         let due = now + self.lead;
         for id in batch {
             if let Some(planned) = self.planned_mut(id) {

@@ -2,21 +2,20 @@
 
 use tailcast_control::Order;
 use tailcast_model::{MILLISECOND, Nanos};
-use tailcast_scenario::Pace;
+use tailcast_scenario::Schedule;
 use tailcast_sim::Simulator;
 
 use super::{Pacer, WINDOW};
-use crate::sequencer::Sequencer;
 
 /// Where operations keep their order, a request is decided this long before it is due: time for its
 /// order to reach the client, though the controller be briefly kept waiting.
-const NOTICE: Nanos = 50 * MILLISECOND;
+pub(super) const NOTICE: Nanos = 50 * MILLISECOND;
 /// What is left of an idle stretch when it is skipped.
 const SKIPPED_TO: Nanos = 2 * MILLISECOND;
 /// The most operations planned in one call, as surrogates' misses wait for the controller meanwhile.
 const BURST: u64 = 256;
 /// Needless copies are operations too, and several times as many as the rest.
-const OVERTAKING_WINDOW: usize = 4 * WINDOW;
+pub(super) const OVERTAKING_WINDOW: usize = 4 * WINDOW;
 
 /// How a live replay gets through its trace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,20 +49,12 @@ pub trait Decider {
 impl<'a> Pacer<'a> {
     /// `adviser` comes from [`Simulator::adviser`].
     pub fn live(adviser: Simulator<'a>, live: LivePace, surrogates: usize) -> Self {
-        let pacer = match live {
-            LivePace::Overtaking => {
-                Self::new(adviser, Pace::Fast, surrogates).with_window(OVERTAKING_WINDOW)
-            }
-            LivePace::SkippingIdle | LivePace::Realtime => Self {
-                notice: NOTICE,
-                ..Self::new(adviser, Pace::Realtime, surrogates)
-            },
+        let schedule = match live {
+            LivePace::Overtaking => Schedule::Overtaking,
+            LivePace::SkippingIdle => Schedule::SkippingIdle,
+            LivePace::Realtime => Schedule::Realtime,
         };
-        Self {
-            live: Some(live),
-            sequencer: Sequencer::for_live_directory(surrogates),
-            ..pacer
-        }
+        Self::on_schedule(adviser, schedule, surrogates)
     }
 
     /// Takes the place of [`Pacer::plan`].
@@ -85,7 +76,7 @@ impl<'a> Pacer<'a> {
             let switch = self.simulator.next_switch_at().filter(|&at| at <= start);
             let start = switch.unwrap_or(start);
             self.planned_until = Some(start);
-            if self.live == Some(LivePace::SkippingIdle) && self.window.is_empty() {
+            if self.schedule == Schedule::SkippingIdle && self.window.is_empty() {
                 self.timeline_start = self
                     .timeline_start
                     .min(now + SKIPPED_TO + self.lead - start);
@@ -107,6 +98,6 @@ impl<'a> Pacer<'a> {
     /// The earliest moment of the timeline for which an order could still go out, where the
     /// timeline waits for nobody.
     pub fn reached(&self, now: Nanos) -> Option<Nanos> {
-        (self.live == Some(LivePace::Realtime)).then(|| now + self.lead - self.timeline_start)
+        (self.schedule == Schedule::Realtime).then(|| now + self.lead - self.timeline_start)
     }
 }

@@ -8,7 +8,7 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use tailcast_link::Chunks;
 use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, SurrogateId};
-use tailcast_scenario::Pace;
+use tailcast_scenario::{Pace, Schedule};
 use tailcast_shelf::{Ticket, Turn};
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 
@@ -68,6 +68,8 @@ struct Planned {
     ticket: Ticket,
     may_prepare_early: bool,
     due: Nanos,
+    /// The wall time less the timeline's, once it has its time. Operations with the same are in one lane.
+    offset: Option<Nanos>,
     /// When the last operation that is replayed with it starts.
     episode_until: Nanos,
     expected: Option<Expected>,
@@ -81,13 +83,13 @@ struct Planned {
 enum Action {
     Send,
     CountAsStarted,
+    /// Starts its episode in the lane that has this offset, if that episode is still waiting.
+    CatchUp(Nanos),
 }
 
 /// Holds the operations to come, and releases each when it may start.
 pub struct Pacer<'a> {
-    pace: Pace,
-    /// `None` under planned control.
-    live: Option<LivePace>,
+    schedule: Schedule,
     /// A live control plane cannot yet say what comes next.
     awaits_decider: bool,
     /// How far ahead requests go out.
@@ -126,18 +128,35 @@ pub struct Pacer<'a> {
 
 impl<'a> Pacer<'a> {
     pub fn new(simulator: Simulator<'a>, pace: Pace, surrogates: usize) -> Self {
+        Self::on_schedule(simulator, Schedule::Planned(pace), surrogates)
+    }
+
+    /// Under live control, `simulator` comes from [`Simulator::adviser`].
+    pub fn on_schedule(simulator: Simulator<'a>, schedule: Schedule, surrogates: usize) -> Self {
+        let (sequencer, notice, window_limit) = match schedule {
+            Schedule::Planned(_) => (Sequencer::new(surrogates), NOTICE, WINDOW),
+            Schedule::Overtaking => (
+                Sequencer::for_live_directory(surrogates),
+                NOTICE,
+                live::OVERTAKING_WINDOW,
+            ),
+            _ => (
+                Sequencer::for_live_directory(surrogates),
+                live::NOTICE,
+                WINDOW,
+            ),
+        };
         Self {
-            pace,
-            live: None,
+            schedule,
             awaits_decider: false,
-            notice: NOTICE,
+            notice,
             timeline_start: REALTIME_START,
             simulator,
             planned_until: Some(0),
             window: VecDeque::new(),
-            window_limit: WINDOW,
+            window_limit,
             oldest: 0,
-            sequencer: Sequencer::new(surrogates),
+            sequencer,
             episodes: Episodes::default(),
             governor: Governor::default(),
             backlog: Backlog::default(),
@@ -222,11 +241,11 @@ impl<'a> Pacer<'a> {
     }
 
     fn schedule_from(&mut self, first_new: OperationId) {
-        match self.pace {
+        match self.pace() {
             Pace::Realtime => {
                 let new: Vec<_> = (first_new..self.next_id()).collect();
                 let offset = self.timeline_start;
-                self.schedule(&new, |_| offset);
+                self.give_times(&new, |_| offset);
             }
             Pace::Fast if self.window.len() >= self.window_limit => self.episodes.cut_if_stuck(),
             Pace::Fast => {}
@@ -262,6 +281,7 @@ impl<'a> Pacer<'a> {
                 match action {
                     Action::Send => self.send(id, now, &mut send),
                     Action::CountAsStarted => self.episodes.started(id),
+                    Action::CatchUp(offset) => self.catch_up(id, offset, now),
                 }
             } else if free_at > now || !(self.start_batch(now) || self.start_episode(now)) {
                 let next_action = self.agenda.peek().map(|Reverse((time, ..))| *time);
@@ -306,15 +326,14 @@ impl<'a> Pacer<'a> {
         }
         let members = self.episodes.take_ready().unwrap_or_default();
         if !self.hold_if_untimed(&members) {
-            let work = self.take_on(&members);
-            self.governor.spend(work, now);
-            self.schedule(&members, |earliest| now - earliest);
+            self.take_on(&members, now);
+            self.give_times(&members, |earliest| now - earliest);
         }
         true
     }
 
-    /// Counts operations as under way, and returns their work.
-    fn take_on(&mut self, ids: &[OperationId]) -> f64 {
+    /// Counts operations as under way, and takes their work from the limit.
+    fn take_on(&mut self, ids: &[OperationId], now: Nanos) {
         let mut work = 0.0;
         for &id in ids {
             if let Some(Planned { operation, .. }) = unfinished(&self.window, self.oldest, id) {
@@ -327,7 +346,7 @@ impl<'a> Pacer<'a> {
                 }
             }
         }
-        work
+        self.governor.spend(work, now);
     }
 
     /// Takes an operation's end, with its modelled and measured times if it is a completed request.
@@ -345,10 +364,10 @@ impl<'a> Pacer<'a> {
         self.sequencer
             .finished(&planned.operation, &planned.failed_over_to);
         self.switching.retain(|&(switch, _)| switch != id);
-        if self.pace == Pace::Fast {
+        if self.pace() == Pace::Fast {
             self.episodes.finished(id);
             self.real_paths.count(&planned.operation, -1);
-            if let Some((modelled, measured)) = times.filter(|_| self.lingering.is_none()) {
+            if let Some((modelled, measured)) = times.filter(|_| self.is_booked()) {
                 self.governor
                     .observe(planned.due, modelled, measured - modelled, now);
             }
@@ -365,7 +384,7 @@ impl<'a> Pacer<'a> {
         let planned_until = self
             .planned_until
             .filter(|_| self.window.len() < self.window_limit && !self.awaits_decider)?;
-        Some(match self.pace {
+        Some(match self.pace() {
             Pace::Fast => 0,
             Pace::Realtime => self.timeline_start + planned_until - self.notice - self.lead,
         })
@@ -376,7 +395,7 @@ impl<'a> Pacer<'a> {
     ///
     /// Copy orders go out early and spaced apart. A hundred surrogates that all opened their pulls
     /// at the same instant would take the processor from the responses being timed.
-    fn schedule(&mut self, members: &[OperationId], offset: impl FnOnce(Nanos) -> Nanos) {
+    fn give_times(&mut self, members: &[OperationId], offset: impl FnOnce(Nanos) -> Nanos) {
         let mut sends = Vec::with_capacity(members.len());
         let mut next_copy_sent = Nanos::MAX;
         let mut earliest = Nanos::MAX;
@@ -386,7 +405,7 @@ impl<'a> Pacer<'a> {
             } = planned.operation;
             let send_at = match purpose {
                 Purpose::Request { .. } => start - self.notice,
-                Purpose::Copy if planned.may_prepare_early && self.lingering.is_none() => {
+                Purpose::Copy if planned.may_prepare_early && self.is_booked() => {
                     next_copy_sent = (next_copy_sent.min(start) - self.governor.time_for(1.0))
                         .max(start - self.notice);
                     earliest = earliest.min(next_copy_sent);
@@ -405,27 +424,33 @@ impl<'a> Pacer<'a> {
         }
 
         let offset = offset(earliest.saturating_sub(self.lead));
-        let (is_booked, last_start) = (
-            self.lingering.is_none(),
-            sends.first().map_or(0, |send| send.1),
-        );
+        let (is_booked, last_start) = (self.is_booked(), sends.first().map_or(0, |send| send.1));
+        let is_fast = self.pace() == Pace::Fast;
         let mut delays = self.delays_of(members);
         for (id, start, send_at) in sends {
             let delay = delays.pop().unwrap_or(0);
             if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
                 (planned.due, planned.episode_until) = (start + offset, last_start);
-                if let Some(expected) = planned
-                    .expected
-                    .filter(|_| self.pace == Pace::Fast && is_booked)
-                {
+                planned.offset = Some(offset);
+                if let Some(expected) = planned.expected.filter(|_| is_fast && is_booked) {
                     self.backlog
                         .expect(id, planned.due + expected.took + self.lead);
                 }
             }
             self.put_on_agenda(send_at + delay + offset, id, Action::Send);
-            if self.pace == Pace::Fast && self.ahead.is_none() {
+            if is_fast && self.ahead.is_none() {
                 self.put_on_agenda(start + delay + offset, id, Action::CountAsStarted);
             }
+            self.plan_catching_up_with(id);
+        }
+    }
+
+    /// Operations run in episodes at the fast pace, and otherwise keep their gaps.
+    fn pace(&self) -> Pace {
+        match self.schedule {
+            Schedule::Planned(pace) => pace,
+            Schedule::Overtaking => Pace::Fast,
+            _ => Pace::Realtime,
         }
     }
 

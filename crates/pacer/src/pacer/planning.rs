@@ -1,10 +1,10 @@
 //! Takes what the simulator foresees into the window.
 
 use tailcast_model::{Alone, Host, Nanos};
-use tailcast_scenario::Pace;
+use tailcast_scenario::{Pace, Schedule};
 use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
 
-use super::{Expected, LivePace, Pacer, Planned};
+use super::{Expected, Pacer, Planned};
 use crate::sequencer::{Need, Sequenced};
 
 impl<'a> Pacer<'a> {
@@ -38,17 +38,17 @@ impl<'a> Pacer<'a> {
             Event::Ended {
                 id, served, took, ..
             } => {
+                let is_fast = self.pace() == Pace::Fast;
                 match (
                     self.planned(id).map(|planned| planned.operation.start),
                     &mut self.lingering,
                 ) {
-                    (Some(start), Some(lingering)) if self.pace == Pace::Fast => {
-                        lingering.add(id, start, took)
-                    }
+                    (Some(start), Some(lingering)) if is_fast => lingering.add(id, start, took),
                     _ => self.episodes.ended_in_simulator(id),
                 }
                 // Where live operations keep the trace's order, nothing rests on the forecast.
-                let is_relied_on = self.live.is_none_or(|live| live == LivePace::Overtaking);
+                let is_relied_on =
+                    matches!(self.schedule, Schedule::Planned(_) | Schedule::Overtaking);
                 if let Some(planned) = self.planned_mut(id).filter(|_| is_relied_on) {
                     planned.expected = Some(Expected { served, took });
                 }
@@ -90,9 +90,11 @@ impl<'a> Pacer<'a> {
 
     fn add(&mut self, operation: Operation) {
         self.stop_lingering_by(operation.start);
-        let mut sequenced = self.sequencer.add(&operation, self.oldest);
+        let mut sequenced = self
+            .sequencer
+            .add(&operation, self.oldest, self.ahead.is_some());
         self.order_around_switches(&operation, &mut sequenced);
-        if self.pace == Pace::Fast {
+        if self.pace() == Pace::Fast {
             self.episodes.add(operation.id, &sequenced.needs);
         }
         sequenced
@@ -103,11 +105,13 @@ impl<'a> Pacer<'a> {
             ahead.note(&operation);
         }
         self.planned_until = Some(operation.start);
+        let id = operation.id;
         self.window.push_back(Some(Planned {
             may_prepare_early: sequenced.may_prepare_early,
             ticket: sequenced.ticket,
             operation,
             due: 0,
+            offset: None,
             episode_until: 0,
             expected: None,
             is_untimed: false,
@@ -117,6 +121,9 @@ impl<'a> Pacer<'a> {
                 on_downlinks: true,
             },
         }));
+        for need in sequenced.needs {
+            self.plan_catching_up(id, need.operation());
+        }
     }
 
     /// A process can be at only one point of the trace when it stops or starts, so nothing that

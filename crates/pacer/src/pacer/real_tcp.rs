@@ -2,16 +2,18 @@
 
 use std::ops::Range;
 
-use tailcast_model::Nanos;
+use tailcast_model::{MILLISECOND, Nanos};
 use tailcast_sim::{Operation, OperationId};
 
-use super::Pacer;
+use super::{Action, Pacer, unfinished};
 use crate::real_tcp::{Lingering, RealPaths, spread_copies};
 
 /// In transfers of two chunks a second.
 const FIRST_RATE: f64 = 300.0;
 /// The rates are for packets of so many segments. A transfer in smaller ones is that much more work.
 const SEGMENTS_OF_USUAL_PACKET: f64 = 4.0;
+/// An episode that catches up is sent this long before it is due, so that it still starts on time.
+const NOTICE_OF_CATCHING_UP: Nanos = 20 * MILLISECOND;
 
 impl Pacer<'_> {
     /// The limit then goes by [`Pacer::note_strain`].
@@ -49,6 +51,52 @@ impl Pacer<'_> {
         (took > 0 && ended > allowed).then_some(allowed..ended)
     }
 
+    /// Only over real TCP can an operation outlast its forecast, and so linger.
+    pub(super) fn is_booked(&self) -> bool {
+        self.lingering.is_none()
+    }
+
+    /// Calls [`Pacer::plan_catching_up`] for all that wait for `id`, which has just been given its time.
+    pub(super) fn plan_catching_up_with(&mut self, id: OperationId) {
+        if !self.is_booked() {
+            for waiter in self.episodes.waiting_for(id).to_vec() {
+                self.plan_catching_up(waiter, id);
+            }
+        }
+    }
+
+    /// An episode that waits for `awaited` expects it to be long over. If it is still under way when
+    /// its clock reaches that episode, the two meet in the trace, and so must meet here.
+    pub(super) fn plan_catching_up(&mut self, waiter: OperationId, awaited: OperationId) {
+        let offset = self.planned(awaited).and_then(|awaited| awaited.offset);
+        if let Some(offset) = offset.filter(|_| !self.is_booked())
+            && let Some(start) = self.start_of_episode(waiter)
+        {
+            let time = start + offset - self.lead - NOTICE_OF_CATCHING_UP;
+            self.put_on_agenda(time, waiter, Action::CatchUp(offset));
+        }
+    }
+
+    /// Does nothing if the episode also waits for another lane, or is too late for this one. The
+    /// requests that are then missed show in [`Pacer::overrun`].
+    pub(super) fn catch_up(&mut self, waiter: OperationId, offset: Nanos, now: Nanos) {
+        let is_in_time = self
+            .start_of_episode(waiter)
+            .is_some_and(|start| start + offset >= now);
+        let (window, oldest) = (&self.window, self.oldest);
+        let is_in_lane = |id| {
+            unfinished(window, oldest, id).is_some_and(|planned| planned.offset == Some(offset))
+        };
+        if is_in_time && let Some(members) = self.episodes.take_waiting(waiter, is_in_lane) {
+            self.take_on(&members, now);
+            self.give_times(&members, |_| offset);
+        }
+    }
+
+    fn start_of_episode(&self, id: OperationId) -> Option<Nanos> {
+        Some(self.planned(self.episodes.first_with(id)?)?.operation.start)
+    }
+
     pub(super) fn has_episode_to_start(&self) -> bool {
         self.episodes.next_ready().is_some_and(|members| {
             self.real_paths.is_empty() || self.real_paths.has_room(self.operations(members))
@@ -57,9 +105,9 @@ impl Pacer<'_> {
 
     /// How long to hold back each of those that are unfinished. Empty on booked links.
     pub(super) fn delays_of(&self, members: &[OperationId]) -> Vec<Nanos> {
-        match self.lingering {
-            Some(_) => spread_copies(&Vec::from_iter(self.operations(members))),
-            None => Vec::new(),
+        match self.is_booked() {
+            true => Vec::new(),
+            false => spread_copies(&Vec::from_iter(self.operations(members))),
         }
     }
 

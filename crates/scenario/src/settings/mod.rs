@@ -34,7 +34,7 @@ pub struct Scenario {
 impl Scenario {
     /// Whether a run over sockets is under live control, as every one over real TCP is.
     pub fn is_live(&self) -> bool {
-        self.replay.control == Some(Control::Live) || self.network.links.is_real_tcp()
+        crate::RunMode::asked_by(self).is_live()
     }
 
     /// What the policy knows of the future, if anything, to follow "knows".

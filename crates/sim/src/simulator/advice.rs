@@ -1,10 +1,9 @@
 //! The simulator as an adviser: it follows the orders of a live control plane, and decides nothing.
 
 use tailcast_control::{self as control, Order};
-use tailcast_model::{Host, InputError, Nanos, Network, Outcome, Served, Workload};
+use tailcast_model::{Host, InputError, Nanos, Network, Outcome, Served, TurnOrder, Workload};
 use tailcast_scenario::Scenario;
 
-use super::operations::Begun;
 use super::{Script, Simulator, tell};
 use crate::Event;
 
@@ -18,6 +17,9 @@ impl<'a> Simulator<'a> {
         let mut scenario = scenario.clone();
         scenario.peers.cache_objects = 0;
         let mut adviser = Self::with_script(&scenario, workload, network, Some(Script::default()))?;
+        adviser.turn_order = TurnOrder::Stamped;
+        adviser.start_servers();
+        adviser.rides_out_cuts = scenario.network.links.is_real_tcp();
         // Real packets may meet where modelled chunks just miss each other.
         adviser.traffic.tells_of_neighbours = scenario.network.links.is_real_tcp();
         Ok(adviser)
@@ -38,8 +40,9 @@ impl<'a> Simulator<'a> {
                     control::Event::Uploaded { object, surrogate },
                 );
             }
-            if self.begin(order, emit) != Begun::Yes {
-                self.begin_without_transfer(order, emit);
+            if self.begin(order, emit).is_err() {
+                let served = Served::plainly(Outcome::Hit, Host::Surrogate(order.surrogate));
+                self.begin_and_end(self.operation_for(order), served, emit);
             }
         }
     }
@@ -47,19 +50,5 @@ impl<'a> Simulator<'a> {
     /// Ends every transfer, once there are no more orders.
     pub fn finish(&mut self, emit: &mut impl FnMut(Event)) {
         self.advance(Nanos::MAX, emit);
-    }
-
-    fn begin_without_transfer(&mut self, order: &Order, emit: &mut impl FnMut(Event)) {
-        let mut operation = self.operation_for(order);
-        let mut served = Served::plainly(Outcome::Hit, Host::Surrogate(order.surrogate));
-        let shelf = &mut self.surrogates[order.surrogate.index()].shelf;
-        if matches!(order.task, control::Task::Copy(_))
-            && let Some(lookup) = shelf.keep_passing(&operation.access)
-        {
-            (served.outcome, served.evictions) = (Outcome::Joined, lookup.evicted.len() as u32);
-            operation.admitted = true;
-            self.take_turn(&mut operation, lookup.evicted);
-        }
-        self.begin_and_end(operation, served, emit);
     }
 }

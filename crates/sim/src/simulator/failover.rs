@@ -6,9 +6,9 @@ use tailcast_link::{Cut, LinkFaults, NO_FAULTS, Reservation};
 use tailcast_model::{
     Cascade, Detour, GroupId, Host, Nanos, ObjectId, Outcome, Served, SurrogateId,
 };
-use tailcast_shelf::{Holding, Shelf};
+use tailcast_shelf::Holding;
 
-use super::{Leg, Simulator, Surrogate, Tag, tell};
+use super::{Leg, Simulator, Tag, tell};
 use crate::traffic::{Broken, Cause, Receiver, Route, Sender, Supply};
 use crate::{Event, Operation, Purpose, Via};
 
@@ -33,12 +33,8 @@ impl Simulator<'_> {
         } else {
             for host in &switch.hosts {
                 if let Host::Surrogate(id) = host {
-                    let stopped = &mut self.surrogates[id.index()];
-                    *stopped = Surrogate {
-                        shelf: Shelf::new(self.setup.cache),
-                        turns: 0,
-                        life: stopped.life + 1,
-                    };
+                    self.servers[id.index()] =
+                        self.new_server(*id, self.servers[id.index()].life + 1);
                 }
             }
         }
@@ -67,6 +63,9 @@ impl Simulator<'_> {
         let Purpose::Request { group, .. } = operation.purpose else {
             return self.faults.servers[surrogate.index()].has_been_out(0, operation.start);
         };
+        if self.rides_out_cuts {
+            return false;
+        }
         let one_way = self.network.rtt_to(group, surrogate) / 2;
         let asked_at = operation.start + self.traffic.handshake(false, one_way);
         let cut = self.cut(
@@ -191,7 +190,7 @@ impl Simulator<'_> {
                 id: route.tag.id,
                 source,
             });
-            let reservation = Reservation::of(route.tag.object, route.tag.weight)
+            let reservation = Reservation::of(route.tag.occasion.object, route.tag.weight)
                 .filter(|_| source != Host::Origin);
             return self.traffic.start(Route {
                 sender,
@@ -209,15 +208,20 @@ impl Simulator<'_> {
 
     fn supply_at(&self, source: Host, tag: Tag) -> Option<Supply> {
         let holder = match source {
-            Host::Surrogate(holder) if source != self.control.home_of(tag.object) => holder,
+            Host::Surrogate(holder) if source != self.control.home_of(tag.occasion.object) => {
+                holder
+            }
             _ => {
                 return Some(Supply::Whole {
-                    complete_at: tag.start,
+                    complete_at: tag.occasion.start,
                 });
             }
         };
         Some(
-            match self.surrogates[holder.index()].shelf.peek(tag.object)? {
+            match self.servers[holder.index()]
+                .surrogate
+                .peek(tag.occasion.object, None)?
+            {
                 Holding::Whole(whole) => Supply::Whole {
                     complete_at: whole.complete_at,
                 },
@@ -227,20 +231,16 @@ impl Simulator<'_> {
     }
 
     fn fail(&mut self, route: Route<Tag>, at: Nanos, emit: &mut impl FnMut(Event)) {
-        let tag = route.tag;
+        let (tag, bytes) = (route.tag, route.chunks.range(route.first_chunk).start);
         if let Receiver::Surrogate(id, arrivals) = &route.receiver {
-            let surrogate = &mut self.surrogates[id.index()];
-            if surrogate.life == tag.life {
-                surrogate.shelf.pull_failed(tag.object);
+            if let Some(fact) = self.servers[id.index()].end_pull(tag, bytes, at) {
+                self.control.learn(fact, &mut Vec::new());
                 emit(Event::PullFailed(tag.id));
             }
             self.traffic.fail_pull(arrivals, at);
         }
         if !matches!(tag.leg, Leg::PullForRequest) {
-            emit(Event::Failed {
-                id: tag.id,
-                bytes: route.chunks.range(route.first_chunk).start,
-            });
+            emit(Event::Failed { id: tag.id, bytes });
         }
     }
 }

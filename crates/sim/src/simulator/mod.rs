@@ -6,19 +6,18 @@ mod operations;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tailcast_control::{self as control, ControlPlane, Failover, Order};
+use tailcast_control::{self as control, ControlPlane, Failover, Order, Task};
 use tailcast_model::{
-    Catalogue, DAY, Detour, Host, InputError, Nanos, Network, ObjectId, SECOND, Served,
-    SurrogateId, Workload,
+    self as model, Catalogue, DAY, Detour, Fact, Host, InputError, Nanos, Network, Occasion,
+    Refusal, SECOND, Served, SurrogateId, TurnOrder, Workload,
 };
 use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::Scenario;
-use tailcast_shelf::{Found, Shelf};
+use tailcast_shelf::{Answer, Found, Surrogate};
 
 use crate::traffic::{Broken, Progress, SharedArrivals, Traffic};
 use crate::{Event, Faults, OperationId, Setup, control_settings};
 pub use bound::bound;
-use operations::Begun;
 
 /// How long a copy waits when a miss that will not be kept is in its way.
 const RETRY_AFTER: Nanos = SECOND;
@@ -44,9 +43,8 @@ struct Whole {
 #[derive(Clone, Copy)]
 struct Tag {
     id: OperationId,
-    start: Nanos,
-    surrogate: SurrogateId,
-    object: ObjectId,
+    occasion: Occasion,
+    size: u64,
     weight: f32,
     /// As it stands if the operation's own pull brings the object.
     served: Served,
@@ -74,10 +72,27 @@ impl Leg {
     }
 }
 
-struct Surrogate {
-    shelf: Shelf<Pull, Whole>,
-    turns: u64,
+struct Server {
+    surrogate: Surrogate<Pull, Whole>,
+    /// How often it has been stopped.
     life: u32,
+}
+
+impl Server {
+    /// Ends the pull that `tag` belongs to, unless the surrogate that began it has been stopped since.
+    #[inline]
+    fn end_pull(&mut self, tag: Tag, bytes: u64, at: Nanos) -> Option<Fact> {
+        let source = tag.served.source;
+        let pull = model::Pull::new(source, bytes, at, matches!(tag.leg, Leg::PullForCopy));
+        let whole = (bytes == tag.size).then_some(Whole {
+            source,
+            complete_at: at,
+        });
+        (tag.life == self.life).then(|| {
+            self.surrogate
+                .pull_ended(tag.occasion, tag.size, pull, whole)
+        })
+    }
 }
 
 /// One run of a scenario, over modelled caches and links.
@@ -86,7 +101,10 @@ pub struct Simulator<'a> {
     network: &'a Network,
     setup: Setup,
     control: ControlPlane<'a>,
-    surrogates: Vec<Surrogate>,
+    servers: Vec<Server>,
+    turn_order: TurnOrder,
+    /// A request is sent even into an outage, as real TCP may ride that out.
+    rides_out_cuts: bool,
     traffic: Traffic<Tag>,
     faults: Faults,
     next_switch: usize,
@@ -98,8 +116,9 @@ pub struct Simulator<'a> {
     holds_everything: bool,
     next_request: usize,
     next_operation: OperationId,
-    /// Empty between steps, and kept for its allocation.
+    /// These two are empty between steps, and kept for their allocations.
     orders: Vec<Order>,
+    facts: Vec<Fact>,
 }
 
 impl<'a> Simulator<'a> {
@@ -125,13 +144,8 @@ impl<'a> Simulator<'a> {
                 "check the unit of the requests' times, and replay.speedup",
             ));
         }
-        let new_surrogate = |_| Surrogate {
-            shelf: Shelf::new(setup.cache),
-            turns: 0,
-            life: 0,
-        };
         let faults = Faults::of(scenario, workload, network)?;
-        Ok(Self {
+        let mut simulator = Self {
             workload,
             network,
             setup,
@@ -142,7 +156,9 @@ impl<'a> Simulator<'a> {
                 workload,
                 network,
             )?,
-            surrogates: network.surrogates.iter().map(new_surrogate).collect(),
+            servers: Vec::new(),
+            turn_order: TurnOrder::Ticketed,
+            rides_out_cuts: false,
             traffic: Traffic::new(scenario, network, &faults),
             next_switch: 0,
             plans_for_failures: faults.has_outages(),
@@ -153,7 +169,22 @@ impl<'a> Simulator<'a> {
             next_request: 0,
             next_operation: 0,
             orders: Vec::new(),
-        })
+            facts: Vec::new(),
+        };
+        simulator.start_servers();
+        Ok(simulator)
+    }
+
+    fn start_servers(&mut self) {
+        let ids = (0..self.network.surrogates.len() as u32).map(SurrogateId);
+        self.servers = ids.map(|id| self.new_server(id, 0)).collect();
+    }
+
+    fn new_server(&self, id: SurrogateId, life: u32) -> Server {
+        Server {
+            surrogate: Surrogate::new(id, self.setup.cache, self.turn_order),
+            life,
+        }
     }
 
     pub fn setup(&self) -> &Setup {
@@ -212,7 +243,9 @@ impl<'a> Simulator<'a> {
         let mut orders = std::mem::take(&mut self.orders);
         self.control.handle(event, &mut orders);
         for order in orders.drain(..) {
-            if let Begun::Blocked(group) = self.begin(&order, emit) {
+            if let (Some(Answer::Refused(Refusal::BehindMiss)), Task::Copy(group)) =
+                (self.begin(&order, emit).err(), order.task)
+            {
                 let (object, time) = (order.object, order.time.saturating_add(RETRY_AFTER));
                 tell(
                     &mut self.control,
@@ -242,26 +275,11 @@ impl<'a> Simulator<'a> {
             Progress::Contended(ahead, behind) => emit(Event::Contended(ahead, behind)),
             Progress::SharedDownlink(ahead, behind) => emit(Event::SharedDownlink(ahead, behind)),
             Progress::LastChunkBooked { tag, complete_at } => {
-                let whole = Whole {
-                    source: tag.served.source,
-                    complete_at,
-                };
-                let surrogate = &mut self.surrogates[tag.surrogate.index()];
+                let server = &mut self.servers[tag.occasion.surrogate.index()];
                 if tag.leg.is_pull()
-                    && tag.life == surrogate.life
-                    && surrogate.shelf.pull_finished(tag.object, whole)
+                    && let Some(fact) = server.end_pull(tag, tag.size, complete_at)
                 {
-                    let Tag {
-                        object, surrogate, ..
-                    } = tag;
-                    tell(
-                        &mut self.control,
-                        control::Event::Stored {
-                            object,
-                            surrogate,
-                            complete_at,
-                        },
-                    );
+                    self.control.learn(fact, &mut Vec::new());
                 }
             }
             Progress::Delivered {
@@ -293,15 +311,18 @@ impl<'a> Simulator<'a> {
                             ..tag.served
                         });
                         found.map_or(tag.served, |found| {
-                            pulled.with_outcome(found.outcome(arrival, supplied_at), tag.surrogate)
+                            pulled.with_outcome(
+                                found.outcome(arrival, supplied_at),
+                                tag.occasion.surrogate,
+                            )
                         })
                     }
                 };
                 emit(Event::Ended {
                     id: tag.id,
                     served,
-                    took: complete_at - tag.start,
-                    buffering: buffered_at - tag.start,
+                    took: complete_at - tag.occasion.start,
+                    buffering: buffered_at - tag.occasion.start,
                 });
             }
         })

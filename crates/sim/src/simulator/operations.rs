@@ -1,53 +1,37 @@
 //! Begins an operation: its turn at a cache, and its transfers.
 
-use tailcast_control::{self as control, Failover, Order, Task};
+use tailcast_control::{self as control, Failover, Order};
 use tailcast_link::{Chunks, Reservation};
-use tailcast_model::{Detour, GroupId, Host, Nanos, ObjectId, Outcome, Served};
-use tailcast_shelf::{CacheLookup, Found, Holding};
+use tailcast_model::{Host, Nanos, Occasion, Outcome, Served};
+use tailcast_shelf::{Answer, Decision, Found, Holding, Turn};
 
-use super::{Leg, Pull, Simulator, Surrogate, Tag, Whole, tell};
+use super::{Leg, Pull, Simulator, Tag, Whole, tell};
 use crate::traffic::{Receiver, Route, Sender, SharedArrivals, Supply};
 use crate::{Event, Operation, Purpose, Via};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Begun {
-    Yes,
-    /// A copy or a discard that has nothing to do.
-    Needless,
-    /// A copy for this group, with a miss that will not be kept in its way.
-    Blocked(GroupId),
-}
-
 impl Simulator<'_> {
-    pub(super) fn begin(&mut self, order: &Order, emit: &mut impl FnMut(Event)) -> Begun {
+    /// Fails, with the surrogate's answer, for an order that has nothing to do or is refused.
+    pub(super) fn begin(
+        &mut self,
+        order: &Order,
+        emit: &mut impl FnMut(Event),
+    ) -> Result<(), Answer> {
         let mut operation = self.operation_for(order);
         let &Order {
             object, surrogate, ..
         } = order;
-        let shelf = &self.surrogates[surrogate.index()].shelf;
-        let is_needless = || operation.purpose == Purpose::Copy && shelf.peek(object).is_some();
+        let is_needless = || {
+            let server = &self.servers[surrogate.index()];
+            operation.purpose == Purpose::Copy && server.surrogate.peek(object, None).is_some()
+        };
         if self.plans_for_failures && !is_needless() {
             operation.sources = self.control.sources(object, surrogate, order.start);
         }
-        match (order.task, operation.via) {
-            (Task::Discard, via) => {
-                if via == Via::Nowhere || !self.discard(&mut operation) {
-                    return Begun::Needless;
-                }
-                let served = Served::plainly(Outcome::Miss, Host::Surrogate(surrogate));
-                self.begin_and_end(operation, served, emit);
-                return Begun::Yes;
+        match (operation.purpose, operation.via) {
+            (_, Via::Cache) | (Purpose::Discard, Via::Upload) => {
+                return self.visit_cache(operation, emit);
             }
-            (Task::Copy(group), Via::Cache) if shelf.blocks_copy(&operation.access) => {
-                return Begun::Blocked(group);
-            }
-            (_, Via::Cache) => {
-                if !self.visit_cache(&mut operation) {
-                    return Begun::Needless;
-                }
-            }
-            (Task::Copy(_), _) => return Begun::Needless,
-            (Task::Serve { .. }, via) => {
+            (Purpose::Request { .. }, via) => {
                 let served = match via {
                     Via::Peer(_) => Served::plainly(Outcome::Peer, Host::Origin),
                     _ => Served::plainly(Outcome::Hit, Host::Surrogate(surrogate)),
@@ -55,18 +39,24 @@ impl Simulator<'_> {
                 let complete_at = operation.start;
                 self.deliver(&operation, served, None, Supply::Whole { complete_at });
             }
+            _ => return Err(Answer::Needless),
         }
+        self.announce(operation, emit);
+        Ok(())
+    }
+
+    #[inline]
+    fn announce(&mut self, operation: Operation, emit: &mut impl FnMut(Event)) {
         self.next_operation += 1;
         emit(Event::Began(operation));
-        Begun::Yes
     }
 
     #[inline]
     pub(super) fn operation_for(&self, order: &Order) -> Operation {
-        let Surrogate { shelf, turns, .. } = &self.surrogates[order.surrogate.index()];
+        let surrogate = &self.servers[order.surrogate.index()].surrogate;
         let size = self.workload.objects[order.object.index()].size;
-        let mut operation = Operation::of(order, self.next_operation, size, *turns);
-        operation.cached_bytes = shelf.used_bytes();
+        let mut operation = Operation::of(order, self.next_operation, size, surrogate.next_turn());
+        operation.cached_bytes = surrogate.used_bytes();
         if self.holds_everything {
             operation.via = Via::Upload;
         }
@@ -84,8 +74,7 @@ impl Simulator<'_> {
         emit: &mut impl FnMut(Event),
     ) {
         let id = operation.id;
-        self.next_operation += 1;
-        emit(Event::Began(operation));
+        self.announce(operation, emit);
         emit(Event::Ended {
             id,
             served,
@@ -94,54 +83,67 @@ impl Simulator<'_> {
         });
     }
 
-    /// Counts the operation's use of its cache, and reports what that evicted.
-    #[inline]
-    pub(super) fn take_turn(&mut self, operation: &mut Operation, evicted: Vec<ObjectId>) {
-        let surrogate = operation.surrogate;
-        let Surrogate { shelf, turns, .. } = &mut self.surrogates[surrogate.index()];
-        *turns += 1;
-        for &object in &evicted {
-            tell(
-                &mut self.control,
-                control::Event::Evicted { object, surrogate },
-            );
-        }
-        (operation.evicts, operation.cached_bytes) = (evicted, shelf.used_bytes());
-    }
-
-    fn discard(&mut self, operation: &mut Operation) -> bool {
-        let shelf = &mut self.surrogates[operation.surrogate.index()].shelf;
-        let discarded = shelf.discard(operation.access.object);
-        discarded
-            .map(|lookup| self.take_turn(operation, lookup.evicted))
-            .is_some()
-    }
-
-    fn visit_cache(&mut self, operation: &mut Operation) -> bool {
-        let &mut Operation {
-            surrogate,
-            access,
-            start,
-            ..
-        } = operation;
+    fn visit_cache(
+        &mut self,
+        mut operation: Operation,
+        emit: &mut impl FnMut(Event),
+    ) -> Result<(), Answer> {
+        let (id, turn) = (
+            operation.surrogate,
+            operation.turn().ok_or(Answer::Needless)?,
+        );
+        let Turn { access, start, .. } = turn;
         let start_pull = || Pull {
-            source: self.control.source(access.object, surrogate, start),
+            source: self.control.source(access.object, id, start),
             arrivals: SharedArrivals::default(),
         };
-        let shelf = &mut self.surrogates[surrogate.index()].shelf;
-        let lookup = match operation.purpose {
-            Purpose::Request { .. } => Some(shelf.request(&access, start_pull)),
-            _ => shelf.copy(&access, start_pull),
-        };
-        let Some(lookup) = lookup else { return false };
+        let surrogate = &mut self.servers[id.index()].surrogate;
+        let mut decision = surrogate.answer(turn, false, start_pull, &mut self.facts);
+        operation.cached_bytes = surrogate.used_bytes();
+        for fact in self.facts.drain(..) {
+            self.control.learn(fact, &mut Vec::new());
+        }
+        let holding = decision.holding.take().ok_or(decision.answer)?;
 
-        let (source, home) = (
-            self.start_transfers(operation, &lookup),
-            self.control.home_of(access.object),
-        );
-        operation.pulls_from = (lookup.found == Found::Nothing).then_some(source);
-        if lookup.found == Found::Nothing {
-            let (object, at, is_copy) = (access.object, start, operation.purpose == Purpose::Copy);
+        let is_request = matches!(operation.purpose, Purpose::Request { .. });
+        let without_transfer = (!is_request && decision.answer != Answer::Pull)
+            .then(|| decision.served(Host::Surrogate(id)));
+        if without_transfer.is_none() {
+            self.start_transfers(&mut operation, &decision, holding);
+        }
+        (operation.admitted, operation.evicts) = (decision.admitted, decision.evicted);
+        match without_transfer {
+            Some(served) => self.begin_and_end(operation, served, emit),
+            None => self.announce(operation, emit),
+        }
+        Ok(())
+    }
+
+    /// Starts a request's response, and the pull if the operation has begun one.
+    fn start_transfers(
+        &mut self,
+        operation: &mut Operation,
+        decision: &Decision<Pull, Whole>,
+        holding: Holding<Pull, Whole>,
+    ) {
+        let (source, supply) = match &holding {
+            Holding::Arriving(pull) => (pull.source, Supply::Arriving(pull.arrivals.clone())),
+            &Holding::Whole(Whole {
+                source,
+                complete_at,
+            }) => (source, Supply::Whole { complete_at }),
+        };
+        let served = decision.served(source);
+        let (arrival, leg) = match self.deliver(operation, served, Some(decision.found), supply) {
+            Some(arrival) => (arrival, Leg::PullForRequest),
+            None => (operation.start, Leg::PullForCopy),
+        };
+        if let (Answer::Pull, Holding::Arriving(pull)) = (decision.answer, holding) {
+            let (object, at, is_copy) = (
+                operation.access.object,
+                operation.start,
+                operation.purpose == Purpose::Copy,
+            );
             tell(
                 &mut self.control,
                 control::Event::Pulling {
@@ -151,40 +153,9 @@ impl Simulator<'_> {
                     is_copy,
                 },
             );
-        }
-        operation.pulls_from_upload = home != Host::Origin && operation.pulls_from == Some(home);
-        operation.admitted = lookup.admitted;
-        self.take_turn(operation, lookup.evicted);
-        true
-    }
-
-    /// Returns the source of the pull that brings, or brought, the object.
-    fn start_transfers(
-        &mut self,
-        operation: &Operation,
-        lookup: &CacheLookup<Pull, Whole>,
-    ) -> Host {
-        let (source, supply) = match &lookup.holding {
-            Holding::Arriving(pull) => (pull.source, Supply::Arriving(pull.arrivals.clone())),
-            Holding::Whole(whole) => (
-                whole.source,
-                Supply::Whole {
-                    complete_at: whole.complete_at,
-                },
-            ),
-        };
-        let served = Served {
-            outcome: Outcome::Miss,
-            source,
-            evictions: lookup.evicted.len() as u32,
-            first_use_of_copy: lookup.first_use_of_copy,
-            detour: Detour::default(),
-        };
-        let (arrival, leg) = match self.deliver(operation, served, Some(lookup.found), supply) {
-            Some(arrival) => (arrival, Leg::PullForRequest),
-            None => (operation.start, Leg::PullForCopy),
-        };
-        if let (Found::Nothing, Holding::Arriving(pull)) = (lookup.found, &lookup.holding) {
+            operation.pulls_from = Some(source);
+            operation.pulls_from_upload =
+                source != Host::Origin && source == self.control.home_of(object);
             let one_way = self.network.path(operation.surrogate, source).rtt / 2;
             self.start_leg(
                 operation,
@@ -195,7 +166,7 @@ impl Simulator<'_> {
                     cut: None,
                     sender: Sender::Server(source),
                     reservation: reservation(operation).filter(|_| source != Host::Origin),
-                    receiver: Receiver::Surrogate(operation.surrogate, pull.arrivals.clone()),
+                    receiver: Receiver::Surrogate(operation.surrogate, pull.arrivals),
                     asked_at: arrival + self.traffic.handshake(true, one_way) + one_way,
                     one_way,
                     chunks: Chunks::new(operation.access.size, self.setup.chunk),
@@ -206,7 +177,6 @@ impl Simulator<'_> {
                 },
             );
         }
-        source
     }
 
     /// If the operation is a request, starts its response and returns when it reaches its server.
@@ -260,9 +230,13 @@ impl Simulator<'_> {
     fn tag(&self, operation: &Operation, served: Served, leg: Leg) -> Tag {
         Tag {
             id: operation.id,
-            start: operation.start,
-            surrogate: operation.surrogate,
-            object: operation.access.object,
+            occasion: Occasion::new(
+                operation.surrogate,
+                operation.access.object,
+                operation.access.time,
+                operation.start,
+            ),
+            size: operation.access.size,
             weight: operation.weight,
             served,
             leg,
@@ -271,7 +245,7 @@ impl Simulator<'_> {
             } else {
                 Failover::default()
             },
-            life: self.surrogates[operation.surrogate.index()].life,
+            life: self.servers[operation.surrogate.index()].life,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! `tailcast serve`: the CDN with real objects, behind an HTTP gateway, until Ctrl-C.
 
-mod results;
+pub mod results;
 mod settings;
 
 use std::io::Write;
@@ -9,16 +9,17 @@ use std::path::PathBuf;
 
 use tailcast_cluster::programs;
 use tailcast_cluster::remote::{HostsFile, preflight};
-use tailcast_controller::{ServeOptions, only_run, start_folder};
+use tailcast_controller::{ServeOptions, only_run};
 use tailcast_gateway::{TOKEN_VARIABLE, is_local};
 use tailcast_process::{Interruptions, block_on};
-use tailcast_scenario::Requests;
+use tailcast_scenario::{Requests, RunMode};
 use tailcast_store::ContentArgs;
 use tailcast_workload::World;
 
 use crate::deployment::{Plan, packing};
 use crate::folder::{self, Earlier};
 use crate::launch::watch_run;
+use crate::publish::publish;
 use crate::{links, say};
 
 /// The arguments of `tailcast serve`.
@@ -67,7 +68,7 @@ impl Serving {
 pub fn serve(serve: &Serve) -> anyhow::Result<()> {
     let run = only_run(&serve.scenario, &serve.set, Requests::Optional)?;
     let files = serve.content.survey()?;
-    settings::check(&run.scenario)?;
+    RunMode::over_http(&run.scenario)?;
     let mut world = tailcast_workload::load_audience(&run.scenario)?;
     let (scenario, notes) = settings::for_serving(run.scenario, &world, files.as_ref())?;
     notes.iter().for_each(|note| say!("note: {note}"));
@@ -98,7 +99,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
     };
     let (folder, _lock) = folder::claim(serve.out.as_deref(), &serve.scenario, Earlier::Refuse)?;
     let run_folder = folder.join("runs").join(&run.name);
-    start_folder(&run_folder, &scenario)?;
+    results::describe(&run_folder, &run.name, &scenario, &world)?;
     block_on(async {
         // Watched to the end, so that a second Ctrl-C does not cut the results short.
         let mut interruptions = Interruptions::watch()?;
@@ -115,13 +116,15 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
         let lost = ending.lost.first().map(|lost| lost.to_string());
         let failure =
             lost.or_else(|| (!status.success()).then(|| ending.controller_fate(status, &logbook)));
-        results::write(
-            &folder,
-            &run.name,
-            &scenario,
-            &world,
-            failure.clone().unwrap_or_default(),
-        )?;
+        let cause = failure.clone().unwrap_or_default();
+        if let Some((result, notes)) = results::write(&folder, &run.name, &scenario, &world, cause)?
+        {
+            publish(&folder, &[result], &notes)?;
+            say!(
+                "To see what other policies would have done: tailcast simulate {} --vary policy.name=pull,push",
+                folder.join("workload/scenario.toml").display()
+            );
+        }
         failure.map_or(Ok(()), |failure| Err(anyhow::anyhow!(failure)))
     })
 }

@@ -3,15 +3,82 @@
 use std::path::Path;
 
 use anyhow::Context;
-use tailcast_model::Names;
-use tailcast_recorder::{Entry, counted_from, read_journal, remove_journal, salvage, start_folder};
+use tailcast_model::{Names, Object, ObjectId, Request};
+use tailcast_recorder::{
+    Entry, Record, counted_from, read_records, remove_journal, salvage, start_folder,
+};
 use tailcast_report::{Label, RunResult};
 use tailcast_scenario::{ReplaySettings, Scenario, WarmUp};
-use tailcast_workload::{World, export_with_authority, exported_tables};
+use tailcast_workload::{World, export_with_authority, exported_tables, stable_hash};
 
-use crate::publish::publish;
 use crate::say;
 
+/// The traffic in a journal.
+#[derive(Default)]
+struct Traffic {
+    names: Names,
+    objects: Vec<Object>,
+    /// Each request, with its path if it failed before its object was known.
+    requests: Vec<(Request, Option<String>)>,
+    /// How many requests took less than their whole object.
+    parts: u64,
+}
+
+impl Traffic {
+    fn read(run_folder: &Path) -> std::io::Result<Self> {
+        let mut traffic = Self::default();
+        for record in read_records(run_folder)? {
+            match record {
+                Record::Entry(Entry::Catalogued { name, object }) => {
+                    traffic.names.push(&name);
+                    traffic.objects.push(object);
+                }
+                Record::Entry(Entry::Asked(request)) => traffic.requests.push((request, None)),
+                Record::Unserved { request, path } => traffic.requests.push((request, Some(path))),
+                Record::Entry(Entry::PartRequest { record, wanted, .. }) => {
+                    if let (request, None) = &traffic.requests[record.index] {
+                        traffic.parts +=
+                            u64::from(wanted < traffic.objects[request.object.index()].size);
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(traffic)
+    }
+
+    /// Only requests for known objects can be replayed, as the others have no size.
+    fn to_replay(&self, audience: &World) -> World {
+        let served = self.requests.iter().filter(|(_, path)| path.is_none());
+        audience.with_traffic(
+            self.names.clone(),
+            self.objects.clone(),
+            served.map(|(request, _)| *request).collect(),
+        )
+    }
+
+    /// The results have every request. A path that never became known is an object with no bytes.
+    fn into_world(mut self, audience: &World) -> World {
+        let requests = self.requests.into_iter().map(|(request, path)| {
+            let Some(path) = path else { return request };
+            self.names.push(&path);
+            self.objects.push(Object {
+                size: 0,
+                views: None,
+                category: None,
+                hash: stable_hash(&path),
+            });
+            Request {
+                object: ObjectId(self.objects.len() as u32 - 1),
+                ..request
+            }
+        });
+        let requests = requests.collect();
+        audience.with_traffic(self.names, self.objects, requests)
+    }
+}
+
+/// Returns the run's results, and sentences on them, unless nothing was requested.
 /// `failure` is the cause to give if the controller did not close the journal.
 pub fn write(
     folder: &Path,
@@ -19,37 +86,22 @@ pub fn write(
     scenario: &Scenario,
     audience: &World,
     failure: String,
-) -> anyhow::Result<()> {
+) -> anyhow::Result<Option<(RunResult, Vec<String>)>> {
     let run_folder = folder.join("runs").join(name);
-    let (mut names, mut objects, mut requests, mut parts) =
-        (Names::default(), Vec::new(), Vec::new(), 0);
-    for entry in read_journal(&run_folder)
-        .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?
-    {
-        match entry {
-            Entry::Catalogued { name, object } => {
-                names.push(&name);
-                objects.push(object);
-            }
-            Entry::Asked(request) => requests.push(request),
-            Entry::PartRequest { record, wanted, .. } => {
-                parts += u64::from(wanted < objects[requests[record.index].object.index()].size)
-            }
-            _ => {}
-        }
-    }
-    if requests.is_empty() {
+    let traffic = Traffic::read(&run_folder)
+        .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?;
+    if traffic.requests.is_empty() {
         remove_journal(&run_folder);
         say!(
             "No object was requested, so there are no results. The logs are in {}",
             run_folder.display()
         );
-        return Ok(());
+        return Ok(None);
     }
-    let (count, world) = (
-        requests.len(),
-        audience.with_traffic(names, objects, requests),
-    );
+    let (parts, replayable) = (traffic.parts, traffic.to_replay(audience));
+    let world = traffic.into_world(audience);
+    let count = replayable.workload.requests.len();
+    let unserved = world.workload.requests.len() - count;
     let workload_folder = std::path::absolute(folder.join("workload"))?;
     let mut scenario = Scenario {
         workload: exported_tables(&workload_folder),
@@ -64,6 +116,8 @@ pub fn write(
     }
 
     let caveat = (parts > 0).then(|| format!("{parts} of the {count} requests took less than their whole object. The workload has them as whole requests."));
+    let omission = (unserved > 0).then(|| format!("The workload leaves out the requests that failed before their object was known: {unserved}."));
+    let caveats = Vec::from_iter(caveat.into_iter().chain(omission));
     let to_replay = Scenario {
         // Relative paths let the folder be moved or published.
         workload: exported_tables(Path::new("")),
@@ -75,10 +129,10 @@ pub fn write(
     };
     let preface = ["Traffic that `tailcast serve` recorded. Add a [vary] table to compare runs."]
         .into_iter()
-        .chain(caveat.as_deref());
+        .chain(caveats.iter().map(String::as_str));
     let preface: String = preface.map(|line| format!("# {line}\n")).collect();
     std::fs::create_dir_all(&workload_folder)
-        .and_then(|()| export_with_authority(&world, &workload_folder))
+        .and_then(|()| export_with_authority(&replayable, &workload_folder))
         .and_then(|()| {
             std::fs::write(
                 workload_folder.join("scenario.toml"),
@@ -86,9 +140,23 @@ pub fn write(
             )
         })
         .with_context(|| format!("cannot write in {}", workload_folder.display()))?;
-    notes.extend(caveat);
+    notes.extend(caveats);
 
-    start_folder(&run_folder, &scenario)?;
+    // Until the results are whole, the folder must go on describing the audience that the journal means.
+    salvage(&run_folder, &scenario, &world, failure)?;
+    describe(&run_folder, name, &scenario, &replayable)?;
+    let result = RunResult::read(&run_folder)?.context("the journal gave no summary")?;
+    Ok(Some((result, notes)))
+}
+
+/// Writes the run's resolved scenario and its label.
+pub fn describe(
+    run_folder: &Path,
+    name: &str,
+    scenario: &Scenario,
+    world: &World,
+) -> anyhow::Result<()> {
+    start_folder(run_folder, scenario)?;
     let label = Label {
         name: name.to_owned(),
         runs: 1,
@@ -97,13 +165,5 @@ pub fn write(
         network_checksum: world.network_checksum(),
         ..Label::default()
     };
-    label.write_to(&run_folder)?;
-    salvage(&run_folder, &scenario, &world, failure)?;
-    let result = RunResult::read(&run_folder)?.context("the journal gave no summary")?;
-    publish(folder, &[result], &notes)?;
-    say!(
-        "To see what other policies would have done: tailcast simulate {} --vary policy.name=pull,push",
-        folder.join("workload/scenario.toml").display()
-    );
-    Ok(())
+    label.write_to(run_folder)
 }

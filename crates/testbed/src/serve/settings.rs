@@ -1,53 +1,14 @@
-//! What a scenario may ask of `tailcast serve`, and what is settled for it.
+//! What is settled for a scenario under `tailcast serve`.
 
 use tailcast_model::InputError;
 use tailcast_process::MemoryPool;
 use tailcast_report::format_bytes;
-use tailcast_scenario::{CacheSize, Content, Control, Pace, PolicyName, Scenario, Store};
+use tailcast_scenario::{CacheSize, Control, Pace, PolicyName, Scenario};
 use tailcast_store::Survey;
 use tailcast_workload::World;
 
 /// What a `cache.size` in percent is of, as an upstream server does not say how much it has.
 const ASSUMED_UPSTREAM_BYTES: u64 = 1_000_000_000;
-
-/// Refuses what has no meaning without a trace, or with real bytes.
-pub fn check(scenario: &Scenario) -> Result<(), InputError> {
-    let name = scenario.policy.name;
-    let (cause, remedy) = if scenario.policy.needs().future {
-        let with = match name {
-            PolicyName::Tailgate if scenario.policy.knows_readers => " with policy.knows_readers",
-            PolicyName::Tailgate => " with policy.information = \"perfect-reads\"",
-            _ => "",
-        };
-        (
-            format!("the policy `{name}`{with} needs to know future requests"),
-            "choose another, and try this one on the recorded traffic with `tailcast simulate`",
-        )
-    } else if scenario.network.content == Content::Uploader {
-        (
-            "real objects are at the origin, and not where a user uploaded them".to_owned(),
-            "set network.content = \"origin\"",
-        )
-    } else if scenario.peers.cache_objects > 0 {
-        (
-            "HTTP clients cannot serve each other".to_owned(),
-            "set peers.cache_objects = 0",
-        )
-    } else if !scenario.faults.script.is_empty() {
-        (
-            "scripted faults need a trace to be placed in".to_owned(),
-            "remove faults.script; to try a failure, end a surrogate's process",
-        )
-    } else if scenario.cache.store == Store::Regenerate {
-        (
-            "real bytes cannot be regenerated".to_owned(),
-            "remove cache.store",
-        )
-    } else {
-        return Ok(());
-    };
-    Err(InputError::new(cause, remedy).given_in("tailcast serve"))
-}
 
 /// `files` is `None` for an upstream server. Also returns sentences on what was settled.
 pub fn for_serving(

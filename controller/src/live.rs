@@ -1,19 +1,17 @@
 //! Live control: the control plane, fed by what real surrogates report.
 
-mod trace;
-
 use std::borrow::Cow;
 
 use tailcast_control::{ControlPlane, Event, Lookup, Order, Staleness, Task, Via};
 use tailcast_external::{LivePolicy, Shown, Wish};
 use tailcast_model::{
-    Catalogue, DirectoryUse, Host, InputError, Names, Nanos, Network, ObjectId, Outcome,
-    Redirection, Request, SurrogateId, Workload,
+    Catalogue, DirectoryUse, Fact, FactKind, Host, InputError, Names, Nanos, Network, ObjectId,
+    Occasion, Outcome, Redirection, Request, SurrogateId, Workload,
 };
 use tailcast_proto::cache_report::Kind;
 use tailcast_proto::command::Command;
 use tailcast_proto::{CacheReport, Located};
-use tailcast_scenario::{PolicyName, Scenario};
+use tailcast_scenario::{PolicyName, RunMode, Scenario};
 use tailcast_sim::{Faults, Operation, Purpose, Script, control_settings};
 use tailcast_workload::World;
 
@@ -21,14 +19,14 @@ use crate::members::Members;
 use crate::orders::Sources;
 use crate::real_network::RealNetwork;
 use crate::service::MemberId;
-pub use trace::{LiveTrace, is_in_order, pace, warnings};
 
 /// The user's own policy, if the scenario has one under live control.
 pub async fn open_external<'a>(
     scenario: &'a Scenario,
+    mode: RunMode,
     world: &'a World,
 ) -> Result<Option<LivePolicy<'a>>, InputError> {
-    if !scenario.is_live() || scenario.policy.name != PolicyName::External {
+    if !mode.is_live() || scenario.policy.name != PolicyName::External {
         return Ok(None);
     }
     LivePolicy::open(scenario, &world.workload, &world.network)
@@ -41,6 +39,8 @@ pub struct LiveControl<'a> {
     pub plane: ControlPlane<'a>,
     /// Of the objects, by number.
     pub names: Cow<'a, Names>,
+    /// The orders that have followed from facts, and that the source has yet to send.
+    pub orders: Vec<Order>,
     objects: Catalogue<'a>,
     workload: &'a Workload,
     network: &'a Network,
@@ -74,6 +74,7 @@ impl<'a> LiveControl<'a> {
                 network,
             )?,
             names: Cow::Borrowed(&workload.object_names),
+            orders: Vec::new(),
             objects,
             workload,
             network,
@@ -144,63 +145,70 @@ impl<'a> LiveControl<'a> {
         }
     }
 
-    /// Takes a report from `member`, and answers it if it is of a miss. Returns its surrogate, unless
-    /// it names one, or an object, that does not exist.
+    /// Takes a report from `member`. It answers a miss, and learns and returns any fact. A report that
+    /// names a host or an object that does not exist is ignored.
     pub fn hear(
         &mut self,
-        (member, report): (MemberId, &CacheReport),
+        member: MemberId,
+        report: &CacheReport,
         members: &Members,
         real: &RealNetwork,
-        orders: &mut Vec<Order>,
-    ) -> Option<SurrogateId> {
-        let (object, start, source) = (
-            ObjectId(report.object),
-            report.start,
-            Host::from_number(report.source),
-        );
-        let hosts = self.network.surrogates.len() as u32;
-        let exists =
-            report.surrogate.max(report.source) <= hosts && object.index() < self.objects.count();
-        let surrogate = Host::from_number(report.surrogate)
-            .surrogate()
-            .filter(|_| exists)?;
-        match report.kind() {
-            Kind::Missed => {
-                let hosts = self.look_up(object, surrogate, start, false);
-                let sources = Sources {
-                    hosts: &hosts,
-                    upload: self.plane.home_of(object).surrogate(),
-                };
-                let located = Located {
-                    surrogate: report.surrogate,
-                    object: report.object,
-                    sources: sources.living(members, |host| self.network.path(surrogate, host).rtt),
-                    delay: real.lookup_delay(&members.get(member).machine),
-                };
-                members.send(member, Command::Located(located));
+    ) -> Option<Fact> {
+        let timeline = self.plane.timeline();
+        let occasion = report
+            .occasion(self.network.surrogates.len() + 1, |start| {
+                timeline.trace_time(start)
+            })
+            .filter(|occasion| occasion.object.index() < self.objects.count())?;
+        let Occasion {
+            surrogate,
+            object,
+            start,
+            ..
+        } = occasion;
+        if report.kind() == Kind::Missed {
+            let hosts = self.look_up(object, surrogate, start, false);
+            let sources = Sources {
+                hosts: &hosts,
+                upload: self.plane.home_of(object).surrogate(),
+            };
+            let located = Located {
+                surrogate: report.surrogate,
+                object: report.object,
+                sources: sources.living(members, |host| self.network.path(surrogate, host).rtt),
+                delay: real.lookup_delay(&members.get(member).machine),
+            };
+            members.send(member, Command::Located(located));
+        }
+        let fact = occasion.fact(report.fact_kind(self.objects[object].size)?);
+        self.learn(fact);
+        Some(fact)
+    }
+
+    fn learn(&mut self, fact: Fact) {
+        let Occasion {
+            surrogate,
+            object,
+            time,
+            start,
+            ..
+        } = fact.occasion;
+        match fact.kind {
+            FactKind::Pulled(pull) => {
+                self.staleness
+                    .supplied(object, surrogate, start, pull.source)
             }
-            Kind::Passed => self.staleness.supplied(object, surrogate, start, source),
-            Kind::Stored => {
-                let complete_at = report.complete_at;
-                self.staleness.supplied(object, surrogate, start, source);
+            FactKind::Stored(pull) => {
+                self.staleness
+                    .supplied(object, surrogate, start, pull.source);
                 if self.redirection == Redirection::Cooperative {
                     self.staleness
-                        .stored(self.network, object, surrogate, complete_at);
+                        .stored(self.network, object, surrogate, pull.ended_at);
                 }
-                self.plane.handle(
-                    Event::Stored {
-                        object,
-                        surrogate,
-                        complete_at,
-                    },
-                    orders,
-                );
             }
-            Kind::Evicted | Kind::Discarded => {
+            FactKind::Evicted | FactKind::Discarded => {
                 self.staleness.evicted(object, surrogate, start);
-                self.tell(Event::Evicted { object, surrogate });
                 if let Some(external) = &mut self.external {
-                    let time = self.plane.timeline().trace_time(start);
                     external.tell_eviction(
                         time,
                         surrogate,
@@ -208,14 +216,22 @@ impl<'a> LiveControl<'a> {
                     );
                 }
             }
-            Kind::Unspecified => {}
+            _ => {}
         }
-        Some(surrogate)
+        self.plane.learn(fact, &mut self.orders);
     }
 
     /// For an event that no order follows from.
     pub fn tell(&mut self, event: Event) {
         self.plane.handle(event, &mut Vec::new());
+    }
+
+    /// Ends the call to an external policy, and says whether there was one.
+    pub async fn end_external(&mut self) -> Result<bool, InputError> {
+        match &mut self.external {
+            Some(external) => external.end().await.map(|()| true),
+            None => Ok(false),
+        }
     }
 
     /// Whether an external policy has yet to answer something that it was told.
@@ -225,10 +241,12 @@ impl<'a> LiveControl<'a> {
 
     /// An external policy's next answer; never, if there is none. Safe to cancel.
     pub async fn next_wishes(&mut self) -> Result<Vec<Wish>, InputError> {
-        match &mut self.external {
-            Some(external) => external.next_wishes().await,
-            None => std::future::pending().await,
-        }
+        let Some(external) = &mut self.external else {
+            return std::future::pending().await;
+        };
+        let wishes = external.next_wishes().await;
+        // One that has failed would fail again at once, and leave no time to wind the run down.
+        wishes.inspect_err(|_| self.external = None)
     }
 
     /// A copy whose time has passed goes at the trace time `earliest`.

@@ -3,34 +3,13 @@
 use tailcast_control::{Event, Order};
 use tailcast_external::{LivePolicy, Wish};
 use tailcast_model::{Catalogue, InputError, Nanos, Request};
-use tailcast_pacer::{Decider, LivePace, NextStep};
+use tailcast_pacer::{Decider, NextStep};
 use tailcast_policy::ScriptedCopy;
-use tailcast_scenario::{Pace, Scenario};
+use tailcast_scenario::{RunMode, Scenario};
 use tailcast_sim::{Faults, Script};
 use tailcast_workload::World;
 
-use super::LiveControl;
-
-/// `None` under planned control.
-pub fn pace(scenario: &Scenario, external: Option<&LivePolicy>) -> Option<LivePace> {
-    let hears_outcomes = scenario.peers.cache_objects > 0
-        || scenario.network.server_limit.is_some()
-        || external.is_some_and(LivePolicy::wants_reports);
-    scenario.is_live().then_some(match scenario.replay.pace {
-        Pace::Realtime => LivePace::Realtime,
-        Pace::Fast if hears_outcomes => LivePace::SkippingIdle,
-        Pace::Fast => LivePace::Overtaking,
-    })
-}
-
-pub fn is_in_order(pace: Option<LivePace>) -> bool {
-    matches!(pace, Some(LivePace::Realtime | LivePace::SkippingIdle))
-}
-
-pub fn warnings(pace: Option<LivePace>) -> Vec<String> {
-    let slow = "Decisions here depend on how earlier requests ended, so only idle time is skipped, and the run may take far longer than a planned one.";
-    Vec::from_iter((pace == Some(LivePace::SkippingIdle)).then(|| slow.to_owned()))
-}
+use crate::live::LiveControl;
 
 /// A live control plane's way through a trace.
 pub struct LiveTrace<'a> {
@@ -48,6 +27,7 @@ pub struct LiveTrace<'a> {
 impl<'a> LiveTrace<'a> {
     pub fn new(
         scenario: &Scenario,
+        mode: RunMode,
         world: &'a World,
         faults: &Faults,
         external: Option<LivePolicy<'a>>,
@@ -68,7 +48,7 @@ impl<'a> LiveTrace<'a> {
             requests,
             next_request: 0,
             decided_until: requests[0].time,
-            waits_for_policy: scenario.replay.pace == Pace::Fast,
+            waits_for_policy: !mode.is_open_loop(),
             script: Vec::new(),
         })
     }
@@ -86,11 +66,8 @@ impl<'a> LiveTrace<'a> {
 
     /// Ends the call to an external policy, if there is one, and returns all that it asked for.
     pub async fn end(&mut self) -> Result<Option<Script>, InputError> {
-        let Some(external) = &mut self.control.external else {
-            return Ok(None);
-        };
-        external.end().await?;
-        Ok(Some(std::mem::take(&mut self.script).into()))
+        let had_policy = self.control.end_external().await?;
+        Ok(had_policy.then(|| std::mem::take(&mut self.script).into()))
     }
 
     /// What the policy plans for after the last request is never done.

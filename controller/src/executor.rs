@@ -1,0 +1,146 @@
+//! Carries out a run's orders on tailcast's own surrogates and clients.
+
+use std::collections::BTreeMap;
+
+use tailcast_model::{Host, Nanos, Outcome, Served, SurrogateId};
+use tailcast_pacer::Release;
+use tailcast_proto::{Order, OrderResult, Orders, Turn, Turns};
+use tailcast_sim::{Operation, OperationId, Purpose};
+
+use crate::live::LiveControl;
+use crate::members::Members;
+use crate::orders::order_for;
+use crate::runner::Plan;
+use crate::service::MemberId;
+use crate::switchboard::Switchboard;
+
+/// An order that has been sent, and not yet answered for.
+#[derive(Clone, Copy)]
+pub struct Outstanding {
+    pub member: MemberId,
+    pub due: Nanos,
+    pub is_request: bool,
+}
+
+pub struct Executor<'a> {
+    pub members: Members<'a>,
+    pub outstanding: BTreeMap<OperationId, Outstanding>,
+    plan: Plan<'a>,
+    switchboard: Switchboard<'a>,
+    /// What is waiting for [`Executor::flush`], so that each member gets one message.
+    batches: BTreeMap<MemberId, Orders>,
+    /// The results of the operations that have ended here, without going out.
+    unsent: Vec<OrderResult>,
+}
+
+impl<'a> Executor<'a> {
+    pub fn new(plan: Plan<'a>, members: Members<'a>) -> Self {
+        Self {
+            members,
+            outstanding: BTreeMap::new(),
+            plan,
+            switchboard: Switchboard::default(),
+            batches: BTreeMap::new(),
+            unsent: Vec::new(),
+        }
+    }
+
+    /// Words an operation's order. Under live control the directory gives its sources, and may find
+    /// it needless. It then ends here, and there is no order.
+    pub fn order_for(
+        &mut self,
+        release: &Release,
+        control: Option<&mut LiveControl>,
+    ) -> Option<Order> {
+        let (operation, world) = (release.operation, self.plan.world);
+        let order = |sources: &[Host]| {
+            order_for(
+                release,
+                sources,
+                &world.workload,
+                &world.network,
+                &self.members,
+            )
+        };
+        let order = match control {
+            Some(control) => control.route(operation).as_deref().map(order),
+            None => Some(order(&operation.sources)),
+        };
+        if order.is_none() {
+            let served = Served::plainly(Outcome::Hit, Host::Surrogate(operation.surrogate));
+            self.unsent.push(OrderResult {
+                id: operation.id,
+                served: Some(served.into()),
+                ..OrderResult::default()
+            });
+        }
+        order
+    }
+
+    /// Gives a request to its group's clients, and a copy or a discard to its surrogate.
+    pub fn send(&mut self, operation: &Operation, order: Order) {
+        let (member, is_request) = match operation.purpose {
+            Purpose::Request { group, .. } => (Some(self.members.playing_group(group)), true),
+            _ => (self.members.working_as(operation.surrogate), false),
+        };
+        let Some(member) = member else {
+            return self
+                .unsent
+                .push(unanswered(operation.id, "its surrogate is not running"));
+        };
+        self.outstanding.insert(
+            operation.id,
+            Outstanding {
+                member,
+                due: order.due,
+                is_request,
+            },
+        );
+        self.batches.entry(member).or_default().orders.push(order);
+    }
+
+    /// No unfinished operation began before `horizon`.
+    pub fn send_turns(&mut self, surrogate: SurrogateId, turns: Vec<Turn>, horizon: Nanos) {
+        if let Some(member) = self.members.working_as(surrogate) {
+            let surrogate = Host::Surrogate(surrogate).number();
+            self.batches.entry(member).or_default().turns.push(Turns {
+                surrogate,
+                turns,
+                horizon,
+            });
+        }
+    }
+
+    /// Stops or starts the servers at this position of the script.
+    pub fn follow_script(&mut self, id: OperationId, position: usize) {
+        self.switchboard
+            .add(id, &self.plan.faults.switches[position]);
+    }
+
+    /// Sends what has gathered. Returns the results of the operations that have ended without
+    /// anyone's answer, or why the script cannot be followed.
+    pub fn flush(&mut self, now: Nanos) -> Result<Vec<OrderResult>, String> {
+        for (member, orders) in std::mem::take(&mut self.batches) {
+            self.members
+                .send_orders(member, orders, now, self.plan.real);
+        }
+        if let Some(id) = self
+            .switchboard
+            .work(&mut self.members, &self.plan.world.network)?
+        {
+            self.unsent.push(OrderResult {
+                id,
+                ..OrderResult::default()
+            });
+        }
+        Ok(std::mem::take(&mut self.unsent))
+    }
+}
+
+pub fn unanswered(id: OperationId, failure: &str) -> OrderResult {
+    OrderResult {
+        id,
+        failure: failure.to_owned(),
+        ..OrderResult::default()
+    }
+}

@@ -1,0 +1,390 @@
+//! The gateway's HTTP requests as a source. The gateway makes each request itself, once it is routed.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use tailcast_control::{self as control, Event};
+use tailcast_external::Wish;
+use tailcast_gateway::{Board, Call, Routed, Unrouted};
+use tailcast_model::{
+    Additions, Alone, Catalogue, Fact, FactKind, Host, InputError, Kind, Nanos, Object, ObjectId,
+    Request, SurrogateId, UserId,
+};
+use tailcast_pacer::{Expected, Release};
+use tailcast_proto::{Order, OrderResult, RealObject};
+use tailcast_recorder::{Entry, Record};
+use tailcast_report::RequestRecord;
+use tailcast_sim::{Operation, OperationId, Purpose};
+use tailcast_wire::LINK_MEMORY;
+use tailcast_workload::{World, stable_hash};
+use tokio::sync::{mpsc, oneshot};
+
+use super::Source;
+use crate::live::LiveControl;
+use crate::runner::Run;
+use crate::status::Status;
+
+/// A poster who waits for the copies of these objects.
+struct Poster {
+    objects: Vec<ObjectId>,
+    reply: oneshot::Sender<std::time::Instant>,
+}
+
+pub enum Input {
+    Call(Call),
+    Unrouted(Unrouted),
+    Wishes(Result<Vec<Wish>, InputError>),
+}
+
+pub struct Http<'a> {
+    control: LiveControl<'a>,
+    calls: mpsc::UnboundedReceiver<Call>,
+    unrouted: mpsc::UnboundedReceiver<Unrouted>,
+    board: Arc<Board>,
+    world: &'a World,
+    objects: &'a Additions,
+    /// By object.
+    at_origin: Vec<RealObject>,
+    /// The views and categories that the scenario gives, by name.
+    described: HashMap<&'a str, &'a Object>,
+    /// The requests that are in the journal, with those that failed before the policy saw them.
+    requests_recorded: usize,
+    next_operation: OperationId,
+    /// The copies and discards that have yet to end.
+    under_way: BTreeMap<OperationId, Operation>,
+    posters: Vec<Poster>,
+    /// On the run's timeline: when the latest copy reported is whole.
+    copied_until: Nanos,
+}
+
+impl<'a> Http<'a> {
+    pub fn new(
+        world: &'a World,
+        mut control: LiveControl<'a>,
+        objects: &'a Additions,
+        (calls, unrouted): (
+            mpsc::UnboundedReceiver<Call>,
+            mpsc::UnboundedReceiver<Unrouted>,
+        ),
+        board: Arc<Board>,
+    ) -> Self {
+        let workload = &world.workload;
+        let names = (0..).map(|index| workload.object_names.get(index));
+        control.names = Default::default();
+        Self {
+            control,
+            calls,
+            unrouted,
+            board,
+            world,
+            objects,
+            at_origin: Vec::new(),
+            described: workload
+                .objects
+                .iter()
+                .zip(names)
+                .map(|(object, name)| (name, object))
+                .collect(),
+            requests_recorded: 0,
+            next_operation: 0,
+            under_way: BTreeMap::new(),
+            posters: Vec::new(),
+            copied_until: 0,
+        }
+    }
+
+    fn answer(&mut self, call: Call, run: &mut Run<'a>) {
+        match call {
+            Call::Catalogue { name, size, real } => {
+                let described = self.described.get(real.path.as_str());
+                let object = Object {
+                    size,
+                    views: described.and_then(|object| object.views),
+                    category: described.and_then(|object| object.category),
+                    hash: stable_hash(&name),
+                };
+                self.objects.add(object);
+                self.at_origin.push(real);
+                self.control.names.to_mut().push(&name);
+                run.recorder.enter(Entry::Catalogued { name, object });
+            }
+            Call::Route {
+                user,
+                object,
+                kind,
+                reply,
+            } => {
+                if let Some(routed) = self.route(user, object, kind, run) {
+                    let _ = reply.send(routed);
+                }
+            }
+            Call::Responded { request, entry } => {
+                if let Entry::PartRequest { record, .. } = &*entry {
+                    let done = record.result.as_ref().ok().copied();
+                    let arrived = run.now() - done.map_or(0, |done| done.response);
+                    let arrived = arrived.min(self.control.plane.timeline().of(request.time));
+                    run.note_response(
+                        Some(&mut self.control),
+                        &request,
+                        (record.surrogate, None),
+                        arrived,
+                        done,
+                    );
+                }
+                run.recorder.enter(*entry);
+            }
+            Call::Purge(object) => {
+                let time = self.trace_time(run);
+                self.control
+                    .plane
+                    .handle(Event::Purge { object, time }, &mut self.control.orders);
+            }
+            Call::AwaitCopies { objects, reply } => self.posters.push(Poster { objects, reply }),
+        }
+    }
+
+    fn route(
+        &mut self,
+        user: UserId,
+        object: ObjectId,
+        kind: Kind,
+        run: &mut Run<'a>,
+    ) -> Option<Routed> {
+        let time = self.trace_time(run);
+        self.wake_by(time, run);
+        let request = Request {
+            time,
+            user,
+            object,
+            kind: Some(kind),
+            parent: None,
+        };
+        let index = self.add_request(Entry::Asked(request).into(), run);
+        let mut orders = Vec::new();
+        self.control.request(&request, &mut orders);
+        let order = self.send(orders, run)?;
+        let surrogate = Host::from_number(order.surrogate).surrogate()?;
+        run.recorder.enter(Entry::Sent {
+            index,
+            surrogate,
+            due: run.since_opening(order.due),
+        });
+        Some(Routed {
+            index,
+            request,
+            surrogate,
+            order,
+        })
+    }
+
+    /// Records a request that no cache or policy has heard of.
+    fn record_unrouted(&mut self, unrouted: Unrouted, run: &mut Run<'a>) {
+        let Unrouted {
+            user,
+            path,
+            bytes,
+            failure,
+            is_excused,
+            ..
+        } = unrouted;
+        let time = self.trace_time(run);
+        let Some(failure) = failure else {
+            return run.recorder.record(Record::Passed { time, bytes });
+        };
+        let object = Object {
+            size: 0,
+            views: None,
+            category: None,
+            hash: stable_hash(&path),
+        };
+        let surrogate = self
+            .world
+            .network
+            .surrogate_for(self.world.workload.group_of(user), &object);
+        let request = Request {
+            time,
+            user,
+            object: ObjectId(0),
+            kind: Some(Kind::View),
+            parent: None,
+        };
+        let index = self.add_request(Record::Unserved { request, path }, run);
+        let record = RequestRecord {
+            index,
+            surrogate,
+            peer: None,
+            bytes: 0,
+            result: Err(failure),
+        };
+        run.recorder.enter(Entry::PartRequest {
+            record,
+            wanted: 0,
+            relayed: 0,
+            excused: is_excused,
+        });
+    }
+
+    /// Returns the request's position among all those recorded.
+    fn add_request(&mut self, record: Record, run: &mut Run<'a>) -> usize {
+        run.recorder.record(record);
+        self.requests_recorded += 1;
+        self.requests_recorded - 1
+    }
+
+    /// Sends the orders that have followed from facts and purges, and those that are due by `time`.
+    fn wake_by(&mut self, time: Nanos, run: &mut Run<'a>) {
+        loop {
+            let orders = std::mem::take(&mut self.control.orders);
+            self.send(orders, run);
+            if self
+                .control
+                .plane
+                .next_wake()
+                .is_none_or(|wake| wake > time)
+            {
+                return;
+            }
+            self.control
+                .plane
+                .handle(Event::TimePassed, &mut self.control.orders);
+        }
+    }
+
+    /// Gives copies and discards to the executor. Returns the order of a request, which is the gateway's.
+    fn send(&mut self, orders: Vec<control::Order>, run: &mut Run<'a>) -> Option<Order> {
+        let mut request = None;
+        for order in orders {
+            let size = Catalogue::Growing(self.objects)[order.object].size;
+            let operation = Operation::of(&order, self.next_operation, size, 0);
+            self.next_operation += 1;
+            let release = Release {
+                operation: &operation,
+                ticket: Default::default(),
+                due: order.start,
+                horizon: order.start - LINK_MEMORY,
+                expected: None,
+                alone: Alone::default(),
+            };
+            let Some(mut message) = run.executor.order_for(&release, Some(&mut self.control))
+            else {
+                continue;
+            };
+            message.real = Some(self.at_origin[order.object.index()].clone());
+            if let Purpose::Request { .. } = operation.purpose {
+                request = Some(message);
+            } else {
+                run.executor.send(&operation, message);
+                self.under_way.insert(operation.id, operation);
+            }
+        }
+        request
+    }
+
+    fn trace_time(&self, run: &Run) -> Nanos {
+        self.control.plane.timeline().trace_time(run.now())
+    }
+
+    fn name_of(&self, surrogate: SurrogateId) -> &str {
+        self.world.network.name_of(Host::Surrogate(surrogate))
+    }
+}
+
+impl<'a> Source<'a> for Http<'a> {
+    type Input = Input;
+
+    fn control(&mut self) -> Option<&mut LiveControl<'a>> {
+        Some(&mut self.control)
+    }
+
+    fn release(&mut self, run: &mut Run<'a>) -> Option<Nanos> {
+        self.wake_by(self.trace_time(run), run);
+        for poster in std::mem::take(&mut self.posters) {
+            let is_posted = |copy: &Operation| poster.objects.contains(&copy.access.object);
+            if !self.control.awaits_policy() && !self.under_way.values().any(is_posted) {
+                let _ = poster
+                    .reply
+                    .send(run.instant_of(self.copied_until).into_std());
+            } else if !poster.reply.is_closed() {
+                self.posters.push(poster);
+            }
+        }
+        let plane = &self.control.plane;
+        plane.next_wake().map(|time| plane.timeline().of(time))
+    }
+
+    fn is_used_up(&self) -> bool {
+        false
+    }
+
+    async fn next_input(&mut self) -> Input {
+        tokio::select! {
+            biased;
+            wishes = self.control.next_wishes() => Input::Wishes(wishes),
+            Some(unrouted) = self.unrouted.recv() => Input::Unrouted(unrouted),
+            Some(call) = self.calls.recv() => Input::Call(call),
+        }
+    }
+
+    fn take_input(&mut self, input: Input, run: &mut Run<'a>) {
+        match input {
+            Input::Call(call) => self.answer(call, run),
+            Input::Unrouted(unrouted) => self.record_unrouted(unrouted, run),
+            Input::Wishes(Ok(wishes)) => {
+                let now = self.trace_time(run);
+                wishes.iter().for_each(|wish| self.control.grant(wish, now));
+            }
+            Input::Wishes(Err(error)) => run.recorder.mark_ended(error.cause, &error.remedy),
+        }
+    }
+
+    fn finish(
+        &mut self,
+        result: &OrderResult,
+        _: bool,
+        _: &mut Run<'a>,
+    ) -> Option<(Operation, Option<Expected>)> {
+        let operation = self.under_way.remove(&result.id)?;
+        if operation.purpose == Purpose::Copy && result.served.is_none() {
+            let why = format!("{}: {}", self.name_of(operation.surrogate), result.failure);
+            self.board.add_unmade_copy(operation.access.object, why);
+        }
+        Some((operation, None))
+    }
+
+    fn learn(&mut self, Fact { occasion, kind, .. }: Fact) {
+        match kind {
+            FactKind::Stored(pull) | FactKind::Pulled(pull) if pull.is_copy => {
+                self.copied_until = self.copied_until.max(pull.ended_at);
+                let [from, to] = [pull.source, Host::Surrogate(occasion.surrogate)]
+                    .map(|host| self.world.network.site_of(host));
+                self.board.add_copy(
+                    self.control.names.get(occasion.object.index()),
+                    from,
+                    to,
+                    pull.bytes,
+                );
+            }
+            FactKind::Refused {
+                reason,
+                is_copy: true,
+            } => {
+                let why = format!("{}: {reason}", self.name_of(occasion.surrogate));
+                self.board.add_unmade_copy(occasion.object, why);
+            }
+            FactKind::Evicted => self.board.add_eviction(),
+            _ => {}
+        }
+    }
+
+    fn lose(&mut self, _: SurrogateId) {
+        self.board.add_lost_surrogate();
+    }
+
+    fn checkpoint(&mut self, _: &mut Run<'a>) -> Status {
+        self.board.note_directory(self.control.directory_use());
+        Status::Progress {
+            operations: 0,
+            rate: 0,
+        }
+    }
+}

@@ -1,0 +1,32 @@
+use serde::{Deserialize, Serialize};
+use tailcast_model::{Fact, Holdups, Nanos, Request};
+
+use crate::Entry;
+
+/// Anything that is recorded of a run. [`Entry`] is released and gains no variant, so new kinds go here.
+#[derive(Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Record {
+    Entry(Entry),
+    /// What a surrogate has reported, under live control.
+    Fact(Fact),
+    /// The lateness that the requests have met so far.
+    Holdups(Box<Holdups>),
+    /// The next request of served traffic, as [`Entry::Asked`], where it failed before its object was
+    /// known. It therefore names a path, and its `object` means nothing.
+    Unserved {
+        request: Request,
+        path: String,
+    },
+    /// An answer of the origin that no cache may keep has been passed on.
+    Passed {
+        time: Nanos,
+        bytes: u64,
+    },
+}
+
+impl From<Entry> for Record {
+    fn from(entry: Entry) -> Self {
+        Self::Entry(entry)
+    }
+}

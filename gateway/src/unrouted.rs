@@ -1,0 +1,85 @@
+//! Requests that end before any cache or policy has heard of them. They belong in the results too.
+
+use std::sync::Arc;
+
+use tailcast_model::{ObjectPath, UserId};
+
+use crate::Shared;
+use crate::delivery::CLIENT_LEFT;
+
+/// How such a request ended: with a failure, or with an answer that no cache may keep.
+#[non_exhaustive]
+pub struct Unrouted {
+    pub user: UserId,
+    pub path: String,
+    /// The bytes of the answer that were passed on.
+    pub bytes: u64,
+    pub failure: Option<String>,
+    /// The failure is not the CDN's, as the client left.
+    pub is_excused: bool,
+}
+
+/// A request for a path that the origin is being asked about. However it ends, dropping it records
+/// it, unless its object has become known.
+pub struct Inquiry {
+    shared: Arc<Shared>,
+    ending: Option<Unrouted>,
+}
+
+impl Inquiry {
+    pub fn begin(shared: &Arc<Shared>, user: UserId, path: &ObjectPath) -> Self {
+        let ending = Unrouted {
+            user,
+            path: path.as_str().to_owned(),
+            bytes: 0,
+            failure: Some(CLIENT_LEFT.to_owned()),
+            is_excused: true,
+        };
+        Self {
+            shared: shared.clone(),
+            ending: Some(ending),
+        }
+    }
+
+    /// The request goes on to a cache, and is recorded as a delivery.
+    pub fn withdraw(mut self) {
+        self.ending = None;
+    }
+
+    /// Takes the status of an answer that no cache may keep.
+    pub fn answered(&mut self, status: u32) {
+        self.end_with((status >= 500).then(|| format!("the origin answered with status {status}")));
+    }
+
+    pub fn fail(&mut self, failure: String) {
+        self.end_with(Some(failure));
+    }
+
+    pub fn add_bytes(&mut self, bytes: usize) {
+        self.ending
+            .iter_mut()
+            .for_each(|ending| ending.bytes += bytes as u64);
+    }
+
+    fn end_with(&mut self, failure: Option<String>) {
+        if let Some(ending) = &mut self.ending {
+            (ending.failure, ending.is_excused) = (failure, false);
+        }
+    }
+}
+
+impl Drop for Inquiry {
+    fn drop(&mut self) {
+        let Some(ending) = self.ending.take() else {
+            return;
+        };
+        if ending.failure.is_some() {
+            let world = &self.shared.options.world;
+            let group = &world.network.groups[world.workload.group_of(ending.user).index()];
+            self.shared.board.add_request(group.site, None, 0);
+        }
+        if let Some(watcher) = &self.shared.unrouted {
+            let _ = watcher.send(ending);
+        }
+    }
+}
