@@ -290,7 +290,7 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// Of the requests that completed, in milliseconds.
+/// How much longer than modelled each completed request took, in milliseconds.
 pub fn overheads(rows: &[Row]) -> Vec<f64> {
     let completed = rows.iter().filter(|row| row["outcome"] != "failed");
     let overhead = |row| number(row, "response_ms") - number(row, "modelled_ms");

@@ -398,7 +398,8 @@ fn peers_serve_friends_first_over_their_own_uplinks() {
                 [&sources["peer_hit_ratio"], &sources["peers"]["local_ratio"]],
                 [4.0 / 7.0, 0.5]
             );
-            // Of the three that servers meet, one crosses the widest distance, from Oslo to Lima.
+            // Servers answer three of the requests, and one of the three crosses the widest distance,
+            // from Oslo to Lima.
             assert!(
                 (sources["servers"]["normalised_distance"].as_f64().unwrap() - 1.0 / 3.0).abs()
                     < 1e-6

@@ -117,7 +117,7 @@ fn keys_that_cannot_go_together_are_refused_and_idle_ones_are_named() {
     }
 }
 
-/// Of the rows with this outcome.
+/// The median response time of the rows with this outcome, in milliseconds.
 pub fn median_ms(rows: &[Row], outcome: &str) -> f64 {
     let alike = rows.iter().filter(|row| row["outcome"] == outcome);
     median(alike.map(|row| number(row, "response_ms")))

@@ -50,7 +50,7 @@ impl<K: Ord + Copy> Shortlist<K> {
         }
     }
 
-    /// Of the entries to which `key_of` gives a key. Ties go to the lowest id.
+    /// The entry with the lowest key, among those to which `key_of` gives one. Ties go to the lowest id.
     pub fn lowest<'e>(
         &mut self,
         entries: &'e Entries,

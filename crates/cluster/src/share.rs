@@ -12,7 +12,8 @@ use crate::{Numbers, Role};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Packing {
     pub per_process: u32,
-    /// Those that a scripted fault will stop, which must take no other with them.
+    /// The surrogates that a scripted fault will stop. Each gets its own process, so that no other
+    /// stops with it.
     pub alone: Vec<SurrogateId>,
 }
 
@@ -159,7 +160,8 @@ impl Worker {
         }
     }
 
-    /// Of the actors that it stands for. Without the network, surrogates go by their numbers.
+    /// The names of the actors that this worker stands for. Without the network, surrogates go by their
+    /// numbers.
     pub fn names(&self, network: Option<&Network>) -> Vec<String> {
         let name = |number: u32| {
             let surrogate = network.and_then(|network| network.surrogates.get(number as usize));

@@ -14,7 +14,7 @@ pub struct Order {
     pub via: Via,
     /// Where the object was uploaded.
     pub upload: Option<SurrogateId>,
-    /// Of the object on surrogates' uplinks; 0 where no bandwidth is reserved.
+    /// The weight by which the object shares surrogates' uplinks with others; 0 where no bandwidth is reserved.
     pub weight: f32,
 }
 

@@ -127,7 +127,7 @@ impl Call {
         Err(self.fault(&cause, remedy))
     }
 
-    /// Of the answer to the latest batch, in order of request.
+    /// The copies that `answer` orders for the latest batch, in order of request.
     pub fn copies(&self, answer: Answer, groups: usize) -> Result<Vec<ScriptedCopy>, InputError> {
         messages::copies(answer, self.first, self.events, groups).map_err(|cause| {
             let cause = format!("{cause}, at request {}", self.first + 1);

@@ -19,7 +19,7 @@ pub struct Grid {
     pub separator: Separator,
     pub width: usize,
     first: Vec<String>,
-    /// Those of the usual length.
+    /// The rows that have the most common number of cells. The others are dropped.
     rows: Vec<Vec<String>>,
 }
 

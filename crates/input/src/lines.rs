@@ -127,7 +127,7 @@ impl<'p> Lines<'p> {
         &self.current.text
     }
 
-    /// Of the current line, from 1.
+    /// The number of the current line, counting from 1.
     pub fn number(&self) -> u64 {
         self.current.number
     }

@@ -38,7 +38,8 @@ fn is_grouped(digits: &str, marks: &[char]) -> bool {
         && groups.all(|group| group.len() == 3 && is_group(group))
 }
 
-/// A lone mark counts as the decimal one. Of two kinds, the last is; a repeated one is not.
+/// A lone mark counts as the decimal one. If both `.` and `,` occur, the last mark does. A mark that is
+/// repeated groups thousands, so the other kind is the decimal one.
 fn shown_mark(text: &str) -> DecimalMark {
     let last = text.chars().rfind(|c| matches!(c, '.' | ','));
     match last.map(|mark| (mark, text.matches(mark).count())) {

@@ -149,7 +149,7 @@ impl<'p> Table<'p> {
         notes.chain(self.lines.note()).collect()
     }
 
-    /// Those at the top of the file.
+    /// The comments at the top of the file.
     pub fn comments(&self) -> &[String] {
         &self.comments
     }

@@ -74,7 +74,7 @@ pub struct TimeStyle {
 
 pub struct Times {
     style: TimeStyle,
-    /// Of the first number.
+    /// The unit of the first numeric time, such as "seconds". Every later one must agree with it.
     unit_name: Option<&'static str>,
     unsettled: bool,
     assumed_utc: bool,

@@ -17,7 +17,7 @@ const MOSTLY: i128 = 80;
 pub struct Machine {
     pub name: String,
     pub surrogates: u64,
-    /// Those that its surrogates were asked for.
+    /// How many responses this machine's surrogates were asked for.
     pub responses: u64,
     pub overhead_ms: Spread,
 }

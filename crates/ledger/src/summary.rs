@@ -98,7 +98,7 @@ pub struct Context {
     /// What the policy fitted or measured.
     pub policy_figures: BTreeMap<String, f64>,
     pub notes: Vec<String>,
-    /// Those of the notes that could make the result meaningless.
+    /// The notes that could make the result meaningless. Each is in `notes` too.
     pub warnings: Vec<String>,
     /// Between the machines, where there were several.
     #[serde(default)]

@@ -10,7 +10,7 @@ pub struct Network {
     /// Site by site, in the sites' order.
     pub surrogates: Vec<Surrogate>,
     pub origin_site: SiteId,
-    /// Of the origin's link, in bits a second.
+    /// The rate of the origin's link, in bits a second.
     pub origin_bandwidth: u64,
     /// Row by row: from a server at one site to another server at any site, its own included.
     pub site_paths: Vec<Path>,

@@ -65,7 +65,7 @@ pub struct Peer {
 }
 
 impl Served {
-    /// Of an operation that changed no cache.
+    /// How an operation was served if it evicted nothing, took no detour and was not the first use of a copy.
     pub fn plainly(outcome: Outcome, source: Host) -> Self {
         Self {
             outcome,
@@ -76,7 +76,7 @@ impl Served {
         }
     }
 
-    /// Of a request that the client took to `source` itself.
+    /// A miss in which the client bypassed its surrogate and fetched from `source` itself.
     pub fn bypassing(source: Host, detour: Detour) -> Self {
         Self {
             detour: Detour {

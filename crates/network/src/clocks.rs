@@ -18,7 +18,7 @@ const CHANGES: [(&str, i64); 33] = [
     ("Brisbane", 600), ("New Caledonia", 660), ("Auckland", 720), ("Nuku'alofa", 780),
 ];
 
-/// Of the Limelight cities, in their order.
+/// The UTC offset in hours of each Limelight city, in the order in which the cities are listed.
 const CITY_HOURS: [i64; 20] = [
     -5, -5, -5, -5, -6, -6, -8, -8, -8, -7, -5, 1, 0, 1, 1, 3, 8, 9, 8, 10,
 ];

@@ -24,7 +24,7 @@ pub struct SitePlan {
     pub location: Location,
     /// The origin is not one of them.
     pub surrogates: u32,
-    /// Of each surrogate in bits a second, where the sites' file gives it.
+    /// The rate of each surrogate's link in bits a second, if the sites' file gives one.
     pub bandwidth: Option<u64>,
 }
 

@@ -13,7 +13,7 @@ const KEY: &str = "network.site_bandwidth";
 pub struct Rates {
     pub origin: u64,
     pub groups: u64,
-    /// Of each surrogate, site by site.
+    /// For each site, the rate of each of its surrogates' links.
     pub sites: Vec<u64>,
 }
 

@@ -15,9 +15,9 @@ pub struct Comparison<'a> {
     pub variants: Vec<Variant<'a>>,
     /// The sound variants that are ranked: the measured ones, or the simulated where none is.
     pub ranked: Vec<usize>,
-    /// Those that no other beats in both wait and bytes, from the quickest.
+    /// The ranked variants that no other beats in both wait and bytes moved, quickest first.
     pub best_trade_offs: Vec<usize>,
-    /// Those that get a line and a colour of their own.
+    /// The variants that get a line and a colour of their own.
     pub featured: Vec<usize>,
 }
 
@@ -88,7 +88,7 @@ impl<'a> Comparison<'a> {
     }
 }
 
-/// Of items in order of one cost, those lower in the other than all before them.
+/// Keeps each item whose other cost is lower than that of all before it. `ranked` is sorted by the first cost.
 fn undominated(ranked: &[usize], other_cost: impl Fn(usize) -> f64) -> Vec<usize> {
     let mut least = f64::INFINITY;
     let mut is_record = |at: &usize| {

@@ -44,7 +44,7 @@ impl CacheSettings {
         }
     }
 
-    /// Of each surrogate's cache. `time_threshold` is the policy's.
+    /// The configuration of each surrogate's cache. `time_threshold` comes from the policy's settings.
     pub fn config(
         &self,
         catalogue_bytes: u64,
@@ -62,7 +62,7 @@ impl CacheSettings {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CacheSize {
-    /// Of the catalogue's bytes.
+    /// A percentage of the catalogue's total bytes.
     Percent(f64),
     Bytes(u64),
     Unlimited,

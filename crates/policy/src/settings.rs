@@ -182,7 +182,7 @@ pub struct PeerSettings {
     /// How many objects each user keeps; 0 turns peers off.
     pub cache_objects: u32,
     pub eviction: PeerEviction,
-    /// Of each user's uplink, in bits a second.
+    /// The rate of each user's uplink, in bits a second.
     pub bandwidth: u64,
     /// In social hops; 3 is any number.
     pub reach: u32,

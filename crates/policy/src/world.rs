@@ -37,7 +37,7 @@ impl<'a> World<'a> {
         self.workload.group_of(user)
     }
 
-    /// Of the objects known before the run.
+    /// The total size in bytes of the objects known before the run.
     pub fn catalogue_bytes(&self) -> u64 {
         self.workload.catalogue_bytes()
     }

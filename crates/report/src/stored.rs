@@ -25,7 +25,7 @@ pub struct Label {
     pub varied: Vec<(String, String)>,
     /// Every key that has a value.
     pub settings: BTreeMap<String, String>,
-    /// Of what was loaded, so that they tell when an input file has changed.
+    /// Checksums of the workload and the network as loaded, which tell when an input file has changed.
     pub workload_checksum: u32,
     pub network_checksum: u32,
 }

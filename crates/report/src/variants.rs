@@ -129,8 +129,8 @@ fn name_without_seed(run: &RunResult) -> String {
     }
 }
 
-/// Of `candidates` in the same mode, the one with the most settings in common, the policy's own
-/// counting least.
+/// The candidate in the same mode that shares the most settings with the variant at `position`.
+/// Settings under `policy.` only break ties.
 fn most_alike(variants: &[Variant], candidates: &[usize], position: usize) -> Option<usize> {
     let variant = &variants[position];
     let same_mode = |other: &usize| variants[*other].mode() == variant.mode();

@@ -25,7 +25,7 @@ pub struct Operation {
     /// Where the object was uploaded.
     pub upload: Option<SurrogateId>,
     pub via: Via,
-    /// Of its object on surrogates' uplinks; 0 where no bandwidth is reserved.
+    /// The weight by which its object shares surrogates' uplinks with others; 0 where no bandwidth is reserved.
     pub weight: f32,
     /// It claims space in the cache.
     pub admitted: bool,
@@ -146,7 +146,7 @@ pub enum Event {
         id: OperationId,
         served: Served,
         took: Nanos,
-        /// Of a request, until playback could start.
+        /// For a request, the time from its start until playback could begin.
         buffering: Nanos,
     },
     /// The operation goes on to read from a source that was not its first.

@@ -41,7 +41,7 @@ enum Use {
 
 struct Connection {
     used_for: Use,
-    /// Of the caller's windows.
+    /// The caller's TCP window scale: the windows that it advertises count in units of `1 << scale` bytes.
     scale: u8,
     heard_at: Nanos,
 }

@@ -47,7 +47,8 @@ pub struct Exchange {
     pub unopened: u64,
     listener: OwnedFd,
     congestion_control: String,
-    /// Those with a window of their own, and the addresses whose routes give it.
+    /// For each class of connection with an initial window of its own, the address whose route sets
+    /// that window.
     addresses: FxHashMap<Class, Ipv4Addr>,
     opening: FxHashMap<Key, Opening>,
     stock: Stock<Spare>,

@@ -17,7 +17,8 @@ use crate::uplink::Uplink;
 /// A host's link, which is the same both ways.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct PortLink {
-    /// Of TCP payload, as on booked links. Headers and acknowledgements queue, and take no time.
+    /// The rate counts only TCP payload, as on booked links. Headers and acknowledgements queue, but
+    /// take no time.
     pub bits_per_second: u64,
     pub faults: LinkFaults,
 }
@@ -105,7 +106,7 @@ enum Event<P> {
 pub struct Fabric<P> {
     pub links: Links,
     pub counts: SwitchCounts,
-    /// Those that are sending.
+    /// The uplinks that are sending. One is removed when it falls idle.
     uplinks: FxHashMap<LinkKey, Uplink<(Way, Load<P>)>>,
     downlinks_free_at: FxHashMap<LinkKey, Nanos>,
     /// Times, then the order of adding, then keys of `events`.

@@ -15,7 +15,7 @@ use tailcast_workload::{Shape, World};
 use crate::jobs::{Shard, jobs};
 use crate::progress::watched;
 
-/// Of a larger sweep, this many runs are forecast, evenly spaced.
+/// The most runs of a sweep that are forecast. In a larger sweep, they are evenly spaced.
 const MOST_FORECASTS: usize = 8;
 
 /// The time of a longer run goes by its first so many requests and copies.

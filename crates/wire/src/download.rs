@@ -25,7 +25,7 @@ pub enum Ask {
 }
 
 impl Ask {
-    /// Of the origin or a surrogate, which may be where the object was `uploaded`.
+    /// What to ask of the origin or a surrogate. `uploaded` says that the object was uploaded to that server.
     pub fn of_server(uploaded: bool) -> Self {
         if uploaded { Ask::Upload } else { Ask::Cache }
     }
@@ -38,7 +38,7 @@ pub struct Fetch {
     pub size: u64,
     pub chunk: u32,
     pub ask: Ask,
-    /// Of the object on the server's uplink, or 0.
+    /// The weight by which the object shares the server's uplink with others; 0 where no bandwidth is reserved.
     pub weight: f32,
     pub clock: OperationClock,
     /// When the operation began.
@@ -66,7 +66,8 @@ pub(crate) struct Attempt {
     pub may_hold: Duration,
     /// The path's round trip, if the sender is to model a slow start.
     pub slow_start_rtt: Option<Nanos>,
-    /// Those of any leg, which shape how the bytes come.
+    /// Whether any of the run's transfers begin in slow start. Even on another leg, that shapes how the
+    /// bytes come.
     pub has_slow_starts: bool,
     pub outage: Option<Outage>,
 }

@@ -428,7 +428,7 @@ fn requests_without_users_reach_every_group_alike() {
     let world = log("", "object\n".to_owned() + &"x\n".repeat(16_200));
     let all = groups(&world);
     for group in HashSet::<_>::from_iter(&all) {
-        // Of 100 expected, within five standard deviations.
+        // Each group expects 100 requests, and this range allows five standard deviations either way.
         assert!((50..150).contains(&all.iter().filter(|other| *other == group).count()));
     }
     assert_eq!(world.workload.user_names.len(), 162);

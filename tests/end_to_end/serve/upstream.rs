@@ -17,7 +17,7 @@ const SIZE: usize = 3_000_000;
 #[derive(Default)]
 struct Upstream {
     asked: Mutex<Vec<String>>,
-    /// Of the bytes that it serves.
+    /// The seed from which the bytes that it serves are generated.
     seed: AtomicU64,
 }
 

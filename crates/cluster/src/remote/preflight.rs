@@ -139,7 +139,7 @@ async fn try_with(
     all_well(blocks.map(Err::<(), _>)).map(drop)
 }
 
-/// Those of the largest share; without a range, any one stands for all.
+/// The ports of the share that needs the most. If the host has no range, port 0 (any free port) stands for all.
 fn ports_used<'a>(
     host: &RemoteHost,
     shares: impl Iterator<Item = &'a Share>,

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use crate::comparison::Comparison;
 
-/// Of the first such run.
+/// Tables on the machines of the first run that had several, or `None` if no run did.
 pub fn tables(comparison: &Comparison) -> Option<Markup> {
     let run = comparison
         .runs

@@ -8,8 +8,8 @@ pub type Setting<'a> = Vec<&'a str>;
 
 const MOST_LINES: usize = 9;
 
-/// Each line lists positions in `settings`. Of too many, the longest are kept, and then those that
-/// agree most with the earliest of `preferred`.
+/// Each line lists positions in `settings`. If there are too many lines, the longest are kept, and then
+/// those that agree most with the earliest of `preferred`.
 pub fn lines(settings: &[Setting], key: usize, preferred: &[usize]) -> Vec<Vec<usize>> {
     let mut lines: Vec<Vec<usize>> = Vec::new();
     let mut positions = std::collections::HashMap::new();
@@ -40,7 +40,7 @@ pub fn lines(settings: &[Setting], key: usize, preferred: &[usize]) -> Vec<Vec<u
     lines
 }
 
-/// Those that `key` takes on `lines`, in order of appearance.
+/// The distinct values that `key` takes on `lines`, in order of appearance.
 pub fn values<'a>(settings: &[Setting<'a>], lines: &[Vec<usize>], key: usize) -> Vec<&'a str> {
     let mut seen = std::collections::HashSet::new();
     lines

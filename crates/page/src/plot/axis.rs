@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 
-/// Of more than this, only some are labelled.
+/// The most categories that an axis labels. If it has more, it labels them at even steps.
 pub const MOST_CATEGORIES: usize = 24;
 
 #[derive(Clone)]

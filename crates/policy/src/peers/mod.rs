@@ -28,7 +28,7 @@ pub struct Tracker<'a> {
     caches: FxHashMap<UserId, Vec<Kept>>,
     /// In the order in which they got it.
     holders: FxHashMap<ObjectId, Vec<UserId>>,
-    /// Of the downloads under way.
+    /// For each download under way, when the tree of shares that its request belongs to began.
     trees_began: FxHashMap<(UserId, ObjectId), Nanos>,
     tastes: FxHashSet<(UserId, Option<u16>)>,
 }

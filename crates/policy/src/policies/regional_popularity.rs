@@ -21,7 +21,7 @@ pub(super) struct RegionalPopularity<'a> {
     fill_objects: usize,
     lead: Lead,
     sites: Vec<Site>,
-    /// Of the sites that have counts: when each is next filled.
+    /// The time of the next fill of each site that has counts, soonest first.
     fills: BinaryHeap<Reverse<(Nanos, usize)>>,
     /// By group.
     requests: Vec<u64>,
@@ -35,7 +35,7 @@ struct Site {
     groups: Vec<GroupId>,
     /// The sites with users whose regions it is in, itself among them.
     regions: Vec<usize>,
-    /// Of its region's requests.
+    /// How often each object was requested in this site's region. The counts halve at each fill.
     counts: FxHashMap<ObjectId, f64>,
 }
 

@@ -158,7 +158,7 @@ impl Default for ResultSettings {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum WarmUp {
     Time(Nanos),
-    /// Of the time from the first request to the last.
+    /// A percentage of the time from the first request to the last.
     Percent(f64),
 }
 

@@ -28,7 +28,7 @@ pub struct NetworkSettings {
     pub links: LinkKind,
     /// Between a user and whoever serves it.
     pub client_connections: Connections,
-    /// Of pulls and copies.
+    /// The state of the connections between servers, on which pulls and copies begin.
     pub server_connections: Connections,
     /// The percentage of packets that are lost, each way.
     pub loss: f64,
@@ -45,7 +45,7 @@ pub struct NetworkSettings {
     pub sites_columns: Option<ColumnMap>,
     pub groups_columns: Option<ColumnMap>,
     pub rtt_columns: Option<ColumnMap>,
-    /// Of the network's files that are not Unicode.
+    /// The code page in which to read those of the network's files that are not Unicode.
     pub encoding: Option<CodePage>,
 }
 

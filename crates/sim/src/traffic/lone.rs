@@ -64,7 +64,7 @@ struct Train {
 }
 
 impl Train {
-    /// Of any chunk but the last, which may be shorter.
+    /// When the chunk at `index` passes. This does not hold for the last chunk, which may be shorter.
     fn span(self, index: usize) -> Span {
         let first = self.first + index as Nanos * self.period;
         Span {

@@ -82,7 +82,8 @@ impl<T: Copy> Traffic<T> {
         }
     }
 
-    /// Of pulls and copies, or else of deliveries.
+    /// The kind of connection that pulls and copies use if `is_pull`, and otherwise the kind that
+    /// deliveries use.
     #[inline]
     fn connections(&self, is_pull: bool) -> Connections {
         match is_pull {

@@ -94,7 +94,8 @@ pub enum Progress<T> {
         complete_at: Nanos,
         supplied_at: Nanos,
         buffered_at: Nanos,
-        /// Of the pull that it streamed from.
+        /// If the pull that it streamed from failed over: the source that it turned to, and after how
+        /// many deadlines.
         failed_over: Option<(Host, u8)>,
     },
 }

@@ -6,7 +6,7 @@ use crate::OperationId;
 pub struct SharedLink {
     pub link: Link,
     last_user: OperationId,
-    /// Those under way that cross it.
+    /// How many transfers under way cross this link.
     pub transfers: u32,
     /// The lone transfer that has booked it whole.
     pub booked_by: Option<usize>,

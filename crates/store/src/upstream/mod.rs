@@ -50,7 +50,7 @@ pub struct Upstream {
 /// What an object was when it was opened.
 struct Version {
     validator: Option<(HeaderName, HeaderValue)>,
-    /// Of the chunks read so far, by position. They catch a change that no header tells of.
+    /// The checksums of the chunks read so far, by position. They catch a change that no header tells of.
     checksums: Mutex<HashMap<usize, u32>>,
     parked: Mutex<Option<Body>>,
 }

@@ -6,7 +6,7 @@ use headers::{ContentLength, Date, HeaderMapExt, LastModified};
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-/// Those that describe the object, and so are given with every hit.
+/// The headers that describe the object, and so are kept and sent with every hit.
 const KEPT: [HeaderName; 9] = [
     header::ACCESS_CONTROL_ALLOW_ORIGIN,
     header::CACHE_CONTROL,
@@ -18,7 +18,7 @@ const KEPT: [HeaderName; 9] = [
     header::EXPIRES,
     header::LAST_MODIFIED,
 ];
-/// Those that concern one connection.
+/// The headers that concern only one connection, and so are not passed on.
 const HOP_BY_HOP: [&str; 8] = [
     "connection",
     "keep-alive",

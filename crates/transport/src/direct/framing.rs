@@ -144,7 +144,8 @@ impl Deframer {
         }
     }
 
-    /// Of the message that `bytes` begin with, prefix included.
+    /// The length in bytes of the message that `bytes` begin with, prefix included. It is `None` until
+    /// the whole prefix has come.
     fn length_of(&self, bytes: &[u8]) -> Result<Option<usize>, Status> {
         let Some(&[compressed, a, b, c, d]) = bytes.first_chunk() else {
             return Ok(None);

@@ -76,7 +76,7 @@ pub struct Intake<'d, 'p> {
     http: Http<'p>,
     sites: Sites<'d>,
     sizes: LoggedSizes,
-    /// Those that the user maps to `none`.
+    /// The fields that the user maps to `none`, so that they are not read.
     ignored: Vec<Field>,
     untimed: usize,
     /// Each with its line.

@@ -28,7 +28,7 @@ pub fn zipf_exponent(counts: &[u64]) -> Option<f64> {
     (points.len() >= LEAST_POINTS).then(|| -covariance / variance)
 }
 
-/// Of counts in any order.
+/// The Zipf exponent of `counts` once they are ranked, so they may come in any order.
 pub fn popularity_exponent(mut counts: Vec<u64>) -> Option<f64> {
     counts.sort_unstable_by(|a, b| b.cmp(a));
     zipf_exponent(&counts)

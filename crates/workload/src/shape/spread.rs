@@ -11,17 +11,17 @@ use super::share;
 pub struct Spread {
     pub posts: usize,
     pub shares: usize,
-    /// Those whose parents lead back to a post. The trees are known only as far as these go.
+    /// How many shares have parents that lead back to a post. The trees are known only as far as these go.
     pub shares_in_trees: usize,
     /// Zipf exponents over objects.
     pub posts_exponent: Option<f64>,
     pub shares_exponent: Option<f64>,
-    /// Of shares by hour since their tree's post, over the first day.
+    /// The Zipf exponent of the number of shares in each hour since their tree's post, over the first day.
     pub lag_exponent: Option<f64>,
     pub shares_within_a_day: Option<f64>,
     pub trees_under_100_users: f64,
     pub trees_deeper_than_10: f64,
-    /// Of the objects that were posted or shared, by the groups of those who did.
+    /// The fraction of posted or shared objects whose posters and sharers are in fewer than five groups.
     pub objects_in_under_5_groups: f64,
     /// Requests with a parent, over the followers of every poster and sharer.
     pub click_rate: Option<f64>,

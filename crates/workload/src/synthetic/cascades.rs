@@ -10,8 +10,8 @@ use super::urn::Urn;
 
 /// Wang et al., TOMM 2013: the Zipf exponent of imports over objects.
 const POSTS_EXPONENT: f64 = 0.8906;
-/// Of expected shares. Lucky cascades of minor objects flatten the ranking that results, and this
-/// value brings it to the same paper's 0.9519.
+/// The Zipf exponent of expected shares over objects. Lucky cascades of minor objects flatten the
+/// ranking that results, and this value brings it to the same paper's 0.9519.
 const SHARES_EXPONENT: f64 = 1.02;
 /// How many times likelier a user is to post or click in their favourite category.
 const TASTE: f64 = 4.0;

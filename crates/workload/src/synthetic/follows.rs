@@ -6,7 +6,7 @@ use tailcast_scenario::SyntheticSettings;
 use super::population::People;
 use super::urn::Urn;
 
-/// Of the Pareto distribution of fame, and so of the tail of follower counts.
+/// The shape parameter of the Pareto distribution of fame, and so of the tail of follower counts.
 const FAME_SHAPE: f64 = 1.3;
 /// The chance of being followed back by someone no more famous. It falls with the ratio of fame.
 const FOLLOW_BACK: f64 = 0.5;

@@ -9,7 +9,7 @@ use super::urn::Urn;
 
 /// The users nearest to Boston, London, Los Angeles and Tokyo in Traverso et al., "TailGate".
 const USERS_BY_SITE: [f64; 4] = [3_476_676.0, 1_684_101.0, 2_045_274.0, 886_573.0];
-/// Of the logarithm of activity.
+/// A user's activity is log-normal, and this is the standard deviation of its logarithm.
 const ACTIVITY_SIGMA: f64 = 1.0;
 
 /// How each of those sites' users are divided: every built-in group weighs 1, and these weigh more.

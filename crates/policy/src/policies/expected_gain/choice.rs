@@ -5,8 +5,8 @@ use super::holdings::Turnover;
 use super::penalties::Source;
 use super::pools::Pools;
 
-/// Of at least one request, where this many are expected. Demand is bursty, so the count is taken as
-/// geometric, and not as Poisson.
+/// The chance of at least one request, where this many are expected. Demand is bursty, so the count is
+/// taken as geometric, and not as Poisson.
 #[inline]
 fn chance(requests: f32) -> f32 {
     requests / (1.0 + requests)
@@ -29,7 +29,7 @@ pub(super) struct Situation<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Choice {
     pub pool: usize,
-    /// Of its being used at all, even by a request that a later copy could have served.
+    /// The chance that the copy is used at all, even by a request that a later copy could have served.
     pub chance: f32,
     /// Both in seconds.
     pub gain: f32,

@@ -66,7 +66,7 @@ pub(super) struct Forecast {
     /// By pool: those that its causes so far will bring. A later request is a chance to decide again,
     /// so these are all that a copy made now can gain over one made then.
     pub direct: Vec<f32>,
-    /// Those that they will bring in turn, in all pools together.
+    /// The further requests that the direct ones will bring in turn, in all pools together.
     pub indirect: f32,
     /// With [`within`], the share of them that will have come by some time.
     pub timing: ByScale,
@@ -84,11 +84,11 @@ pub(super) struct Hawkes {
     yields_in_time: ByCause,
     /// Within the horizon: the requests that the latest requests have each caused, on average.
     branching: f32,
-    /// Of each cause, by requests other than firsts, since the last fit.
+    /// How much of each cause has been added since the last fit, leaving out each object's first request.
     added: [f32; CAUSES],
     credits: ByCause,
     exposures: ByCause,
-    /// Of all objects together: what has not faded by `now`.
+    /// How much of each cause has not faded by `now`, at each time scale, summed over all objects.
     unfaded: [[f64; SCALES]; CAUSES],
     faded: [[f64; SCALES]; CAUSES],
     now: Nanos,

@@ -62,7 +62,7 @@ impl Source {
         sums.iter().sum::<f32>() + (count / 4 * 4..count).map(saved).sum::<f32>()
     }
 
-    /// Of a miss at `site`, if `other` were a source too.
+    /// How many seconds longer than a hit a miss at `site` would take, if `other` were a source too.
     pub fn penalty_with(&self, other: &Source, site: usize) -> f32 {
         if other.ranks[site] < self.ranks[site] {
             other.penalties[site]

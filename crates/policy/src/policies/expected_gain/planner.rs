@@ -40,7 +40,7 @@ pub(super) struct Planner<'a> {
     queues: Queues<'a>,
     calibration: Calibration,
     pub timetable: Timetable,
-    /// Of the request in hand. They are kept for their allocations.
+    /// This field and those below are scratch space for the request in hand, kept to reuse their allocations.
     followers: Vec<(u32, f32)>,
     forecast: Forecast,
     current: Source,

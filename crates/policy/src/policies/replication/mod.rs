@@ -80,7 +80,7 @@ struct Replication<'a> {
     regions: Regions<'a>,
     influence: Influence,
     videos: FxHashMap<ObjectId, Video>,
-    /// Those posted or shared in this hour.
+    /// The objects that were posted or shared in the current hour.
     active: Vec<ObjectId>,
     hour_ends: Nanos,
     by_size: BTreeSet<(Reverse<u64>, u64, ObjectId)>,

@@ -34,7 +34,7 @@ pub(super) struct Video {
     /// Posts and shares so far.
     pub size: u64,
     pub latest_request: Nanos,
-    /// Those who joined a tree in the latest hour in which any did.
+    /// The users who posted or shared the video in the latest hour in which anyone did.
     pub joiners: Vec<UserId>,
     /// By region: requests, and whether anybody there passed it on.
     pub reached: BTreeMap<SiteId, (u64, bool)>,

@@ -50,7 +50,7 @@ mod tests {
 
     #[test]
     fn sites_are_sent_to_at_the_assumed_rate_whether_or_not_readers_are_known() {
-        // Of the sites with two followers, 19% read at p = 0.1.
+        // At a click rate of 0.1, a site with two followers has a reader 19% of the time: 1 - 0.9².
         for (assumed, sent_to) in [(0.05, 0.0975), (0.1, 0.19), (0.4, 0.64)] {
             let clicks = Clicks {
                 assumed: Some(assumed),

@@ -15,7 +15,7 @@ use crate::read::intake::Intake;
 use crate::read::record::{Field, Record, request_kind};
 use crate::read::split_time::is_clock;
 
-/// Of the fields that a message lists.
+/// The most field names that a message to the user lists.
 const MOST_LISTED: usize = 30;
 
 type Paths = [Option<KeyPath>; Field::ALL.len()];
