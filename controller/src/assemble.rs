@@ -151,7 +151,7 @@ impl<'a> Assembly<'a> {
 }
 
 impl Assembled {
-    /// Of the real run, from the simulated one's.
+    /// The real run's context, made from that of its simulated twin.
     pub fn context(&self, simulated: Context) -> Context {
         Context {
             mode: Mode::Emulated,

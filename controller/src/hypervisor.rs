@@ -99,7 +99,7 @@ impl Hypervisor {
         stolen >= STOLEN_SHARE_THAT_MATTERS && busy <= BUSY_SHARE_WITHOUT_QUEUES * in_use.min(1.0)
     }
 
-    /// Of the whole run, if it is enough to matter.
+    /// The fraction of processor time that the hypervisor stole over the whole run, if it is enough to matter.
     pub fn stolen_share(&self) -> Option<f64> {
         let (_, stolen) = self.latest.back()?.0.shares_since(self.first?);
         (stolen >= STOLEN_SHARE_THAT_MATTERS).then_some(stolen)

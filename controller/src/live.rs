@@ -37,7 +37,7 @@ pub async fn open_external<'a>(
 /// What the live replay and `tailcast serve` share.
 pub struct LiveControl<'a> {
     pub plane: ControlPlane<'a>,
-    /// Of the objects, by number.
+    /// The objects' names, by number.
     pub names: Cow<'a, Names>,
     /// The orders that have followed from facts, and that the source has yet to send.
     pub orders: Vec<Order>,

@@ -21,7 +21,7 @@ enum Stage {
 #[derive(Default)]
 pub struct Switchboard<'a> {
     queue: VecDeque<(OperationId, &'a Switch)>,
-    /// Of the first in the queue, and since when.
+    /// The stage that the first switch in the queue has reached, and when it did.
     stage: Option<(Stage, Instant)>,
 }
 

@@ -41,7 +41,7 @@ struct Paths {
     current: HashMap<ObjectPath, Arc<Known>>,
     /// How many versions of each have been purged.
     purged: HashMap<ObjectPath, u32>,
-    /// Those that the origin is being asked about. Dropping the sender wakes those who wait.
+    /// The paths that the origin is being asked about. Dropping the sender wakes the requests that wait.
     locks: HashMap<ObjectPath, watch::Sender<()>>,
     objects: u32,
     purges: u64,

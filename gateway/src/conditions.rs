@@ -89,7 +89,7 @@ mod tests {
     const LATER: &str = "Sun, 06 Nov 1994 08:49:38 GMT";
     const EARLIER: &str = "Sun, 06 Nov 1994 08:49:36 GMT";
 
-    /// Of an object of 100 bytes, tagged `"a"` and modified at `DATE`.
+    /// What a request with these headers selects from a 100-byte object, tagged `"a"` and modified at `DATE`.
     fn selected(request: &[(&str, &str)]) -> Selection {
         let headers = |lines: &[(&str, &str)]| {
             HeaderMap::from_iter(

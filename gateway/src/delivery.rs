@@ -42,7 +42,7 @@ pub struct Delivery {
     /// As of the latest piece.
     done: Option<Completion>,
     delivered: u64,
-    /// Of those, the bytes that came straight from another server than the group's own.
+    /// How many of the delivered bytes came straight from a server other than the group's own.
     relayed: u64,
     /// Why it failed, and whether that is because the object has changed.
     failure: Option<(String, bool)>,

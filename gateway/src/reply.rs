@@ -80,7 +80,7 @@ impl From<TransferError> for Refusal {
     }
 }
 
-/// Of the gateway's own making, and so never to be kept or taken for another type.
+/// A reply with a body that the gateway made itself. Its headers forbid caching it or guessing its type.
 pub fn whole(content_type: &'static str, body: impl Into<Bytes>) -> Reply {
     let mut reply = Response::new(body_of(body.into()));
     let headers = [

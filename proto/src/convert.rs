@@ -67,7 +67,7 @@ impl FetchRequest {
 }
 
 impl Head {
-    /// Of an answer that no cache may keep.
+    /// The head of an answer that no cache may keep: only its status and headers are set.
     pub fn new(status: StatusCode, headers: &HeaderMap) -> Self {
         let header = |(name, value): (&HeaderName, &HeaderValue)| Header {
             name: name.as_str().to_owned(),
@@ -135,7 +135,7 @@ impl Timing {
 }
 
 impl Order {
-    /// Of the order as it reaches its host, whose clock then reads `clock`.
+    /// The order's timing as it reaches its host, whose clock then reads `clock`.
     pub fn timing(&self, clock: model::Nanos) -> Timing {
         Timing {
             start: self.start,

@@ -45,9 +45,9 @@ pub enum CountedFrom {
 }
 
 pub struct Gauges {
-    /// On what the instrument cannot do for this run.
+    /// A sentence on what the instrument cannot do for this run.
     pub warning: Option<String>,
-    /// That the switch handles as one packet.
+    /// How many segments the switch handles as one packet.
     pub segments_per_packet: u32,
     switch: Option<Running>,
     switch_stalls: Option<mpsc::UnboundedReceiver<(Instant, Nanos)>>,

@@ -11,12 +11,12 @@ use crate::{Nanos, to_millis};
 pub struct Instrument {
     /// `None` on native links.
     pub switch: Option<SwitchCounts>,
-    /// Of the timers that each process sets in order to see whether it is kept waiting. At the
-    /// `realtime` pace, the start of each request is one.
+    /// How late the timers fired that each process sets in order to see whether it is kept waiting. At
+    /// the `realtime` pace, the start of each request counts as such a timer.
     pub clients: Lateness,
     pub origin: Lateness,
     pub surrogates: Lateness,
-    /// Of the directory's answers to misses, beyond the real round trip to it.
+    /// How late the directory's answers to misses came, beyond the real round trip to it.
     pub lookups: Lateness,
     /// Requests that ran apart from a transfer which they would have met, as it outlasted its episode.
     pub overruns: u64,
@@ -27,7 +27,8 @@ pub struct Instrument {
 /// What became of the packets of a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SwitchCounts {
-    /// Of the packets that it delivered, which may each hold several segments, and of its own timer.
+    /// How late the switch delivered packets, which may each hold several segments, and how late its
+    /// own timer fired.
     pub lateness: Lateness,
     /// Segments, by the kernel's count.
     pub retransmissions: u64,

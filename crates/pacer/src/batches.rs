@@ -12,7 +12,8 @@ const FULL: usize = 8;
 #[derive(Default)]
 pub struct Batches {
     filling: FxHashMap<SurrogateId, Vec<OperationId>>,
-    /// Those, by their first copy.
+    /// The surrogates whose batches are filling, keyed by the first copy in each, so that the oldest
+    /// comes first.
     by_age: BTreeMap<OperationId, SurrogateId>,
     closed: VecDeque<Vec<OperationId>>,
 }

@@ -25,7 +25,7 @@ mod tests {
 
     #[test]
     fn the_tail_the_median_and_the_mean_can_each_use_up_the_room() {
-        // Of 10,000 responses, `count` have this overhead, and the others none.
+        // Among 10,000 responses, `count` have this overhead, and the others none.
         let fits = |count, microseconds: Nanos| {
             let mut record = Tally::default();
             for nth in 0..10_000 {

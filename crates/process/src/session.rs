@@ -26,7 +26,7 @@ use crate::{MemoryPool, Parent, PreciseTimer, RESTART_STATUS, Reporter, heartbea
 /// The metadata by which a role says that it can take part in a run under live control, or with
 /// connections that are not warm.
 pub const KNOWS_LIVE_CONTROL: &str = "tailcast-live";
-/// That by which it says that it knows of turns taken ahead, and of untimed copies.
+/// The metadata by which it says that it knows of turns taken ahead, and of untimed copies.
 pub const KNOWS_TURNS_AHEAD: &str = "tailcast-turns-ahead";
 /// Roles may be started before their controller, which first loads and simulates its workload.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(300);
@@ -71,7 +71,7 @@ pub struct Session {
     reporter: Reporter,
     batching: JoinHandle<()>,
     pool: Option<Arc<ConnectionPool>>,
-    /// Those on which this process may pull from any server.
+    /// The kind of connection that the pool prepares to the other servers, if this process pulls from them.
     pulls_on: Option<Connections>,
 }
 

@@ -1009,7 +1009,7 @@ pub struct Actor {
     pub faults: ::core::option::Option<LinkFaults>,
     #[prost(enumeration = "Links", tag = "6")]
     pub links: i32,
-    /// Those on which it fetches.
+    /// The state of the TCP connections on which this actor begins its fetches.
     #[prost(enumeration = "Connections", tag = "7")]
     pub connections: i32,
     /// Some of the run's transfers begin in slow start.
@@ -1030,7 +1030,7 @@ pub struct Stretch {
     pub start: i64,
     #[prost(sint64, tag = "2")]
     pub end: i64,
-    /// Of a slowdown.
+    /// The link's rate during a slowdown. An outage does not use it.
     #[prost(uint64, tag = "3")]
     pub bits_per_second: u64,
 }
@@ -1845,7 +1845,7 @@ pub struct Eviction {
     pub time_s: f64,
     #[prost(string, tag = "2")]
     pub object: ::prost::alloc::string::String,
-    /// Those to whom the evicting surrogate serves the object.
+    /// The groups to which the evicting surrogate serves the object.
     #[prost(uint32, repeated, tag = "3")]
     pub groups: ::prost::alloc::vec::Vec<u32>,
 }

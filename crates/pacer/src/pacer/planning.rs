@@ -153,7 +153,8 @@ impl<'a> Pacer<'a> {
         }
     }
 
-    /// Those that found its space taken must come before the failure, and the others after it.
+    /// Operations that found the failed pull's space in the cache taken must come before the failure,
+    /// and the others after it.
     fn order_around_failed_pull(&mut self, id: OperationId) {
         let Some(surrogate) = self.planned(id).map(|failed| failed.operation.surrogate) else {
             return;

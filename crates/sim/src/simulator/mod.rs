@@ -109,7 +109,8 @@ pub struct Simulator<'a> {
     faults: Faults,
     next_switch: usize,
     plans_for_failures: bool,
-    /// Those of the operations under way, where there are outages. An operation has up to two legs.
+    /// The sources that each leg under way may fail over to, kept only if the run has outages. An
+    /// operation has up to two legs, and the `bool` is true for its pull.
     sources: FxHashMap<(OperationId, bool), Vec<Host>>,
     has_outages: bool,
     /// Every surrogate has every object, as if it had been uploaded there.
@@ -205,7 +206,7 @@ impl<'a> Simulator<'a> {
         tell(&mut self.control, control::Event::HostLost(dead));
     }
 
-    /// Of the trace's requests.
+    /// The fraction of the trace's requests that have begun, from 0 to 1.
     #[inline]
     pub fn share_begun(&self) -> f64 {
         self.next_request as f64 / self.workload.requests.len() as f64
