@@ -22,6 +22,9 @@ use crate::{Args, service};
 /// A chunk is passed on, or played, once it is whole. Three of these just fit TCP's initial window with
 /// their framing, so each round of slow start leaves few bytes waiting for the next.
 const CHUNK_OVER_REAL_TCP: u32 = 4_750;
+/// Where nothing begins in slow start, a fast native link has larger chunks, as one core cannot pass on
+/// many more than this.
+const MOST_CHUNKS_A_SECOND: u64 = 5_000;
 
 /// A controller that listens, and whose members have yet to attach.
 pub struct Assembly<'a> {
@@ -173,6 +176,23 @@ fn remark_on_warmth(scenario: &Scenario) -> Option<String> {
     })
 }
 
+fn largest_chunk(scenario: &Scenario, mode: RunMode, world: &World) -> u32 {
+    let (settings, network) = (&scenario.network, &world.network);
+    let is_warm =
+        [settings.client_connections, settings.server_connections] == [Connections::Warm; 2];
+    match mode.links() {
+        LinkKind::Booked => u32::MAX,
+        LinkKind::Native if is_warm => {
+            let slowest = network.hosts().map(|host| network.bandwidth_of(host)).min();
+            let bytes = slowest.unwrap_or(0) / 8 / MOST_CHUNKS_A_SECOND;
+            u32::try_from(bytes)
+                .unwrap_or(u32::MAX)
+                .max(CHUNK_OVER_REAL_TCP)
+        }
+        LinkKind::Native | LinkKind::Packet => CHUNK_OVER_REAL_TCP,
+    }
+}
+
 fn common_setup(scenario: &Scenario, mode: RunMode, world: &World) -> Setup {
     let figures = tailcast_sim::Setup::new(scenario, &world.workload, &world.network);
     let network = &scenario.network;
@@ -182,11 +202,7 @@ fn common_setup(scenario: &Scenario, mode: RunMode, world: &World) -> Setup {
         .filter(|_| network.links == LinkKind::Native);
     let has_peers = scenario.peers.cache_objects > 0;
     Setup {
-        chunk: if network.links.is_real_tcp() {
-            figures.chunk.min(CHUNK_OVER_REAL_TCP)
-        } else {
-            figures.chunk
-        },
+        chunk: figures.chunk.min(largest_chunk(scenario, mode, world)),
         links: Links::from(network.links).into(),
         congestion_control: congestion_control.unwrap_or_default(),
         misses_go_home: mode.misses_go_home(),

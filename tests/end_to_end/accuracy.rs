@@ -1,6 +1,6 @@
 //! The instrument's own error, by medians over many requests, which a stall does not move.
 
-use crate::harness::{Case, MOST_RUNS, Row, median, number, overheads};
+use crate::harness::{Case, Row, assert_mostly_trusted, median, number, overheads};
 
 /// The verdict's limit on the median overhead of a short response.
 const MEDIAN_OVERHEAD_MS: f64 = 0.5;
@@ -43,15 +43,13 @@ fn lone_hits_and_misses_take_the_time_worked_out_by_hand_at_both_paces() {
 }
 
 #[test]
-fn a_light_load_is_trusted_unless_the_machine_stalls_every_time() {
+fn a_light_load_is_trusted_and_strict_goes_by_the_verdict() {
     let case = misses_then_hits(50, 10.0);
-    let mut refusals = Vec::new();
-    for _ in 0..MOST_RUNS {
+    assert_mostly_trusted(|| {
         let strict = case.tailcast("run scenario.toml --out out --overwrite --strict");
-        if strict.status == Some(0) {
-            return assert_eq!(case.summary("pull")["fidelity"]["verdict"], "trusted");
-        }
-        refusals.push(strict.stderr);
-    }
-    panic!("{refusals:#?}");
+        let summary = case.summary("pull");
+        strict.expect_status((summary["fidelity"]["verdict"] != "trusted").into());
+        assert_eq!([&summary["hits"], &summary["misses"]], [50, 50]);
+        summary
+    });
 }

@@ -1,5 +1,6 @@
 use std::collections::HashMap;
 use std::fs::Permissions;
+use std::ops::Range;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -12,10 +13,10 @@ use tempfile::TempDir;
 
 pub type Row = HashMap<String, String>;
 
-/// The most overhead of any request in its best run.
-const ON_TIME_MS: f64 = 1.5;
-/// How often a run is made before a late request counts as a fault of the programs.
-pub const MOST_RUNS: usize = 8;
+/// The overhead that each request may have, at its median over the runs.
+const ON_TIME_MS: Range<f64> = -0.002..1.5;
+/// A measured time goes by its median over so many runs.
+const RUNS: usize = 7;
 
 /// The simulator, and real runs under planned and under live control.
 pub const MODES: [&str; 3] = ["simulate", "run", "live"];
@@ -109,27 +110,23 @@ impl Case {
             .expect_status(0)
     }
 
-    /// As [`Case::run`], for a case worked out by hand: its run of this name must go as planned,
+    /// As [`Case::run`], for a case worked out by hand: every run of this name must go as planned,
     /// and each request must take the time that its links allow.
     #[track_caller]
     pub fn run_on_time(&self, name: &str, args: &str) -> Vec<Row> {
         assert_on_time(|| {
-            self.run_undisturbed(name, args);
-            assert_eq!(self.summary(name)["fidelity"]["unforeseen"], 0);
+            self.run_as_foreseen(name, args);
             overheads(&self.requests(name))
         });
         self.requests(name)
     }
 
-    /// A stall between two requests that should share a link lets one go first, so a run that
-    /// strays from its forecast is made once more.
-    fn run_undisturbed(&self, name: &str, args: &str) {
-        for _ in 0..2 {
-            self.run(&format!("--overwrite {args}"));
-            if self.summary(name)["fidelity"]["unforeseen"] == 0 {
-                break;
-            }
-        }
+    /// Each operation must have the outcome, the source and the evictions that the simulator gave it.
+    #[track_caller]
+    pub fn run_as_foreseen(&self, name: &str, args: &str) {
+        self.run(&format!("--overwrite {args}"));
+        let unforeseen = &self.summary(name)["fidelity"]["unforeseen"];
+        assert_eq!(unforeseen, 0, "{args}: {:#?}", self.requests(name));
     }
 
     /// The requests of a case worked out by hand, under one of `MODES`.
@@ -137,7 +134,7 @@ impl Case {
     pub fn rows_in(&self, mode: &str, name: &str, args: &str) -> Vec<Row> {
         match mode {
             "run" => return self.run_on_time(name, args),
-            "live" => self.run_undisturbed(name, &format!("--set replay.control=live {args}")),
+            "live" => self.run_as_foreseen(name, &format!("--set replay.control=live {args}")),
             _ => {
                 let line = format!("{mode} scenario.toml --out out --overwrite {args}");
                 self.tailcast(&line).expect_status(0);
@@ -297,23 +294,50 @@ pub fn overheads(rows: &[Row]) -> Vec<f64> {
     completed.map(overhead).collect()
 }
 
-/// Calls `run`, which gives how late each of its measurements was, until each has been on time
-/// once. A stall delays some of them in some runs; a fault delays the same ones in every run.
+/// `run` gives how late each of its measurements was. None may ever be early.
 #[track_caller]
 pub fn assert_on_time(mut run: impl FnMut() -> Vec<f64>) {
-    let mut least: Vec<f64> = Vec::new();
-    for _ in 0..MOST_RUNS {
+    assert_medians_within(&[ON_TIME_MS], || {
         let late = run();
-        assert!(late.iter().all(|&ms| ms > -0.002), "too early: {late:?}");
-        least.resize(late.len(), f64::INFINITY);
-        for (least, late) in least.iter_mut().zip(late) {
-            *least = least.min(late);
-        }
-        if least.iter().all(|&ms| ms <= ON_TIME_MS) {
-            return;
-        }
+        assert!(
+            late.iter().all(|&ms| ms > ON_TIME_MS.start),
+            "too early: {late:?}"
+        );
+        late
+    });
+}
+
+/// Holds the median of each measurement, over `RUNS` calls of `run`, to its bounds, which repeat if
+/// there are fewer. It stops once the remaining runs could not move any median out of them.
+#[track_caller]
+pub fn assert_medians_within(bounds: &[Range<f64>], mut run: impl FnMut() -> Vec<f64>) {
+    let mut runs = vec![run()];
+    let measurements = Vec::from_iter(bounds.iter().cycle().take(runs[0].len()).enumerate());
+    let is_settled = |runs: &[Vec<f64>]| {
+        measurements.iter().all(|&(nth, bounds)| {
+            runs.iter().filter(|run| bounds.contains(&run[nth])).count() > RUNS / 2
+        })
+    };
+    while runs.len() < RUNS && !is_settled(&runs) {
+        runs.push(run());
     }
-    panic!("late in all of {MOST_RUNS} runs, by at least these ms: {least:?}");
+    for (nth, bounds) in measurements {
+        let median = median(runs.iter().map(|run| run[nth]));
+        assert!(
+            bounds.contains(&median),
+            "measurement {nth} is {median}, and not in {bounds:?}: {runs:?}"
+        );
+    }
+}
+
+/// Most of `RUNS` calls of `run` must give a summary that is `trusted`, as a stall rightly costs some that.
+#[track_caller]
+pub fn assert_mostly_trusted(mut run: impl FnMut() -> Value) {
+    assert_medians_within(&[1.0..2.0], || {
+        let fidelity = &run()["fidelity"];
+        println!("{fidelity}");
+        vec![f64::from(fidelity["verdict"] == "trusted")]
+    });
 }
 
 /// A request every 50 ms from each of Oslo and Rome.

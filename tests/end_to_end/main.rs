@@ -1,5 +1,5 @@
 //! Runs the real programs over loopback. Modelled times are checked exactly. Measured ones are
-//! checked by medians, or by the best of a few runs, as a stall can only add time.
+//! checked by medians, and outcomes and sources on every run.
 
 mod access;
 mod accuracy;
@@ -25,4 +25,5 @@ mod serve;
 mod sweeps;
 mod tcp;
 mod timing;
+mod verdicts;
 mod workloads;

@@ -2,7 +2,9 @@
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::harness::{Case, MOST_RUNS, column, is_running, number, steady_requests, wait_until};
+use crate::harness::{
+    Case, assert_medians_within, column, is_running, number, steady_requests, wait_until,
+};
 use crate::tcp::{ask_twice, assert_medians, connections, median_ms, miss_then_hit, script};
 
 const PACKETS: &str = "--overwrite --set network.links=packet";
@@ -123,19 +125,14 @@ fn scripted_faults_cost_the_deadline_and_a_slowed_link_its_rate() {
     ] {
         let case = miss_then_hit();
         script(&case, fault);
-        let is_on_time = |_| {
+        assert_medians_within(&[time..time * 1.02], || {
             case.run(&format!(
                 "{PACKETS} --set network.queue=1s --set faults.detection=1h"
             ));
             let second = &case.requests("pull")[1];
             assert_eq!(second["source"], source, "{fault}");
-            (time..time * 1.02).contains(&number(second, "response_ms"))
-        };
-        assert!(
-            (0..MOST_RUNS).any(is_on_time),
-            "{fault}: {:?}",
-            case.requests("pull")
-        );
+            vec![number(second, "response_ms")]
+        });
     }
 }
 
@@ -183,7 +180,8 @@ fn a_stalled_or_dead_switch_costs_the_verdict_and_none_outlives_its_launcher() {
     stall(switch);
     run.finish()
         .expect_status(0)
-        .expect_message("overloaded: a process stalled");
+        .expect_message("overloaded: a process stalled")
+        .expect_message("most of the wait was for the packet switch");
 
     let (run, switch) = start();
     kill_process(switch, Signal::KILL).unwrap();
@@ -233,7 +231,7 @@ fn a_controller_that_keeps_requests_waiting_costs_the_verdict() {
     stall(controller);
     run.finish()
         .expect_status(0)
-        .expect_message("overloaded: a process stalled: one of the clients'");
+        .expect_message("overloaded: a process stalled");
 }
 
 fn stall(process: Pid) {

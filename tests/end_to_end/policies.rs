@@ -186,11 +186,12 @@ fn an_upload_is_served_from_its_site_and_counts_in_that_sites_traffic() {
     });
     for mode in ["simulate", "run"] {
         assert_on_time(|| {
-            let rows = case.rows_in(
-                mode,
-                "pull",
-                &format!("--set {}", keys.replace(' ', " --set ")),
-            );
+            let sets = keys.replace(' ', " --set ");
+            case.tailcast(&format!(
+                "{mode} scenario.toml --out out --overwrite --set {sets}"
+            ))
+            .expect_status(0);
+            let rows = case.requests("pull");
             let late = |(row, ideal)| number(row, "buffering_ms") - ideal;
             rows.iter()
                 .zip([45.0, 75.0, 60.0, 90.0])

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::harness::{Case, MODES, MOST_RUNS, Row, column, median, number};
+use crate::harness::{Case, MODES, Row, assert_medians_within, column, median, number};
 
 /// Rita misses and then hits, 10 ms from Rome, which is 80 ms from the origin.
 pub fn miss_then_hit() -> Case {
@@ -123,21 +123,19 @@ pub fn median_ms(rows: &[Row], outcome: &str) -> f64 {
     median(alike.map(|row| number(row, "response_ms")))
 }
 
-/// Runs until the median hit and the median miss have each been within their range. Transfers that
-/// run side by side all meet the same stall, so one run's median would not do.
+/// Holds a run's median hit and median miss to their ranges. Transfers that run side by side all meet
+/// the same stall, so these go by their medians over several runs.
 #[track_caller]
 pub fn assert_medians(case: &Case, settings: &str, hit: Range<f64>, miss: Range<f64>) {
-    let (mut seen, mut met) = (Vec::new(), [false; 2]);
-    while met != [true; 2] {
-        assert!(seen.len() < MOST_RUNS, "{settings}: {seen:?}");
+    let simulated = case.rows_in("simulate", "pull", &settings.replace("--overwrite", ""));
+    assert_medians_within(&[hit, miss], || {
         case.run(settings);
-        let times = ["hit", "miss"].map(|outcome| median_ms(&case.requests("pull"), outcome));
-        met = [
-            met[0] || hit.contains(&times[0]),
-            met[1] || miss.contains(&times[1]),
-        ];
-        seen.push(times);
-    }
+        let rows = case.requests("pull");
+        for name in ["outcome", "source"] {
+            assert_eq!(column(&rows, name), column(&simulated, name), "{settings}");
+        }
+        vec![median_ms(&rows, "hit"), median_ms(&rows, "miss")]
+    });
 }
 
 /// Rita asks for each of so many objects twice, a minute apart.
@@ -162,4 +160,12 @@ fn native_links_cap_each_host_and_add_no_delay() {
         assert!(case.read("out/report.html").contains("no path has any"));
         assert!(case.read("out/report.html").contains("Links are native"));
     }
+}
+
+#[test]
+fn a_lone_transfer_gets_the_rate_of_a_fast_native_link() {
+    let case = miss_then_hit();
+    ask_twice(&case, 2);
+    let settings = "--overwrite --set network.links=native --set workload.object_size=20MB --set network.bandwidth=1Gbit/s";
+    assert_medians(&case, settings, 159.0..165.0, 159.0..168.0);
 }

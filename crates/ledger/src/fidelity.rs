@@ -74,7 +74,13 @@ impl Judge {
         self.mark_incomplete(cause + &earlier.unwrap_or_default(), remedy);
     }
 
-    pub fn fidelity(&self, network: &Network, paths: &[RealPath]) -> Fidelity {
+    /// `shortfall` says how native links fell short of their rate, if they did.
+    pub fn fidelity(
+        &self,
+        network: &Network,
+        paths: &[RealPath],
+        shortfall: Option<(String, String)>,
+    ) -> Fidelity {
         let overload = self
             .overload(network)
             .map(|cause| self.explain(cause, paths));
@@ -85,11 +91,12 @@ impl Judge {
                 self.operations,
             )
         };
-        let (verdict, reasons) = match (&self.incomplete, overload.or_else(distortion)) {
-            (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
-            (None, Some(reasons)) => (Verdict::Overloaded, Some(reasons)),
-            (None, None) => (Verdict::Trusted, None),
-        };
+        let (verdict, reasons) =
+            match (&self.incomplete, overload.or_else(distortion).or(shortfall)) {
+                (Some(reasons), _) => (Verdict::Incomplete, Some(reasons.clone())),
+                (None, Some(reasons)) => (Verdict::Overloaded, Some(reasons)),
+                (None, None) => (Verdict::Trusted, None),
+            };
         let (cause, remedy) = reasons.unzip();
         Fidelity {
             verdict,
@@ -241,7 +248,7 @@ mod tests {
                 },
             );
         }
-        judge.fidelity(&network, &[])
+        judge.fidelity(&network, &[], None)
     }
 
     #[test]

@@ -10,6 +10,10 @@ const MOST_JITTER_MS_OF_SWITCH: f64 = 0.25;
 const MOST_JITTER_MS_OF_ROLES: f64 = 0.5;
 /// A lookup is two wake-ups, and the controller's work.
 const MOST_JITTER_MS_OF_LOOKUPS: f64 = 1.0;
+/// Over real TCP the programs' own work is part of every response.
+const OWN_WORK_MS_OF_HIT: f64 = 1.5;
+const OWN_WORK_MS_OF_MISS: f64 = 4.0;
+const MOST_SHORTFALL: f64 = 0.05;
 
 /// Why the machine, and not the network, may have set some of the times.
 pub fn overload(instrument: &Instrument, holdups: Option<&Holdups>) -> Option<String> {
@@ -78,6 +82,18 @@ pub fn overload(instrument: &Instrument, holdups: Option<&Holdups>) -> Option<St
     Some(format!(
         "{what} were {mean:.2} ms late for the average request, where they may be {most} ms"
     ))
+}
+
+/// Native links within one machine have no network to be slow, so they should take the simulator's
+/// times. `pulled` is the share of the responses that waited for a pull.
+pub fn shortfall(mean_ms: f64, simulated_ms: f64, pulled: f64) -> Option<(String, String)> {
+    let own_work_ms = OWN_WORK_MS_OF_HIT + pulled * (OWN_WORK_MS_OF_MISS - OWN_WORK_MS_OF_HIT);
+    (mean_ms - simulated_ms > own_work_ms.max(MOST_SHORTFALL * simulated_ms)).then(|| {
+        (
+            format!("this machine could not keep its links' rate: the mean response is {mean_ms:.2} ms, where they allow {simulated_ms:.2} ms"),
+            "lower network.bandwidth, or use booked links or more machines".to_owned(),
+        )
+    })
 }
 
 /// How the run was not the one that was asked for, though nothing was late, with the remedy.
@@ -221,6 +237,18 @@ mod tests {
         instrument.lookups.add(900 * MILLISECOND);
         assert_eq!(overload(&instrument, Some(&Holdups::default())), None);
         assert!(overload(&instrument, None).unwrap().contains("900 ms"));
+    }
+
+    #[test]
+    fn one_machine_must_keep_its_native_links_rate() {
+        for (simulated, pulled, within, past) in [
+            (160.0, 1.0, 168.0, 168.1),
+            (16.0, 0.0, 17.5, 17.6),
+            (16.0, 1.0, 20.0, 20.1),
+        ] {
+            assert_eq!(shortfall(within, simulated, pulled), None);
+            assert!(shortfall(past, simulated, pulled).is_some(), "{past}");
+        }
     }
 
     #[test]

@@ -12,6 +12,7 @@ use crate::availability::FaultWatch;
 use crate::classes::Classes;
 use crate::details::Detailer;
 use crate::fidelity::Judge;
+use crate::instrument;
 use crate::locality::Locality;
 use crate::machines::Blame;
 use crate::spread::Times;
@@ -429,6 +430,18 @@ impl<'a> Ledger<'a> {
         self.results(context).summary
     }
 
+    fn shortfall(&self, context: &Context) -> Option<(String, String)> {
+        self.judge
+            .instrument
+            .filter(|native| native.switch.is_none() && context.real_paths.is_empty())?;
+        let pulled = (self.counts.misses + self.counts.joined) as f64 / self.counts.requests as f64;
+        instrument::shortfall(
+            self.responses.spread().mean?,
+            context.twin?.response_ms.mean?,
+            pulled,
+        )
+    }
+
     fn metrics(&self, context: Context) -> Summary {
         let counts = &self.counts;
         let ratio = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
@@ -448,7 +461,10 @@ impl<'a> Ledger<'a> {
             .last()
             .map_or(self.counted_from, |last| last.time);
         let fidelity = match context.mode {
-            Mode::Emulated => self.judge.fidelity(self.network, &context.real_paths),
+            Mode::Emulated => {
+                self.judge
+                    .fidelity(self.network, &context.real_paths, self.shortfall(&context))
+            }
             Mode::Simulated => Fidelity::simulated(),
         };
         Summary {

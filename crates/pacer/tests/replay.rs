@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use tailcast_model::{Alone, Eviction, Host, MILLISECOND, Nanos, SECOND, mix};
-use tailcast_pacer::{Dispatch, Pacer, estimate_wall_time};
+use tailcast_model::{Alone, Eviction, Host, MILLISECOND, Nanos, Request, SECOND, mix};
+use tailcast_pacer::{Dispatch, Pacer, RealPaths, estimate_wall_time};
 use tailcast_scenario::{
     CacheSize, Fault, FaultEffect, FaultStart, FaultTarget, Groups, Pace, PolicyName, Scenario,
     Sites, SyntheticSettings, WarmUp,
@@ -418,4 +418,60 @@ fn the_realtime_pace_waits_for_nothing() {
                 .iter()
                 .all(|record| in_lockstep(record, &replayed[0]))
     );
+}
+
+/// Returns each request's lane, over real TCP, if the first takes this long and every other 1 ms. A
+/// user asks for one object at 0, 3 and 8 s, and the simulator has the first over within 50 ms.
+fn lanes_after_a_pull_of(length: Nanos) -> Vec<Nanos> {
+    let mut scenario = scenario(1, 1.0, Eviction::Lru);
+    (scenario.policy.name, scenario.cache.size) = (PolicyName::Pull, CacheSize::Percent(100.0));
+    scenario.cache.cascade_expiry = false;
+    let mut world = tailcast_workload::load(&scenario).unwrap();
+    let workload = std::sync::Arc::make_mut(&mut world.workload);
+    let first = workload.requests[0];
+    workload.objects[first.object.index()].size = 1_000;
+    workload.requests = [0, 3, 8]
+        .map(|second| Request {
+            time: first.time + second * SECOND,
+            ..first
+        })
+        .to_vec();
+
+    let mut pacer = pacer(&scenario, &world).over_real_tcp(RealPaths::default(), false, 4);
+    let (mut lanes, mut under_way, mut now) = (Vec::new(), BinaryHeap::new(), 0);
+    loop {
+        pacer.plan(now);
+        let wake = pacer.release(now, |release| {
+            assert!(release.due >= now, "a request is sent after its time");
+            let took = if lanes.is_empty() {
+                length
+            } else {
+                MILLISECOND
+            };
+            lanes.push(release.operation.start - release.due);
+            under_way.push(Reverse((release.due + took, release.operation.id)));
+        });
+        if pacer.is_done() {
+            return lanes;
+        }
+        let next_end = under_way.peek().map(|Reverse((time, _))| *time);
+        now = wake
+            .into_iter()
+            .chain(next_end)
+            .min()
+            .expect("the pacer is stuck");
+        if next_end == Some(now) {
+            let Reverse((_, id)) = under_way.pop().unwrap();
+            pacer.finished(id, None, now).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_request_shares_the_lane_of_a_pull_for_just_as_long_as_that_really_lasts() {
+    let is_in_first_lane =
+        |length| Vec::from_iter(lanes_after_a_pull_of(length).iter().map(|&lane| lane == 0));
+    assert_eq!(is_in_first_lane(2 * SECOND), [true, false, false]);
+    assert_eq!(is_in_first_lane(5 * SECOND), [true, true, false]);
+    assert_eq!(is_in_first_lane(9 * SECOND), [true, true, true]);
 }

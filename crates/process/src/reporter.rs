@@ -96,6 +96,13 @@ impl Reporter {
         }
     }
 
+    /// Notes that the process has had no time to spare for so long, which counts as a stall.
+    pub(crate) fn note_busy(&self, length: Duration) {
+        if let Some(noted) = &mut *self.noted() {
+            noted.note_stall(nanos(length), Duration::ZERO, false);
+        }
+    }
+
     pub(crate) fn has_noted_stall(&self) -> bool {
         self.noted()
             .as_ref()

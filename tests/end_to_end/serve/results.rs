@@ -1,6 +1,7 @@
 //! What is left after Ctrl-C.
 
 use rustix::process::{Pid, Signal, kill_process};
+use serde_json::{Value, json};
 
 use super::{Gateway, POLICY, add_file, bobs_case};
 use crate::harness::{column, median, number};
@@ -90,4 +91,71 @@ fn an_external_policy_hears_of_served_requests_and_its_copies_are_made() {
     assert_eq!(Vec::from_iter(heard.iter().take(2)), ["a asked", "a miss"]);
     gateway.post("sid", "a");
     gateway.expect("/user/pia/a", "hit; detail=\"Paris-1\"", &clip);
+}
+
+#[test]
+fn report_recovers_what_was_served_before_the_launcher_was_killed() {
+    let case = bobs_case();
+    let clip = add_file(&case, "a", 1, 1_000);
+    let mut gateway = Gateway::start(&case, "--content files --set cache.size=1MB");
+    gateway.expect("/group/Sydney/a", "fwd=miss; detail=\"origin\"", &clip);
+    gateway.expect("/user/sid/a", "hit; detail=\"Sydney-1\"", &clip);
+    // Two checkpoints of the journal.
+    std::thread::sleep(std::time::Duration::from_millis(600));
+    gateway.launcher.signal(Signal::KILL);
+    gateway.launcher.finish();
+
+    case.tailcast("report out")
+        .expect_status(0)
+        .expect_message("incomplete: tailcast was killed");
+    let rows = case.requests(POLICY);
+    assert_eq!(column(&rows, "user"), ["guest of Sydney", "sid"]);
+    assert_eq!(column(&rows, "outcome"), ["miss", "hit"]);
+    assert_eq!(case.summary(POLICY)["bytes"]["from_origin"], 1_000);
+    assert_eq!(case.table("out/workload/requests.csv").len(), 2);
+}
+
+#[test]
+fn a_pull_that_is_under_way_at_the_end_counts_with_the_bytes_that_it_had_brought() {
+    let case = bobs_case();
+    add_file(&case, "film", 1, 20_000_000);
+    let slow = "--set network.bandwidth=8Mbit/s --set cache.size=50MB --set policy.name=pull";
+    let gateway = Gateway::start(&case, &format!("--content files {slow}"));
+    gateway.get("/user/sid/film").take(500_000);
+    gateway.stop();
+    let pulled = case.summary("pull")["bytes"]["from_origin"]
+        .as_u64()
+        .unwrap();
+    assert!((500_000..20_000_000).contains(&pulled), "{pulled}");
+}
+
+#[test]
+fn a_copy_that_finds_no_room_is_reported_and_leaves_its_post_unsettled() {
+    let case = bobs_case();
+    add_file(&case, "small", 1, 1_000);
+    add_file(&case, "large", 2, 3_000);
+    let gateway = Gateway::start(&case, "--content files --set cache.size=2000");
+    let answer =
+        |object| serde_json::from_str::<Value>(&gateway.post("bob", object).text()).unwrap();
+    assert_eq!(answer("small"), json!({ "accepted": 1, "settled": true }));
+    assert_eq!(
+        answer("large"),
+        json!({ "accepted": 1, "settled": false, "unmade": ["Athens-1: the object is larger than the cache"] })
+    );
+    assert!(
+        gateway
+            .get("/metrics")
+            .text()
+            .contains("tailcast_unmade_copies_total 1\n")
+    );
+    gateway.stop();
+    let summary = case.summary(POLICY);
+    assert_eq!(
+        [
+            &summary["copies"],
+            &summary["refused"]["copies"],
+            &summary["refused"]["requests"]
+        ],
+        [1, 1, 1]
+    );
 }

@@ -10,6 +10,7 @@ use tokio_rustls::rustls::{ServerConfig, ServerConnection, StreamOwned};
 
 use super::client::{header, read_head};
 use super::{FAST_LINKS, Gateway, bobs_case, noise};
+use crate::harness::column;
 
 const SIZE: usize = 3_000_000;
 
@@ -71,6 +72,7 @@ impl Upstream {
             ("private", _) => (200, "Cache-Control: private\r\n".to_owned()),
             ("cookie", _) => (200, "Set-Cookie: a=b\r\n".to_owned()),
             ("error", _) => (500, String::new()),
+            ("hang-up", _) => return,
             ("moved/away", _) => (302, "Location: /outside\r\n".to_owned()),
             ("moved/within", _) => (302, "Location: /base/tagged\r\n".to_owned()),
             _ => (200, String::new()),
@@ -211,4 +213,57 @@ fn an_https_upstream_is_served_only_if_its_certificate_is_trusted() {
         assert_eq!(answer.status, status);
         assert_eq!(answer.body().unwrap() == noise(0, SIZE), status == 200);
     }
+}
+
+#[test]
+fn failures_are_in_the_results_whether_the_upstream_or_the_gateway_gave_them() {
+    let (case, (_upstream, port)) = (bobs_case(), Upstream::start(None));
+    let gateway = Gateway::start(&case, &format!("{} {FAST_LINKS}", args(port)));
+    for (path, status) in [
+        ("hang-up", 502),
+        ("a", 200),
+        ("error", 500),
+        ("private", 200),
+        ("hang-up", 502),
+        ("a", 200),
+    ] {
+        let answer = gateway.get(&format!("/user/bob/{path}"));
+        assert_eq!(
+            (answer.status, answer.body().is_ok()),
+            (status, true),
+            "{path}"
+        );
+    }
+    assert!(
+        gateway
+            .get("/metrics")
+            .text()
+            .contains("{site=\"London\",outcome=\"failed\"} 3\n")
+    );
+    gateway
+        .stop()
+        .expect_message("failed before their object was known: 3");
+
+    let (rows, summary) = (case.requests("pull"), case.summary("pull"));
+    assert_eq!(
+        column(&rows, "object"),
+        ["hang-up", "a", "error", "hang-up", "a"]
+    );
+    assert_eq!(
+        column(&rows, "outcome"),
+        ["failed", "miss", "failed", "failed", "hit"]
+    );
+    assert_eq!(rows[2]["failure"], "the origin answered with status 500");
+    assert_eq!([&summary["requests"], &summary["failed"]], [5, 3]);
+    assert_eq!(summary["fidelity"]["verdict"], "incomplete");
+    assert_eq!(
+        summary["passed"],
+        serde_json::json!({ "answers": 1, "bytes": SIZE })
+    );
+    case.tailcast("simulate out/workload/scenario.toml --out twin")
+        .expect_status(0);
+    assert_eq!(
+        column(&case.table("twin/runs/pull/requests.csv"), "outcome"),
+        ["miss", "hit"]
+    );
 }
