@@ -19,7 +19,7 @@ use tonic::Code;
 use tonic::codegen::{Service, http, tokio_stream};
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 
-use crate::compatibility::RELEASED;
+use crate::compatibility::roots_of_examples;
 use crate::harness::{Case, Finished, Started, column, in_repository};
 use crate::roles::{IdleRun, plain};
 
@@ -238,7 +238,7 @@ fn the_python_example_fetches_an_object_with_and_without_credentials() {
     };
     for (bundle, wrong) in [("", BUNDLE), (BUNDLE, "")] {
         let run = IdleRun::start(&case, bundle);
-        for root in [RELEASED, "."] {
+        for root in roots_of_examples() {
             let fetched = fetch(root, &run.origin, bundle);
             let errors = String::from_utf8_lossy(&fetched.stderr);
             let expected = payload::make(ObjectId(0), 0..131_072);

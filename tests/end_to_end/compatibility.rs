@@ -1,9 +1,10 @@
 //! What was released keeps working. `tests/released/README.md` says how its files were made.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use prost::Message;
-use prost_types::{DescriptorProto, FileDescriptorSet};
+use prost_types::{DescriptorProto, EnumDescriptorProto, FileDescriptorSet};
 use serde_json::Value;
 
 use crate::harness::{Case, Row, column, in_repository};
@@ -11,24 +12,60 @@ use crate::harness::{Case, Row, column, in_repository};
 #[path = "../released/6940e71/program.rs"]
 mod program;
 
-pub const RELEASED: &str = "tests/released/6940e71";
+pub struct Release {
+    /// From the root of the repository.
+    pub folder: &'static str,
+    /// The result folders that it holds.
+    results: &'static [&'static str],
+}
 
-/// The released files, in a folder whose path stands wherever they say `/CASE/`.
-fn released_case() -> Case {
-    let case = Case::empty();
-    case.copy_in("tests/cases/bob");
-    case.copy_in(RELEASED);
-    for folder in ["simulated", "emulated"] {
-        for run in case.path(folder).join("runs").read_dir().unwrap() {
-            for file in run.unwrap().path().read_dir().unwrap() {
-                let path = file.unwrap().path();
-                let text = std::fs::read_to_string(&path).unwrap();
-                let here = text.replace("/CASE/", case.path("").to_str().unwrap());
-                std::fs::write(path, here).unwrap();
-            }
+/// The oldest comes first.
+pub const RELEASED: [Release; 2] = [
+    Release {
+        folder: "tests/released/6940e71",
+        results: &["simulated", "emulated"],
+    },
+    Release {
+        folder: "tests/released/a994d5a",
+        results: &["simulated", "emulated", "packet", "served"],
+    },
+];
+
+/// The folders that hold `examples` and `proto`: each release's, and then today's.
+pub fn roots_of_examples() -> impl Iterator<Item = &'static str> {
+    RELEASED
+        .into_iter()
+        .map(|release| release.folder)
+        .chain(["."])
+}
+
+impl Release {
+    /// The released files, in a folder whose path stands wherever they say `/CASE/`.
+    fn case(&self) -> Case {
+        let case = Case::empty();
+        case.copy_in("tests/cases/bob");
+        case.copy_in(self.folder);
+        for folder in self.results {
+            fill_in_paths(&case.path(folder), case.path("").to_str().unwrap());
         }
+        case
     }
-    case
+
+    /// Names one of its files in a failure, which must say which release was broken.
+    fn name(&self, file: &str) -> String {
+        format!("{}/{file}", self.folder)
+    }
+}
+
+fn fill_in_paths(path: &Path, here: &str) {
+    if path.is_dir() {
+        for entry in path.read_dir().unwrap() {
+            fill_in_paths(&entry.unwrap().path(), here);
+        }
+    } else {
+        let text = std::fs::read_to_string(path).unwrap();
+        std::fs::write(path, text.replace("/CASE/", here)).unwrap();
+    }
 }
 
 /// A later release may add columns.
@@ -46,118 +83,175 @@ fn assert_same_cells(released: &[Row], today: &[Row], what: &str) {
 /// A later release may add fields.
 #[track_caller]
 fn assert_same_fields(released: &Value, today: &Value, path: &str) {
-    match released.as_object() {
-        None => assert_eq!(today, released, "{path}"),
-        Some(fields) => {
+    match (released, today) {
+        (Value::Object(fields), _) => {
             for (name, value) in fields.iter().filter(|(name, _)| *name != "version") {
                 assert_same_fields(value, &today[name], &format!("{path}/{name}"));
             }
+        }
+        (Value::Array(before), Value::Array(after)) if before.len() == after.len() => {
+            for (nth, (before, after)) in before.iter().zip(after).enumerate() {
+                assert_same_fields(before, after, &format!("{path}/{nth}"));
+            }
+        }
+        _ => assert_eq!(today, released, "{path}"),
+    }
+}
+
+#[test]
+fn released_result_folders_are_reported_whole() {
+    for release in &RELEASED {
+        let case = release.case();
+        for &folder in release.results {
+            let results = format!("{folder}/results.csv");
+            let released = case.table(&results);
+            std::fs::remove_file(case.path(&results)).unwrap();
+            case.tailcast(&format!("report {folder}")).expect_status(0);
+            assert_same_cells(&released, &case.table(&results), &release.name(folder));
+
+            // A served folder has one run, and so no winner.
+            let words = match folder {
+                "served" => "144.48 ms",
+                _ => "push has the shortest",
+            };
+            let report = case.read(&format!("{folder}/report.html"));
+            assert!(report.contains(words), "{}", release.name(folder));
+        }
+    }
+}
+
+/// `serve` cannot resume, and a sweep on packet links needs a machine that allows them.
+#[test]
+fn released_sweeps_are_resumed() {
+    for release in &RELEASED {
+        let case = release.case();
+        for (folder, command) in [("simulated", "simulate"), ("emulated", "run")] {
+            let summary = format!("{folder}/runs/push/summary.json");
+            // A run that was made again would lose this.
+            let marked = case.read(&summary) + "\n\n";
+            case.write(&summary, &marked);
+            let sweep = format!("{command} scenario.toml --vary policy.name=pull,push");
+            case.tailcast(&format!("{sweep} --out {folder} --resume"))
+                .expect_status(0);
+            assert_eq!(case.read(&summary), marked, "{}", release.name(folder));
         }
     }
 }
 
 #[test]
-fn released_result_folders_are_reported_whole_and_resumed() {
-    let case = released_case();
-    for (folder, command) in [("simulated", "simulate"), ("emulated", "run")] {
-        let (results, summary) = (
-            format!("{folder}/results.csv"),
-            format!("{folder}/runs/push/summary.json"),
+fn a_released_served_workload_simulates_to_the_same_figures() {
+    let has_served = |release: &Release| release.results.contains(&"served");
+    for release in RELEASED.into_iter().filter(has_served) {
+        let case = release.case();
+        let policies = "--vary policy.name=pull,push,social-prefetcher";
+        case.tailcast(&format!(
+            "simulate served/workload/scenario.toml {policies} --out out"
+        ))
+        .expect_status(0);
+        let file = "served-workload.csv";
+        assert_same_cells(
+            &case.table(file),
+            &case.table("out/results.csv"),
+            &release.name(file),
         );
-        let released = (case.table(&results), case.read(&summary));
-        std::fs::remove_file(case.path(&results)).unwrap();
-        case.tailcast(&format!("report {folder}")).expect_status(0);
-        assert_same_cells(&released.0, &case.table(&results), folder);
-        assert!(
-            case.read(&format!("{folder}/report.html"))
-                .contains("push has the shortest")
-        );
-
-        // A run that was made again would lose this.
-        let marked = released.1 + "\n\n";
-        case.write(&summary, &marked);
-        let sweep = format!("{command} scenario.toml --vary policy.name=pull,push");
-        case.tailcast(&format!("{sweep} --out {folder} --resume"))
-            .expect_status(0);
-        assert_eq!(case.read(&summary), marked);
     }
 }
 
 #[test]
 fn a_released_runs_scenario_gives_its_files_again() {
-    let case = released_case();
-    case.tailcast("simulate simulated/runs/push/scenario.toml --out out")
-        .expect_status(0);
-    let released = |file: &str| format!("simulated/runs/push/{file}");
-    assert_same_cells(
-        &case.table(&released("requests.csv")),
-        &case.requests("push"),
-        "requests",
-    );
-    for file in ["summary.json", "details.json"] {
-        let today = case.json(&format!("out/runs/push/{file}"));
-        assert_same_fields(&case.json(&released(file)), &today, file);
+    for release in &RELEASED {
+        let case = release.case();
+        case.tailcast("simulate simulated/runs/push/scenario.toml --out out")
+            .expect_status(0);
+        let released = |file: &str| format!("simulated/runs/push/{file}");
+        assert_same_cells(
+            &case.table(&released("requests.csv")),
+            &case.requests("push"),
+            &release.name(&released("requests.csv")),
+        );
+        for file in ["summary.json", "details.json"] {
+            let today = case.json(&format!("out/runs/push/{file}"));
+            let file = released(file);
+            assert_same_fields(&case.json(&file), &today, &release.name(&file));
+        }
     }
 }
 
 #[test]
 fn the_built_in_scenarios_keep_their_settings_and_figures() {
-    let case = released_case();
-    for line in case.read("built-in/arguments.txt").lines() {
-        let (name, shrunk) = line.split_once(' ').unwrap();
-        let resolved = format!("built-in/{name}.toml");
-        let first_run = |source: &std::path::Path| {
-            tailcast_scenario::open(source, &[], &[])
-                .unwrap()
-                .remove(0)
-                .scenario
-        };
-        assert_eq!(
-            first_run(name.as_ref()),
-            first_run(&case.path(&resolved)),
-            "{name}"
-        );
+    for release in &RELEASED {
+        let case = release.case();
+        for line in case.read("built-in/arguments.txt").lines() {
+            let (name, shrunk) = line.split_once(' ').unwrap();
+            let resolved = format!("built-in/{name}.toml");
+            let first_run = |source: &Path| {
+                tailcast_scenario::open(source, &[], &[])
+                    .unwrap()
+                    .remove(0)
+                    .scenario
+            };
+            assert_eq!(
+                first_run(name.as_ref()),
+                first_run(&case.path(&resolved)),
+                "{}",
+                release.name(&resolved)
+            );
 
-        case.tailcast(&format!("simulate {name} {shrunk} --out out --overwrite"))
-            .expect_status(0);
-        let released = case.table(&format!("built-in/{name}.csv"));
-        assert_same_cells(&released, &case.table("out/results.csv"), name);
+            case.tailcast(&format!("simulate {name} {shrunk} --out out --overwrite"))
+                .expect_status(0);
+            let file = format!("built-in/{name}.csv");
+            assert_same_cells(
+                &case.table(&file),
+                &case.table("out/results.csv"),
+                &release.name(&file),
+            );
+        }
     }
 }
 
 #[test]
 fn every_released_flag_is_still_taken() {
-    let case = released_case();
-    for line in case.read("flags.txt").lines() {
-        let (command, flags) = line.split_once(':').unwrap();
-        let (program, words) = command.split_once(' ').unwrap_or((command, ""));
-        let help = case
-            .start(program, &format!("{words} --help"))
-            .finish()
-            .expect_status(0)
-            .stdout;
-        let offered = Vec::from_iter(
-            help.lines()
-                .map(str::trim)
-                .filter(|line| line.starts_with('-')),
-        );
-        for flag in flags.split_whitespace() {
-            let has_it = |line: &&str| line.split_whitespace().take(2).any(|word| word == flag);
-            assert!(offered.iter().any(has_it), "{command} has no {flag}");
+    for release in &RELEASED {
+        let case = release.case();
+        for line in case.read("flags.txt").lines() {
+            let (command, flags) = line.split_once(':').unwrap();
+            let (program, words) = command.split_once(' ').unwrap_or((command, ""));
+            let help = case
+                .start(program, &format!("{words} --help"))
+                .finish()
+                .expect_status(0)
+                .stdout;
+            let offered = Vec::from_iter(
+                help.lines()
+                    .map(str::trim)
+                    .filter(|line| line.starts_with('-')),
+            );
+            for flag in flags.split_whitespace() {
+                let has_it = |line: &&str| line.split_whitespace().take(2).any(|word| word == flag);
+                assert!(offered.iter().any(has_it), "{command} has no {flag}");
+            }
         }
     }
 }
 
 /// A line for every field, enum value and method, with all that a peer depends on.
 fn promises(descriptors: &[u8]) -> BTreeSet<String> {
+    fn add_values(choices: &[EnumDescriptorProto], within: &str, lines: &mut BTreeSet<String>) {
+        for choice in choices {
+            for value in &choice.value {
+                lines.insert(format!("{within}.{} {value:?}", choice.name()));
+            }
+        }
+    }
     fn add_fields(message: &DescriptorProto, within: &str, lines: &mut BTreeSet<String>) {
         let name = format!("{within}.{}", message.name());
-        lines.extend(
-            message
-                .field
-                .iter()
-                .map(|field| format!("{name} {field:?}")),
-        );
+        for mut field in message.field.iter().cloned() {
+            // A new `oneof` or optional field may renumber the others, which no peer can see.
+            let index = field.oneof_index.take();
+            let oneof = index.map(|index| message.oneof_decl[index as usize].name());
+            lines.insert(format!("{name} {field:?} in {oneof:?}"));
+        }
+        add_values(&message.enum_type, &name, lines);
         for nested in &message.nested_type {
             add_fields(nested, &name, lines);
         }
@@ -168,14 +262,7 @@ fn promises(descriptors: &[u8]) -> BTreeSet<String> {
         for message in &file.message_type {
             add_fields(message, package, &mut lines);
         }
-        for choice in &file.enum_type {
-            lines.extend(
-                choice
-                    .value
-                    .iter()
-                    .map(|value| format!("{package}.{} {value:?}", choice.name())),
-            );
-        }
+        add_values(&file.enum_type, package, &mut lines);
         for service in &file.service {
             lines.extend(
                 service
@@ -190,11 +277,17 @@ fn promises(descriptors: &[u8]) -> BTreeSet<String> {
 
 #[test]
 fn the_grpc_services_have_only_grown() {
-    let released =
-        promises(&std::fs::read(in_repository(RELEASED).join("descriptors.bin")).unwrap());
-    assert!(released.len() > 100);
     let today = promises(tailcast_proto::FILE_DESCRIPTOR_SET);
-    assert_eq!(Vec::from_iter(released.difference(&today)), [""; 0]);
+    for release in &RELEASED {
+        let file = release.name("descriptors.bin");
+        let released = promises(&std::fs::read(in_repository(&file)).unwrap());
+        assert!(released.len() > 100);
+        assert_eq!(
+            Vec::from_iter(released.difference(&today)),
+            [""; 0],
+            "{file}"
+        );
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::compatibility::RELEASED;
+use crate::compatibility::{RELEASED, roots_of_examples};
 use crate::harness::{Case, MODES, Row, Started, assert_on_time, column, in_repository, number};
 
 /// Oslo and Rome are an hour ahead of UTC, and Lima five behind.
@@ -462,7 +462,7 @@ fn the_python_example_copies_to_a_group_with_ten_followers() {
         let piped = python.stdout(Stdio::piped()).stderr(Stdio::piped());
         Started::from(piped.spawn().unwrap())
     };
-    for root in [RELEASED, "."] {
+    for root in roots_of_examples() {
         let mut policy = start(root, "127.0.0.1:0");
         let mut said = BufReader::new(policy.child().stdout.take().unwrap()).lines();
         let address = format!("127.0.0.1:{}", said.next().unwrap().unwrap());
@@ -473,9 +473,9 @@ fn the_python_example_copies_to_a_group_with_ten_followers() {
         });
         let external = format!("scenario.toml --set policy.name=external --set {key}");
 
-        // The released example shares its port, which only tailcast can notice.
+        // The first release's example shares its port, which only tailcast can notice.
         let mut second = start(root, &address);
-        if root == RELEASED {
+        if root == RELEASED[0].folder {
             BufReader::new(second.child().stdout.take().unwrap())
                 .lines()
                 .next();
@@ -491,7 +491,7 @@ fn the_python_example_copies_to_a_group_with_ten_followers() {
                 .expect_status(1)
                 .expect_message("cannot listen on");
             drop(policy);
-            case.tailcast(&format!("run {external} --out dead"))
+            case.tailcast(&format!("run {external} --out dead --overwrite"))
                 .expect_status(1)
                 .expect_message("cannot be reached");
         }
