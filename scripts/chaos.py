@@ -2,6 +2,11 @@
 
 python3 scripts/chaos.py --bin target/release            # seeds 0 to 49
 python3 scripts/chaos.py --bin target/release --first 17 --count 1 --keep failures
+
+With --pauses it pauses one process of a run on this machine instead, which needs no root.
+
+python3 scripts/chaos.py --bin target/release --pauses   # seeds 0 to 95
+python3 scripts/chaos.py --bin target/release --pauses --only packet crowd
 """
 
 import argparse
@@ -13,12 +18,13 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import pauses
 from bench.runs import logs_of_replay, read_table
+from promises import Broken, comes_true, require
 
 HOSTS = {"alpha": "10.77.0.11", "beta": "10.77.0.12", "gamma": "10.77.0.13"}
 SITES = {
@@ -45,15 +51,6 @@ CLEAR_UP_S = 2 * HOST_TIMEOUT_S + 2
 Row = dict[str, str]
 
 
-class Broken(Exception):
-    """A promise that a run did not keep."""
-
-
-def require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise Broken(otherwise)
-
-
 @dataclass
 class Fault:
     what: str
@@ -63,15 +60,6 @@ class Fault:
     # The run must go on to issue the whole trace.
     is_survived: bool = False
     leaves_results: bool = True
-
-
-def comes_true(condition: Callable[[], object], seconds: float) -> bool:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.05)
-    return True
 
 
 def namespace(host: str) -> str:
@@ -313,14 +301,38 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--bin", type=Path, required=True, help="folder of the five programs")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=50, help="how many seeds")
-    parser.add_argument("--jobs", type=int, default=3, help="sets of hosts to use at once")
+    parser.add_argument("--count", type=int, help="how many seeds: 50, or 96 with --pauses")
+    parser.add_argument("--jobs", type=int, help="sets of hosts to use at once: 3")
     parser.add_argument("--keep", type=Path, help="folder for the files of the runs that fail")
+    parser.add_argument("--pauses", action="store_true", help="test the verdict, with pauses")
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        default=[],
+        choices=pauses.WORDS,
+        help="with --pauses, leave out the seeds whose set-up lacks one of these words",
+    )
     parser.add_argument("--job", type=int, help=argparse.SUPPRESS)
     args = parser.parse_args()
+    if args.pauses and args.jobs is not None:
+        parser.error(
+            "--pauses takes no --jobs, as runs side by side would spoil each other's times"
+        )
+    if args.only and not args.pauses:
+        parser.error("--only needs --pauses")
+    if args.count is None:
+        args.count = 96 if args.pauses else 50
+    if args.jobs is None:
+        args.jobs = 3
     if min(args.count, args.jobs) < 1:
         parser.error("--count and --jobs must be at least 1")
     seeds = range(args.first, args.first + args.count)
+
+    if args.pauses:
+        chosen = [seed for seed in seeds if set(args.only) <= set(pauses.setup_of(seed).words)]
+        if not chosen:
+            parser.error(f"none of these seeds has a set-up with all of: {' '.join(args.only)}")
+        return int(not pauses.try_seeds(chosen, args.bin.resolve(), args.keep))
 
     if args.job is not None:
         own = seeds[args.job :: args.jobs]
