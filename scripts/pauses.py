@@ -35,10 +35,11 @@ FIRST_PAUSE_S = (0.1, 0.6)
 HANG_S = 60
 
 # Each site has its place and its number of surrogates. Lyon has no users, so its surrogates are
-# idle, and their punctual timers can drown those of a busy one in an average.
+# idle, and their punctual timers can drown those of a busy one in an average. It takes about 300
+# of them to hide a pause of 400 ms in every second.
 SITES = {
     "few": {"Oslo": "59.9,10.8,1", "Rome": "41.9,12.5,1", "Riga": "56.9,24.1,1"},
-    "crowd": {"Oslo": "59.9,10.8,1", "Lyon": "45.8,4.8,39"},
+    "crowd": {"Oslo": "59.9,10.8,1", "Lyon": "45.8,4.8,299"},
 }
 IDLE_SITE = "Lyon"
 # The waits are short, so that a short pause is enough to shift their mean.
