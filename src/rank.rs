@@ -1,6 +1,6 @@
 //! `tailcast rank`.
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write};
 
 use tailcast_model::{InputError, Workload};
 use tailcast_report::text_cell;
@@ -17,6 +17,9 @@ pub fn print(scenario: &Scenario) -> anyhow::Result<()> {
             "name one in workload.follows",
         )
         .into());
+    }
+    for note in &world.notes {
+        let _ = writeln!(std::io::stderr(), "note: {note}");
     }
     match write_scores(&workload, &scores) {
         // As in `tailcast rank … | head`.

@@ -6,7 +6,7 @@ use std::path::Path;
 use tailcast_input::value::{self, Fault, Parsed};
 use tailcast_input::{Column, Layout, Lines, Row, Table, Wanted, quoted};
 use tailcast_model::{InputError, Location};
-use tailcast_scenario::{Groups, NetworkSettings, Sites, parse_rate};
+use tailcast_scenario::{NetworkSettings, parse_rate};
 
 use crate::SitePlan;
 use crate::builtin::twitter;
@@ -148,19 +148,6 @@ pub fn read_groups(
         );
     }
     Ok((groups, roll.ids))
-}
-
-/// The ids in the sites' and the groups' files. A site's comes first.
-pub fn read_ids(settings: &NetworkSettings) -> Result<Ids, InputError> {
-    let mut ids = Ids::new();
-    if let Groups::File(path) = &settings.groups {
-        ids.extend(read_groups(path, settings, &mut Vec::new())?.1);
-    }
-    if let Sites::File(path) = &settings.sites {
-        ids.extend(read_sites(path, settings, &mut Vec::new())?.1);
-    }
-    ids.retain(|_, name| !name.is_empty());
-    Ok(ids)
 }
 
 fn built_in_zone(name: &str) -> Option<Location> {

@@ -2,9 +2,10 @@ use tailcast_input::{counted, quoted};
 use tailcast_model::{InputError, Location, Nanos, SiteId, nearest_name};
 use tailcast_scenario::{Groups, NetworkSettings, Sites};
 
+use crate::Links;
 use crate::builtin::{self, Place};
 use crate::clocks::Clocks;
-use crate::files;
+use crate::files::{self, Ids};
 use crate::nearest::Nearest;
 use crate::zones::key;
 
@@ -40,12 +41,27 @@ pub struct GroupPlan {
 
 impl Geography {
     pub fn load(settings: &NetworkSettings) -> Result<Self, InputError> {
+        Ok(Self::load_with_ids(settings)?.0)
+    }
+
+    /// As [`Geography::load`] and then [`Links::load`], but reading each file once, as a pipe needs.
+    pub fn load_with_links(
+        settings: &NetworkSettings,
+        seed: u64,
+    ) -> Result<(Self, Links), InputError> {
+        let (geography, ids) = Self::load_with_ids(settings)?;
+        let links = Links::load_with_ids(settings, &geography, ids, seed)?;
+        Ok((geography, links))
+    }
+
+    /// Also gives the ids in the sites' and the groups' files. A site's comes first.
+    pub(crate) fn load_with_ids(settings: &NetworkSettings) -> Result<(Self, Ids), InputError> {
         let mut notes = Vec::new();
         let origin = settings.origin.as_deref();
-        let mut sites = match &settings.sites {
-            Sites::Limelight => built_in(&builtin::sites::LIMELIGHT),
-            Sites::Tailgate => built_in(&builtin::sites::TAILGATE),
-            Sites::File(path) => files::read_sites(path, settings, &mut notes)?.0,
+        let (mut sites, site_ids) = match &settings.sites {
+            Sites::Limelight => (built_in(&builtin::sites::LIMELIGHT), Ids::new()),
+            Sites::Tailgate => (built_in(&builtin::sites::TAILGATE), Ids::new()),
+            Sites::File(path) => files::read_sites(path, settings, &mut notes)?,
         };
         for site in sites.iter_mut().filter(|site| site.surrogates > 0) {
             site.surrogates = settings.servers_per_site.unwrap_or(site.surrogates);
@@ -53,20 +69,24 @@ impl Geography {
         let origin = origin
             .map_or(Ok(SiteId(0)), |name| find_site(name, &sites))
             .map_err(|error| error.given_in("network.origin"))?;
-        let groups = match &settings.groups {
-            Groups::Twitter => at_nearest_sites(builtin::groups(), &sites),
-            Groups::Sites => one_at_each(&sites),
+        let (groups, mut ids) = match &settings.groups {
+            Groups::Twitter => (at_nearest_sites(builtin::groups(), &sites), Ids::new()),
+            Groups::Sites => (one_at_each(&sites), Ids::new()),
             Groups::File(path) => {
-                at_nearest_sites(files::read_groups(path, settings, &mut notes)?.0, &sites)
+                let (places, ids) = files::read_groups(path, settings, &mut notes)?;
+                (at_nearest_sites(places, &sites), ids)
             }
         };
         notes.extend(note_on_idle_sites(&sites, &groups));
-        Ok(Self {
+        ids.extend(site_ids);
+        ids.retain(|_, name| !name.is_empty());
+        let geography = Self {
             sites,
             groups,
             origin,
             notes,
-        })
+        };
+        Ok((geography, ids))
     }
 }
 

@@ -2,6 +2,7 @@ use tailcast_model::InputError;
 use tailcast_scenario::{NetworkSettings, Rtt};
 
 use crate::delay::Delays;
+use crate::files::Ids;
 use crate::rates::Rates;
 use crate::{Geography, measured, topology};
 
@@ -14,9 +15,24 @@ pub struct Links {
 }
 
 impl Links {
+    /// A [`Geography`] holds no ids, so for a table of round trips this reads its files again.
+    /// [`Geography::load_with_links`] does not.
     pub fn load(
         settings: &NetworkSettings,
         geography: &Geography,
+        seed: u64,
+    ) -> Result<Self, InputError> {
+        let ids = match settings.rtt {
+            Rtt::Table(_) => Geography::load_with_ids(settings)?.1,
+            _ => Ids::new(),
+        };
+        Self::load_with_ids(settings, geography, ids, seed)
+    }
+
+    pub(crate) fn load_with_ids(
+        settings: &NetworkSettings,
+        geography: &Geography,
+        ids: Ids,
         seed: u64,
     ) -> Result<Self, InputError> {
         let mut notes = Vec::new();
@@ -24,7 +40,7 @@ impl Links {
         let mut delays = match &settings.rtt {
             Rtt::Distance => Delays::by_distance(geography),
             Rtt::Uniform(rtt) => Delays::uniform(geography, *rtt),
-            Rtt::Table(path) => measured::delays(path, settings, geography, &mut notes)?,
+            Rtt::Table(path) => measured::delays(path, settings, geography, ids, &mut notes)?,
             Rtt::Topology => topology::delays(settings, geography, seed, &mut notes)?,
         };
         if let Some(rtt) = settings.group_rtt {

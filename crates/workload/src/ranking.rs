@@ -28,11 +28,11 @@ pub struct Scores {
 }
 
 pub fn rank(graph: &Graph) -> Scores {
-    rank_watched(graph, &|_| {})
+    rank_watched(graph, &mut Vec::new(), &|_| {})
 }
 
-pub(crate) fn rank_watched(graph: &Graph, watch: Watch) -> Scores {
-    let Hits { authority, hub, .. } = hits(graph, threads_for(graph), watch);
+pub(crate) fn rank_watched(graph: &Graph, notes: &mut Vec<String>, watch: Watch) -> Scores {
+    let Hits { authority, hub, .. } = noted_hits(graph, notes, watch);
     watch("finding lobby indices");
     Scores {
         authority,
@@ -41,21 +41,22 @@ pub(crate) fn rank_watched(graph: &Graph, watch: Watch) -> Scores {
     }
 }
 
-/// The HITS authorities, with a note if they have not settled.
 pub fn authority(graph: &Graph, notes: &mut Vec<String>, watch: Watch) -> Vec<f64> {
-    let Hits {
-        authority,
-        last_change,
-        ..
-    } = hits(graph, threads_for(graph), watch);
-    if last_change > TOLERANCE {
+    noted_hits(graph, notes, watch).authority
+}
+
+/// Adds a note if the scores have not settled.
+fn noted_hits(graph: &Graph, notes: &mut Vec<String>, watch: Watch) -> Hits {
+    let hits = hits(graph, threads_for(graph), watch);
+    if hits.last_change > TOLERANCE {
         notes.push(format!(
             "HITS did not converge in {MAX_ITERATIONS} iterations (scores still moved by \
-             {last_change:.0e} in the last), so authority is approximate. An `authority` column \
-             in the users file replaces it."
+             {:.0e} in the last), so authority is approximate. An `authority` column \
+             in the users file replaces it.",
+            hits.last_change
         ));
     }
-    authority
+    hits
 }
 
 /// The users' positions, the highest authority first, and then by name.

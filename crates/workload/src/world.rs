@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tailcast_model::{InputError, Network, Workload};
-use tailcast_network::{Geography, Links};
+use tailcast_network::Geography;
 use tailcast_scenario::{NetworkSettings, Scenario, WorkloadSettings};
 
 use crate::ranking::{self, Scores, Watch};
@@ -30,8 +30,7 @@ impl World {
 
     /// The same workload on a network that has the same groups.
     pub fn on_network(&self, settings: &NetworkSettings, seed: u64) -> Result<World, InputError> {
-        let geography = Geography::load(settings)?;
-        let links = Links::load(settings, &geography, seed)?;
+        let (geography, links) = Geography::load_with_links(settings, seed)?;
         Ok(World {
             network: geography.network(&links, &self.workload.user_groups),
             workload: self.workload.clone(),
@@ -61,8 +60,10 @@ pub fn load_watched(scenario: &Scenario, watch: Watch) -> Result<World, InputErr
 pub fn load_with_scores(scenario: &Scenario, watch: Watch) -> Result<(World, Scores), InputError> {
     need_requests(scenario)?;
     let mut world = load_unranked(scenario, watch)?;
-    let scores = ranking::rank_watched(&world.workload.graph, watch);
+    let mut notes = Vec::new();
+    let scores = ranking::rank_watched(&world.workload.graph, &mut notes, watch);
     if world.workload.authority.is_empty() {
+        world.notes.append(&mut notes);
         Arc::make_mut(&mut world.workload).authority = scores.authority.clone();
     }
     Ok((world, scores))
@@ -89,8 +90,7 @@ pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
 fn load_unranked(scenario: &Scenario, watch: Watch) -> Result<World, InputError> {
     let (settings, seed) = (&scenario.workload, scenario.seed);
     check(settings)?;
-    let geography = Geography::load(&scenario.network)?;
-    let links = Links::load(&scenario.network, &geography, seed)?;
+    let (geography, links) = Geography::load_with_links(&scenario.network, seed)?;
     let (groups, mut notes) = (
         &geography.groups,
         [&geography.notes[..], &links.notes].concat(),

@@ -12,7 +12,7 @@ use tailcast_scenario::NetworkSettings;
 
 use crate::Geography;
 use crate::delay::Delays;
-use crate::files::{Ids, read_ids};
+use crate::files::Ids;
 use crate::names::loosely;
 use crate::zones::key;
 use read::Measurements;
@@ -22,14 +22,10 @@ pub fn delays(
     path: &Path,
     settings: &NetworkSettings,
     geography: &Geography,
+    ids: Ids,
     notes: &mut Vec<String>,
 ) -> Result<Delays, InputError> {
-    let table = Measurements::read(
-        path,
-        settings,
-        identifier(geography, read_ids(settings)?),
-        notes,
-    )?;
+    let table = Measurements::read(path, settings, identifier(geography, ids), notes)?;
     let places = Places::find(&table, geography);
     let mut delays = Delays::by_distance(geography);
     let mut used = false;
