@@ -6,11 +6,11 @@ use glob::{MatchOptions, Pattern};
 use tailcast_input::Lines;
 use tailcast_model::InputError;
 
-use crate::WorkloadSettings;
+use crate::{Source, WorkloadSettings};
 
 impl WorkloadSettings {
     /// As the scenario lists them.
-    pub(crate) fn request_patterns(&self) -> impl Iterator<Item = &PathBuf> {
+    pub fn request_patterns(&self) -> impl Iterator<Item = &PathBuf> {
         self.requests.iter().chain(&self.more_requests)
     }
 
@@ -78,6 +78,17 @@ pub(crate) fn is_trace(path: &Path) -> bool {
     }
     // A pipe can be read only once.
     is_pattern(path) || (path.is_file() && !starts_as_toml(path).unwrap_or(false))
+}
+
+/// An empty log cannot be told from a scenario of defaults, until nothing else names any requests.
+pub(crate) fn blame_if_empty(error: InputError, source: Source, text: &str) -> InputError {
+    match source {
+        Source::File(path) if text.trim().is_empty() && error.cause.ends_with("no requests") => {
+            let remedy = "name a log or a CSV file that has requests, or a scenario that names one";
+            InputError::new("the file is empty", remedy).in_file(path)
+        }
+        _ => error,
+    }
 }
 
 fn starts_as_toml(path: &Path) -> Result<bool, InputError> {

@@ -45,7 +45,8 @@ pub(crate) fn resolve_with(
     };
     let file = document::read(&text, &origin, &base)?;
     let settings = grid::merge(file, flags::read(sets, varies, &working_directory)?)?;
-    let runs = grid::expand(&settings, &origin, requests)?;
+    let runs = grid::expand(&settings, &origin, requests)
+        .map_err(|error| crate::request_files::blame_if_empty(error, source, &text))?;
     settings.assignments().try_for_each(check_file)?;
     Ok(runs)
 }

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::Form;
+use crate::WorkloadSettings;
 use crate::value::{Refusal, Value};
 
 const ANY: &str = "any";
@@ -26,11 +27,26 @@ fn read_list<T>(
         .ok_or(Refusal::because(reason))
 }
 
-fn write_list(words: &[String]) -> Option<Value> {
-    Some(match words {
-        [] => Value::text(ANY),
-        words => Value::text(words.join(" ")),
-    })
+fn spell_list(words: &[String]) -> String {
+    match words {
+        [] => ANY.to_owned(),
+        words => words.join(" "),
+    }
+}
+
+fn spell_statuses(statuses: &[RangeInclusive<u16>]) -> String {
+    let word = |range: &RangeInclusive<u16>| match (range.start(), range.end()) {
+        (least, most) if least == most => least.to_string(),
+        (least, most) => format!("{least}-{most}"),
+    };
+    spell_list(&statuses.iter().map(word).collect::<Vec<_>>())
+}
+
+impl WorkloadSettings {
+    /// `methods` and `statuses`, as a scenario spells them.
+    pub fn spelt_filters(&self) -> (String, String) {
+        (spell_list(&self.methods), spell_statuses(&self.statuses))
+    }
 }
 
 pub(crate) struct Methods;
@@ -49,7 +65,7 @@ impl Form<Vec<String>> for Methods {
     }
 
     fn write(&self, methods: &Vec<String>) -> Option<Value> {
-        write_list(methods)
+        Some(Value::text(spell_list(methods)))
     }
 }
 
@@ -71,10 +87,6 @@ impl Form<Vec<RangeInclusive<u16>>> for Statuses {
     }
 
     fn write(&self, statuses: &Vec<RangeInclusive<u16>>) -> Option<Value> {
-        let word = |range: &RangeInclusive<u16>| match (range.start(), range.end()) {
-            (least, most) if least == most => least.to_string(),
-            (least, most) => format!("{least}-{most}"),
-        };
-        write_list(&statuses.iter().map(word).collect::<Vec<_>>())
+        Some(Value::text(spell_statuses(statuses)))
     }
 }

@@ -114,26 +114,9 @@ impl<'s> Http<'s> {
             .chain(self.by_status.values())
             .sum::<usize>();
         let all = self.kept + left_out;
-        let WorkloadSettings {
-            methods, statuses, ..
-        } = self.settings;
-        let statuses = statuses
-            .iter()
-            .map(|range| match (range.start(), range.end()) {
-                (least, most) if least == most => least.to_string(),
-                (least, most) => format!("{least}-{most}"),
-            });
-        let or_any = |words: Vec<String>| {
-            if words.is_empty() {
-                "any".to_owned()
-            } else {
-                words.join(" ")
-            }
-        };
+        let (methods, statuses) = self.settings.spelt_filters();
         let mut note = format!(
-            "A request counts by workload.methods ({}) and workload.statuses ({}), which leave out {left_out} of {}",
-            or_any(methods.clone()),
-            or_any(statuses.collect()),
+            "A request counts by workload.methods ({methods}) and workload.statuses ({statuses}), which leave out {left_out} of {}",
             counted(all, "request"),
         );
         let by_method = self
