@@ -8,7 +8,7 @@ use tailcast_process::Interruptions;
 use tailcast_proto::{CacheSetup, Links, Setup};
 use tailcast_report::{Context, Mode};
 use tailcast_scenario::{RunMode, Scenario};
-use tailcast_sim::Faults;
+use tailcast_sim::{CHUNK_OVER_REAL_TCP, Faults};
 use tailcast_workload::World;
 
 use crate::instrument::Gauges;
@@ -19,9 +19,6 @@ use crate::store::{self, Tenant};
 use crate::survey::survey;
 use crate::{Args, service};
 
-/// A chunk is passed on, or played, once it is whole. Three of these just fit TCP's initial window with
-/// their framing, so each round of slow start leaves few bytes waiting for the next.
-const CHUNK_OVER_REAL_TCP: u32 = 4_750;
 /// Where nothing begins in slow start, a fast native link has larger chunks, as one core cannot pass on
 /// many more than this.
 const MOST_CHUNKS_A_SECOND: u64 = 5_000;

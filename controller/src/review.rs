@@ -46,6 +46,7 @@ impl Review {
 
     /// As [`Review::of`], before it is known where the surrogates run, and so keeping no bytes.
     pub(crate) fn on_any_machine(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
+        tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
         // Under live control, an external policy must hear of no request before it happens.
         let is_unasked =
             RunMode::of(scenario)?.is_live() && scenario.policy.name == PolicyName::External;

@@ -5,6 +5,7 @@
 //! only tells the pacer which operations affect each other.
 
 mod agenda;
+mod chunk_limit;
 mod event;
 mod faults;
 mod forecast;
@@ -13,6 +14,7 @@ mod setup;
 mod simulator;
 mod traffic;
 
+pub use chunk_limit::{CHUNK_OVER_REAL_TCP, check_real_chunks};
 pub use event::{Event, Operation, OperationId, Purpose};
 pub use faults::{Faults, Switch};
 pub use forecast::Forecast;

@@ -139,6 +139,7 @@ impl<'a> Simulator<'a> {
         script: Option<Script>,
     ) -> Result<Self, InputError> {
         let setup = Setup::new(scenario, workload, network);
+        crate::chunk_limit::check(workload, setup.chunk, tailcast_link::MAX_CHUNK)?;
         if workload.span() as f64 / setup.speedup.min(1.0) > LONGEST_TIMELINE as f64 {
             return Err(InputError::new(
                 "the replay would span more than 200 years",
