@@ -12,6 +12,7 @@ mod numeral;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod preamble;
+mod ration;
 mod row;
 mod source;
 mod table;
@@ -28,6 +29,7 @@ pub use date::{DateOrder, LocalZone};
 pub use layout::{Layout, Wanted, fold};
 pub use lines::{Line, Lines, read_text, read_text_as};
 pub use numeral::{DecimalMark, Numerals};
+pub use ration::Ration;
 pub use row::{Column, Row};
 pub use source::Unpacked;
 pub use table::Table;

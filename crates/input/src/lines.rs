@@ -8,6 +8,7 @@ use std::path::Path;
 use tailcast_model::InputError;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
+use crate::Ration;
 use crate::cells::Separator;
 use crate::code_page::{CodePage, LineDecoder};
 use crate::source::{self, Bytes, Unpacked};
@@ -59,6 +60,7 @@ pub struct Line {
 pub struct Lines<'p> {
     path: &'p Path,
     bytes: BufReader<Bytes>,
+    ration: Ration,
     decoder: LineDecoder,
     composes_accents: bool,
     escapes_stray_bytes: bool,
@@ -90,11 +92,12 @@ impl<'p> Lines<'p> {
         code_page: Option<CodePage>,
         setting: Option<&'static str>,
     ) -> Result<Self, InputError> {
-        let path = file.path();
+        let (path, ration) = (file.path(), file.ration.clone());
         let (bytes, was_utf16) = file.into_text()?;
         Ok(Self {
             path,
             bytes: BufReader::with_capacity(BUFFER_BYTES, bytes),
+            ration,
             decoder: LineDecoder::new(code_page, setting, was_utf16),
             composes_accents: true,
             escapes_stray_bytes: false,
@@ -183,6 +186,7 @@ impl<'p> Lines<'p> {
             return Ok(false);
         }
         self.lines_read += 1;
+        self.ration.admit(self.raw.len() + 1).map_err(here)?;
         if self.escapes_stray_bytes && !self.decoder.has_code_page() {
             push_escaped(&self.raw, &mut line.text);
         } else {

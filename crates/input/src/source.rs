@@ -10,6 +10,7 @@ use flate2::read::MultiGzDecoder;
 use lzma_rust2::XzReader;
 use tailcast_model::InputError;
 
+use crate::Ration;
 use crate::utf16::Utf16;
 
 /// Enough to tell a binary format that has no mark of its own.
@@ -70,6 +71,7 @@ pub struct Unpacked<'p> {
     path: &'p Path,
     head: Vec<u8>,
     bytes: Bytes,
+    pub(crate) ration: Ration,
 }
 
 impl<'p> Unpacked<'p> {
@@ -97,7 +99,18 @@ impl<'p> Unpacked<'p> {
         let mut start = bytes.by_ref().take(HEAD_BYTES);
         start.read_to_end(&mut head).map_err(unreadable)?;
         let bytes = Box::new(Cursor::new(head.clone()).chain(bytes));
-        Ok(Self { path, head, bytes })
+        Ok(Self {
+            path,
+            head,
+            bytes,
+            ration: Ration::default(),
+        })
+    }
+
+    /// Draws on `ration`, in place of one of its own.
+    pub fn within(self, ration: &Ration) -> Self {
+        let ration = ration.clone();
+        Self { ration, ..self }
     }
 
     pub fn path(&self) -> &'p Path {
@@ -113,8 +126,9 @@ impl<'p> Unpacked<'p> {
     pub fn next_bytes(&mut self, count: u64, into: &mut Vec<u8>) -> Result<(), InputError> {
         into.clear();
         let read = self.bytes.by_ref().take(count).read_to_end(into);
-        read.map(drop)
-            .map_err(|error| unreadable(error).in_file(self.path))
+        read.map_err(unreadable)
+            .and_then(|bytes| self.ration.admit(bytes))
+            .map_err(|error| error.in_file(self.path))
     }
 
     /// With any UTF-16 turned into UTF-8, and whether there was any.

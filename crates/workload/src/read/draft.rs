@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use tailcast_input::{Column, Lines, Numerals, Table, Unpacked, multiple_in, quoted};
+use tailcast_input::{Column, Lines, Numerals, Ration, Table, Unpacked, multiple_in, quoted};
 use tailcast_model::{GroupId, InputError, ObjectId, Request, UserId};
 use tailcast_scenario::{Edges, WorkloadSettings};
 
@@ -22,6 +22,7 @@ pub struct Draft<'p> {
     pub totals: Option<(ObjectId, InputError)>,
     pub skipped_rows: u64,
     pub notes: Vec<String>,
+    ration: Ration,
 }
 
 #[derive(Default)]
@@ -109,11 +110,17 @@ impl<'p> Draft<'p> {
             totals: None,
             skipped_rows: 0,
             notes: Vec::new(),
+            ration: Ration::default(),
         }
     }
 
+    /// The rows of all the files are held together, so they share one ration of memory.
+    pub fn unpack(&self, path: &'p Path) -> Result<Unpacked<'p>, InputError> {
+        Ok(Unpacked::open(path)?.within(&self.ration))
+    }
+
     pub fn open(&self, path: &'p Path) -> Result<Lines<'p>, InputError> {
-        let mut lines = self.decode(Unpacked::open(path)?)?;
+        let mut lines = self.decode(self.unpack(path)?)?;
         self.choose_separator(&mut lines)?;
         Ok(lines)
     }

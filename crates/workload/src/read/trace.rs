@@ -26,7 +26,7 @@ impl<'p> Draft<'p> {
         let (mut posts, mut notes) = (Posts::default(), FileNotes::default());
         let earlier = std::mem::take(&mut intake.draft.notes);
         for (at, path) in paths.iter().enumerate() {
-            let file = Unpacked::open(path)?;
+            let file = intake.draft.unpack(path)?;
             // A log that was just rotated has nothing in it yet.
             if file.head().is_empty() && paths.len() > 1 {
                 intake.note("is empty");

@@ -38,7 +38,8 @@ pub fn read(intake: &mut Intake, mut file: Unpacked) -> Result<(), InputError> {
     let (mut bytes, mut count) = (Vec::new(), 0);
     let mut texts = [const { String::new() }; 3];
     loop {
-        file.next_bytes((RECORDS_AT_A_TIME * RECORD_BYTES) as u64, &mut bytes)?;
+        file.next_bytes((RECORDS_AT_A_TIME * RECORD_BYTES) as u64, &mut bytes)
+            .map_err(|error| error.at_line(count + 1))?;
         if bytes.is_empty() {
             return Ok(());
         }
