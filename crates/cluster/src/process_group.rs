@@ -154,7 +154,7 @@ impl ProcessGroup {
         command.args(&spec.arguments);
         let log = self.logs[&role].try_clone();
         let mut child = log.and_then(|log| command.stderr(log).spawn()).with_context(|| {
-            format!("cannot start tailcast-{role}; if processes or descriptors ran out, raise replay.surrogates_per_process")
+            format!("cannot start tailcast-{role}; if processes ran out, raise replay.surrogates_per_process")
         })?;
         self.untold.push_back(Event::Started {
             worker: spec.worker.clone(),

@@ -1,5 +1,6 @@
 //! How a tailcast process starts, attaches to its controller and ends.
 
+mod descriptors;
 mod heartbeat;
 mod memory;
 mod reporter;
@@ -10,11 +11,12 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Context;
-use rustix::process::{self, Pid, Resource, Rlimit, Signal};
+use rustix::process::{self, Pid, Signal};
 use tailcast_model::InputError;
 use tokio::signal::unix::{self, SignalKind};
 use tracing::level_filters::LevelFilter;
 
+pub use descriptors::{need_descriptors, raise_descriptor_limit};
 pub use memory::MemoryPool;
 pub use reporter::Reporter;
 pub use session::{Attachment, Dismissed, KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD, Session};
@@ -126,20 +128,9 @@ fn keep_freed_buffers() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(2 << 20)));
 }
 
-/// Many systems start at 1,024 descriptors. If raising that fails, a later open says so.
-pub fn raise_descriptor_limit() {
-    let Rlimit { maximum, .. } = process::getrlimit(Resource::Nofile);
-    let _ = process::setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: maximum,
-            maximum,
-        },
-    );
-}
-
 pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    raise_descriptor_limit();
+    // Without them, tokio may panic as it starts.
+    need_descriptors(descriptors::FOR_A_RUNTIME, "this process")?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build();
@@ -158,6 +149,7 @@ pub fn exit_code(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else {
         return ExitCode::SUCCESS;
     };
-    let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    let message = descriptors::with_remedy(format!("{error:#}"));
+    let _ = writeln!(std::io::stderr(), "error: {message}");
     ExitCode::from(if error.is::<InputError>() { 2 } else { 1 })
 }

@@ -25,7 +25,7 @@ pub use sockets::{
     CONTROL_MESSAGE_LIMIT, STREAM_WINDOW, accept, bind, connect, endpoint, listen, serve,
     serve_content, server,
 };
-pub use spares::take_unopened;
+pub use spares::{SPARES_PER_SERVER, take_unopened};
 pub use underlay::Underlay;
 
 /// A server's answer to `Content.Fetch`.

@@ -8,7 +8,7 @@ use tailcast_model::Host;
 use crate::direct::Connection;
 
 /// For each server that has been called.
-const SPARES: usize = 8;
+pub const SPARES_PER_SERVER: usize = 8;
 
 static UNOPENED: AtomicU64 = AtomicU64::new(0);
 
@@ -35,7 +35,7 @@ impl Spares {
         unopened: impl Fn() -> anyhow::Result<Connection>,
     ) -> anyhow::Result<&mut VecDeque<Connection>> {
         let spares = self.0.entry(host).or_default();
-        while spares.len() < SPARES {
+        while spares.len() < SPARES_PER_SERVER {
             let connection = unopened()?;
             spares.push_back(connection.clone());
             // A failure shows again in the transfer that takes it.
