@@ -13,6 +13,7 @@ mod faults;
 mod grpc;
 mod harness;
 mod hosts;
+mod limits;
 mod live;
 mod middleboxes;
 mod paces;

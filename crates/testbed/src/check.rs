@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use indicatif::HumanDuration;
 
+use tailcast_controller::Review;
 use tailcast_model::duration;
 use tailcast_pacer::{Pacer, estimate_opening};
 use tailcast_report::format_bytes;
@@ -30,12 +31,13 @@ const BYTES_PER_CONNECTION: u64 = 150_000;
 pub fn check(runs: &[Run]) -> anyhow::Result<String> {
     let mut text = String::new();
     let mut described: Option<Scenario> = None;
-    let mut time = Duration::ZERO;
+    let (mut time, mut world_bytes) = (Duration::ZERO, 0);
     let forecasts = runs.len().min(MOST_FORECASTS);
     let is_forecast =
         |nth| (0..forecasts).any(|step| nth == step * (runs.len() - 1) / (forecasts - 1).max(1));
     for job in jobs(runs, Shard::ALL) {
         let (scenario, world) = (&job.run.scenario, job.world()?);
+        tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
         if !is_forecast(job.position) {
             tailcast_twin::validate(scenario, &world)?;
             continue;
@@ -46,8 +48,9 @@ pub fn check(runs: &[Run]) -> anyhow::Result<String> {
         if !described.as_ref().is_some_and(same_world) {
             describe_world(&mut text, scenario, &world)?;
             described = Some(scenario.clone());
+            world_bytes = tailcast_controller::encode_world(&world)?.len() as u64;
         }
-        time += describe_run(&mut text, &job.run, &world)?;
+        time += describe_run(&mut text, &job.run, &world, world_bytes)?;
     }
     let total = HumanDuration(time.mul_f64(runs.len() as f64 / forecasts as f64));
     match runs.len() {
@@ -89,7 +92,7 @@ fn describe_world(text: &mut String, scenario: &Scenario, world: &World) -> std:
         ("objects", &files.objects),
         ("geoip", &files.geoip),
     ];
-    let requests = files.requests.iter().chain(&files.more_requests);
+    let requests = files.request_patterns();
     let others = named
         .iter()
         .filter_map(|(key, path)| Some((*key, path.as_ref()?)));
@@ -130,45 +133,14 @@ fn describe_world(text: &mut String, scenario: &Scenario, world: &World) -> std:
     section(text, "Network", &facts, "", &[])
 }
 
-fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<Duration> {
+fn describe_run(
+    text: &mut String,
+    run: &Run,
+    world: &World,
+    world_bytes: u64,
+) -> anyhow::Result<Duration> {
     let (scenario, surrogates) = (&run.scenario, world.network.surrogates.len() as u64);
-    // An external policy is asked once, in the review, so its pace must wait for that.
-    let is_external = scenario.policy.name == PolicyName::External;
-    // Only the review can tell whether the caches will keep bytes. The long runs are those that do not.
-    let guess = scenario.cache.store == Store::Memory;
-    let (review, beside) = std::thread::scope(|scope| {
-        let beside = scope.spawn(|| {
-            let simulator = || Simulator::new(scenario, &world.workload, &world.network);
-            let opening = (!is_external)
-                .then(|| simulator().map(|simulator| opening(simulator, scenario, world, guess)));
-            anyhow::Ok((
-                opening.transpose()?,
-                tailcast_controller::encode_world(world)?.len() as u64,
-            ))
-        });
-        let review = watched(|watch| {
-            watch(&format!("simulating the run {}", run.name));
-            tailcast_controller::Review::of(scenario, world)
-        });
-        (
-            review,
-            beside
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-        )
-    });
-    let (review, (sampled, workload)) = (review?, beside?);
-    let (took, operations) = match sampled {
-        Some(sampled) if review.keep_bytes == guess || !Pacer::may_take_turns_ahead(scenario) => {
-            sampled
-        }
-        _ => opening(
-            review.simulator(scenario, world)?,
-            scenario,
-            world,
-            review.keep_bytes,
-        ),
-    };
+    let (review, (took, operations)) = review_and_opening(run, world)?;
     let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into()) + 3;
     let time = took.mul_f64(review.operations as f64 / operations.max(1) as f64)
         + START_UP_PER_PROCESS * processes as u32;
@@ -180,7 +152,7 @@ fn describe_run(text: &mut String, run: &Run, world: &World) -> anyhow::Result<D
     let memory = processes * BYTES_PER_PROCESS
         + (3 * surrogates + between_surrogates) * BYTES_PER_CONNECTION
         + review.bytes_stored
-        + WORKLOAD_COPIES * workload;
+        + WORKLOAD_COPIES * world_bytes;
 
     let capacity = scenario
         .cache
@@ -214,6 +186,38 @@ const TRANSFERS_OVER_REAL_TCP: f64 = 280.0;
 /// The launcher and the controller each hold the workload, at about twice its encoded size.
 const WORKLOAD_COPIES: u64 = 4;
 
+/// Samples the opening once: beside the review, unless it depends on what the review finds.
+fn review_and_opening(run: &Run, world: &World) -> anyhow::Result<(Review, (Duration, u64))> {
+    let scenario = &run.scenario;
+    let review = || {
+        watched(|watch| {
+            watch(&format!("simulating the run {}", run.name));
+            Review::of(scenario, world)
+        })
+    };
+    // Only the review asks an external policy, and only it can tell whether "auto" keeps bytes.
+    if scenario.policy.name == PolicyName::External
+        || (scenario.cache.store == Store::Auto && Pacer::may_take_turns_ahead(scenario))
+    {
+        let review = review()?;
+        let simulator = review.simulator(scenario, world)?;
+        let sampled = opening(simulator, scenario, world, review.keep_bytes);
+        return Ok((review, sampled));
+    }
+    std::thread::scope(|scope| {
+        let beside = scope.spawn(|| {
+            let keeps_bytes = scenario.cache.store == Store::Memory;
+            Simulator::new(scenario, &world.workload, &world.network)
+                .map(|simulator| opening(simulator, scenario, world, keeps_bytes))
+        });
+        let review = review();
+        let sampled = beside
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok((review?, sampled?))
+    })
+}
+
 /// How long the replay takes over its first requests and copies, and how many those are.
 fn opening(
     simulator: Simulator,
@@ -226,10 +230,9 @@ fn opening(
     if !keeps_bytes && Pacer::may_take_turns_ahead(scenario) {
         pacer = pacer.with_turns_ahead(surrogates);
     }
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let rate = match scenario.network.links.is_real_tcp() {
         true => TRANSFERS_OVER_REAL_TCP,
-        false => TRANSFERS_PER_CORE_SECOND * cores as f64,
+        false => TRANSFERS_PER_CORE_SECOND * crate::cores() as f64,
     };
     // In real time the trace's own rhythm sets the pace, and no sample shows that.
     let most = if scenario.replay.pace == Pace::Fast {

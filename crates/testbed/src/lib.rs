@@ -3,6 +3,7 @@
 mod check;
 mod controller;
 mod deployment;
+mod descriptors;
 mod ending;
 mod folder;
 mod jobs;
@@ -23,6 +24,10 @@ pub use progress::watched;
 pub use publish::report;
 pub use serve::{Serve, serve};
 pub use sweep::{Sweep, run};
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
 
 /// Like `eprintln!`, but a closed terminal does not cost the run its results.
 macro_rules! say {

@@ -1,10 +1,11 @@
 //! Simulated runs, on every core.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Duration;
 
+use anyhow::Context;
 use tailcast_input::counted;
 use tailcast_process::Interruptions;
 use tailcast_report::{RunResult, write_outcome};
@@ -18,7 +19,20 @@ const REDRAW_EVERY: Duration = Duration::from_millis(200);
 /// Progress is counted in hundredths of a run.
 const STEPS_A_RUN: u64 = 100;
 
-/// Adds to `results` as runs end. The first failure or interruption stops the rest.
+/// What the threads of a sweep share.
+#[derive(Default)]
+struct Shared {
+    folder: PathBuf,
+    queue: Mutex<std::vec::IntoIter<Job>>,
+    steps: AtomicU64,
+    stopped: AtomicBool,
+    /// A thread holds this while it begins or ends a run, so that a stop finds none half-way.
+    turning: RwLock<()>,
+    unfinished: Mutex<Vec<PathBuf>>,
+    finished: Mutex<Vec<RunResult>>,
+}
+
+/// Adds the finished runs to `results`. The first failure or interruption stops the rest.
 pub async fn simulate_all(
     jobs: Vec<Job>,
     folder: &Path,
@@ -30,97 +44,109 @@ pub async fn simulate_all(
         count as u64 * STEPS_A_RUN,
         format!("of {}", counted(count, "simulated run")),
     );
-    let threads = std::thread::available_parallelism()
-        .map_or(1, usize::from)
-        .min(jobs.len());
-    let shared = Arc::new((
-        Mutex::new(jobs.into_iter()),
-        AtomicBool::new(false),
-        AtomicU64::new(0),
-    ));
-    let (ended, mut endings) = mpsc::channel(threads.max(1));
+    let threads = crate::cores().min(count);
+    let shared = Arc::new(Shared {
+        folder: folder.to_owned(),
+        queue: Mutex::new(jobs.into_iter()),
+        ..Shared::default()
+    });
+    let (failed, mut failures) = mpsc::unbounded_channel();
     for _ in 0..threads {
-        let (shared, ended, folder) = (shared.clone(), ended.clone(), folder.to_owned());
-        std::thread::spawn(move || {
-            let (queue, stop, steps) = &*shared;
-            let go_on = || !stop.load(Ordering::Relaxed);
-            let next = || {
-                queue
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .next()
-                    .filter(|_| go_on())
-            };
-            while let Some(job) = next() {
-                let counted = AtomicU64::new(0);
-                let go_on_from = |share: f64| {
-                    let reached = (share * STEPS_A_RUN as f64) as u64;
-                    if reached > counted.load(Ordering::Relaxed) {
-                        steps.fetch_add(
-                            reached - counted.swap(reached, Ordering::Relaxed),
-                            Ordering::Relaxed,
-                        );
-                    }
-                    go_on()
-                };
-                let result = simulate(&job, &folder, &go_on_from);
-                go_on_from(1.0);
-                let _ = ended.blocking_send(result);
-            }
-        });
+        let (shared, failed) = (shared.clone(), failed.clone());
+        std::thread::spawn(move || shared.work().map_err(|error| drop(failed.send(error))));
     }
-    drop(ended);
+    drop(failed);
 
-    let (mut failure, mut redraw) = (None, tokio::time::interval(REDRAW_EVERY));
-    loop {
-        let error = tokio::select! {
-            ending = endings.recv() => match ending {
-                None => break,
-                Some(Err(error)) => error,
-                Some(Ok(result)) => {
-                    results.extend(result);
-                    continue;
-                }
-            },
-            _ = redraw.tick() => {
-                progress.set(shared.2.load(Ordering::Relaxed));
-                continue;
-            }
-            () = interruptions.next() => anyhow::anyhow!("interrupted"),
-        };
-        shared.1.store(true, Ordering::Relaxed);
-        failure.get_or_insert(error);
-    }
-    failure.map_or(Ok(()), Err)?;
+    let mut redraw = tokio::time::interval(REDRAW_EVERY);
+    let failure = loop {
+        tokio::select! {
+            failure = failures.recv() => break failure,
+            _ = redraw.tick() => progress.set(shared.steps.load(Ordering::Relaxed)),
+            () = interruptions.next() => break Some(anyhow::anyhow!("interrupted")),
+        }
+    };
+    let cleared = shared.stop();
+    results.append(&mut locked(&shared.finished));
+    failure.map_or(cleared, Err)?;
     anyhow::ensure!(results.len() == count, "a simulated run crashed");
     Ok(())
 }
 
-fn simulate(
-    job: &Job,
-    folder: &Path,
-    go_on_from: &(dyn Fn(f64) -> bool + Sync),
-) -> anyhow::Result<Option<RunResult>> {
-    let (world, label, folder) = match begin(job, folder)? {
-        Begun::Already(result) => return Ok(Some(*result)),
-        Begun::Afresh {
-            world,
-            label,
-            folder,
-        } => (world, label, folder),
-    };
-    let scenario = &job.run.scenario;
-    let log_folder = scenario.results.request_log.then_some(folder.as_path());
-    let Some(simulated) =
-        tailcast_twin::simulate_watched(scenario, &world, log_folder, go_on_from)?
-    else {
-        std::fs::remove_dir_all(&folder)?;
-        return Ok(None);
-    };
-    write_outcome(&folder, &simulated.summary, &simulated.details)?;
-    Ok(Some(RunResult {
-        label,
-        summary: simulated.summary,
-        details: simulated.details,
-    }))
+impl Shared {
+    fn work(&self) -> anyhow::Result<()> {
+        let next = || locked(&self.queue).next().filter(|_| self.goes_on());
+        while let Some(job) = next() {
+            let counted = AtomicU64::new(0);
+            let go_on_from = |share: f64| {
+                let reached = (share * STEPS_A_RUN as f64) as u64;
+                if reached > counted.load(Ordering::Relaxed) {
+                    self.steps.fetch_add(
+                        reached - counted.swap(reached, Ordering::Relaxed),
+                        Ordering::Relaxed,
+                    );
+                }
+                self.goes_on()
+            };
+            self.simulate(&job, &go_on_from)?;
+            go_on_from(1.0);
+        }
+        Ok(())
+    }
+
+    fn simulate(&self, job: &Job, go_on_from: &(dyn Fn(f64) -> bool + Sync)) -> anyhow::Result<()> {
+        let world = job.world()?;
+        let Some(turn) = self.turn() else {
+            return Ok(());
+        };
+        let (label, folder) = match begin(job, &world, &self.folder)? {
+            Begun::Already(result) => {
+                locked(&self.finished).push(*result);
+                return Ok(());
+            }
+            Begun::Afresh { label, folder } => (label, folder),
+        };
+        locked(&self.unfinished).push(folder.clone());
+        drop(turn);
+
+        let scenario = &job.run.scenario;
+        let log_folder = scenario.results.request_log.then_some(folder.as_path());
+        let simulated = tailcast_twin::simulate_watched(scenario, &world, log_folder, go_on_from)?;
+        if let Some((simulated, _turn)) = simulated.zip(self.turn()) {
+            write_outcome(&folder, &simulated.summary, &simulated.details)?;
+            locked(&self.unfinished).retain(|other| *other != folder);
+            locked(&self.finished).push(RunResult {
+                label,
+                summary: simulated.summary,
+                details: simulated.details,
+            });
+        }
+        Ok(())
+    }
+
+    fn goes_on(&self) -> bool {
+        !self.stopped.load(Ordering::Relaxed)
+    }
+
+    /// `None` once the sweep has stopped.
+    fn turn(&self) -> Option<RwLockReadGuard<'_, ()>> {
+        let turn = self.turning.read().unwrap_or_else(PoisonError::into_inner);
+        self.goes_on().then_some(turn)
+    }
+
+    /// Removes the unfinished runs. It does not wait for their threads, since to load a workload
+    /// or to take one step may last for minutes, and they can no longer write a result.
+    fn stop(&self) -> anyhow::Result<()> {
+        self.stopped.store(true, Ordering::Relaxed);
+        let _turns_are_over = self.turning.write();
+        locked(&self.unfinished).iter().try_for_each(|folder| {
+            // A thread may create its requests.csv during the first try, but only once.
+            std::fs::remove_dir_all(folder)
+                .or_else(|_| std::fs::remove_dir_all(folder))
+                .with_context(|| format!("cannot remove {}", folder.display()))
+        })
+    }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -17,7 +17,7 @@ use crate::jobs::{Job, Shard, jobs};
 use crate::launch::launch;
 use crate::publish::publish;
 use crate::simulation::simulate_all;
-use crate::{links, resume, say};
+use crate::{descriptors, links, resume, say};
 
 pub struct Sweep {
     pub mode: Mode,
@@ -93,23 +93,30 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
         );
         return Err(InputError::new(cause, "use fewer shards").into());
     };
-    if sweep.mode == Mode::Emulated {
-        programs::check_installed()?;
-        links::check(
-            jobs.iter().map(|job| &job.run.scenario),
-            sweep.hosts.is_some(),
-        )?;
+    let (is_real, has_hosts) = (sweep.mode == Mode::Emulated, sweep.hosts.is_some());
+    match is_real {
+        true => programs::check_installed()?,
+        false => descriptors::check_simulations(jobs.len())?,
     }
+    let mut open_files = 0;
     for job in jobs
         .iter()
         .take_while(|job| job.shares_workload_with(first))
     {
         let (scenario, world) = (&job.run.scenario, job.world()?);
+        if is_real {
+            tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
+            open_files = open_files.max(descriptors::of_run(scenario, &world, has_hosts)?);
+        }
         tailcast_twin::validate(scenario, &world)?;
-        let runs_here = sweep.mode == Mode::Emulated && sweep.hosts.is_none();
-        if runs_here && scenario.cache.store == Store::Memory {
+        if is_real && !has_hosts && scenario.cache.store == Store::Memory {
             Review::of(scenario, &world)?;
         }
+    }
+    if is_real {
+        // To try the links takes open files, and would blame their lack on something else.
+        descriptors::check_run(open_files)?;
+        links::check(jobs.iter().map(|job| &job.run.scenario), has_hosts)?;
     }
     Ok(first.world()?.notes)
 }
@@ -129,18 +136,13 @@ fn reach(hosts: &HostsFile, jobs: &[Job]) -> anyhow::Result<Cluster> {
 
 pub enum Begun {
     Already(Box<RunResult>),
-    Afresh {
-        world: Box<World>,
-        label: Label,
-        folder: PathBuf,
-    },
+    Afresh { label: Label, folder: PathBuf },
 }
 
 /// Sets up a run's folder, unless an earlier command finished the run.
-pub fn begin(job: &Job, sweep_folder: &Path) -> anyhow::Result<Begun> {
-    let world = Box::new(job.world()?);
+pub fn begin(job: &Job, world: &World, sweep_folder: &Path) -> anyhow::Result<Begun> {
     let (label, folder) = (
-        job.label(&world)?,
+        job.label(world)?,
         sweep_folder.join("runs").join(&job.run.name),
     );
     if let Some(result) = resume::take_up(&folder, &label)? {
@@ -148,11 +150,18 @@ pub fn begin(job: &Job, sweep_folder: &Path) -> anyhow::Result<Begun> {
     }
     start_folder(&folder, &job.run.scenario)?;
     label.write_to(&folder)?;
-    Ok(Begun::Afresh {
-        world,
-        label,
-        folder,
-    })
+    Ok(Begun::Afresh { label, folder })
+}
+
+/// Loads on a thread that an interruption leaves behind, since a large workload takes minutes.
+async fn load(job: Job, interruptions: &mut Interruptions) -> anyhow::Result<(Job, World)> {
+    let (done, loaded) = tokio::sync::oneshot::channel();
+    std::thread::spawn(move || drop(done.send(job.world().map(|world| (job, world)))));
+    tokio::select! {
+        biased;
+        () = interruptions.next() => anyhow::bail!("interrupted"),
+        loaded = loaded => Ok(loaded??),
+    }
 }
 
 async fn emulate_all(
@@ -165,9 +174,12 @@ async fn emulate_all(
     let count = jobs.len();
     for (nth, job) in jobs.into_iter().enumerate() {
         say!("run {} of {count}: {}", nth + 1, job.run.name);
-        match begin(&job, sweep_folder)? {
+        let (job, world) = load(job, &mut interruptions).await?;
+        let open_files = descriptors::of_run(&job.run.scenario, &world, cluster.is_some())?;
+        descriptors::check_run(open_files)?;
+        match begin(&job, &world, sweep_folder)? {
             Begun::Already(result) => results.push(*result),
-            Begun::Afresh { world, folder, .. } => {
+            Begun::Afresh { folder, .. } => {
                 let launched = launch(
                     &job.run.scenario,
                     &world,

@@ -74,6 +74,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
     notes.iter().for_each(|note| say!("note: {note}"));
     world.notes.extend(notes);
     programs::check_installed()?;
+    crate::descriptors::check_serving(&scenario, &world, serve.hosts.is_some())?;
     links::check([&scenario].into_iter(), serve.hosts.is_some())?;
     drop(tailcast_gateway::bind(serve.listen)?);
     let reach = |hosts: &HostsFile| {
