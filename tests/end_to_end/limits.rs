@@ -117,6 +117,23 @@ fn every_kind_of_endless_file_is_refused_before_memory_runs_out() {
 }
 
 #[test]
+fn rows_that_cannot_fit_are_counted_and_not_read() {
+    // Reading would end at the bad row, long before it had taken its third of the limit.
+    let case = Case::three_sites(&"0,a,b\n".repeat(1_100_000));
+    let requests = std::fs::File::options()
+        .append(true)
+        .open(case.path("requests.csv"));
+    let rest = "bad\n".to_owned() + &"0,a,b\n".repeat(9_000_000);
+    requests.unwrap().write_all(rest.as_bytes()).unwrap();
+    let check = |limit| limited(&case, limit, "check scenario.toml").finish();
+    let refused = check("-v 800000").expect_status(2);
+    let mebibytes = number_after(&refused, "it needs over ");
+    let line = number_after(&refused, "requests.csv, line ");
+    assert_eq!(((line - 1) * 32) >> 20, mebibytes);
+    check("-v 2000000").expect_message("line 1100002: the row has 1 cell");
+}
+
+#[test]
 fn a_file_that_fits_is_read_whole_under_the_same_limit() {
     let case = Case::three_sites(&"0,olga,a\n".repeat(100_000));
     let args = "simulate scenario.toml --out out --set results.request_log=false";

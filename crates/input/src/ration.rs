@@ -30,6 +30,14 @@ struct Account {
     stride: Cell<u64>,
 }
 
+/// What one kind of memory allows.
+pub(crate) struct Bound {
+    pub most: u64,
+    taken: u64,
+    free: u64,
+    ulimit: Option<&'static str>,
+}
+
 impl Ration {
     /// Fails unless there is room for whatever `bytes` more of input become.
     #[inline]
@@ -39,45 +47,62 @@ impl Ration {
         if read < self.0.stride.get().max(LEAST_STRIDE) {
             return Ok(());
         }
-        self.look(tailcast_memory::usages(), bytes as u64)
+        self.look(bytes as u64)
     }
 
     #[cold]
-    fn look(&self, usages: Vec<Usage>, bytes: u64) -> Result<(), InputError> {
-        let at_first = self.0.at_first_look.get_or_init(|| usages.clone());
+    fn look(&self, bytes: u64) -> Result<(), InputError> {
         let mut stride = LONGEST_STRIDE;
-        for now in usages {
-            let first = at_first.iter().find(|first| first.ulimit == now.ulimit);
-            let taken = now.held.saturating_sub(first.unwrap_or(&now).held);
-            let free = now.left.saturating_add(taken);
-            let most = free / now.ulimit.map_or(PARTS, |_| PARTS_UNDER_ULIMIT);
-            let spare = most.checked_sub(taken + bytes * MOST_GROWTH);
-            let spare = spare.ok_or_else(|| refusal(most, free, now.ulimit))?;
-            stride = stride.min(spare / MOST_GROWTH);
+        for bound in self.bounds() {
+            let spare = bound.most.checked_sub(bound.taken + bytes * MOST_GROWTH);
+            stride = stride.min(spare.ok_or_else(|| bound.refusal())? / MOST_GROWTH);
         }
         self.0.stride.set(stride);
         self.0.read_since_look.set(0);
         Ok(())
     }
+
+    /// `None` on a system that tells nothing of its memory.
+    pub(crate) fn tightest(&self) -> Option<Bound> {
+        self.bounds().min_by_key(|bound| bound.most)
+    }
+
+    fn bounds(&self) -> impl Iterator<Item = Bound> {
+        let usages = tailcast_memory::usages();
+        let at_first = self.0.at_first_look.get_or_init(|| usages.clone());
+        usages.into_iter().map(|now| {
+            let first = at_first.iter().find(|first| first.ulimit == now.ulimit);
+            let taken = now.held.saturating_sub(first.unwrap_or(&now).held);
+            let free = now.left.saturating_add(taken);
+            Bound {
+                most: free / now.ulimit.map_or(PARTS, |_| PARTS_UNDER_ULIMIT),
+                taken,
+                free,
+                ulimit: now.ulimit,
+            }
+        })
+    }
 }
 
-fn refusal(most: u64, free: u64, ulimit: Option<&str>) -> InputError {
-    let (bound, way_out) = match ulimit {
-        Some(flag) => (
-            format!("under `ulimit {flag}`"),
-            format!("raise `ulimit {flag}`"),
-        ),
-        None => (
-            "on this machine, or in its container or job".to_owned(),
-            "give tailcast more memory".to_owned(),
-        ),
-    };
-    InputError::new(
-        format!(
-            "the input is too large for the memory: up to here it needs over {} MiB, the most that reading may take of the {} MiB free {bound}",
-            most >> 20,
-            free >> 20
-        ),
-        format!("check that this is the file you meant; if so, use a part of it, or {way_out}"),
-    )
+impl Bound {
+    pub fn refusal(&self) -> InputError {
+        let (place, way_out) = match self.ulimit {
+            Some(flag) => (
+                format!("under `ulimit {flag}`"),
+                format!("raise `ulimit {flag}`"),
+            ),
+            None => (
+                "on this machine, or in its container or job".to_owned(),
+                "give tailcast more memory".to_owned(),
+            ),
+        };
+        InputError::new(
+            format!(
+                "the input is too large for the memory: up to here it needs over {} MiB, the most that reading may take of the {} MiB free {place}",
+                self.most >> 20,
+                self.free >> 20
+            ),
+            format!("check that this is the file you meant; if so, use a part of it, or {way_out}"),
+        )
+    }
 }

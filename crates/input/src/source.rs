@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 use bzip2::read::MultiBzDecoder;
 use encoding_rs::{UTF_16BE, UTF_16LE};
@@ -10,8 +11,8 @@ use flate2::read::MultiGzDecoder;
 use lzma_rust2::XzReader;
 use tailcast_model::InputError;
 
-use crate::Ration;
 use crate::utf16::Utf16;
+use crate::{Ration, Scout};
 
 /// Enough to tell a binary format that has no mark of its own.
 const HEAD_BYTES: u64 = 4 << 10;
@@ -70,7 +71,9 @@ impl Compression {
 pub struct Unpacked<'p> {
     path: &'p Path,
     head: Vec<u8>,
-    bytes: Bytes,
+    pub(crate) bytes: Bytes,
+    /// `None` if the bytes do not come from its start to its end.
+    file: Option<Arc<File>>,
     pub(crate) ration: Ration,
 }
 
@@ -80,17 +83,19 @@ impl<'p> Unpacked<'p> {
     }
 
     fn unpack(path: &'p Path) -> Result<Self, InputError> {
-        let file = File::open(path).map_err(unreadable)?;
-        let packed = Self::peek(path, Box::new(file))?;
+        let file = Arc::new(File::open(path).map_err(unreadable)?);
+        let packed = Self::peek(path, Box::new(file.clone()))?;
         if packed.head.starts_with(PARQUET) {
             return Self::peek(path, parquet_as_csv(path)?);
         }
-        match Compression::of(&packed.head) {
+        let unpacked = match Compression::of(&packed.head) {
             Some(compression) => {
-                Self::peek(path, compression.undo(packed.bytes).map_err(unreadable)?)
+                Self::peek(path, compression.undo(packed.bytes).map_err(unreadable)?)?
             }
-            None => Ok(packed),
-        }
+            None => packed,
+        };
+        let file = Some(file);
+        Ok(Self { file, ..unpacked })
     }
 
     /// Does not seek, so that pipes work too.
@@ -103,6 +108,7 @@ impl<'p> Unpacked<'p> {
             path,
             head,
             bytes,
+            file: None,
             ration: Ration::default(),
         })
     }
@@ -111,6 +117,16 @@ impl<'p> Unpacked<'p> {
     pub fn within(self, ration: &Ration) -> Self {
         let ration = ration.clone();
         Self { ration, ..self }
+    }
+
+    /// `None` where it cannot be told how far the reading has come.
+    pub fn scout(&self) -> Option<Scout<'p>> {
+        Some(Scout {
+            path: self.path,
+            file: self.file.clone()?,
+            ration: self.ration.clone(),
+            record_bytes: None,
+        })
     }
 
     pub fn path(&self) -> &'p Path {

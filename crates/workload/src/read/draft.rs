@@ -1,12 +1,18 @@
 use std::path::Path;
 
-use tailcast_input::{Column, Lines, Numerals, Ration, Table, Unpacked, multiple_in, quoted};
+use tailcast_input::{
+    Column, Lines, Numerals, Ration, Scout, Table, Unpacked, multiple_in, quoted,
+};
 use tailcast_model::{GroupId, InputError, ObjectId, Request, UserId};
 use tailcast_scenario::{Edges, WorkloadSettings};
 
 use super::formats::double_colon;
 use super::sieve::Sieve;
 use crate::names::Register;
+
+/// Enough to show that a file is all rows, and read in about a second.
+const LINES_TO_GO_BY: u64 = 1 << 20;
+const LINES_OF_PREAMBLE: u64 = 200;
 
 /// What the files say, with users and objects numbered as they were met.
 pub struct Draft<'p> {
@@ -23,6 +29,10 @@ pub struct Draft<'p> {
     pub skipped_rows: u64,
     pub notes: Vec<String>,
     ration: Ration,
+    /// That of the file being read, until it has been sent ahead.
+    pub scout: Option<Scout<'p>>,
+    /// The requests and the edges that earlier files gave.
+    earlier_rows: usize,
 }
 
 #[derive(Default)]
@@ -111,16 +121,35 @@ impl<'p> Draft<'p> {
             skipped_rows: 0,
             notes: Vec::new(),
             ration: Ration::default(),
+            scout: None,
+            earlier_rows: 0,
         }
     }
 
     /// The rows of all the files are held together, so they share one ration of memory.
-    pub fn unpack(&self, path: &'p Path) -> Result<Unpacked<'p>, InputError> {
-        Ok(Unpacked::open(path)?.within(&self.ration))
+    pub fn unpack(&mut self, path: &'p Path) -> Result<Unpacked<'p>, InputError> {
+        let file = Unpacked::open(path)?.within(&self.ration);
+        self.scout = file.scout();
+        self.earlier_rows = self.requests.len() + self.edges.len();
+        Ok(file)
     }
 
-    pub fn open(&self, path: &'p Path) -> Result<Lines<'p>, InputError> {
-        let mut lines = self.decode(self.unpack(path)?)?;
+    /// Refuses early a file that has too many lines, if all up to `line` have become rows of
+    /// `row_bytes`. Where lines are left out, those ahead may be too, and only reading can tell.
+    pub fn foresee(&mut self, line: u64, row_bytes: usize) -> Result<(), InputError> {
+        let rows = (self.requests.len() + self.edges.len() - self.earlier_rows) as u64;
+        match self.scout.take_if(|_| line >= LINES_TO_GO_BY) {
+            Some(scout) if rows + LINES_OF_PREAMBLE >= line => {
+                // An undirected graph has two rows for each line.
+                scout.foresee(line, (rows + LINES_OF_PREAMBLE) / line * row_bytes as u64)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn open(&mut self, path: &'p Path) -> Result<Lines<'p>, InputError> {
+        let file = self.unpack(path)?;
+        let mut lines = self.decode(file)?;
         self.choose_separator(&mut lines)?;
         Ok(lines)
     }

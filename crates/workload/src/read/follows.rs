@@ -45,15 +45,17 @@ impl<'p> Draft<'p> {
                 Ok((
                     row.required(follower, value::id)?,
                     row.required(followee, value::id)?,
+                    row.line(),
                 ))
             });
-            let Some((first, second)) = sieve.sift(cells, false)? else {
+            let Some((first, second, line)) = sieve.sift(cells, false)? else {
                 continue;
             };
             batch.push(first);
             batch.push(second);
             if batch.is_full() {
                 self.add_edges(&mut batch);
+                self.foresee(line, size_of::<(UserId, UserId)>())?;
             }
         }
         self.add_edges(&mut batch);

@@ -153,7 +153,8 @@ impl<'d, 'p> Intake<'d, 'p> {
             self.entries.push((entry, line));
         }
         if self.objects.is_full() {
-            self.flush()
+            self.flush()?;
+            self.draft.foresee(line, size_of::<Request>())
         } else {
             Ok(())
         }

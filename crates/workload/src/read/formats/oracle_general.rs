@@ -35,6 +35,9 @@ pub fn is_it(head: &[u8]) -> bool {
 pub fn read(intake: &mut Intake, mut file: Unpacked) -> Result<(), InputError> {
     super::announce(intake, "libCacheSim's oracleGeneral records");
     intake.file.times.heed_table("seconds", false);
+    if let Some(scout) = &mut intake.draft.scout {
+        scout.count_records(RECORD_BYTES as u64);
+    }
     let (mut bytes, mut count) = (Vec::new(), 0);
     let mut texts = [const { String::new() }; 3];
     loop {
