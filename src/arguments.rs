@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use tailcast_cluster::remote::HostsFile;
 use tailcast_model::InputError;
 use tailcast_report::Mode;
-use tailcast_scenario::{Requests, Run, Scenario};
+use tailcast_scenario::{Config, NamedConfig, Requests};
 use tailcast_testbed::{Earlier, Shard, Sweep};
 
 #[derive(Args)]
@@ -22,8 +23,8 @@ pub struct ScenarioArgs {
 }
 
 impl ScenarioArgs {
-    pub fn runs(&self, vary: &[String]) -> Result<Vec<Run>, InputError> {
-        tailcast_scenario::open_on(
+    pub fn runs(&self, vary: &[String]) -> Result<Vec<NamedConfig>, InputError> {
+        tailcast_scenario::open_configs(
             &self.scenario,
             &self.requests,
             &self.set,
@@ -33,12 +34,12 @@ impl ScenarioArgs {
     }
 
     /// The first run's scenario, provided that all runs share its workload.
-    pub fn one_workload(&self) -> Result<Scenario, InputError> {
+    pub fn one_workload(&self) -> Result<Config, InputError> {
         let mut runs = self.runs(&[])?;
-        let first = runs.swap_remove(0).scenario;
+        let first = runs.swap_remove(0).config;
         if !runs
             .iter()
-            .all(|run| run.scenario.shares_workload_with(&first))
+            .all(|run| run.config.scenario.shares_workload_with(&first.scenario))
         {
             return Err(InputError::new(
                 "the scenario varies its workload",
@@ -80,16 +81,17 @@ pub struct SweepArgs {
 }
 
 impl SweepArgs {
-    pub fn into_sweep(mut self, mode: Mode, strict: bool) -> Result<Sweep, InputError> {
+    pub fn run(mut self, mode: Mode, strict: bool, hosts: Option<HostsFile>) -> anyhow::Result<()> {
         let mut runs = self.scenario.runs(&self.vary)?;
         if let Some(repeat) = self.repeat {
             if runs[0].varied.iter().any(|(key, _)| key == "seed") {
                 return Err(InputError::new(
                     "--repeat varies the seed, which is varied already",
                     "use one or the other",
-                ));
+                )
+                .into());
             }
-            let first = runs[0].scenario.seed;
+            let first = runs[0].config.scenario.seed;
             self.scenario
                 .set
                 .retain(|set| set.split('=').next().map(str::trim) != Some("seed"));
@@ -103,15 +105,16 @@ impl SweepArgs {
             _ => Earlier::Refuse,
         };
         let shard = self.shard.unwrap_or(Shard::ALL);
-        Ok(Sweep {
+        let sweep = Sweep {
             mode,
             scenario: self.scenario.scenario,
-            runs,
+            runs: Vec::new(),
             shard,
             out: self.out,
             earlier,
             strict,
-            hosts: None,
-        })
+            hosts,
+        };
+        tailcast_testbed::run_configs(&sweep, &runs)
     }
 }

@@ -56,7 +56,7 @@ pub fn execute(command: Command) -> anyhow::Result<()> {
 
 fn deploy(engine: Engine, args: DeployArgs) -> anyhow::Result<()> {
     let runs = args.scenario.runs(&[])?;
-    let steps = tailcast_deploy::write(engine, &runs, args.hosts, args.image, &args.out)?;
+    let steps = tailcast_deploy::write_configs(engine, &runs, args.hosts, args.image, &args.out)?;
     eprintln!("Wrote {}. In that folder, run:\n", args.out.display());
     steps.lines().for_each(|step| eprintln!("  {step}"));
     Ok(())

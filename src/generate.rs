@@ -4,12 +4,13 @@ use std::path::Path;
 
 use anyhow::Context;
 use tailcast_model::InputError;
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{Config, Scenario};
 
 const SCENARIO: &str = "scenario.toml";
 
 /// Writes the workload's tables, and a scenario that reads them back.
-pub fn write(scenario: &Scenario, folder: &Path) -> anyhow::Result<()> {
+pub fn write(config: &Config, folder: &Path) -> anyhow::Result<()> {
+    let scenario = &config.scenario;
     if scenario.workload.synthetic.is_none() {
         return Err(InputError::new(
             "the scenario's workload comes from files",
@@ -49,11 +50,12 @@ pub fn write(scenario: &Scenario, folder: &Path) -> anyhow::Result<()> {
             std::fs::write(
                 folder.join(SCENARIO),
                 preface
-                    + &Scenario {
-                        workload,
-                        ..scenario.clone()
-                    }
-                    .to_toml(),
+                    + &config
+                        .with_scenario(Scenario {
+                            workload,
+                            ..scenario.clone()
+                        })
+                        .to_toml(),
             )
         })
         .with_context(|| format!("cannot write in {}", folder.display()))?;

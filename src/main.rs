@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tailcast_cluster::remote::{self, HostsFile};
 use tailcast_report::Mode;
-use tailcast_testbed::{Serve, Sweep};
+use tailcast_testbed::Serve;
 
 use crate::arguments::{ScenarioArgs, SweepArgs};
 
@@ -128,13 +128,12 @@ fn execute(command: Command) -> anyhow::Result<()> {
             sweep,
             strict,
             hosts,
-        } => tailcast_testbed::run(&Sweep {
-            hosts: hosts.as_deref().map(HostsFile::read).transpose()?,
-            ..sweep.into_sweep(Mode::Emulated, strict)?
-        }),
-        Command::Simulate { sweep } => {
-            tailcast_testbed::run(&sweep.into_sweep(Mode::Simulated, false)?)
-        }
+        } => sweep.run(
+            Mode::Emulated,
+            strict,
+            hosts.as_deref().map(HostsFile::read).transpose()?,
+        ),
+        Command::Simulate { sweep } => sweep.run(Mode::Simulated, false, None),
         Command::Serve {
             scenario,
             content,
@@ -150,9 +149,9 @@ fn execute(command: Command) -> anyhow::Result<()> {
             hosts: hosts.as_deref().map(HostsFile::read).transpose()?,
         }),
         Command::Report { folders, out } => tailcast_testbed::report(&folders, out.as_deref()),
-        Command::Rank { scenario } => rank::print(&scenario.one_workload()?),
+        Command::Rank { scenario } => rank::print(&scenario.one_workload()?.scenario),
         Command::Check { scenario, vary } => {
-            let text = tailcast_testbed::check(&scenario.runs(&vary)?)?;
+            let text = tailcast_testbed::check_configs(&scenario.runs(&vary)?)?;
             // As in `tailcast check … | head`, a closed pipe is no failure.
             let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
             Ok(())

@@ -3,9 +3,11 @@
 use tailcast_external::LivePolicy;
 use tailcast_model::TurnOrder;
 use tailcast_pacer::Pacer;
-use tailcast_recorder::{DurableRecorder, counted_from, refuse_earlier_results, start_folder};
+use tailcast_recorder::{
+    DurableRecorder, counted_from, refuse_earlier_results, start_folder_of_config,
+};
 use tailcast_report::{Context, Details, Summary, Twin};
-use tailcast_scenario::{RunMode, Scenario};
+use tailcast_scenario::{Config, RunMode};
 use tailcast_sim::{Faults, Simulator};
 use tailcast_transport::CONNECTIONS_PER_SURROGATE;
 use tailcast_workload::World;
@@ -21,10 +23,11 @@ use crate::{Args, Review, live, store};
 
 pub async fn conduct(
     args: &Args,
-    scenario: &Scenario,
+    config: &Config,
     modelled: &World,
 ) -> anyhow::Result<(Summary, Details)> {
-    let mut review = Review::on_any_machine(scenario, modelled)?;
+    let scenario = &config.scenario;
+    let mut review = Review::on_any_machine(config, modelled)?;
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
     for note in &review.simulated.context.notes {
         tracing::info!("{note}");
@@ -62,8 +65,8 @@ pub async fn conduct(
     let (world, real) = (&assembled.world, &assembled.real);
     if assembled.is_lengthened {
         // On a thread of its own, as roles give up on a controller that answers no pings.
-        let (scenario, world) = (scenario.clone(), world.clone());
-        review = spawn_blocking(move || Review::on_any_machine(&scenario, &world)).await??;
+        let (config, world) = (config.clone(), world.clone());
+        review = spawn_blocking(move || Review::on_any_machine(&config, &world)).await??;
     }
     let context_beside = |simulated: &Summary| Context {
         twin: Some(Twin::from(simulated)),
@@ -74,17 +77,20 @@ pub async fn conduct(
     context.twin.take_if(|_| external.is_some());
 
     if !args.launched {
-        start_folder(&args.out, scenario)?;
+        start_folder_of_config(&args.out, config)?;
     }
     let mut recorder = DurableRecorder::open(&args.out, scenario, world)?;
     recorder.keep_journal(&context, real.seating.clone())?;
     let (workload, surrogates) = (&*world.workload, world.network.surrogates.len());
     let (mut simulator, live) = match mode.is_live() {
         true => (
-            Simulator::adviser(scenario, workload, &world.network)?,
-            Some(LiveTrace::new(scenario, mode, world, &faults, external)?),
+            Simulator::adviser_of_config(config, workload, &world.network)?,
+            Some(LiveTrace::new(config, mode, world, &faults, external)?),
         ),
-        false => (review.simulator(scenario, world)?, None),
+        false => (
+            Simulator::of_config(config, workload, &world.network, review.script())?,
+            None,
+        ),
     };
     simulator.plan_for_failures();
     let pacer = Pacer::on_schedule(simulator, mode.schedule(), surrogates);
@@ -128,7 +134,7 @@ pub async fn conduct(
         .await;
     if let Some(script) = ended.source.close(&mut ended.recorder).await
         && let Some(twin) =
-            tailcast_twin::simulate_script(scenario, world, Some(script), None, &|| true)?
+            tailcast_twin::simulate_config(config, world, Some(script), None, &|_| true)?
     {
         context = context_beside(&twin.summary);
     }

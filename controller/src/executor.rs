@@ -7,12 +7,12 @@ use tailcast_pacer::Release;
 use tailcast_proto::{Order, OrderResult, Orders, Turn, Turns};
 use tailcast_sim::{Operation, OperationId, Purpose};
 
+use crate::fault_script::FaultScript;
 use crate::live::LiveControl;
 use crate::members::Members;
 use crate::orders::order_for;
 use crate::runner::Plan;
 use crate::service::MemberId;
-use crate::switchboard::Switchboard;
 
 /// An order that has been sent, and not yet answered for.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ pub struct Executor<'a> {
     pub members: Members<'a>,
     pub outstanding: BTreeMap<OperationId, Outstanding>,
     plan: Plan<'a>,
-    switchboard: Switchboard<'a>,
+    fault_script: FaultScript<'a>,
     /// What is waiting for [`Executor::flush`], so that each member gets one message.
     batches: BTreeMap<MemberId, Orders>,
     /// The results of the operations that have ended here, without going out.
@@ -39,7 +39,7 @@ impl<'a> Executor<'a> {
             members,
             outstanding: BTreeMap::new(),
             plan,
-            switchboard: Switchboard::default(),
+            fault_script: FaultScript::default(),
             batches: BTreeMap::new(),
             unsent: Vec::new(),
         }
@@ -113,7 +113,7 @@ impl<'a> Executor<'a> {
 
     /// Stops or starts the servers at this position of the script.
     pub fn follow_script(&mut self, id: OperationId, position: usize) {
-        self.switchboard
+        self.fault_script
             .add(id, &self.plan.faults.switches[position]);
     }
 
@@ -125,7 +125,7 @@ impl<'a> Executor<'a> {
                 .send_orders(member, orders, now, self.plan.real);
         }
         if let Some(id) = self
-            .switchboard
+            .fault_script
             .work(&mut self.members, &self.plan.world.network)?
         {
             self.unsent.push(OrderResult {

@@ -3,6 +3,7 @@
 mod assemble;
 mod conduct;
 mod executor;
+mod fault_script;
 mod hypervisor;
 mod instrument;
 mod live;
@@ -17,7 +18,6 @@ mod source;
 mod status;
 mod store;
 mod survey;
-mod switchboard;
 
 use std::io::Read;
 use std::net::SocketAddr;
@@ -27,7 +27,7 @@ use anyhow::Context as _;
 use tailcast_model::{Host, InputError, SurrogateId};
 use tailcast_process::Parent;
 use tailcast_report::{Label, RunResult, Verdict, side_by_side};
-use tailcast_scenario::{Requests, Run, Scenario};
+use tailcast_scenario::{NamedConfig, Requests, Run, Scenario};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 
@@ -112,7 +112,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         .serve
         .as_ref()
         .map_or(Requests::Needed, |_| Requests::Optional);
-    let Run { name, scenario, .. } = only_run(&args.scenario, &args.set, requests)?;
+    let NamedConfig { name, config, .. } = only_config(&args.scenario, &args.set, requests)?;
+    let scenario = &config.scenario;
     if args.launched {
         let mut encoded = Vec::new();
         std::io::stdin().read_to_end(&mut encoded)?;
@@ -121,14 +122,14 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         drop(encoded);
         return match &args.serve {
             Some(options) => {
-                serve::serve(&args, &serde_json::from_str(options)?, &scenario, &world).await
+                serve::serve(&args, &serde_json::from_str(options)?, &config, &world).await
             }
-            None => conduct(&args, &scenario, &world).await.map(drop),
+            None => conduct(&args, &config, &world).await.map(drop),
         };
     }
 
-    let world = tailcast_workload::load(&scenario)?;
-    let settings = scenario.settings().collect();
+    let world = tailcast_workload::load(scenario)?;
+    let settings = config.settings().collect();
     let label = Label {
         name,
         runs: 1,
@@ -138,7 +139,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     if args.salvage {
         let found = salvage(
             &args.out,
-            &scenario,
+            scenario,
             &world,
             "the controller died".to_owned(),
         )?;
@@ -149,7 +150,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         );
         return label.write_to(&args.out);
     }
-    let (summary, details) = conduct(&args, &scenario, &world).await?;
+    let (summary, details) = conduct(&args, &config, &world).await?;
     label.write_to(&args.out)?;
     let fidelity = summary.fidelity.clone();
     println!(
@@ -168,9 +169,18 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The scenario's run, after `--set`. It fails if the scenario varies anything.
+/// As [`only_config`], but it refuses the keys that a [`Scenario`] cannot hold.
 pub fn only_run(scenario: &Path, set: &[String], requests: Requests) -> Result<Run, InputError> {
-    let mut runs = tailcast_scenario::open_with(scenario, set, &[], requests)?;
+    only_config(scenario, set, requests)?.try_into()
+}
+
+/// The scenario's run, after `--set`. It fails if the scenario varies anything.
+pub fn only_config(
+    scenario: &Path,
+    set: &[String],
+    requests: Requests,
+) -> Result<NamedConfig, InputError> {
+    let mut runs = tailcast_scenario::open_configs(scenario, &[], set, &[], requests)?;
     match runs[0].varied.first() {
         Some((key, value)) if runs.len() > 1 => Err(InputError::new(
             format!(

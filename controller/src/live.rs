@@ -11,7 +11,7 @@ use tailcast_model::{
 use tailcast_proto::cache_report::Kind;
 use tailcast_proto::command::Command;
 use tailcast_proto::{CacheReport, Located};
-use tailcast_scenario::{PolicyName, RunMode, Scenario};
+use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
 use tailcast_sim::{Faults, Operation, Purpose, Script, control_settings};
 use tailcast_workload::World;
 
@@ -53,14 +53,14 @@ pub struct LiveControl<'a> {
 impl<'a> LiveControl<'a> {
     /// The run's time is 0 at the trace time `zero`.
     pub fn new(
-        scenario: &Scenario,
+        config: &Config,
         world: &'a World,
         objects: Catalogue<'a>,
         faults: &Faults,
         zero: Nanos,
         external: Option<LivePolicy<'a>>,
     ) -> Result<Self, InputError> {
-        let (workload, network) = (&*world.workload, &world.network);
+        let (scenario, workload, network) = (&config.scenario, &*world.workload, &world.network);
         // An external policy's copies come as events, so the plane's own has nothing to say.
         let silent = external
             .as_ref()
@@ -72,7 +72,8 @@ impl<'a> LiveControl<'a> {
                 objects,
                 workload,
                 network,
-            )?,
+            )?
+            .preferring_closer_origin(config.prefers_closer_origin),
             names: Cow::Borrowed(&workload.object_names),
             orders: Vec::new(),
             objects,
@@ -202,8 +203,15 @@ impl<'a> LiveControl<'a> {
                 self.staleness
                     .supplied(object, surrogate, start, pull.source);
                 if self.redirection == Redirection::Cooperative {
-                    self.staleness
-                        .stored(self.network, object, surrogate, pull.ended_at);
+                    let origin_goes_first =
+                        |asker| self.plane.puts_origin_before(object, asker, surrogate);
+                    self.staleness.stored_where(
+                        self.network,
+                        object,
+                        surrogate,
+                        pull.ended_at,
+                        origin_goes_first,
+                    );
                 }
             }
             FactKind::Evicted | FactKind::Discarded => {

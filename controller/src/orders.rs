@@ -7,7 +7,7 @@ use tailcast_sim::{Purpose, Via};
 
 use crate::members::Members;
 
-/// The servers that an object can be had from, in the order to try. The last is its home.
+/// The servers that an object can be had from, in the order to try. Its home is one of them.
 #[derive(Clone, Copy)]
 pub struct Sources<'a> {
     pub hosts: &'a [Host],
@@ -18,7 +18,9 @@ pub struct Sources<'a> {
 impl Sources<'_> {
     /// Leaves out the dead, but for the object's home, which is asked in any case.
     pub fn living(self, members: &Members, rtt_to: impl Fn(Host) -> Nanos) -> Vec<Source> {
-        let is_asked = |&host: &&Host| Some(host) == self.hosts.last() || !members.is_dead(*host);
+        let is_asked = |&host: &&Host| {
+            *host == self.upload.map_or(Host::Origin, Host::Surrogate) || !members.is_dead(*host)
+        };
         let source = |&host: &Host| Source {
             host: host.number(),
             one_way: rtt_to(host) / 2,

@@ -1,7 +1,7 @@
 use tailcast_model::{InputError, SurrogateId};
 use tailcast_process::MemoryPool;
 use tailcast_report::Summary;
-use tailcast_scenario::{PolicyName, RunMode, Scenario};
+use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
 use tailcast_sim::{Script, Simulator};
 use tailcast_twin::Simulated;
 use tailcast_workload::World;
@@ -26,9 +26,14 @@ pub struct Review {
 }
 
 impl Review {
-    /// Fails if the run cannot be made on this machine.
+    /// As [`Review::of_config`], with every newer key at its default.
     pub fn of(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
-        let review = Self::on_any_machine(scenario, world)?;
+        Self::of_config(&scenario.into(), world)
+    }
+
+    /// Fails if the run cannot be made on this machine.
+    pub fn of_config(config: &Config, world: &World) -> anyhow::Result<Self> {
+        let review = Self::on_any_machine(config, world)?;
         let here = Tenant {
             machine: "",
             surrogates: (0..world.network.surrogates.len() as u32)
@@ -36,7 +41,7 @@ impl Review {
                 .collect(),
             pools: &MemoryPool::of_this_process(),
         };
-        let keep_bytes = store::keeps_bytes(scenario.cache.store, &review.peaks, &[here])?;
+        let keep_bytes = store::keeps_bytes(config.scenario.cache.store, &review.peaks, &[here])?;
         Ok(Self {
             keep_bytes,
             bytes_stored: u64::from(keep_bytes) * review.peaks.together,
@@ -45,21 +50,14 @@ impl Review {
     }
 
     /// As [`Review::of`], before it is known where the surrogates run, and so keeping no bytes.
-    pub(crate) fn on_any_machine(scenario: &Scenario, world: &World) -> anyhow::Result<Self> {
+    pub(crate) fn on_any_machine(config: &Config, world: &World) -> anyhow::Result<Self> {
+        let scenario = &config.scenario;
         tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
         // Under live control, an external policy must hear of no request before it happens.
         let is_unasked =
             RunMode::of(scenario)?.is_live() && scenario.policy.name == PolicyName::External;
-        let simulated = match is_unasked {
-            true => tailcast_twin::simulate_script(
-                scenario,
-                world,
-                Some(Script::default()),
-                None,
-                &|| true,
-            )?,
-            false => tailcast_twin::simulate(scenario, world, None, || true)?,
-        };
+        let silence = is_unasked.then(Script::default);
+        let simulated = tailcast_twin::simulate_config(config, world, silence, None, &|_| true)?;
         let Simulated {
             summary,
             forecast,
@@ -114,6 +112,11 @@ impl Review {
             &world.network,
             self.script.clone(),
         )
+    }
+
+    /// What an external policy has answered, so that it need not be asked again.
+    pub fn script(&self) -> Option<Script> {
+        self.script.clone()
     }
 
     pub fn store(&self) -> &'static str {

@@ -8,7 +8,7 @@ use tailcast_gateway::Gateway;
 use tailcast_model::{Additions, Catalogue, nanos};
 use tailcast_process::Attachment;
 use tailcast_recorder::DurableRecorder;
-use tailcast_scenario::{RunMode, Scenario};
+use tailcast_scenario::{Config, RunMode};
 use tailcast_sim::{Faults, Setup};
 use tailcast_workload::World;
 
@@ -38,9 +38,10 @@ pub struct ServeOptions {
 pub async fn serve(
     args: &Args,
     options: &ServeOptions,
-    scenario: &Scenario,
+    config: &Config,
     modelled: &World,
 ) -> anyhow::Result<()> {
+    let scenario = &config.scenario;
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
     let mode = RunMode::over_http(scenario)?;
     let external = live::open_external(scenario, mode, modelled).await?;
@@ -83,7 +84,7 @@ pub async fn serve(
     recorder.keep_journal(&context, assembled.real.seating.clone())?;
     let objects = Additions::default();
     let control = LiveControl::new(
-        scenario,
+        config,
         world,
         Catalogue::Growing(&objects),
         &faults,

@@ -219,3 +219,57 @@ fn bob_and_his_friends_get_the_outcomes_worked_out_by_hand() {
         }
     }
 }
+
+/// The origin is in Boston, and only Tokyo holds the object when Boston asks.
+#[test]
+fn closest_takes_the_origin_only_where_that_is_closer_than_every_holder() {
+    let case = Case::empty();
+    case.copy_in("tests/cases/wrong-numbers/far-holder");
+    case.write(
+        "sites.csv",
+        &(case.read("sites.csv") + "Osaka,34.7,135.5,1\n"),
+    );
+    case.write("users.csv", &(case.read("users.csv") + "osaka,Osaka\n"));
+    case.write(
+        "requests.csv",
+        &(case.read("requests.csv") + "120,osaka,a,131072\n"),
+    );
+    for (redirection, in_boston) in [("cooperative", "Tokyo-1"), ("closest", "origin")] {
+        for mode in MODES {
+            let rows = case.rows_in(
+                mode,
+                "pull",
+                &format!("--set network.redirection={redirection}"),
+            );
+            assert_eq!(
+                column(&rows, "source"),
+                ["origin", in_boston, "Tokyo-1"],
+                "{mode}"
+            );
+            assert!(
+                case.read("out/runs/pull/scenario.toml")
+                    .contains(redirection)
+            );
+        }
+        assert_eq!(case.summary("pull")["directory"]["missed_closer"], 0);
+    }
+}
+
+#[test]
+fn under_closest_a_farther_holder_stands_in_for_an_origin_that_is_cut_off() {
+    let case = Case::empty();
+    case.copy_in("tests/cases/wrong-numbers/far-holder");
+    crate::tcp::script(&case, "origin cut after 30 s");
+    for mode in MODES {
+        let rows = case.rows_in(
+            mode,
+            "pull",
+            "--set network.redirection=closest --set faults.deadline=100ms",
+        );
+        assert_eq!(
+            [&rows[1]["source"], &rows[1]["failovers"]],
+            ["Tokyo-1", "1"],
+            "{mode}"
+        );
+    }
+}

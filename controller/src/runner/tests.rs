@@ -231,7 +231,7 @@ async fn replay(sets: &[&str], play: impl AsyncFnOnce(&mut Cast)) -> (Summary, u
         let (mut simulator, live) = match mode.is_live() {
             true => (
                 Simulator::adviser(&scenario, workload, network),
-                LiveTrace::new(&scenario, mode, &world, &faults, None).ok(),
+                LiveTrace::new(&(&scenario).into(), mode, &world, &faults, None).ok(),
             ),
             false => (Simulator::new(&scenario, workload, network), None),
         };

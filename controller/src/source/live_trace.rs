@@ -5,7 +5,7 @@ use tailcast_external::{LivePolicy, Wish};
 use tailcast_model::{Catalogue, InputError, Nanos, Request};
 use tailcast_pacer::{Decider, NextStep};
 use tailcast_policy::ScriptedCopy;
-use tailcast_scenario::{RunMode, Scenario};
+use tailcast_scenario::{Config, RunMode};
 use tailcast_sim::{Faults, Script};
 use tailcast_workload::World;
 
@@ -26,7 +26,7 @@ pub struct LiveTrace<'a> {
 
 impl<'a> LiveTrace<'a> {
     pub fn new(
-        scenario: &Scenario,
+        config: &Config,
         mode: RunMode,
         world: &'a World,
         faults: &Faults,
@@ -37,14 +37,7 @@ impl<'a> LiveTrace<'a> {
             Catalogue::Fixed(&world.workload.objects),
         );
         Ok(Self {
-            control: LiveControl::new(
-                scenario,
-                world,
-                objects,
-                faults,
-                requests[0].time,
-                external,
-            )?,
+            control: LiveControl::new(config, world, objects, faults, requests[0].time, external)?,
             requests,
             next_request: 0,
             decided_until: requests[0].time,

@@ -80,6 +80,7 @@ pub struct ControlPlane<'a> {
     network: &'a Network,
     objects: Catalogue<'a>,
     redirection: Redirection,
+    prefers_closer_origin: bool,
     keep_misses: bool,
     timeline: Timeline,
     policy: Box<dyn Policy + 'a>,
@@ -115,6 +116,7 @@ impl<'a> ControlPlane<'a> {
             network,
             objects,
             redirection: placement.redirection,
+            prefers_closer_origin: false,
             keep_misses: placement.cache.keep_misses,
             load: (settings.server_limit.is_some()
                 || placement.redirection == Redirection::LeastLoaded)
@@ -138,6 +140,28 @@ impl<'a> ControlPlane<'a> {
             requests_seen: 0,
             copies: Vec::new(),
         })
+    }
+
+    /// Has a pull take the origin wherever that is closer than every holder.
+    pub fn preferring_closer_origin(self, prefers_closer_origin: bool) -> Self {
+        Self {
+            prefers_closer_origin,
+            ..self
+        }
+    }
+
+    /// Whether `asker` should try the origin before `holder`.
+    #[inline]
+    pub fn puts_origin_before(
+        &self,
+        object: ObjectId,
+        asker: SurrogateId,
+        holder: SurrogateId,
+    ) -> bool {
+        let closeness = |host| self.network.path(asker, host).closeness;
+        self.prefers_closer_origin
+            && self.home_of(object) == Host::Origin
+            && closeness(Host::Origin) < closeness(Host::Surrogate(holder))
     }
 
     /// Appends the orders that follow from `event`, which are to be carried out in that order. A
@@ -230,10 +254,11 @@ impl<'a> ControlPlane<'a> {
     #[inline]
     pub fn source(&self, object: ObjectId, asker: SurrogateId, now: Nanos) -> Host {
         let best = self.ranked_holders(object, asker, now).min();
+        let best = best.filter(|&(.., id)| !self.puts_origin_before(object, asker, id));
         best.map_or_else(|| self.home_of(object), |(.., id)| Host::Surrogate(id))
     }
 
-    /// [`ControlPlane::source`], then those to try if it fails. The last is the object's home.
+    /// [`ControlPlane::source`], then those to try if it fails. The object's home is one of them.
     pub fn sources(&self, object: ObjectId, asker: SurrogateId, now: Nanos) -> Vec<Host> {
         let mut ranked: Vec<_> = self.ranked_holders(object, asker, now).collect();
         if ranked.len() > HOLDERS_TRIED {
@@ -242,10 +267,12 @@ impl<'a> ControlPlane<'a> {
         }
         ranked.sort_unstable();
         let mut sources = Vec::with_capacity(ranked.len() + 1);
+        let closer =
+            ranked.partition_point(|&(.., id)| !self.puts_origin_before(object, asker, id));
         sources.extend(ranked.into_iter().map(|(.., id)| Host::Surrogate(id)));
         let home = self.home_of(object);
         if !sources.contains(&home) {
-            sources.push(home);
+            sources.insert(closer, home);
         }
         sources
     }

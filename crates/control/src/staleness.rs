@@ -45,10 +45,22 @@ impl Staleness {
         holder: SurrogateId,
         complete_at: Nanos,
     ) {
+        self.stored_where(network, object, holder, complete_at, |_| false);
+    }
+
+    /// As [`Staleness::stored`], where `origin_goes_first` says which askers prefer the origin to `holder`.
+    pub fn stored_where(
+        &mut self,
+        network: &Network,
+        object: ObjectId,
+        holder: SurrogateId,
+        complete_at: Nanos,
+        origin_goes_first: impl Fn(SurrogateId) -> bool,
+    ) {
         self.counts.missed_closer += self.disprove(object, |lookup| {
             let closeness = |host| network.path(lookup.asker, host).closeness;
             let is_closer = match lookup.named {
-                Host::Origin => true,
+                Host::Origin => !origin_goes_first(lookup.asker),
                 Host::Surrogate(named) if named == lookup.asker => false,
                 named => closeness(Host::Surrogate(holder)) < closeness(named),
             };

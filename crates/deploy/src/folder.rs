@@ -31,7 +31,7 @@ pub fn fill(folder: &Path, inputs: &Inputs, files: &[File]) -> anyhow::Result<()
     // Left to the engine, the results' folder would be root's.
     fs::create_dir_all(folder.join(RESULTS))
         .and_then(|()| fs::create_dir(&inputs_folder))
-        .and_then(|()| fs::write(inputs_folder.join(SCENARIO), inputs.scenario.to_toml()))
+        .and_then(|()| fs::write(inputs_folder.join(SCENARIO), inputs.config.to_toml()))
         .and_then(|()| fs::write(folder.join(".gitignore"), format!("{CREDENTIALS}\n")))
         .with_context(cannot_write)?;
     for (original, copy) in &inputs.copies {

@@ -2,17 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
-use tailcast_scenario::{Groups, Rtt, Scenario, Sites};
+use tailcast_scenario::{Config, Groups, Rtt, Scenario, Sites};
 
 pub struct Inputs {
-    pub scenario: Scenario,
+    pub config: Config,
     /// Each of the user's files, and its copy's path from the scenario.
     pub copies: Vec<(PathBuf, PathBuf)>,
 }
 
 impl Inputs {
-    pub fn of(scenario: &Scenario) -> Self {
-        let mut scenario = scenario.clone();
+    pub fn of(config: &Config) -> Self {
+        let mut scenario = config.scenario.clone();
         // The patterns were found to match when the scenario was read.
         if let Ok(files) = scenario.workload.request_files() {
             let mut files = files.into_iter();
@@ -33,7 +33,10 @@ impl Inputs {
             }
             copies.push((std::mem::replace(path, copy.clone()), copy));
         }
-        Self { scenario, copies }
+        Self {
+            config: config.with_scenario(scenario),
+            copies,
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use tailcast_cluster::{Machine, Packing, place};
 use tailcast_model::InputError;
-use tailcast_scenario::{LinkKind, PolicyName, Run, Scenario};
+use tailcast_scenario::{Config, NamedConfig, PolicyName, Run, RunMode, Scenario};
 
 pub use crate::image::Image;
 use crate::inputs::Inputs;
@@ -32,11 +32,26 @@ pub fn write(
     image: Image,
     out: &Path,
 ) -> anyhow::Result<&'static str> {
-    let scenario = only_scenario(runs)?;
-    if scenario.network.links == LinkKind::Packet {
-        let remedy = "between containers, set network.links = \"native\"";
-        return Err(InputError::new("packet links are one machine's", remedy).into());
-    }
+    write_configs(
+        engine,
+        &Vec::from_iter(runs.iter().map(NamedConfig::from)),
+        hosts,
+        image,
+        out,
+    )
+}
+
+/// As [`write()`], with every key.
+pub fn write_configs(
+    engine: Engine,
+    runs: &[NamedConfig],
+    hosts: u16,
+    image: Image,
+    out: &Path,
+) -> anyhow::Result<&'static str> {
+    let config = only_config(runs)?;
+    let scenario = &config.scenario;
+    RunMode::of(scenario)?.across_hosts()?;
     let calls_out = calls_a_policy(scenario)?;
     folder::refuse_used(out)?;
     let world = tailcast_workload::load(scenario)?;
@@ -65,13 +80,13 @@ pub fn write(
         Engine::Compose => (compose::files(&plan, folder::owner()), compose::STEPS),
         Engine::Kubernetes => (kubernetes::files(&plan), kubernetes::STEPS),
     };
-    folder::fill(out, &Inputs::of(scenario), &files)?;
+    folder::fill(out, &Inputs::of(config), &files)?;
     Ok(steps)
 }
 
-fn only_scenario(runs: &[Run]) -> Result<&Scenario, InputError> {
+fn only_config(runs: &[NamedConfig]) -> Result<&Config, InputError> {
     if let [only] = runs {
-        return Ok(&only.scenario);
+        return Ok(&only.config);
     }
     let varied = runs.iter().take(1).flat_map(|run| &run.varied);
     let flags = Vec::from_iter(varied.map(|(key, value)| format!("--set '{key}={value}'")));

@@ -2,7 +2,7 @@ use std::path::Path;
 
 use tailcast_model::InputError;
 
-use crate::Scenario;
+use crate::Config;
 use crate::condition::Condition;
 use crate::keys::Key;
 use crate::value::{Refusal, Value, abridged};
@@ -34,8 +34,8 @@ pub(crate) struct Assignment<'a> {
 }
 
 impl Assignment<'_> {
-    pub fn apply(&self, scenario: &mut Scenario) -> Result<(), InputError> {
-        (self.key.set)(scenario, &self.value, self.base).map_err(|refusal| self.explain(refusal))
+    pub fn apply(&self, config: &mut Config) -> Result<(), InputError> {
+        (self.key.set)(config, &self.value, self.base).map_err(|refusal| self.explain(refusal))
     }
 
     fn explain(&self, Refusal { reason, guess }: Refusal) -> InputError {

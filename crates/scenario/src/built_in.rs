@@ -7,7 +7,7 @@ use tailcast_model::{InputError, nearest_name};
 use crate::keys::REQUESTS;
 use crate::request_files::is_trace;
 use crate::resolve::resolve_with;
-use crate::{Requests, Run, Source};
+use crate::{NamedConfig, Requests, Run, Source};
 
 macro_rules! from_files {
     ($($name:literal),*) => {
@@ -52,6 +52,18 @@ pub fn open_on(
     varies: &[String],
     requests: Requests,
 ) -> Result<Vec<Run>, InputError> {
+    let runs = open_configs(scenario, traces, sets, varies, requests)?;
+    runs.into_iter().map(Run::try_from).collect()
+}
+
+/// As [`open_on`], with every key. The others refuse those that a [`Scenario`](crate::Scenario) cannot hold.
+pub fn open_configs(
+    scenario: &Path,
+    traces: &[PathBuf],
+    sets: &[String],
+    varies: &[String],
+    requests: Requests,
+) -> Result<Vec<NamedConfig>, InputError> {
     let first_trace = is_trace(scenario).then_some(scenario);
     let traces = first_trace
         .into_iter()

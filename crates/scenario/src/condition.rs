@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use tailcast_model::InputError;
 
-use crate::Scenario;
+use crate::Config;
 use crate::assignment::Place;
 use crate::keys::Key;
 use crate::suggest::key_named;
@@ -44,9 +44,9 @@ impl Condition {
         })
     }
 
-    pub fn holds(&self, scenario: &Scenario) -> Result<bool, InputError> {
+    pub fn holds(&self, config: &Config) -> Result<bool, InputError> {
         let [left, right] = self.keys.map(|key| {
-            let number = (key.get)(scenario).and_then(|value| value.text.parse::<f64>().ok());
+            let number = (key.get)(config).and_then(|value| value.text.parse::<f64>().ok());
             number.ok_or_else(|| {
                 self.place.blame(InputError::new(
                     format!("`{}` is not a plain number", key.name),

@@ -6,7 +6,7 @@ use tailcast_model::InputError;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::Scenario;
+use crate::Config;
 use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
 use crate::condition::Condition;
 use crate::keys::{self, FAULT_SCRIPT, Key, LISTS, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE};
@@ -201,7 +201,7 @@ impl<'a> Document<'_, 'a> {
                 let sentence = |fault| {
                     let alone = self.assignment(key, fault)?;
                     alone
-                        .apply(&mut Scenario::default())
+                        .apply(&mut Config::default())
                         .map(|()| alone.value.text)
                 };
                 Value::text(

@@ -7,7 +7,7 @@ use tailcast_model::InputError;
 use crate::assignment::{Assignment, Axis, Grid, Layer};
 use crate::keys::{Key, SYNTHETIC};
 use crate::names::RunNames;
-use crate::{RunMode, Scenario};
+use crate::{Config, NamedConfig, RunMode, Scenario};
 
 pub(crate) const MOST_RUNS: usize = 10_000;
 
@@ -24,7 +24,7 @@ pub struct Run {
 pub(crate) fn merge<'a>(mut file: Layer<'a>, flags: Layer<'a>) -> Result<Layer<'a>, InputError> {
     // A mistake is reported even where an override hides it.
     for assignment in file.assignments().chain(flags.assignments()) {
-        assignment.apply(&mut Scenario::default())?;
+        assignment.apply(&mut Config::default())?;
     }
     if file.grids.is_empty() {
         file.grids.push(Grid::default());
@@ -73,11 +73,11 @@ pub(crate) fn expand(
     settings: &Layer,
     origin: &str,
     requests: Requests,
-) -> Result<Vec<Run>, InputError> {
+) -> Result<Vec<NamedConfig>, InputError> {
     check_workload(settings, origin, requests)?;
-    let mut common = Scenario::default();
+    let mut common = Config::default();
     if settings.synthetic_table.is_some() {
-        common.workload.synthetic.get_or_insert_default();
+        common.scenario.workload.synthetic.get_or_insert_default();
     }
     for assignment in &settings.fixed {
         assignment.apply(&mut common)?;
@@ -91,17 +91,17 @@ pub(crate) fn expand(
     }
 
     let mut names = RunNames::default();
-    let mut runs: Vec<Run> = Vec::new();
+    let mut runs: Vec<NamedConfig> = Vec::new();
     for grid in &settings.grids {
         let of_earlier_grids = runs.len();
-        for (scenario, own) in grid_points(grid, &common)? {
+        for (config, own) in grid_points(grid, &common)? {
             if runs[..of_earlier_grids]
                 .iter()
-                .any(|run| run.scenario == scenario)
+                .any(|run| run.config == config)
             {
                 continue;
             }
-            if let Some((key, conflict)) = RunMode::conflict(&scenario) {
+            if let Some((key, conflict)) = RunMode::conflict(&config.scenario) {
                 return Err(
                     match settings.assignments().find(|given| given.key.name == key) {
                         Some(given) => given.place.blame(conflict),
@@ -113,16 +113,16 @@ pub(crate) fn expand(
                 Some(written) => written.clone(),
                 None => (
                     key.name.to_owned(),
-                    (key.get)(&scenario)
+                    (key.get)(&config)
                         .map(|value| value.text)
                         .unwrap_or_default(),
                 ),
             };
             let varied = keys.iter().map(value).collect();
-            runs.push(Run {
-                name: names.claim(&own, keys.len(), scenario.policy.name),
+            runs.push(NamedConfig {
+                name: names.claim(&own, keys.len(), config.scenario.policy.name),
                 varied,
-                scenario,
+                config,
             });
         }
         if runs.len() > MOST_RUNS {
@@ -138,11 +138,11 @@ pub(crate) fn expand(
 }
 
 /// One setting gets one spelling, the first: tables and figures group runs by it.
-fn spell_alike(runs: &mut [Run], keys: &[&Key]) {
+fn spell_alike(runs: &mut [NamedConfig], keys: &[&Key]) {
     let mut spellings = HashMap::new();
     for run in runs {
         for (key, (_, written)) in keys.iter().zip(&mut run.varied) {
-            let setting = (key.name, (key.get)(&run.scenario).map(|value| value.text));
+            let setting = (key.name, (key.get)(&run.config).map(|value| value.text));
             written.clone_from(spellings.entry(setting).or_insert_with(|| written.clone()));
         }
     }
@@ -150,21 +150,21 @@ fn spell_alike(runs: &mut [Run], keys: &[&Key]) {
 
 type Varied = Vec<(String, String)>;
 
-fn grid_points(grid: &Grid, common: &Scenario) -> Result<Vec<(Scenario, Varied)>, InputError> {
+fn grid_points(grid: &Grid, common: &Config) -> Result<Vec<(Config, Varied)>, InputError> {
     let mut points = Vec::new();
     for combination in combinations(&grid.axes)? {
-        let mut scenario = common.clone();
+        let mut config = common.clone();
         let mut varied = Vec::new();
         for assignment in combination {
-            assignment.apply(&mut scenario)?;
+            assignment.apply(&mut config)?;
             varied.push((assignment.key.name.into(), assignment.value.text.clone()));
         }
         if grid
             .condition
             .as_ref()
-            .map_or(Ok(true), |condition| condition.holds(&scenario))?
+            .map_or(Ok(true), |condition| condition.holds(&config))?
         {
-            points.push((scenario, varied));
+            points.push((config, varied));
         }
     }
     match &grid.condition {

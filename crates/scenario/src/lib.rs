@@ -3,6 +3,7 @@
 mod assignment;
 mod built_in;
 mod condition;
+mod config;
 mod document;
 mod flags;
 mod forms;
@@ -19,7 +20,8 @@ mod value;
 mod words;
 mod write;
 
-pub use built_in::{open, open_on, open_with};
+pub use built_in::{open, open_configs, open_on, open_with};
+pub use config::{Config, NamedConfig};
 pub use forms::parse_rate;
 pub use grid::{Requests, Run};
 pub use mode::{RunMode, Schedule};

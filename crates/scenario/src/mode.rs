@@ -82,7 +82,7 @@ impl RunMode {
         match self.links {
             LinkKind::Packet => Err(InputError::new(
                 "packet links are one machine's",
-                "leave out --hosts, or set network.links = \"native\"",
+                "between hosts or containers, set network.links = \"native\"",
             )),
             LinkKind::Booked | LinkKind::Native => Ok(self),
         }

@@ -6,7 +6,7 @@ use std::path::{self, Path, PathBuf};
 use tailcast_model::InputError;
 
 use crate::assignment::Assignment;
-use crate::{Requests, Run, Scenario, document, flags, grid};
+use crate::{Config, NamedConfig, Requests, Run, document, flags, grid};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Source<'a> {
@@ -21,7 +21,8 @@ pub enum Source<'a> {
 /// The runs that a scenario describes, after the arguments of `--set` and `--vary`. All of them
 /// are valid, and the files that they name exist.
 pub fn resolve(source: Source, sets: &[String], varies: &[String]) -> Result<Vec<Run>, InputError> {
-    resolve_with(source, sets, varies, Requests::Needed)
+    let runs = resolve_with(source, sets, varies, Requests::Needed)?;
+    runs.into_iter().map(Run::try_from).collect()
 }
 
 pub(crate) fn resolve_with(
@@ -29,7 +30,7 @@ pub(crate) fn resolve_with(
     sets: &[String],
     varies: &[String],
     requests: Requests,
-) -> Result<Vec<Run>, InputError> {
+) -> Result<Vec<NamedConfig>, InputError> {
     let working_directory = absolute(Path::new("."))?;
     let (origin, text, base) = match source {
         Source::File(path) => {
@@ -60,14 +61,14 @@ fn absolute(path: &Path) -> Result<PathBuf, InputError> {
 
 /// Otherwise a file that only a later run reads would be missed until the earlier ones had run.
 fn check_file(assignment: &Assignment) -> Result<(), InputError> {
-    let mut scenario = Scenario::default();
-    assignment.apply(&mut scenario)?;
-    let requests = scenario.workload.request_files();
+    let mut config = Config::default();
+    assignment.apply(&mut config)?;
+    let requests = config.scenario.workload.request_files();
     let requests = requests.map_err(|error| assignment.place.blame(error))?;
     let mut paths = requests
         .iter()
         .map(PathBuf::as_path)
-        .chain((assignment.key.file)(&scenario));
+        .chain((assignment.key.file)(&config));
     let fault = paths.find_map(|path| match fs::metadata(path) {
         Ok(found) if found.is_dir() => Some((path, "it is a directory".to_owned())),
         Ok(_) => None,

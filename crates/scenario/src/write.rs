@@ -1,7 +1,19 @@
-use crate::Scenario;
 use crate::keys::KEYS;
+use crate::{Config, Scenario};
 
 impl Scenario {
+    /// As [`Config::settings`], with every newer key at its default.
+    pub fn settings(&self) -> impl Iterator<Item = (String, String)> {
+        Vec::from_iter(Config::from(self).settings()).into_iter()
+    }
+
+    /// As [`Config::to_toml`], with every newer key at its default.
+    pub fn to_toml(&self) -> String {
+        Config::from(self).to_toml()
+    }
+}
+
+impl Config {
     /// Every key that has a value, with that value as the command line would give it.
     pub fn settings(&self) -> impl Iterator<Item = (String, String)> {
         KEYS.iter()

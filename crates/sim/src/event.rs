@@ -20,7 +20,7 @@ pub struct Operation {
     /// That source is where the object was uploaded.
     pub pulls_from_upload: bool,
     /// Where its bytes can be had if not from its surrogate, in the order to try: the closest
-    /// holders, then the object's home. Empty unless the simulator plans for failures.
+    /// holders, and the object's home. Empty unless the simulator plans for failures.
     pub sources: Vec<Host>,
     /// Where the object was uploaded.
     pub upload: Option<SurrogateId>,

@@ -9,7 +9,7 @@ use tailcast_controller::Review;
 use tailcast_model::duration;
 use tailcast_pacer::{Pacer, estimate_opening};
 use tailcast_report::format_bytes;
-use tailcast_scenario::{Pace, PolicyName, Run, Scenario, Store};
+use tailcast_scenario::{NamedConfig, Pace, PolicyName, Run, Scenario, Store};
 use tailcast_sim::Simulator;
 use tailcast_workload::{Shape, World};
 
@@ -28,7 +28,12 @@ const START_UP_PER_PROCESS: Duration = Duration::from_millis(3);
 const BYTES_PER_PROCESS: u64 = 700_000;
 const BYTES_PER_CONNECTION: u64 = 150_000;
 
+/// As [`check_configs`], with every newer key at its default.
 pub fn check(runs: &[Run]) -> anyhow::Result<String> {
+    check_configs(&Vec::from_iter(runs.iter().map(NamedConfig::from)))
+}
+
+pub fn check_configs(runs: &[NamedConfig]) -> anyhow::Result<String> {
     let mut text = String::new();
     let mut described: Option<Scenario> = None;
     let (mut time, mut world_bytes) = (Duration::ZERO, 0);
@@ -36,7 +41,7 @@ pub fn check(runs: &[Run]) -> anyhow::Result<String> {
     let is_forecast =
         |nth| (0..forecasts).any(|step| nth == step * (runs.len() - 1) / (forecasts - 1).max(1));
     for job in jobs(runs, Shard::ALL) {
-        let (scenario, world) = (&job.run.scenario, job.world()?);
+        let (scenario, world) = (&job.run.config.scenario, job.world()?);
         tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
         if !is_forecast(job.position) {
             tailcast_twin::validate(scenario, &world)?;
@@ -135,11 +140,11 @@ fn describe_world(text: &mut String, scenario: &Scenario, world: &World) -> std:
 
 fn describe_run(
     text: &mut String,
-    run: &Run,
+    run: &NamedConfig,
     world: &World,
     world_bytes: u64,
 ) -> anyhow::Result<Duration> {
-    let (scenario, surrogates) = (&run.scenario, world.network.surrogates.len() as u64);
+    let (scenario, surrogates) = (&run.config.scenario, world.network.surrogates.len() as u64);
     let (review, (took, operations)) = review_and_opening(run, world)?;
     let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into()) + 3;
     let time = took.mul_f64(review.operations as f64 / operations.max(1) as f64)
@@ -187,12 +192,15 @@ const TRANSFERS_OVER_REAL_TCP: f64 = 280.0;
 const WORKLOAD_COPIES: u64 = 4;
 
 /// Samples the opening once: beside the review, unless it depends on what the review finds.
-fn review_and_opening(run: &Run, world: &World) -> anyhow::Result<(Review, (Duration, u64))> {
-    let scenario = &run.scenario;
+fn review_and_opening(
+    run: &NamedConfig,
+    world: &World,
+) -> anyhow::Result<(Review, (Duration, u64))> {
+    let scenario = &run.config.scenario;
     let review = || {
         watched(|watch| {
             watch(&format!("simulating the run {}", run.name));
-            Review::of(scenario, world)
+            Review::of_config(&run.config, world)
         })
     };
     // Only the review asks an external policy, and only it can tell whether "auto" keeps bytes.
@@ -200,14 +208,19 @@ fn review_and_opening(run: &Run, world: &World) -> anyhow::Result<(Review, (Dura
         || (scenario.cache.store == Store::Auto && Pacer::may_take_turns_ahead(scenario))
     {
         let review = review()?;
-        let simulator = review.simulator(scenario, world)?;
+        let simulator = Simulator::of_config(
+            &run.config,
+            &world.workload,
+            &world.network,
+            review.script(),
+        )?;
         let sampled = opening(simulator, scenario, world, review.keep_bytes);
         return Ok((review, sampled));
     }
     std::thread::scope(|scope| {
         let beside = scope.spawn(|| {
             let keeps_bytes = scenario.cache.store == Store::Memory;
-            Simulator::new(scenario, &world.workload, &world.network)
+            Simulator::of_config(&run.config, &world.workload, &world.network, None)
                 .map(|simulator| opening(simulator, scenario, world, keeps_bytes))
         });
         let review = review();

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use tailcast_model::InputError;
 use tailcast_report::Label;
-use tailcast_scenario::{Run, Scenario};
+use tailcast_scenario::{NamedConfig, Scenario};
 use tailcast_workload::World;
 
 use crate::progress::watched;
@@ -51,13 +51,13 @@ struct Slot {
 }
 
 pub struct Job {
-    pub run: Run,
+    pub run: NamedConfig,
     pub position: usize,
     runs: usize,
     slot: Arc<Slot>,
 }
 
-pub fn jobs(runs: &[Run], shard: Shard) -> Vec<Job> {
+pub fn jobs(runs: &[NamedConfig], shard: Shard) -> Vec<Job> {
     let mut groups: Vec<Vec<Job>> = Vec::new();
     for (position, run) in runs
         .iter()
@@ -71,13 +71,15 @@ pub fn jobs(runs: &[Run], shard: Shard) -> Vec<Job> {
             runs: runs.len(),
             slot,
         };
-        match groups
-            .iter_mut()
-            .find(|group| group[0].slot.scenario.shares_workload_with(&run.scenario))
-        {
+        match groups.iter_mut().find(|group| {
+            group[0]
+                .slot
+                .scenario
+                .shares_workload_with(&run.config.scenario)
+        }) {
             Some(group) => group.push(job(group[0].slot.clone())),
             None => groups.push(vec![job(Arc::new(Slot {
-                scenario: run.scenario.clone(),
+                scenario: run.config.scenario.clone(),
                 loaded: OnceLock::new(),
             }))]),
         }
@@ -93,10 +95,13 @@ impl Job {
     /// The first job to ask loads the workload, and the others wait for it.
     pub fn world(&self) -> Result<World, InputError> {
         let world = &self.loaded()?.world;
-        if self.run.scenario.network == self.slot.scenario.network {
+        if self.run.config.scenario.network == self.slot.scenario.network {
             Ok(world.clone())
         } else {
-            world.on_network(&self.run.scenario.network, self.run.scenario.seed)
+            world.on_network(
+                &self.run.config.scenario.network,
+                self.run.config.scenario.seed,
+            )
         }
     }
 
@@ -106,7 +111,7 @@ impl Job {
             position: self.position,
             runs: self.runs,
             varied: self.run.varied.clone(),
-            settings: self.run.scenario.settings().collect(),
+            settings: self.run.config.settings().collect(),
             workload_checksum: self.loaded()?.workload_checksum,
             network_checksum: world.network_checksum(),
         })

@@ -17,13 +17,13 @@ mod serve;
 mod simulation;
 mod sweep;
 
-pub use check::check;
+pub use check::{check, check_configs};
 pub use folder::Earlier;
 pub use jobs::Shard;
 pub use progress::watched;
 pub use publish::report;
 pub use serve::{Serve, serve};
-pub use sweep::{Sweep, run};
+pub use sweep::{Sweep, run, run_configs};
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)

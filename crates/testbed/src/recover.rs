@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tailcast_controller::only_run;
+use tailcast_controller::only_config;
 use tailcast_model::InputError;
 use tailcast_recorder::{Entry, has_journal, read_journal, salvage};
 use tailcast_report::{Label, RunResult, run_folders};
@@ -27,18 +27,18 @@ pub fn recover(results: &Path) -> anyhow::Result<Vec<String>> {
         };
         let name = run_folder.file_name().unwrap_or_default().to_string_lossy();
         say!("Recovering the results of {name} from its journal");
-        let open = |requests| only_run(&run_folder.join("scenario.toml"), &[], requests);
+        let open = |requests| only_config(&run_folder.join("scenario.toml"), &[], requests);
         if is_of_replay(&run_folder)? {
-            let scenario = open(Requests::Needed)?.scenario;
+            let scenario = open(Requests::Needed)?.config.scenario;
             let world = watched(|watch| tailcast_workload::load_watched(&scenario, watch))?;
             check_unchanged(&run_folder, &world)?;
             salvage(&run_folder, &scenario, &world, CAUSE.to_owned())?;
         } else {
-            let scenario = open(Requests::Optional)?.scenario;
-            let audience = tailcast_workload::load_audience(&scenario)?;
+            let config = open(Requests::Optional)?.config;
+            let audience = tailcast_workload::load_audience(&config.scenario)?;
             check_unchanged(&run_folder, &audience)?;
             let written =
-                serve::results::write(results, &name, &scenario, &audience, CAUSE.to_owned())?;
+                serve::results::write(results, &name, &config, &audience, CAUSE.to_owned())?;
             notes.extend(written.into_iter().flat_map(|(_, notes)| notes));
         }
     }

@@ -21,12 +21,12 @@ pub fn check(runs_folder: &Path, jobs: &[Job], mode: Mode) -> anyhow::Result<()>
         };
         let changed = job
             .run
-            .scenario
+            .config
             .settings()
             .find(|(key, value)| label.settings.get(key) != Some(value));
         let difference = if let Some((key, _)) = changed {
             format!("was made with another {key}")
-        } else if label.settings.len() != job.run.scenario.settings().count() {
+        } else if label.settings.len() != job.run.config.settings().count() {
             "was made with further keys".to_owned()
         } else if summary.context.mode != mode {
             format!("is {}", summary.context.mode)

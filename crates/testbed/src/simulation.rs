@@ -27,7 +27,7 @@ struct Shared {
     steps: AtomicU64,
     stopped: AtomicBool,
     /// A thread holds this while it begins or ends a run, so that a stop finds none half-way.
-    turning: RwLock<()>,
+    permits: RwLock<()>,
     unfinished: Mutex<Vec<PathBuf>>,
     finished: Mutex<Vec<RunResult>>,
 }
@@ -95,7 +95,7 @@ impl Shared {
 
     fn simulate(&self, job: &Job, go_on_from: &(dyn Fn(f64) -> bool + Sync)) -> anyhow::Result<()> {
         let world = job.world()?;
-        let Some(turn) = self.turn() else {
+        let Some(permit) = self.permit() else {
             return Ok(());
         };
         let (label, folder) = match begin(job, &world, &self.folder)? {
@@ -106,12 +106,13 @@ impl Shared {
             Begun::Afresh { label, folder } => (label, folder),
         };
         locked(&self.unfinished).push(folder.clone());
-        drop(turn);
+        drop(permit);
 
-        let scenario = &job.run.scenario;
+        let scenario = &job.run.config.scenario;
         let log_folder = scenario.results.request_log.then_some(folder.as_path());
-        let simulated = tailcast_twin::simulate_watched(scenario, &world, log_folder, go_on_from)?;
-        if let Some((simulated, _turn)) = simulated.zip(self.turn()) {
+        let simulated =
+            tailcast_twin::simulate_config(&job.run.config, &world, None, log_folder, go_on_from)?;
+        if let Some((simulated, _permit)) = simulated.zip(self.permit()) {
             write_outcome(&folder, &simulated.summary, &simulated.details)?;
             locked(&self.unfinished).retain(|other| *other != folder);
             locked(&self.finished).push(RunResult {
@@ -128,16 +129,16 @@ impl Shared {
     }
 
     /// `None` once the sweep has stopped.
-    fn turn(&self) -> Option<RwLockReadGuard<'_, ()>> {
-        let turn = self.turning.read().unwrap_or_else(PoisonError::into_inner);
-        self.goes_on().then_some(turn)
+    fn permit(&self) -> Option<RwLockReadGuard<'_, ()>> {
+        let permit = self.permits.read().unwrap_or_else(PoisonError::into_inner);
+        self.goes_on().then_some(permit)
     }
 
     /// Removes the unfinished runs. It does not wait for their threads, since to load a workload
     /// or to take one step may last for minutes, and they can no longer write a result.
     fn stop(&self) -> anyhow::Result<()> {
         self.stopped.store(true, Ordering::Relaxed);
-        let _turns_are_over = self.turning.write();
+        let _none_is_held = self.permits.write();
         locked(&self.unfinished).iter().try_for_each(|folder| {
             // A thread may create its requests.csv during the first try, but only once.
             std::fs::remove_dir_all(folder)

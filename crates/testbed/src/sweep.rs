@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use tailcast_cluster::programs;
 use tailcast_cluster::remote::{Cluster, HostsFile, preflight};
-use tailcast_controller::{Review, start_folder};
+use tailcast_controller::Review;
 use tailcast_model::InputError;
 use tailcast_process::{Interruptions, block_on};
+use tailcast_recorder::start_folder_of_config;
 use tailcast_report::{Label, Mode, RunResult, Verdict, merge_notes, missing_runs, write_results};
-use tailcast_scenario::{Run, Store};
+use tailcast_scenario::{NamedConfig, Run, Store};
 use tailcast_workload::World;
 
 use crate::deployment::packing;
@@ -34,8 +35,16 @@ pub struct Sweep {
 }
 
 pub fn run(sweep: &Sweep) -> anyhow::Result<()> {
-    let jobs = jobs(&sweep.runs, sweep.shard);
-    let told = vet(sweep, &jobs)?;
+    run_configs(
+        sweep,
+        &Vec::from_iter(sweep.runs.iter().map(NamedConfig::from)),
+    )
+}
+
+/// Makes `runs`, which may have any key, in place of the sweep's own.
+pub fn run_configs(sweep: &Sweep, runs: &[NamedConfig]) -> anyhow::Result<()> {
+    let jobs = jobs(runs, sweep.shard);
+    let told = vet(sweep, &jobs, runs.len())?;
     told.iter().for_each(|note| say!("note: {note}"));
     let hosts = sweep.hosts.as_ref();
     let cluster = hosts.map(|hosts| reach(hosts, &jobs)).transpose()?;
@@ -85,12 +94,9 @@ pub fn run(sweep: &Sweep) -> anyhow::Result<()> {
 
 /// Finds what bad input it can before any run starts or any result is replaced, loading only the
 /// first workload. Returns that one's notes.
-fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
+fn vet(sweep: &Sweep, jobs: &[Job], runs: usize) -> anyhow::Result<Vec<String>> {
     let Some(first) = jobs.first() else {
-        let cause = format!(
-            "this shard has none of the sweep's {} runs",
-            sweep.runs.len()
-        );
+        let cause = format!("this shard has none of the sweep's {runs} runs");
         return Err(InputError::new(cause, "use fewer shards").into());
     };
     let (is_real, has_hosts) = (sweep.mode == Mode::Emulated, sweep.hosts.is_some());
@@ -103,20 +109,20 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
         .iter()
         .take_while(|job| job.shares_workload_with(first))
     {
-        let (scenario, world) = (&job.run.scenario, job.world()?);
+        let (scenario, world) = (&job.run.config.scenario, job.world()?);
         if is_real {
             tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
             open_files = open_files.max(descriptors::of_run(scenario, &world, has_hosts)?);
         }
         tailcast_twin::validate(scenario, &world)?;
         if is_real && !has_hosts && scenario.cache.store == Store::Memory {
-            Review::of(scenario, &world)?;
+            Review::of_config(&job.run.config, &world)?;
         }
     }
     if is_real {
         // To try the links takes open files, and would blame their lack on something else.
         descriptors::check_run(open_files)?;
-        links::check(jobs.iter().map(|job| &job.run.scenario), has_hosts)?;
+        links::check(jobs.iter().map(|job| &job.run.config.scenario), has_hosts)?;
     }
     Ok(first.world()?.notes)
 }
@@ -125,7 +131,7 @@ fn vet(sweep: &Sweep, jobs: &[Job]) -> anyhow::Result<Vec<String>> {
 fn reach(hosts: &HostsFile, jobs: &[Job]) -> anyhow::Result<Cluster> {
     let place = |job: &Job| {
         let world = job.world()?;
-        hosts.place(&world.network, &packing(&job.run.scenario, &world)?)
+        hosts.place(&world.network, &packing(&job.run.config.scenario, &world)?)
     };
     let first_workload = jobs
         .iter()
@@ -148,7 +154,7 @@ pub fn begin(job: &Job, world: &World, sweep_folder: &Path) -> anyhow::Result<Be
     if let Some(result) = resume::take_up(&folder, &label)? {
         return Ok(Begun::Already(Box::new(result)));
     }
-    start_folder(&folder, &job.run.scenario)?;
+    start_folder_of_config(&folder, &job.run.config)?;
     label.write_to(&folder)?;
     Ok(Begun::Afresh { label, folder })
 }
@@ -175,13 +181,13 @@ async fn emulate_all(
     for (nth, job) in jobs.into_iter().enumerate() {
         say!("run {} of {count}: {}", nth + 1, job.run.name);
         let (job, world) = load(job, &mut interruptions).await?;
-        let open_files = descriptors::of_run(&job.run.scenario, &world, cluster.is_some())?;
+        let open_files = descriptors::of_run(&job.run.config.scenario, &world, cluster.is_some())?;
         descriptors::check_run(open_files)?;
         match begin(&job, &world, sweep_folder)? {
             Begun::Already(result) => results.push(*result),
             Begun::Afresh { folder, .. } => {
                 let launched = launch(
-                    &job.run.scenario,
+                    &job.run.config.scenario,
                     &world,
                     cluster,
                     &folder,

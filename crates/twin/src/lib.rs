@@ -9,7 +9,7 @@ use tailcast_model::InputError;
 use tailcast_recorder::{Ending, Entry, Recorder};
 pub use tailcast_recorder::{counted_from, open_ledger};
 use tailcast_report::{Completion, Context, Details, Mode, Summary};
-use tailcast_scenario::{PolicyName, Scenario};
+use tailcast_scenario::{Config, PolicyName, Scenario};
 use tailcast_sim::{Event, Forecast, Script, Setup, Simulator};
 use tailcast_workload::World;
 
@@ -58,14 +58,25 @@ pub fn simulate_watched<'a>(
     log_folder: Option<&Path>,
     go_on_from: &(dyn Fn(f64) -> bool + Sync),
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    let mut script = None;
-    if scenario.policy.name == PolicyName::External {
+    simulate_config(&scenario.into(), world, None, log_folder, go_on_from)
+}
+
+/// As [`simulate_watched`], with every key. An external policy is asked only if there is no `script`.
+pub fn simulate_config<'a>(
+    config: &Config,
+    world: &'a World,
+    mut script: Option<Script>,
+    log_folder: Option<&Path>,
+    go_on_from: &(dyn Fn(f64) -> bool + Sync),
+) -> anyhow::Result<Option<Simulated<'a>>> {
+    let scenario = &config.scenario;
+    if scenario.policy.name == PolicyName::External && script.is_none() {
         let Some(answers) = external::consult(scenario, world, &|| go_on_from(0.0))? else {
             return Ok(None);
         };
         script = Some(answers);
     }
-    run(scenario, world, script, log_folder, go_on_from)
+    run(config, world, script, log_folder, go_on_from)
 }
 
 /// As [`simulate`], where `script` takes the place of an external policy.
@@ -76,19 +87,19 @@ pub fn simulate_script<'a>(
     log_folder: Option<&Path>,
     go_on: &dyn Fn() -> bool,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    run(scenario, world, script, log_folder, &|_| go_on())
+    run(&scenario.into(), world, script, log_folder, &|_| go_on())
 }
 
 /// Not generic, so that the simulator's loop is compiled once, and optimised whoever calls it.
 fn run<'a>(
-    scenario: &Scenario,
+    config: &Config,
     world: &'a World,
     script: Option<Script>,
     log_folder: Option<&Path>,
     go_on_from: &dyn Fn(f64) -> bool,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    let (workload, network) = (&*world.workload, &world.network);
-    let mut simulator = Simulator::with_script(scenario, workload, network, script.clone())?;
+    let (scenario, workload, network) = (&config.scenario, &*world.workload, &world.network);
+    let mut simulator = Simulator::of_config(config, workload, network, script.clone())?;
     let setup = *simulator.setup();
     let mut forecast = Forecast::new(&setup, workload, network);
     let mut recorder = Recorder::open(scenario, world, Mode::Simulated, log_folder)?;

@@ -1362,7 +1362,7 @@ pub struct Located {
     pub surrogate: u32,
     #[prost(uint32, tag = "2")]
     pub object: u32,
-    /// In the order to try. The last is the object's home.
+    /// In the order to try. The object's home is one of them.
     #[prost(message, repeated, tag = "3")]
     pub sources: ::prost::alloc::vec::Vec<Source>,
     /// The real round trip to the controller, by which the pull begins later. 0 on one machine.

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use tailcast_model::{DAY, Nanos};
 
-use crate::Scenario;
+use crate::Config;
 use crate::forms::{Form, Whole};
 use crate::value::{Refusal, Value};
 
@@ -29,9 +29,9 @@ pub(crate) struct Key {
     /// Dotted, as `--set` takes it.
     pub name: &'static str,
     pub accepted: fn() -> String,
-    pub set: fn(&mut Scenario, &Value, &Path) -> Result<(), Refusal>,
-    pub get: fn(&Scenario) -> Option<Value>,
-    pub file: fn(&Scenario) -> Option<&Path>,
+    pub set: fn(&mut Config, &Value, &Path) -> Result<(), Refusal>,
+    pub get: fn(&Config) -> Option<Value>,
+    pub file: fn(&Config) -> Option<&Path>,
 }
 
 /// Takes a field's path, which is also the key's name, and its form. `table?.field` is a field of
@@ -40,19 +40,19 @@ macro_rules! key {
     ($first:ident $(.$field:ident)* $(?.$inner:ident)?, $form:expr) => {
         Key {
             name: concat!(stringify!($first) $(, ".", stringify!($field))* $(, ".", stringify!($inner))?),
-            accepted: || describe(&$form, |all| Some(&all.$first $(.$field)* $(.as_ref()?.$inner)?)),
+            accepted: || describe(&$form, |all| Some(&all.scenario.$first $(.$field)* $(.as_ref()?.$inner)?)),
             set: |all, value, base| {
-                all.$first $(.$field)* $(.get_or_insert_default().$inner)? = $form.read(value, base)?;
+                all.scenario.$first $(.$field)* $(.get_or_insert_default().$inner)? = $form.read(value, base)?;
                 Ok(())
             },
-            get: |all| $form.write(&all.$first $(.$field)* $(.as_ref()?.$inner)?),
-            file: |all| $form.file(&all.$first $(.$field)* $(.as_ref()?.$inner)?),
+            get: |all| $form.write(&all.scenario.$first $(.$field)* $(.as_ref()?.$inner)?),
+            file: |all| $form.file(&all.scenario.$first $(.$field)* $(.as_ref()?.$inner)?),
         }
     };
 }
 
 /// The field serves only to tell the form its type.
-fn describe<T>(form: &impl Form<T>, _field: fn(&Scenario) -> Option<&T>) -> String {
+fn describe<T>(form: &impl Form<T>, _field: fn(&Config) -> Option<&T>) -> String {
     form.accepted()
 }
 
@@ -137,8 +137,8 @@ mod tests {
 
     #[test]
     fn the_reference_gives_the_true_defaults() {
-        let mut defaults = Scenario::default();
-        defaults.workload.synthetic = Some(SyntheticSettings::default());
+        let mut defaults = Config::default();
+        defaults.scenario.workload.synthetic = Some(SyntheticSettings::default());
         for (key, cells) in KEYS.iter().zip(documented()) {
             if (key.get)(&defaults).is_none() {
                 assert_eq!(cells[1], "none", "{}", key.name);

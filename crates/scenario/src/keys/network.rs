@@ -1,10 +1,34 @@
 use tailcast_model::{MILLISECOND, SECOND};
 
+use tailcast_model::Redirection;
+
 use super::{Key, describe};
+use crate::Word;
 use crate::forms::{
     Choice, Chunks, CodePages, Columns, Duration, Form, GroupLists, Name, Optional, OwnRate,
     Percentage, RATES, ROUND_TRIPS, Rtts, SiteLists, SiteRates, Topologies, Whole,
 };
+
+/// A released [`Redirection`], and whether the origin goes before any holder that is farther.
+#[derive(Clone, Copy)]
+struct Sourcing(Redirection, bool);
+
+impl Word for Sourcing {
+    const ALL: &'static [Self] = &[
+        Self(Redirection::Cooperative, false),
+        Self(Redirection::Cooperative, true),
+        Self(Redirection::Origin, false),
+        Self(Redirection::Random, false),
+        Self(Redirection::LeastLoaded, false),
+    ];
+
+    fn word(self) -> &'static str {
+        match self {
+            Self(Redirection::Cooperative, true) => "closest",
+            Self(redirection, _) => redirection.word(),
+        }
+    }
+}
 
 #[rustfmt::skip]
 pub(super) static KEYS: &[Key] = &[
@@ -19,7 +43,17 @@ pub(super) static KEYS: &[Key] = &[
     key!(network.rtt, Rtts),
     key!(network.topology, Topologies),
     key!(network.link_rtt, ROUND_TRIPS),
-    key!(network.redirection, Choice),
+    Key {
+        name: "network.redirection",
+        accepted: || Form::<Sourcing>::accepted(&Choice),
+        set: |all, value, base| {
+            let Sourcing(redirection, prefers_closer_origin) = Choice.read(value, base)?;
+            (all.scenario.network.redirection, all.prefers_closer_origin) = (redirection, prefers_closer_origin);
+            Ok(())
+        },
+        get: |all| Choice.write(&Sourcing(all.scenario.network.redirection, all.prefers_closer_origin)),
+        file: |_| None,
+    },
     key!(network.content, Choice),
     key!(network.chunk, Chunks),
     key!(network.links, Choice),

@@ -12,10 +12,10 @@ pub(super) static KEYS: &[Key] = &[
         accepted: || InputFiles.accepted(),
         set: |all, value, base| {
             let mut files = InputFiles.read(value, base)?.into_iter();
-            (all.workload.requests, all.workload.more_requests) = (files.next(), files.collect());
+            (all.scenario.workload.requests, all.scenario.workload.more_requests) = (files.next(), files.collect());
             Ok(())
         },
-        get: |all| InputFiles.write(&all.workload.request_patterns().cloned().collect()),
+        get: |all| InputFiles.write(&all.scenario.workload.request_patterns().cloned().collect()),
         file: |_| None,
     },
     key!(workload.follows, InputFile),

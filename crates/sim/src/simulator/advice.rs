@@ -2,7 +2,7 @@
 
 use tailcast_control::{self as control, Order};
 use tailcast_model::{Host, InputError, Nanos, Network, Outcome, Served, TurnOrder, Workload};
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{Config, Scenario};
 
 use super::{Script, Simulator, tell};
 use crate::Event;
@@ -14,14 +14,24 @@ impl<'a> Simulator<'a> {
         workload: &'a Workload,
         network: &'a Network,
     ) -> Result<Self, InputError> {
-        let mut scenario = scenario.clone();
-        scenario.peers.cache_objects = 0;
-        let mut adviser = Self::with_script(&scenario, workload, network, Some(Script::default()))?;
+        Self::adviser_of_config(&scenario.into(), workload, network)
+    }
+
+    /// As [`Simulator::adviser`], with every key.
+    pub fn adviser_of_config(
+        config: &Config,
+        workload: &'a Workload,
+        network: &'a Network,
+    ) -> Result<Self, InputError> {
+        let mut config = config.clone();
+        config.scenario.peers.cache_objects = 0;
+        let mut adviser = Self::of_config(&config, workload, network, Some(Script::default()))?;
+        let is_real_tcp = config.scenario.network.links.is_real_tcp();
         adviser.turn_order = TurnOrder::Stamped;
         adviser.start_servers();
-        adviser.rides_out_cuts = scenario.network.links.is_real_tcp();
+        adviser.rides_out_cuts = is_real_tcp;
         // Real packets may meet where modelled chunks just miss each other.
-        adviser.traffic.tells_of_neighbours = scenario.network.links.is_real_tcp();
+        adviser.traffic.tells_of_neighbours = is_real_tcp;
         Ok(adviser)
     }
 

@@ -12,7 +12,7 @@ use tailcast_model::{
     Refusal, SECOND, Served, SurrogateId, TurnOrder, Workload,
 };
 use tailcast_policy::ScriptedCopy;
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{Config, Scenario};
 use tailcast_shelf::{Answer, Found, Surrogate};
 
 use crate::traffic::{Broken, Progress, SharedArrivals, Traffic};
@@ -138,6 +138,17 @@ impl<'a> Simulator<'a> {
         network: &'a Network,
         script: Option<Script>,
     ) -> Result<Self, InputError> {
+        Self::of_config(&scenario.into(), workload, network, script)
+    }
+
+    /// As [`Simulator::with_script`], with every key.
+    pub fn of_config(
+        config: &Config,
+        workload: &'a Workload,
+        network: &'a Network,
+        script: Option<Script>,
+    ) -> Result<Self, InputError> {
+        let scenario = &config.scenario;
         let setup = Setup::new(scenario, workload, network);
         crate::chunk_limit::check(workload, setup.chunk, tailcast_link::MAX_CHUNK)?;
         if workload.span() as f64 / setup.speedup.min(1.0) > LONGEST_TIMELINE as f64 {
@@ -157,7 +168,8 @@ impl<'a> Simulator<'a> {
                 Catalogue::Fixed(&workload.objects),
                 workload,
                 network,
-            )?,
+            )?
+            .preferring_closer_origin(config.prefers_closer_origin),
             servers: Vec::new(),
             turn_order: TurnOrder::Ticketed,
             rides_out_cuts: false,

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use tailcast_cluster::programs;
 use tailcast_cluster::remote::{HostsFile, preflight};
-use tailcast_controller::{ServeOptions, only_run};
+use tailcast_controller::{ServeOptions, only_config};
 use tailcast_gateway::{TOKEN_VARIABLE, is_local};
 use tailcast_process::{Interruptions, block_on};
 use tailcast_scenario::{Requests, RunMode};
@@ -66,11 +66,12 @@ impl Serving {
 }
 
 pub fn serve(serve: &Serve) -> anyhow::Result<()> {
-    let run = only_run(&serve.scenario, &serve.set, Requests::Optional)?;
+    let run = only_config(&serve.scenario, &serve.set, Requests::Optional)?;
     let files = serve.content.survey()?;
-    RunMode::over_http(&run.scenario)?;
-    let mut world = tailcast_workload::load_audience(&run.scenario)?;
-    let (scenario, notes) = settings::for_serving(run.scenario, &world, files.as_ref())?;
+    RunMode::over_http(&run.config.scenario)?;
+    let mut world = tailcast_workload::load_audience(&run.config.scenario)?;
+    let (scenario, notes) =
+        settings::for_serving(run.config.scenario.clone(), &world, files.as_ref())?;
     notes.iter().for_each(|note| say!("note: {note}"));
     world.notes.extend(notes);
     programs::check_installed()?;
@@ -99,8 +100,9 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
             .then(|| format!("{:032x}", rand::random::<u128>())),
     };
     let (folder, _lock) = folder::claim(serve.out.as_deref(), &serve.scenario, Earlier::Refuse)?;
+    let config = run.config.with_scenario(scenario.clone());
     let run_folder = folder.join("runs").join(&run.name);
-    results::describe(&run_folder, &run.name, &scenario, &world)?;
+    results::describe(&run_folder, &run.name, &config, &world)?;
     block_on(async {
         // Watched to the end, so that a second Ctrl-C does not cut the results short.
         let mut interruptions = Interruptions::watch()?;
@@ -118,8 +120,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
         let failure =
             lost.or_else(|| (!status.success()).then(|| ending.controller_fate(status, &logbook)));
         let cause = failure.clone().unwrap_or_default();
-        if let Some((result, notes)) = results::write(&folder, &run.name, &scenario, &world, cause)?
-        {
+        if let Some((result, notes)) = results::write(&folder, &run.name, &config, &world, cause)? {
             publish(&folder, &[result], &notes)?;
             say!(
                 "To see what other policies would have done: tailcast simulate {} --vary policy.name=pull,push",

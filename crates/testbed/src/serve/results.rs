@@ -5,10 +5,10 @@ use std::path::Path;
 use anyhow::Context;
 use tailcast_model::{Names, Object, ObjectId, Request};
 use tailcast_recorder::{
-    Entry, Record, counted_from, read_records, remove_journal, salvage, start_folder,
+    Entry, Record, counted_from, read_records, remove_journal, salvage, start_folder_of_config,
 };
 use tailcast_report::{Label, RunResult};
-use tailcast_scenario::{ReplaySettings, Scenario, WarmUp};
+use tailcast_scenario::{Config, ReplaySettings, Scenario, WarmUp};
 use tailcast_workload::{World, export_with_authority, exported_tables, stable_hash};
 
 use crate::say;
@@ -83,7 +83,7 @@ impl Traffic {
 pub fn write(
     folder: &Path,
     name: &str,
-    scenario: &Scenario,
+    config: &Config,
     audience: &World,
     failure: String,
 ) -> anyhow::Result<Option<(RunResult, Vec<String>)>> {
@@ -105,7 +105,7 @@ pub fn write(
     let workload_folder = std::path::absolute(folder.join("workload"))?;
     let mut scenario = Scenario {
         workload: exported_tables(&workload_folder),
-        ..scenario.clone()
+        ..config.scenario.clone()
     };
     let mut notes = Vec::new();
     if counted_from(&scenario, &world).is_err() {
@@ -136,7 +136,7 @@ pub fn write(
         .and_then(|()| {
             std::fs::write(
                 workload_folder.join("scenario.toml"),
-                preface + &to_replay.to_toml(),
+                preface + &config.with_scenario(to_replay).to_toml(),
             )
         })
         .with_context(|| format!("cannot write in {}", workload_folder.display()))?;
@@ -144,7 +144,12 @@ pub fn write(
 
     // Until the results are whole, the folder must go on describing the audience that the journal means.
     salvage(&run_folder, &scenario, &world, failure)?;
-    describe(&run_folder, name, &scenario, &replayable)?;
+    describe(
+        &run_folder,
+        name,
+        &config.with_scenario(scenario),
+        &replayable,
+    )?;
     let result = RunResult::read(&run_folder)?.context("the journal gave no summary")?;
     Ok(Some((result, notes)))
 }
@@ -153,14 +158,14 @@ pub fn write(
 pub fn describe(
     run_folder: &Path,
     name: &str,
-    scenario: &Scenario,
+    config: &Config,
     world: &World,
 ) -> anyhow::Result<()> {
-    start_folder(run_folder, scenario)?;
+    start_folder_of_config(run_folder, config)?;
     let label = Label {
         name: name.to_owned(),
         runs: 1,
-        settings: scenario.settings().collect(),
+        settings: config.settings().collect(),
         workload_checksum: world.workload_checksum(),
         network_checksum: world.network_checksum(),
         ..Label::default()

@@ -19,13 +19,13 @@ enum Stage {
 }
 
 #[derive(Default)]
-pub struct Switchboard<'a> {
+pub struct FaultScript<'a> {
     queue: VecDeque<(OperationId, &'a Switch)>,
     /// The stage that the first switch in the queue has reached, and when it did.
     stage: Option<(Stage, Instant)>,
 }
 
-impl<'a> Switchboard<'a> {
+impl<'a> FaultScript<'a> {
     pub fn add(&mut self, id: OperationId, switch: &'a Switch) {
         self.queue.push_back((id, switch));
     }

@@ -1,0 +1,128 @@
+//! A scenario with the keys that have come since. [`Scenario`] and its tables are released, and gain
+//! no field or variant, so every new setting goes here.
+
+use tailcast_model::InputError;
+
+use crate::{Run, Scenario};
+
+/// Everything that defines one run.
+///
+/// It does not dereference to its [`Scenario`], as the new settings would then be dropped unseen
+/// wherever one is taken.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Config {
+    pub scenario: Scenario,
+    /// This is `network.redirection = "closest"`, under which the scenario's own is `Cooperative`.
+    pub prefers_closer_origin: bool,
+}
+
+/// One of a sweep's runs. It is a [`Run`] with a [`Config`] in place of its scenario.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NamedConfig {
+    /// Unique among the runs, and safe as a directory's name.
+    pub name: String,
+    /// Each varied key and its value here, as the user wrote it but without quotes.
+    pub varied: Vec<(String, String)>,
+    pub config: Config,
+}
+
+impl Config {
+    /// The same new settings around another scenario.
+    pub fn with_scenario(&self, scenario: Scenario) -> Self {
+        Self {
+            scenario,
+            ..self.clone()
+        }
+    }
+}
+
+impl From<&Scenario> for Config {
+    fn from(scenario: &Scenario) -> Self {
+        Self {
+            scenario: scenario.clone(),
+            prefers_closer_origin: false,
+        }
+    }
+}
+
+impl From<&Run> for NamedConfig {
+    fn from(run: &Run) -> Self {
+        Self {
+            name: run.name.clone(),
+            varied: run.varied.clone(),
+            config: (&run.scenario).into(),
+        }
+    }
+}
+
+/// Refuses a setting that a [`Scenario`] cannot hold, as the run would silently go without it.
+impl TryFrom<NamedConfig> for Run {
+    type Error = InputError;
+
+    fn try_from(
+        NamedConfig {
+            name,
+            varied,
+            config,
+        }: NamedConfig,
+    ) -> Result<Self, InputError> {
+        let held = Vec::from_iter(config.scenario.settings());
+        let lost = config.settings().find(|setting| !held.contains(setting));
+        match lost {
+            None => Ok(Self {
+                name,
+                varied,
+                scenario: config.scenario,
+            }),
+            Some((key, value)) => Err(InputError::new(
+                format!(
+                    "this program reads its scenarios as a release did that had no {key} = {value:?}"
+                ),
+                "remove that setting, or have the program call `tailcast_scenario::open_configs`",
+            )),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Requests, Source, open, open_configs, resolve};
+
+    #[test]
+    fn a_new_setting_survives_being_written_and_is_refused_where_it_would_be_lost() {
+        let sets = ["policy.name=pull", "network.redirection=closest"].map(str::to_owned);
+        let runs = open_configs("quickstart".as_ref(), &[], &sets, &[], Requests::Needed).unwrap();
+        assert!(runs[0].config.prefers_closer_origin);
+        let text = runs[0].config.to_toml();
+        assert!(text.contains("redirection = \"closest\""), "{text}");
+
+        let written = Source::BuiltIn {
+            name: "",
+            text: &text,
+        };
+        for refusal in [
+            open("quickstart".as_ref(), &sets, &[]),
+            resolve(written, &[], &[]),
+        ] {
+            assert!(
+                refusal
+                    .unwrap_err()
+                    .cause
+                    .contains("network.redirection = \"closest\"")
+            );
+        }
+        let overridden = resolve(
+            written,
+            &["network.redirection=cooperative".to_owned()],
+            &[],
+        )
+        .unwrap();
+        assert_eq!(
+            Config::from(&overridden[0].scenario).to_toml(),
+            text.replace("\"closest\"", "\"cooperative\"")
+        );
+    }
+}
