@@ -15,7 +15,6 @@ use tokio::task::spawn_blocking;
 use tokio::time::Instant;
 
 use crate::assemble::Assembly;
-use crate::instrument::CountedFrom;
 use crate::runner::{Plan, Run, Runner};
 use crate::source::{LiveTrace, Trace};
 use crate::status::Status;
@@ -99,7 +98,7 @@ pub async fn conduct(
         pacer = pacer.with_turns_ahead(surrogates);
     }
     if let Some(gauges) = &mut assembly.gauges {
-        gauges.count_from(CountedFrom::Time(counted_from(scenario, world)?));
+        gauges.counted_from = counted_from(scenario, world)?;
         pacer = pacer.over_real_tcp(
             real.room(&world.network),
             scenario.network.loss > 0.0,

@@ -14,7 +14,6 @@ use tailcast_workload::World;
 
 use crate::Args;
 use crate::assemble::Assembly;
-use crate::instrument::CountedFrom;
 use crate::live::{self, LiveControl};
 use crate::runner::{Plan, Run, Runner};
 use crate::source::Http;
@@ -97,10 +96,9 @@ pub async fn serve(
         faults: &faults,
         real: &assembled.real,
     };
-    if let Some(gauges) = &mut assembly.gauges {
-        gauges.count_from(CountedFrom::After(scenario.results.warm_up.of(0)));
-    }
-    let source = Http::new(world, control, &objects, (calls, unrouted), board);
+    // A warm-up in percent has no length until the traffic is over, so all requests are judged.
+    let warm_up = scenario.results.warm_up.of(0);
+    let source = Http::new(world, control, &objects, (calls, unrouted), board, warm_up);
     let run = Run::new(
         plan,
         assembly.members,

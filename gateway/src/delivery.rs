@@ -9,7 +9,7 @@ use bytes::Bytes;
 use tailcast_ledger::{Completion, RequestRecord};
 use tailcast_link::Chunks;
 use tailcast_model::{Host, Kind, Nanos, Served, UserId, nanos};
-use tailcast_recorder::Entry;
+use tailcast_recorder::{CLIENT_LEFT, Entry};
 use tailcast_transport::TransferError;
 use tailcast_wire::OperationClock;
 use tokio::sync::oneshot;
@@ -18,8 +18,6 @@ use tokio_stream::Stream;
 use crate::catalogue::Known;
 use crate::reply::Refusal;
 use crate::{Call, Routed, Shared};
-
-pub const CLIENT_LEFT: &str = "the client left before its first byte";
 
 /// Why a delivery gives no more.
 pub struct Broken {

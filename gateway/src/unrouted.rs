@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use tailcast_model::{ObjectPath, UserId};
+use tailcast_recorder::CLIENT_LEFT;
 
 use crate::Shared;
-use crate::delivery::CLIENT_LEFT;
 
 /// How such a request ended: with a failure, or with an answer that no cache may keep.
 #[non_exhaustive]

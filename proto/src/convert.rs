@@ -96,8 +96,9 @@ impl RealObject {
     /// The origin's words when it no longer has this version. Surrogates pass them on.
     pub const CHANGED: &str = "the object has changed at the origin";
 
-    /// The status that comes with those words, and by which every role recognises them.
-    pub const CHANGED_CODE: Code = Code::OutOfRange;
+    /// The status that comes with those words, and by which every role recognises them. The transport
+    /// never gives it for a cause of its own.
+    pub const CHANGED_CODE: Code = Code::AlreadyExists;
 
     /// Whether a failure's text has those words. Go by [`RealObject::CHANGED_CODE`] where there is a status.
     pub fn has_changed(failure: &str) -> bool {

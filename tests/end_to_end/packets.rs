@@ -240,3 +240,14 @@ fn stall(process: Pid) {
         kill_process(process, signal).unwrap();
     }
 }
+
+#[test]
+#[ignore = "needs packet links"]
+fn nothing_overtakes_a_surrogate_that_is_being_started_again() {
+    let case = Case::three_sites("0,rita,a\n1.003,rita,b\n5,rita,b\n");
+    script(&case, "surrogate Rome-1 down after 1 s for 1 ms");
+    case.run(PACKETS);
+    let rows = case.requests("pull");
+    assert_eq!(column(&rows, "outcome"), ["miss", "miss", "hit"]);
+    assert_eq!(column(&rows, "failovers"), ["0"; 3]);
+}

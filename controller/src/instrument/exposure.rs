@@ -2,10 +2,12 @@
 //!
 //! It has no clock: every time is an argument, on the controller's clock.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::ops::Range;
 
-use tailcast_model::{HOUR, Holdups, Jitter, MILLISECOND, Nanos, Tally, to_millis};
+use tailcast_model::{
+    HOUR, Holdups, Jitter, MILLISECOND, Nanos, ObjectId, SECOND, SurrogateId, Tally, to_millis,
+};
 
 use crate::service::MemberId;
 
@@ -14,11 +16,18 @@ const NEWS_LAG: Nanos = 600 * MILLISECOND;
 /// A part's jitter is the mean of about so many of its latest samples.
 const SAMPLES_IN_JITTER: f64 = 64.0;
 const STALLS_KEPT: Nanos = HOUR;
+/// A response that has joined a pull ends well within this of the pull's own operation.
+const PULLS_KEPT: Nanos = 10 * SECOND;
+
+/// An object at a surrogate.
+pub type Place = (SurrogateId, ObjectId);
 
 /// Something that a response can be kept waiting by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Part {
     Switch,
+    /// It can only make a copy late, as clients have their orders well ahead.
+    Controller,
     Clients(MemberId),
     Origin(MemberId),
     Surrogates(MemberId),
@@ -34,6 +43,8 @@ pub struct Flight {
     /// The simulator's time for it, if it went as the simulator had it.
     pub foreseen: Option<Nanos>,
     pub parts: Vec<Part>,
+    /// The pull that it shared, whose earlier stalls it may have paid for too.
+    pub joined: Option<Place>,
 }
 
 #[derive(Default)]
@@ -50,6 +61,8 @@ struct Timekeeping {
 pub struct Exposure {
     parts: BTreeMap<Part, Timekeeping>,
     unjudged: VecDeque<Flight>,
+    /// When the latest pull to each place was under way.
+    pulls: HashMap<Place, Range<Nanos>>,
     /// Its overheads are the times for which requests were held up.
     tally: Tally,
     worst: Nanos,
@@ -87,6 +100,10 @@ impl Exposure {
         self.unjudged.push_back(flight);
     }
 
+    pub fn add_pull(&mut self, place: Place, during: Range<Nanos>) {
+        self.pulls.insert(place, during);
+    }
+
     /// Takes waiting that a request was spared, as it missed a pull.
     pub fn add_spared(&mut self, spared: Nanos) {
         self.spared += spared as f64;
@@ -97,9 +114,13 @@ impl Exposure {
         let ripe = self
             .unjudged
             .partition_point(|flight| flight.during.end + NEWS_LAG <= now);
-        for flight in Vec::from_iter(self.unjudged.drain(..ripe)) {
+        for mut flight in Vec::from_iter(self.unjudged.drain(..ripe)) {
+            if let Some(pull) = flight.joined.and_then(|place| self.pulls.get(&place)) {
+                flight.during.start = flight.during.start.min(pull.start);
+            }
             self.judge(&flight);
         }
+        self.pulls.retain(|_, pull| pull.end + PULLS_KEPT > now);
     }
 
     /// Returns `None` until a request has been judged.
@@ -151,7 +172,7 @@ impl Exposure {
                 Part::Clients(_) => clients,
                 Part::Origin(_) => origin,
                 Part::Surrogates(_) => surrogates,
-                Part::Directory(_) => lookups,
+                Part::Directory(_) | Part::Controller => lookups,
             };
             *worst = worst.max(part.jitter_total_ms / part.jitter_samples.max(1.0));
         }
@@ -211,6 +232,7 @@ mod tests {
                 response: (to - from) * MILLISECOND,
                 foreseen: foreseen_ms.map(|ms| ms * MILLISECOND),
                 parts: vec![Part::Switch, BUSY],
+                joined: None,
             });
             exposure.judge_by(to * MILLISECOND);
         }
@@ -233,6 +255,22 @@ mod tests {
             (2, 400.0, 150.0)
         );
         assert_eq!(met.culprit.unwrap(), "Surrogates(1)");
+    }
+
+    #[test]
+    fn a_request_that_joins_a_copy_pays_for_a_stall_that_was_over_before_it_began() {
+        let (mut exposure, place) = (Exposure::default(), (SurrogateId(0), ObjectId(0)));
+        exposure.add_stall(Part::Origin(0), 410 * MILLISECOND, 400 * MILLISECOND);
+        exposure.add_flight(Flight {
+            during: 450 * MILLISECOND..600 * MILLISECOND,
+            response: 150 * MILLISECOND,
+            foreseen: None,
+            parts: vec![Part::Origin(0)],
+            joined: Some(place),
+        });
+        exposure.add_pull(place, 0..601 * MILLISECOND);
+        exposure.judge_by(2 * SECOND);
+        assert_eq!(exposure.holdups(|_| String::new()).unwrap().worst_ms, 150.0);
     }
 
     #[test]

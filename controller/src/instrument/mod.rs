@@ -3,11 +3,12 @@
 mod exposure;
 mod switch_plan;
 
+use std::ops::Range;
 use std::time::Instant;
 
 use tailcast_model::{
     Host, Instrument, LONGEST_JITTER, Lateness, LinkKind, MILLISECOND, Nanos, Outcome, Peer,
-    Request, Served, SurrogateId, nanos, to_millis,
+    Request, Served, SurrogateId, nanos, stall_behind, to_millis,
 };
 use tailcast_proto::Pulse;
 use tailcast_recorder::{Entry, Record};
@@ -21,7 +22,7 @@ use crate::members::{Member, Members, State};
 use crate::runner::Plan;
 use crate::service::MemberId;
 pub use exposure::Flight;
-use exposure::{Exposure, Part};
+use exposure::{Exposure, Part, Place};
 use switch_plan::switch_plan;
 pub use switch_plan::try_packet_links;
 
@@ -34,15 +35,6 @@ const SLOWEST_BEAT: Nanos = 250 * MILLISECOND;
 /// The mean lateness of the switch, the clients and the surrogates on a calm machine. These are well
 /// under what the verdict allows, as a miss adds up about ten such waits.
 const CALM_MEANS_MS: [f64; 3] = [0.08, 0.2, 0.2];
-
-/// Where the warm-up ends.
-#[derive(Clone, Copy)]
-pub enum CountedFrom {
-    /// At this time of the trace.
-    Time(Nanos),
-    /// This long after the first request that ends.
-    After(Nanos),
-}
 
 pub struct Gauges {
     /// A sentence on what the instrument cannot do for this run.
@@ -58,7 +50,8 @@ pub struct Gauges {
     /// As of the last time that strain was judged.
     judged: Instrument,
     exposure: Exposure,
-    counted_from: CountedFrom,
+    /// The time of the trace at which the warm-up ends.
+    pub counted_from: Nanos,
     is_stopped: bool,
 }
 
@@ -92,7 +85,7 @@ impl Gauges {
             of_roles: Instrument::default(),
             judged: Instrument::default(),
             exposure: Exposure::default(),
-            counted_from: CountedFrom::After(0),
+            counted_from: Nanos::MIN,
             is_stopped: false,
         }))
     }
@@ -102,8 +95,16 @@ impl Gauges {
         Some(self.news.as_ref()?.socket.clone())
     }
 
-    pub fn count_from(&mut self, counted_from: CountedFrom) {
-        self.counted_from = counted_from;
+    /// Takes the time at which the controller was to wake, as its lateness makes copies late.
+    pub fn note_waking(&mut self, expected: Nanos, now: Nanos) {
+        if let Some(length) = stall_behind(now - expected, 0) {
+            self.exposure.add_stall(Part::Controller, now, length);
+        }
+    }
+
+    /// Takes an operation that has pulled an object to a surrogate, and when it was under way.
+    pub fn add_pull(&mut self, place: Place, during: Range<Nanos>) {
+        self.exposure.add_pull(place, during);
     }
 
     /// Takes the pulses that a member sent at `sent_at`, on the controller's clock.
@@ -134,13 +135,13 @@ impl Gauges {
                     Part::Clients(_) => self.of_roles.clients.add(late),
                     Part::Origin(_) => self.of_roles.origin.add(late),
                     Part::Surrogates(_) => self.of_roles.surrogates.add(late),
-                    Part::Directory(_) | Part::Switch => self.of_roles.lookups.add(late),
+                    Part::Directory(_) | Part::Switch | Part::Controller => {
+                        self.of_roles.lookups.add(late)
+                    }
                 }
-                if late <= LONGEST_JITTER {
+                // A role of an earlier release does not date its stalls, so they count for every request.
+                if late <= LONGEST_JITTER || pulse.stalls.is_empty() {
                     self.exposure.add_jitter(part, to_millis(late.max(0)), 1);
-                } else if pulse.stalls.is_empty() {
-                    // A role of an earlier release does not date its stalls.
-                    self.exposure.add_stall(part, sent_at, late);
                 }
             }
         }
@@ -148,14 +149,14 @@ impl Gauges {
 
     /// `time` is the request's, in the trace.
     pub fn add_response(&mut self, time: Nanos, flight: Flight) {
-        if self.is_counted(time) {
+        if time >= self.counted_from {
             self.exposure.add_flight(flight);
         }
     }
 
     /// Counts a request that an overrun has missed, which spared it so much waiting.
     pub fn add_missed(&mut self, time: Nanos, is_new: bool, spared: Nanos) {
-        if self.is_counted(time) {
+        if time >= self.counted_from {
             self.of_roles.overruns += u64::from(is_new);
             self.exposure.add_spared(spared);
         }
@@ -203,6 +204,7 @@ impl Gauges {
             .judge_by(if self.is_stopped { Nanos::MAX } else { now });
         let name = |part| match part {
             Part::Switch => "the packet switch".to_owned(),
+            Part::Controller => "the controller".to_owned(),
             Part::Directory(_) => "the directory".to_owned(),
             Part::Clients(id) | Part::Origin(id) | Part::Surrogates(id) => members.describe(id),
         };
@@ -222,15 +224,6 @@ impl Gauges {
         if let Some(switch) = self.switch.take() {
             self.news = Some(switch.stop().await);
         }
-    }
-
-    fn is_counted(&mut self, time: Nanos) -> bool {
-        let from = match self.counted_from {
-            CountedFrom::Time(from) => from,
-            CountedFrom::After(warm_up) => time.saturating_add(warm_up),
-        };
-        self.counted_from = CountedFrom::Time(from);
-        time >= from
     }
 
     /// The packets that a stall has delayed are left out of the jitter, as the stall itself is counted.
@@ -300,6 +293,7 @@ pub fn parts_behind(
     if matches!(served.outcome, Outcome::Miss | Outcome::Joined) {
         parts.extend(members.working_as(surrogate).map(Part::Directory));
     }
+    parts.extend((served.outcome == Outcome::Joined).then_some(Part::Controller));
     parts.sort_unstable();
     parts.dedup();
     parts

@@ -124,20 +124,25 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 tokio::task::yield_now().await;
             }
             let wake_at = self.run.instant_of(wake.unwrap_or_default());
+            let expected = wake.map(|wake| wake.max(self.run.now()));
             tokio::select! {
-                           biased;
-                           () = &mut interruption => {
-            self.source.interrupt(&mut self.run);
-            break;
+                biased;
+                () = &mut interruption => {
+                    self.source.interrupt(&mut self.run);
+                    break;
+                }
+                _ = checkpoints.tick() => {
+                    announcer.announce(self.source.checkpoint(&mut self.run));
+                    self.checkpoint();
+                }
+                (member, news) = self.run.executor.members.next_news() => self.hear(member, news),
+                input = self.source.next_input() => self.source.take_input(input, &mut self.run),
+                () = async { tokio::time::sleep_until(wake_at).await }, if wake.is_some() => {}
             }
-                           _ = checkpoints.tick() => {
-                               announcer.announce(self.source.checkpoint(&mut self.run));
-                               self.checkpoint();
-                           }
-                           (member, news) = self.run.executor.members.next_news() => self.hear(member, news),
-                           input = self.source.next_input() => self.source.take_input(input, &mut self.run),
-                           () = async { tokio::time::sleep_until(wake_at).await }, if wake.is_some() => {}
-                       }
+            let now = self.run.now();
+            if let Some((gauges, expected)) = self.run.gauges.as_mut().zip(expected) {
+                gauges.note_waking(expected, now);
+            }
         }
         let wall = self.run.began.elapsed();
         // Processes that all leave at once keep each other waiting, and no stopwatch sees that. But

@@ -1,6 +1,6 @@
 //! Takes in what the members report: facts, questions, and how each operation ended.
 
-use tailcast_model::{Nanos, Network, Peer, Request, Served, SurrogateId};
+use tailcast_model::{Nanos, Network, Outcome, Peer, Request, Served, SurrogateId};
 use tailcast_pacer::Expected;
 use tailcast_proto::report::Report;
 use tailcast_proto::{CacheReport, OrderResult};
@@ -91,6 +91,16 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 done,
             );
         }
+        let now = self.run.now();
+        if let (Purpose::Copy, Some(sent), Some(gauges)) =
+            (operation.purpose, sent, &mut self.run.gauges)
+            && done.is_some_and(|done| done.served.outcome == Outcome::Miss)
+        {
+            gauges.add_pull(
+                (operation.surrogate, operation.access.object),
+                sent.due..now,
+            );
+        }
         if let Some(entry) = Entry::of((&operation).into(), ending, &world.network) {
             self.run.recorder.enter(match mode.is_live() {
                 true => entry.apart_from_facts(operation.access.size),
@@ -127,6 +137,10 @@ impl Run<'_> {
         }
         let now = self.now();
         if let Some((gauges, done)) = self.gauges.as_mut().zip(done) {
+            let place = (surrogate, request.object);
+            if done.served.outcome == Outcome::Miss {
+                gauges.add_pull(place, due..now);
+            }
             let parts = parts_behind(
                 &self.executor.members,
                 self.plan,
@@ -141,6 +155,7 @@ impl Run<'_> {
                     response: done.response,
                     foreseen: done.foreseen,
                     parts,
+                    joined: (done.served.outcome == Outcome::Joined).then_some(place),
                 },
             );
         }

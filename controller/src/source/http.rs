@@ -49,6 +49,7 @@ pub struct Http<'a> {
     described: HashMap<&'a str, &'a Object>,
     /// The requests that are in the journal, with those that failed before the policy saw them.
     requests_recorded: usize,
+    warm_up: Nanos,
     next_operation: OperationId,
     /// The copies and discards that have yet to end.
     under_way: BTreeMap<OperationId, Operation>,
@@ -67,6 +68,7 @@ impl<'a> Http<'a> {
             mpsc::UnboundedReceiver<Unrouted>,
         ),
         board: Arc<Board>,
+        warm_up: Nanos,
     ) -> Self {
         let workload = &world.workload;
         let names = (0..).map(|index| workload.object_names.get(index));
@@ -86,6 +88,7 @@ impl<'a> Http<'a> {
                 .map(|(object, name)| (name, object))
                 .collect(),
             requests_recorded: 0,
+            warm_up,
             next_operation: 0,
             under_way: BTreeMap::new(),
             posters: Vec::new(),
@@ -159,7 +162,7 @@ impl<'a> Http<'a> {
             kind: Some(kind),
             parent: None,
         };
-        let index = self.add_request(Entry::Asked(request).into(), run);
+        let index = self.add_request(time, Entry::Asked(request).into(), run);
         let mut orders = Vec::new();
         self.control.request(&request, &mut orders);
         let order = self.send(orders, run)?;
@@ -191,12 +194,7 @@ impl<'a> Http<'a> {
         let Some(failure) = failure else {
             return run.recorder.record(Record::Passed { time, bytes });
         };
-        let object = Object {
-            size: 0,
-            views: None,
-            category: None,
-            hash: stable_hash(&path),
-        };
+        let object = Record::unserved_object(&path);
         let surrogate = self
             .world
             .network
@@ -208,7 +206,7 @@ impl<'a> Http<'a> {
             kind: Some(Kind::View),
             parent: None,
         };
-        let index = self.add_request(Record::Unserved { request, path }, run);
+        let index = self.add_request(time, Record::Unserved { request, path }, run);
         let record = RequestRecord {
             index,
             surrogate,
@@ -225,7 +223,10 @@ impl<'a> Http<'a> {
     }
 
     /// Returns the request's position among all those recorded.
-    fn add_request(&mut self, record: Record, run: &mut Run<'a>) -> usize {
+    fn add_request(&mut self, time: Nanos, record: Record, run: &mut Run<'a>) -> usize {
+        if let Some(gauges) = run.gauges.as_mut().filter(|_| self.requests_recorded == 0) {
+            gauges.counted_from = time.saturating_add(self.warm_up);
+        }
         run.recorder.record(record);
         self.requests_recorded += 1;
         self.requests_recorded - 1

@@ -139,6 +139,8 @@ impl<'a> Source<'a> for Trace<'a> {
             (is_request && result.served.is_some()).then_some((result.modelled, result.measured));
         let overrun = self.pacer.overrun(id, now);
         let (operation, expected) = self.pacer.finished(id, times, now)?;
+        // A transfer that fails, as it did in the simulator, has met nobody.
+        let overrun = overrun.filter(|_| expected.is_some() || result.served.is_some());
         if let Some(gauges) = &mut run.gauges {
             for Missed {
                 time,

@@ -1,5 +1,5 @@
 use serde::{Deserialize, Serialize};
-use tailcast_model::{Fact, Holdups, Nanos, Request};
+use tailcast_model::{Fact, Holdups, Nanos, Object, Request};
 
 use crate::Entry;
 
@@ -23,6 +23,18 @@ pub enum Record {
         time: Nanos,
         bytes: u64,
     },
+}
+
+impl Record {
+    /// Stands for the object of a [`Record::Unserved`], of which only the path is known.
+    pub fn unserved_object(path: &str) -> Object {
+        Object {
+            size: 0,
+            views: None,
+            category: None,
+            hash: tailcast_workload::stable_hash(path),
+        }
+    }
 }
 
 impl From<Entry> for Record {

@@ -12,6 +12,9 @@ use tailcast_workload::World;
 use crate::journal::{read_records, release_reserve, remove_journal};
 use crate::{DurableRecorder, Entry, Record};
 
+/// The failure of a served request that is no fault of the CDN's.
+pub const CLIENT_LEFT: &str = "the client left before its first byte";
+
 /// Writes `requests.csv` and a summary, which is `incomplete` for `cause` unless the journal was
 /// closed. Returns false if the replay had not begun.
 pub fn salvage(
@@ -57,7 +60,7 @@ pub fn salvage(
     }
     // Only a gateway closes its journal, and it answers for every request whose client waited.
     let failure = if is_closed {
-        "the client left before its first byte"
+        CLIENT_LEFT
     } else {
         "the controller died first"
     };

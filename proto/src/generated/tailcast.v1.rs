@@ -324,8 +324,8 @@ pub mod content_client {
         }
         /// Streams a whole object at the pace of the server's link.
         /// A surrogate whose own pull fails answers ABORTED if a scripted fault explains it, and
-        /// FAILED_PRECONDITION otherwise. OUT_OF_RANGE, from the origin or passed on by a surrogate, means
-        /// that the origin no longer has that version of a real object.
+        /// FAILED_PRECONDITION otherwise. ALREADY_EXISTS, from the origin or passed on by a surrogate, means
+        /// that another version of the real object has taken the place of the one asked for.
         pub async fn fetch(
             &mut self,
             request: impl tonic::IntoRequest<super::FetchRequest>,
@@ -372,8 +372,8 @@ pub mod content_server {
             + 'static;
         /// Streams a whole object at the pace of the server's link.
         /// A surrogate whose own pull fails answers ABORTED if a scripted fault explains it, and
-        /// FAILED_PRECONDITION otherwise. OUT_OF_RANGE, from the origin or passed on by a surrogate, means
-        /// that the origin no longer has that version of a real object.
+        /// FAILED_PRECONDITION otherwise. ALREADY_EXISTS, from the origin or passed on by a surrogate, means
+        /// that another version of the real object has taken the place of the one asked for.
         async fn fetch(
             &self,
             request: tonic::Request<super::FetchRequest>,

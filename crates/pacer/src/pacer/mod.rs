@@ -234,6 +234,7 @@ impl<'a> Pacer<'a> {
         let first_new = self.next_id();
         while self.planning_due().is_some_and(|due| due <= now) {
             if !self.simulate(|simulator, mut emit| simulator.step(&mut emit)) {
+                self.stop_lingering_by(Nanos::MAX);
                 self.planned_until = None;
             }
         }

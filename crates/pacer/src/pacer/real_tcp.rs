@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use tailcast_model::{MILLISECOND, Nanos};
-use tailcast_sim::{Operation, OperationId};
+use tailcast_scenario::Pace;
+use tailcast_sim::{Operation, OperationId, Purpose};
 
 use super::{Action, Pacer, unfinished};
 use crate::real_tcp::{Lingering, RealPaths, spread_copies};
@@ -40,15 +41,16 @@ impl Pacer<'_> {
     /// For an operation that ends now: the stretch of the timeline, if any, in which it was still
     /// under way though its episode was taken to be over.
     pub fn overrun(&self, id: OperationId, now: Nanos) -> Option<Range<Nanos>> {
-        let planned = self.planned(id)?;
-        let (start, took) = (planned.operation.start, planned.expected?.took);
-        let allowed = self
-            .lingering
-            .as_ref()?
-            .end_of(start, took)
-            .max(planned.episode_until + 1);
+        let planned = self.planned(id).filter(|_| self.pace() == Pace::Fast)?;
+        let (start, took) = (
+            planned.operation.start,
+            planned.expected.map(|expected| expected.took),
+        );
+        // One that failed in the simulator has no forecast, and TCP may have carried it all the same.
+        let lingered_until = self.lingering.as_ref()?.end_of(start, took.unwrap_or(0));
+        let allowed = lingered_until.max(planned.episode_until + 1);
         let ended = start + (now - self.lead - planned.due);
-        (took > 0 && ended > allowed).then_some(allowed..ended)
+        (took != Some(0) && ended > allowed).then_some(allowed..ended)
     }
 
     /// Only over real TCP can an operation outlast its forecast, and so linger.
@@ -85,7 +87,11 @@ impl Pacer<'_> {
             .is_some_and(|start| start + offset >= now);
         let (window, oldest) = (&self.window, self.oldest);
         let is_in_lane = |id| {
-            unfinished(window, oldest, id).is_some_and(|planned| planned.offset == Some(offset))
+            unfinished(window, oldest, id).is_some_and(|planned| {
+                // A server takes its own time to stop or start, and nothing may overtake that.
+                planned.offset == Some(offset)
+                    && !matches!(planned.operation.purpose, Purpose::Switch(_))
+            })
         };
         if is_in_time && let Some(members) = self.episodes.take_waiting(waiter, is_in_lane) {
             self.take_on(&members, now);

@@ -9,7 +9,7 @@ use tailcast_recorder::{
 };
 use tailcast_report::{Label, RunResult};
 use tailcast_scenario::{Config, ReplaySettings, Scenario, WarmUp};
-use tailcast_workload::{World, export_with_authority, exported_tables, stable_hash};
+use tailcast_workload::{World, export_with_authority, exported_tables};
 
 use crate::say;
 
@@ -62,12 +62,7 @@ impl Traffic {
         let requests = self.requests.into_iter().map(|(request, path)| {
             let Some(path) = path else { return request };
             self.names.push(&path);
-            self.objects.push(Object {
-                size: 0,
-                views: None,
-                category: None,
-                hash: stable_hash(&path),
-            });
+            self.objects.push(Record::unserved_object(&path));
             Request {
                 object: ObjectId(self.objects.len() as u32 - 1),
                 ..request
