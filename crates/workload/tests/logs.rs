@@ -111,6 +111,20 @@ fn keys_choose_the_methods_statuses_query_strings_and_sizes() {
 }
 
 #[test]
+fn a_note_counts_the_ranges_that_are_kept() {
+    let text = common(1, "a", "GET /x", "206 10")
+        + &common(2, "a", "GET /x", "206 10")
+        + &common(3, "a", "HEAD /x", "206 10")
+        + &common(4, "a", "GET /y", "200 30");
+    assert_noted(&log("", &text), "keeps 2 requests with the status 206");
+    let notes = log("statuses = 200", &text).notes;
+    assert!(
+        !notes.iter().any(|note| note.contains("ranges")),
+        "{notes:?}"
+    );
+}
+
+#[test]
 fn one_path_on_two_hosts_is_two_objects() {
     let text = common(1, "A.example:443 a", "GET /x", "200 1")
         + &common(2, "b.example:80 a", "GET /x", "200 2");

@@ -286,9 +286,14 @@ impl<'d, 'p> Intake<'d, 'p> {
             )
         });
         let on_sizes = self.sizes.notes(self.draft);
-        let notes = [on_filters, self.http.note_on_queries(), on_times]
-            .into_iter()
-            .flatten();
+        let notes = [
+            on_filters,
+            self.http.note_on_ranges(),
+            self.http.note_on_queries(),
+            on_times,
+        ]
+        .into_iter()
+        .flatten();
         self.draft
             .notes
             .extend(notes.chain(on_sizes).chain(self.sites.notes()));
