@@ -23,6 +23,8 @@ pub struct Totals {
     #[serde(skip)]
     pub responses: [u64; BUCKETS.len()],
     pub delivered_bytes: u64,
+    /// The pulls and copies from the origin that have ended, with whatever they had brought.
+    pub origin_bytes: u64,
     /// Answers that no cache may keep.
     pub passed: u64,
     pub refused: u64,
@@ -94,6 +96,10 @@ impl Board {
             .get(&object)
             .cloned()
             .unwrap_or_default()
+    }
+
+    pub fn add_origin_bytes(&self, bytes: u64) {
+        self.totals().origin_bytes += bytes;
     }
 
     pub fn add_eviction(&self) {

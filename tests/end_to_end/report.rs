@@ -36,7 +36,8 @@ fn the_report_opens_with_the_answer_and_saves_every_figure() {
     assert!((60.0..70.0).contains(&mean), "{mean}");
     for words in [
         &format!("push has the shortest simulated mean wait, {mean:.2} ms."),
-        "the hit ratio by +33.3 points, and the bytes moved by +100.0%.",
+        // Under pull, the second request for the first object takes it from Oslo's surrogate.
+        "the hit ratio by +33.3 points, the origin's bytes by +200.0%, and the bytes moved by +100.0%.",
         "pull moves the fewest bytes, 375.00 kB, with a mean wait of 70.00 ms.",
         "push: 75% of 500.00 kB copied is never used",
     ] {

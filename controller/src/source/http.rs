@@ -353,6 +353,9 @@ impl<'a> Source<'a> for Http<'a> {
     }
 
     fn learn(&mut self, Fact { occasion, kind, .. }: Fact) {
+        if let Some(pull) = kind.pull().filter(|pull| pull.source == Host::Origin) {
+            self.board.add_origin_bytes(pull.bytes);
+        }
         match kind {
             FactKind::Stored(pull) | FactKind::Pulled(pull) if pull.is_copy => {
                 self.copied_until = self.copied_until.max(pull.ended_at);

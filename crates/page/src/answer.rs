@@ -5,7 +5,7 @@ use tailcast_report::{
 };
 
 use crate::comparison::Comparison;
-use tailcast_report::metrics::{HIT_RATIO, MOVED, RESPONSE};
+use tailcast_report::metrics::{FROM_ORIGIN, HIT_RATIO, MOVED, RESPONSE};
 
 const MOST_WARNINGS: usize = 4;
 
@@ -48,7 +48,8 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
     if ranked.len() == 1 {
         let (hits, moved) = (HIT_RATIO.written(quickest), MOVED.written(quickest));
         return vec![format!(
-            "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}."
+            "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}, of which the origin sends {}.",
+            FROM_ORIGIN.written(quickest)
         )];
     }
 
@@ -118,8 +119,15 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
         change.hit_ratio_points?,
         change.bytes_moved_percent?,
     );
+    let origin = variant.origin_change_from(baseline).map(|change| {
+        format!(
+            " the origin's bytes by {}%{},",
+            signed(change),
+            noise(change)
+        )
+    });
     Some(format!(
-        "Against {}{}, {} changes the mean wait by {}%{}, the hit ratio by {} points{}, and the bytes moved by {}%{}.",
+        "Against {}{}, {} changes the mean wait by {}%{}, the hit ratio by {} points{},{} and the bytes moved by {}%{}.",
         baseline.name,
         variant.confounders(baseline),
         variant.marked_name(),
@@ -127,6 +135,7 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
         noise(wait),
         signed(hits),
         noise(hits),
+        origin.unwrap_or_default(),
         signed(bytes),
         noise(bytes),
     ))

@@ -5,8 +5,8 @@ use tailcast_report::{Estimate, RunResult, Unit, Variant, WaitGap, signed, writt
 
 use crate::comparison::Comparison;
 use tailcast_report::metrics::{
-    AVAILABILITY, FAILED, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE, TWIN_HIT_RATIO,
-    TWIN_RESPONSE,
+    AVAILABILITY, FAILED, FROM_ORIGIN, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE,
+    TWIN_HIT_RATIO, TWIN_RESPONSE,
 };
 
 /// The variants at `rows`, each against its baseline.
@@ -33,6 +33,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 th { (P95.name) }
                 th colspan="2" { (HIT_RATIO.name) }
                 th colspan="2" { (MOVED.name) }
+                th colspan="2" { (FROM_ORIGIN.name) }
                 @if has_oracle { th { "way to bound" } }
                 th { (FAILED.name) }
                 @if was_disturbed { th { (AVAILABILITY.name) } }
@@ -59,6 +60,8 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     (change_cell(change.and_then(|change| change.hit_ratio_points), " pt", 1.0))
                     td { (MOVED.written(variant)) }
                     (change_cell(change.and_then(|change| change.bytes_moved_percent), "%", -1.0))
+                    td { (FROM_ORIGIN.written(variant)) }
+                    (change_cell(change.and_then(|_| variant.origin_change_from(baseline)), "%", -1.0))
                     @if has_oracle { td { @if let Some(way) = variant.way_to_oracle(variants) { (signed(way)) "%" } } }
                     td { (FAILED.written(variant)) }
                     @if was_disturbed { td { (AVAILABILITY.written(variant)) } }

@@ -55,7 +55,7 @@ const ROWS: &[Metric] = &[
 ];
 
 /// Shown also where there are many variants.
-const HEADLINES: [Metric; 5] = [FAILED, RESPONSE, P95, HIT_RATIO, MOVED];
+const HEADLINES: [Metric; 6] = [FAILED, RESPONSE, P95, HIT_RATIO, MOVED, FROM_ORIGIN];
 
 /// The runs' metrics, and in words how each differs from its baseline.
 pub fn side_by_side(runs: &[RunResult]) -> String {
@@ -160,14 +160,18 @@ fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
     });
     let change = (variant.verdict().is_sound() && baseline.verdict().is_sound())
         .then(|| variant.change_from(baseline))?;
+    let origin = variant
+        .origin_change_from(baseline)
+        .map(|change| format!(", the origin's bytes {}%", signed(change)));
     Some(format!(
-        "\n{} against {}{}: mean response {}%, hit ratio {} points, bytes moved {}%.{}",
+        "\n{} against {}{}: mean response {}%, hit ratio {} points, bytes moved {}%{}.{}",
         variant.marked_name(),
         baseline.name,
         variant.confounders(baseline),
         signed(change.response_percent?),
         signed(change.hit_ratio_points?),
         signed(change.bytes_moved_percent?),
+        origin.unwrap_or_default(),
         way.unwrap_or_default(),
     ))
 }

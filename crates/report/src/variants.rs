@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
+use crate::metrics::FROM_ORIGIN;
 use crate::{Mode, RunResult, Summary, Verdict};
 
 const SEED: &str = "seed";
@@ -112,6 +113,10 @@ pub fn foresight_notes(variants: &[Variant]) -> Vec<String> {
     foreseeing.into_iter().map(note).collect()
 }
 
+fn percent(new: f64, old: f64) -> Option<f64> {
+    (old != 0.0).then(|| 100.0 * (new / old - 1.0))
+}
+
 fn name_without_seed(run: &RunResult) -> String {
     let RunResult { label, summary, .. } = run;
     match label.varied.iter().find(|(key, _)| key == SEED) {
@@ -216,7 +221,6 @@ impl Variant<'_> {
 
     /// Compares seed by seed where they have seeds in common, and otherwise their means.
     pub fn change_from(&self, baseline: &Variant) -> Change {
-        let percent = |new: f64, old: f64| (old != 0.0).then(|| 100.0 * (new / old - 1.0));
         let change = |figure: Figure, differ: &dyn Fn(f64, f64) -> Option<f64>| {
             self.paired_with(baseline, figure, differ)
         };
@@ -225,6 +229,12 @@ impl Variant<'_> {
             hit_ratio_points: change(&|run| run.hit_ratio, &|new, old| Some(100.0 * (new - old))),
             bytes_moved_percent: change(&|run| Some(run.bytes.moved() as f64), &percent),
         }
+    }
+
+    /// The change in the bytes that leave the origin, in percent. They are the ones that are billed,
+    /// and can grow far more than the bytes moved. `None` where the baseline's origin sends none.
+    pub fn origin_change_from(&self, baseline: &Variant) -> Option<Estimate> {
+        self.paired_with(baseline, &FROM_ORIGIN.figure, &percent)
     }
 
     /// What else than the policy could explain a change from the baseline, to follow its name.

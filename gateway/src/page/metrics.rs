@@ -70,6 +70,11 @@ pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result 
             "Bytes of those requests.",
         ),
         (
+            "origin_bytes_total",
+            totals.origin_bytes,
+            "Bytes that the origin sent for misses and copies, counted as each ends.",
+        ),
+        (
             "passed_total",
             totals.passed,
             "Answers of the origin that no cache may keep.",

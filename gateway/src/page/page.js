@@ -105,6 +105,7 @@ function draw({ totals, objects }) {
     "hit ratio": percent(sum(sites, (site) => site.hits), all),
     "mean wait": millis((1000 * sum(sites, (site) => site.wait_s)) / sum(sites, completed)),
     delivered: size(totals.delivered_bytes),
+    "from the origin": size(totals.origin_bytes),
     copies: totals.copies,
     copied: size(totals.copied_bytes),
     failed: sum(sites, (site) => site.failed),
