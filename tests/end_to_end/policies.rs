@@ -56,8 +56,27 @@ pub fn expect(
         if mode != "simulate" {
             assert_every_byte_crossed_a_socket(&summary);
         }
+        if summary["warm_up_requests"] == 0 {
+            assert_copies_add_up(case, policy);
+        }
         check(&rows, &summary);
     }
+}
+
+/// For a run with no warm-up.
+#[track_caller]
+pub fn assert_copies_add_up(case: &Case, run: &str) {
+    let (copies, summary) = (
+        case.table(&format!("out/runs/{run}/copies.csv")),
+        case.summary(run),
+    );
+    let bytes = |used| -> f64 {
+        let rows = copies.iter().filter(|row| row["used"] == used);
+        rows.map(|row| number(row, "bytes")).sum()
+    };
+    assert_eq!(summary["copies"], copies.len());
+    assert_eq!(summary["bytes"]["copied"], bytes("true") + bytes("false"));
+    assert_eq!(summary["bytes"]["copied_unused"], bytes("false"));
 }
 
 #[track_caller]
@@ -75,6 +94,22 @@ pub fn copies(count: u64) -> impl Fn(&[Row], &Value) {
 fn assert_modelled(rows: &[Row], ideal: &[f64]) {
     let modelled = rows.iter().map(|row| number(row, "modelled_ms"));
     assert_eq!(Vec::from_iter(modelled), ideal);
+}
+
+#[test]
+fn copies_csv_says_where_each_copy_went_and_whether_it_was_used() {
+    let case = social_case("0,olga,=a 9.5,rita,b 20,rita,=a", "rita,olga", "");
+    let keys = "network.redirection=origin workload.object_size=1000";
+    expect(&case, "push", keys, "miss miss hit", |_, _| {
+        assert_eq!(
+            case.read("out/runs/push/copies.csv"),
+            "time,site,surrogate,object,source,bytes,used\n\
+             0,Rome,Rome-1,'=a,origin,1000,true\n\
+             0,Lima,Lima-1,'=a,origin,1000,false\n\
+             9.5,Oslo,Oslo-1,b,origin,1000,false\n\
+             9.5,Lima,Lima-1,b,origin,1000,false\n"
+        );
+    });
 }
 
 #[test]

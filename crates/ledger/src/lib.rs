@@ -1,7 +1,8 @@
-//! Adds up a run's metrics, logs its requests, and judges its fidelity.
+//! Adds up a run's metrics, logs its requests and copies, and judges its fidelity.
 
 mod availability;
 mod classes;
+mod copy_log;
 mod details;
 mod fidelity;
 mod instrument;
@@ -17,6 +18,7 @@ mod summary;
 
 pub use availability::FaultImpact;
 pub use classes::{ByPopularity, Class, SiteTraffic};
+pub use copy_log::CopyLog;
 pub use details::{Details, Period, SiteUse};
 pub use ledger::Ledger;
 pub use locality::{Nearness, Replicated, Sources};

@@ -2,7 +2,7 @@ use std::path::Path;
 
 use tailcast_model::{InputError, Instrument, Nanos};
 use tailcast_report::{
-    Context, Details, Ledger, Mode, RequestLog, RequestRecord, Results, Summary,
+    Context, CopyLog, Details, Ledger, Mode, RequestLog, RequestRecord, Results, Summary,
 };
 use tailcast_scenario::{PolicyName, Scenario};
 use tailcast_sim::Faults;
@@ -10,14 +10,15 @@ use tailcast_workload::World;
 
 use crate::{Entry, Record};
 
-/// Turns a run's [`Entry`]s into its metrics and its `requests.csv`.
+/// Turns a run's [`Entry`]s into its metrics, its `requests.csv` and its `copies.csv`.
 pub struct Recorder<'a> {
     ledger: Ledger<'a>,
     log: Option<RequestLog<'a>>,
+    copies: Option<CopyLog<'a>>,
 }
 
 impl<'a> Recorder<'a> {
-    /// Writes `requests.csv` in `log_folder`, if there is one.
+    /// Writes `requests.csv` and `copies.csv` in `log_folder`, if there is one.
     pub fn open(
         scenario: &Scenario,
         world: &'a World,
@@ -34,7 +35,12 @@ impl<'a> Recorder<'a> {
             ledger.note_instrument(Instrument::default());
             log.iter_mut().for_each(RequestLog::over_real_tcp);
         }
-        Ok(Self { ledger, log })
+        let copies = log_folder.map(|folder| CopyLog::new(folder, &world.workload, &world.network));
+        Ok(Self {
+            ledger,
+            log,
+            copies,
+        })
     }
 
     /// As [`Recorder::enter`], for any record.
@@ -68,7 +74,10 @@ impl<'a> Recorder<'a> {
                 self.ledger.add_part_request(&record, wanted, relayed);
                 return self.log(record);
             }
-            Entry::Copy(record) => ledger.add_copy(&record),
+            Entry::Copy(record) => {
+                ledger.add_copy(&record);
+                self.copies.iter_mut().for_each(|log| log.add_copy(&record));
+            }
             Entry::Discard(time) => ledger.add_discard(time),
             Entry::MissPull {
                 time,
@@ -98,7 +107,8 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn finish_log(&mut self) -> anyhow::Result<()> {
-        self.log.take().map_or(Ok(()), RequestLog::finish)
+        let requests = self.log.take().map_or(Ok(()), RequestLog::finish);
+        requests.and(self.copies.take().map_or(Ok(()), CopyLog::finish))
     }
 
     pub fn results(&self, context: Context) -> (Summary, Details) {
@@ -118,6 +128,9 @@ impl<'a> Recorder<'a> {
     }
 
     fn log(&mut self, record: RequestRecord) -> anyhow::Result<()> {
+        self.copies
+            .iter_mut()
+            .for_each(|log| log.add_request(&record));
         self.log.as_mut().map_or(Ok(()), |log| log.add(record))
     }
 }

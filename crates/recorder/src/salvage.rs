@@ -15,7 +15,7 @@ use crate::{DurableRecorder, Entry, Record};
 /// The failure of a served request that is no fault of the CDN's.
 pub const CLIENT_LEFT: &str = "the client left before its first byte";
 
-/// Writes `requests.csv` and a summary, which is `incomplete` for `cause` unless the journal was
+/// Writes the logs and a summary, which is `incomplete` for `cause` unless the journal was
 /// closed. Returns false if the replay had not begun.
 pub fn salvage(
     run_folder: &Path,

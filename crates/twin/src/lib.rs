@@ -40,7 +40,7 @@ pub fn validate(scenario: &Scenario, world: &World) -> Result<(), InputError> {
     counted_from(scenario, world).map(drop)
 }
 
-/// Writes `requests.csv` in `log_folder`, if there is one. Gives up, with `None`, once `go_on`
+/// Writes the logs in `log_folder`, if there is one. Gives up, with `None`, once `go_on`
 /// returns false.
 pub fn simulate<'a>(
     scenario: &Scenario,

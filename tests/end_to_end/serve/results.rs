@@ -159,3 +159,20 @@ fn a_copy_that_finds_no_room_is_reported_and_leaves_its_post_unsettled() {
         [1, 1, 1]
     );
 }
+
+#[test]
+fn the_metrics_count_the_origins_bytes_and_not_those_between_surrogates() {
+    let case = bobs_case();
+    let clip = add_file(&case, "a", 1, 1_000);
+    let gateway = Gateway::start(&case, "--content files --set cache.size=1MB");
+    // The poster's miss takes the object from the origin. A settled post has also been copied onwards.
+    gateway.expect("/group/Sydney/a", "fwd=miss; detail=\"origin\"", &clip);
+    gateway.post("sid", "a");
+    let metrics = gateway.get("/metrics").text();
+    gateway.stop();
+    let bytes = &case.summary(POLICY)["bytes"];
+    assert!(bytes["between_surrogates"].as_u64() > Some(0), "{bytes}");
+    let line = format!("\ntailcast_origin_bytes_total {}\n", bytes["from_origin"]);
+    assert!(metrics.contains(&line), "{metrics}");
+    crate::policies::assert_copies_add_up(&case, POLICY);
+}
