@@ -105,6 +105,7 @@ forget_crates() {
 # describe WORKSPACE FOLDER
 # Writes rustdoc's JSON for every library at once, which is far quicker than the tool's own build of each.
 describe() {
+  forget_crates "$1"
   rm -rf "$target/semver/doc" "$2"
   CARGO_PROFILE_DEV_OPT_LEVEL=0 RUSTC_BOOTSTRAP=1 \
     RUSTDOCFLAGS="-Z unstable-options --output-format=json --document-private-items --document-hidden-items --cap-lints=allow" \
@@ -123,9 +124,7 @@ check_crates() {
   kept=$target/semver/$release-$(rustc --version | cut -d' ' -f2)
   if [[ ! -d $kept ]]; then
     unpack "$release"
-    forget_crates "$work/$release"
     describe "$work/$release" "$kept.part"
-    forget_crates "$work/$release"
     mv "$kept.part" "$kept"
   fi
   cp -R "$kept" "$work/before"
