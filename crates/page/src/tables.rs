@@ -39,7 +39,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 @if was_disturbed { th { (AVAILABILITY.name) } }
                 @if has_directory { th { (STALE.name) } }
                 @if has_twins { th { (TWIN_RESPONSE.name) } th { (TWIN_HIT_RATIO.name) } }
-                th { "verdict" }
+                th.verdict { "verdict" }
             } }
             tbody { @for &at in rows {
                 @let (variant, baseline) = (&variants[at], &variants[variants[at].baseline]);
@@ -67,7 +67,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     @if was_disturbed { td { (AVAILABILITY.written(variant)) } }
                     @if has_directory { td { (STALE.written(variant)) } }
                     @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
-                    td.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
+                    td.verdict.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
                 }
             } }
         } }
