@@ -95,13 +95,16 @@ impl Group {
     ) -> Result<(), Failure> {
         let shared = &self.shared;
         let clock = OperationClock::reading_at(stopwatch, order.start).in_lane(order.lane());
-        let start = order.start;
+        let (start, has_part) = (order.start, order.part.is_some());
         let mut download = self
             .retriever
             .request(order, clock, shared.chunk, shared.timeout);
         loop {
             let received = download.next().await?;
             result.bytes += received.data.len() as u64;
+            if download.detour().bypassed {
+                result.relayed += received.data.len() as u64;
+            }
             if let Some(buffered_at) = received.buffered_at {
                 shared
                     .timer
@@ -114,7 +117,8 @@ impl Group {
                     .detour()
                     .bypassed
                     .then(|| Served::bypassing(download.source(), download.detour()).into());
-                drop((download, received.data));
+                let download = has_part.then_some(download);
+                drop(received.data);
                 shared
                     .timer
                     .sleep_until(clock.instant_of(received.span.last))
@@ -122,6 +126,10 @@ impl Group {
                 result.measured = nanos(stopwatch.elapsed());
                 result.modelled = received.span.last - start;
                 result.served = bypassed.or(received.served);
+                if let Some(mut download) = download {
+                    shared.stopping.run_until_cancelled(download.linger()).await;
+                    result.lingered = nanos(stopwatch.elapsed()) - result.measured;
+                }
                 return Ok(());
             }
         }

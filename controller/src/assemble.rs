@@ -7,7 +7,7 @@ use tailcast_model::{Connections, LinkKind, TurnOrder, duration};
 use tailcast_process::Interruptions;
 use tailcast_proto::{CacheSetup, Links, Setup};
 use tailcast_report::{Context, Mode};
-use tailcast_scenario::{RunMode, Scenario};
+use tailcast_scenario::{Config, RunMode, Scenario};
 use tailcast_sim::{CHUNK_OVER_REAL_TCP, Faults};
 use tailcast_workload::World;
 
@@ -55,13 +55,14 @@ impl<'a> Assembly<'a> {
     /// `shares` gives, by surrogate, the share of all requests that will wait for it.
     pub async fn listen(
         args: &Args,
-        scenario: &Scenario,
+        config: &Config,
         mode: RunMode,
         world: &'a World,
         faults: &'a Faults,
         shares: Vec<f64>,
     ) -> anyhow::Result<Self> {
-        let gauges = Gauges::start(scenario, mode, world).await?;
+        let scenario = &config.scenario;
+        let gauges = Gauges::start(scenario, mode, world, faults).await?;
         let interruptions = Interruptions::watch()?;
         let (incoming, address) = tailcast_transport::listen(args.listen)?;
         let inbox = service::serve(incoming, duration(scenario.replay.timeout));
@@ -74,6 +75,7 @@ impl<'a> Assembly<'a> {
             patience: args.wait.map(|seconds| Duration::from_secs(seconds.into())),
             common: Setup {
                 switch: gauges.as_ref().and_then(Gauges::socket).unwrap_or_default(),
+                extension: mode.is_extended().then(|| config.caching.into()),
                 ..common_setup(scenario, mode, world)
             },
             gauges,

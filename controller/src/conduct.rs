@@ -34,14 +34,14 @@ pub async fn conduct(
     if !args.launched {
         refuse_earlier_results(&args.out)?;
     }
-    let mut mode = RunMode::of(scenario)?;
+    let mut mode = RunMode::of(scenario)?.with(config, modelled.annex());
     let external = live::open_external(scenario, mode, modelled).await?;
     if external.as_ref().is_some_and(LivePolicy::wants_reports) {
         mode = mode.hearing_outcomes();
     }
 
     let shares = review.shares_of_requests.clone();
-    let mut assembly = Assembly::listen(args, scenario, mode, modelled, &faults, shares).await?;
+    let mut assembly = Assembly::listen(args, config, mode, modelled, &faults, shares).await?;
     assembly.announcer.announce(Status::Listening {
         address: assembly.address,
         store: scenario.cache.store.to_string(),
@@ -78,16 +78,22 @@ pub async fn conduct(
     if !args.launched {
         start_folder_of_config(&args.out, config)?;
     }
-    let mut recorder = DurableRecorder::open(&args.out, scenario, world)?;
+    let mut recorder = DurableRecorder::of_config(&args.out, config, world)?;
     recorder.keep_journal(&context, real.seating.clone())?;
     let (workload, surrogates) = (&*world.workload, world.network.surrogates.len());
     let (mut simulator, live) = match mode.is_live() {
         true => (
-            Simulator::adviser_of_config(config, workload, &world.network)?,
+            Simulator::adviser_of_config(config, workload, &world.network, world.annex())?,
             Some(LiveTrace::new(config, mode, world, &faults, external)?),
         ),
         false => (
-            Simulator::of_config(config, workload, &world.network, review.script())?,
+            Simulator::of_config(
+                config,
+                workload,
+                &world.network,
+                world.annex(),
+                review.script(),
+            )?,
             None,
         ),
     };
@@ -115,6 +121,7 @@ pub async fn conduct(
         }
     }
     let plan = Plan {
+        config,
         mode,
         world,
         faults: &faults,
@@ -132,7 +139,7 @@ pub async fn conduct(
         .run(assembly.interruptions.next(), &mut assembly.announcer)
         .await;
     if let Some(script) = ended.source.close(&mut ended.recorder).await
-        && let Some(twin) =
+        && let Some((twin, _)) =
             tailcast_twin::simulate_config(config, world, Some(script), None, &|_| true)?
     {
         context = context_beside(&twin.summary);

@@ -10,7 +10,7 @@ use tailcast_sim::{Operation, OperationId, Purpose};
 use crate::fault_script::FaultScript;
 use crate::live::LiveControl;
 use crate::members::Members;
-use crate::orders::order_for;
+use crate::orders::{Particulars, order_for};
 use crate::runner::Plan;
 use crate::service::MemberId;
 
@@ -50,18 +50,12 @@ impl<'a> Executor<'a> {
     pub fn order_for(
         &mut self,
         release: &Release,
+        particulars: Particulars,
         control: Option<&mut LiveControl>,
     ) -> Option<Order> {
-        let (operation, world) = (release.operation, self.plan.world);
-        let order = |sources: &[Host]| {
-            order_for(
-                release,
-                sources,
-                &world.workload,
-                &world.network,
-                &self.members,
-            )
-        };
+        let operation = release.operation;
+        let order =
+            |sources: &[Host]| order_for(release, particulars, sources, self.plan, &self.members);
         let order = match control {
             Some(control) => control.route(operation).as_deref().map(order),
             None => Some(order(&operation.sources)),

@@ -26,7 +26,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context as _;
 use tailcast_model::{Host, InputError, SurrogateId};
 use tailcast_process::Parent;
-use tailcast_report::{Label, RunResult, Verdict, side_by_side};
+use tailcast_report::{Label, RunResult, Verdict, read_extras, side_by_side_with};
 use tailcast_scenario::{NamedConfig, Requests, Run, Scenario};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
@@ -137,9 +137,9 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         ..Label::default()
     };
     if args.salvage {
-        let found = salvage(
+        let found = tailcast_recorder::salvage_config(
             &args.out,
-            scenario,
+            &config,
             &world,
             "the controller died".to_owned(),
         )?;
@@ -155,11 +155,14 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let fidelity = summary.fidelity.clone();
     println!(
         "{}",
-        side_by_side(&[RunResult {
-            label,
-            summary,
-            details
-        }])
+        side_by_side_with(
+            &[RunResult {
+                label,
+                summary,
+                details
+            }],
+            &[read_extras(&args.out)?]
+        )
     );
     match fidelity.explanation() {
         Some(explanation) if fidelity.verdict == Verdict::Incomplete => anyhow::bail!(explanation),

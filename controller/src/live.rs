@@ -1,18 +1,19 @@
 //! Live control: the control plane, fed by what real surrogates report.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use tailcast_control::{ControlPlane, Event, Lookup, Order, Staleness, Task, Via};
 use tailcast_external::{LivePolicy, Shown, Wish};
 use tailcast_model::{
     Catalogue, DirectoryUse, Fact, FactKind, Host, InputError, Names, Nanos, Network, ObjectId,
-    Occasion, Outcome, Redirection, Request, SurrogateId, Workload,
+    Occasion, Outcome, Redirection, Request, Slice, Slicing, SurrogateId, Workload,
 };
 use tailcast_proto::cache_report::Kind;
 use tailcast_proto::command::Command;
 use tailcast_proto::{CacheReport, Located};
 use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
-use tailcast_sim::{Faults, Operation, Purpose, Script, control_settings};
+use tailcast_sim::{Faults, Operation, Purpose, Script, control_plane};
 use tailcast_workload::World;
 
 use crate::members::Members;
@@ -44,7 +45,7 @@ pub struct LiveControl<'a> {
     objects: Catalogue<'a>,
     workload: &'a Workload,
     network: &'a Network,
-    keep_misses: bool,
+    slicing: Slicing,
     redirection: Redirection,
     staleness: Staleness,
     external: Option<LivePolicy<'a>>,
@@ -60,40 +61,42 @@ impl<'a> LiveControl<'a> {
         zero: Nanos,
         external: Option<LivePolicy<'a>>,
     ) -> Result<Self, InputError> {
-        let (scenario, workload, network) = (&config.scenario, &*world.workload, &world.network);
+        let (workload, network) = (&*world.workload, &world.network);
         // An external policy's copies come as events, so the plane's own has nothing to say.
         let silent = external
             .as_ref()
             .map(|_| tailcast_policy::scripted(Script::default()));
         Ok(Self {
-            plane: ControlPlane::new(
-                control_settings(scenario, faults, zero),
-                silent,
-                objects,
-                workload,
-                network,
-            )?
-            .preferring_closer_origin(config.prefers_closer_origin),
+            plane: control_plane(config, (faults, zero), silent, objects, workload, network)?,
             names: Cow::Borrowed(&workload.object_names),
             orders: Vec::new(),
             objects,
             workload,
             network,
-            keep_misses: scenario.cache.keep_misses,
-            redirection: scenario.network.redirection,
+            slicing: config.caching.slicing,
+            redirection: config.redirection(),
             staleness: Staleness::default(),
             external,
         })
     }
 
     /// Fills the empty `orders` with the request's own, and the copies that it prompts.
-    pub fn request(&mut self, request: &Request, orders: &mut Vec<Order>) {
-        self.plane.handle(Event::Request(request), orders);
+    pub fn request(
+        &mut self,
+        request: &Request,
+        wanted: Option<Range<u64>>,
+        orders: &mut Vec<Order>,
+    ) {
+        let whole = 0..self.objects[request.object].size;
+        self.plane
+            .take_request(request, wanted.unwrap_or(whole), orders);
         // The request itself brings the object there, and a copy would only race it.
         let fills =
             |order: &&Order| matches!(order.task, Task::Serve { .. }) && order.via == Via::Cache;
-        if let Some(&Order { surrogate, .. }) =
-            orders.iter().find(fills).filter(|_| self.keep_misses)
+        if let Some(&Order { surrogate, .. }) = orders
+            .iter()
+            .find(fills)
+            .filter(|_| self.plane.is_filled_by_requests())
         {
             orders.retain(|order| {
                 !matches!(order.task, Task::Copy(_)) || order.surrogate != surrogate
@@ -104,9 +107,15 @@ impl<'a> LiveControl<'a> {
         }
     }
 
-    /// `ended` is the outcome and the response time, or `None` for a failure.
-    pub fn responded(&mut self, request: &Request, ended: Option<(Outcome, Nanos)>) {
-        if ended.is_some() {
+    /// `ended` is the outcome and the response time, or `None` for a failure. Only a user who has the
+    /// whole object can serve it to others.
+    pub fn responded(
+        &mut self,
+        request: &Request,
+        is_whole: bool,
+        ended: Option<(Outcome, Nanos)>,
+    ) {
+        if ended.is_some() && is_whole {
             self.tell(Event::Downloaded(request));
         }
         if let Some(external) = &mut self.external {
@@ -125,14 +134,13 @@ impl<'a> LiveControl<'a> {
             operation.surrogate,
             operation.start,
         );
-        let is_held = self.plane.holds(object, surrogate);
         match operation.purpose {
             Purpose::Request { .. } | Purpose::Switch(_) => {
                 Some(self.plane.sources(object, surrogate, at))
             }
             Purpose::Copy | Purpose::Discard if operation.via != Via::Cache => None,
-            Purpose::Discard => is_held.then(Vec::new),
-            Purpose::Copy if is_held => {
+            Purpose::Discard => self.plane.holds(object, surrogate).then(Vec::new),
+            Purpose::Copy if self.plane.holds_all(object, surrogate, at) => {
                 let named = Host::Surrogate(surrogate);
                 self.staleness.answered(Lookup {
                     object,
@@ -142,7 +150,11 @@ impl<'a> LiveControl<'a> {
                 });
                 None
             }
-            Purpose::Copy => Some(self.look_up(object, surrogate, at, true)),
+            // Its surrogate asks again for each slice.
+            Purpose::Copy if self.slicing != Slicing::NONE => {
+                Some(self.plane.sources(object, surrogate, at))
+            }
+            Purpose::Copy => Some(self.look_up(object.into(), surrogate, at, true)),
         }
     }
 
@@ -168,7 +180,7 @@ impl<'a> LiveControl<'a> {
             ..
         } = occasion;
         if report.kind() == Kind::Missed {
-            let hosts = self.look_up(object, surrogate, start, false);
+            let hosts = self.look_up(occasion.slice(), surrogate, start, report.is_copy);
             let sources = Sources {
                 hosts: &hosts,
                 upload: self.plane.home_of(object).surrogate(),
@@ -176,6 +188,7 @@ impl<'a> LiveControl<'a> {
             let located = Located {
                 surrogate: report.surrogate,
                 object: report.object,
+                index: report.index,
                 sources: sources.living(members, |host| self.network.path(surrogate, host).rtt),
                 delay: real.lookup_delay(&members.get(member).machine),
             };
@@ -194,29 +207,31 @@ impl<'a> LiveControl<'a> {
             start,
             ..
         } = fact.occasion;
+        let slice = fact.occasion.slice();
         match fact.kind {
             FactKind::Pulled(pull) => {
                 self.staleness
-                    .supplied(object, surrogate, start, pull.source)
+                    .supplied_slice(slice, surrogate, start, pull.source)
             }
             FactKind::Stored(pull) => {
                 self.staleness
-                    .supplied(object, surrogate, start, pull.source);
+                    .supplied_slice(slice, surrogate, start, pull.source);
                 if self.redirection == Redirection::Cooperative {
                     let origin_goes_first =
                         |asker| self.plane.puts_origin_before(object, asker, surrogate);
                     self.staleness.stored_where(
                         self.network,
-                        object,
+                        slice,
                         surrogate,
                         pull.ended_at,
                         origin_goes_first,
                     );
                 }
             }
-            FactKind::Evicted | FactKind::Discarded => {
-                self.staleness.evicted(object, surrogate, start);
-                if let Some(external) = &mut self.external {
+            FactKind::Evicted | FactKind::Discarded | FactKind::Expired => {
+                self.staleness.evicted_slice(slice, surrogate, start);
+                // A policy knows only objects, so an object's first slice stands for it.
+                if let Some(external) = self.external.as_mut().filter(|_| slice.index == 0) {
                     external.tell_eviction(
                         time,
                         surrogate,
@@ -271,27 +286,19 @@ impl<'a> LiveControl<'a> {
         self.staleness.counts()
     }
 
-    fn look_up(
-        &mut self,
-        object: ObjectId,
-        asker: SurrogateId,
-        at: Nanos,
-        is_copy: bool,
-    ) -> Vec<Host> {
-        let sources = self.plane.sources(object, asker, at);
-        let source = sources[0];
-        self.tell(Event::Pulling {
-            object,
-            source,
-            at,
-            is_copy,
-        });
-        self.staleness.answered(Lookup {
-            object,
-            asker,
-            at,
-            named: source,
-        });
+    fn look_up(&mut self, slice: Slice, asker: SurrogateId, at: Nanos, is_copy: bool) -> Vec<Host> {
+        let sources = self.plane.sources_of(slice, asker, at);
+        let (object, named) = (slice.object, sources[0]);
+        self.plane.note_pull(slice, named, at, is_copy);
+        self.staleness.answered_for(
+            slice.index,
+            Lookup {
+                object,
+                asker,
+                at,
+                named,
+            },
+        );
         sources
     }
 }

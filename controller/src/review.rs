@@ -53,18 +53,22 @@ impl Review {
     pub(crate) fn on_any_machine(config: &Config, world: &World) -> anyhow::Result<Self> {
         let scenario = &config.scenario;
         tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
+        tailcast_sim::check_real_slices(config, &world.workload)?;
         // Under live control, an external policy must hear of no request before it happens.
         let is_unasked =
             RunMode::of(scenario)?.is_live() && scenario.policy.name == PolicyName::External;
         let silence = is_unasked.then(Script::default);
         let simulated = tailcast_twin::simulate_config(config, world, silence, None, &|_| true)?;
-        let Simulated {
-            summary,
-            forecast,
-            warnings,
-            script,
-            ..
-        } = simulated.expect("the dry run is never told to stop");
+        let (
+            Simulated {
+                summary,
+                forecast,
+                warnings,
+                script,
+                ..
+            },
+            _,
+        ) = simulated.expect("the dry run is never told to stop");
         let shares_of_requests = forecast.shares_of_requests();
         let peaks = match is_unasked {
             true => {
@@ -106,10 +110,11 @@ impl Review {
         scenario: &Scenario,
         world: &'a World,
     ) -> Result<Simulator<'a>, InputError> {
-        Simulator::with_script(
-            scenario,
+        Simulator::of_config(
+            &scenario.into(),
             &world.workload,
             &world.network,
+            world.annex(),
             self.script.clone(),
         )
     }

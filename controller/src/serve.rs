@@ -5,9 +5,10 @@ use std::time::{Instant, SystemTime};
 
 use serde::{Deserialize, Serialize};
 use tailcast_gateway::Gateway;
-use tailcast_model::{Additions, Catalogue, nanos};
+use tailcast_model::{Additions, Catalogue, Nanos, nanos};
 use tailcast_process::Attachment;
 use tailcast_recorder::DurableRecorder;
+use tailcast_report::Bill;
 use tailcast_scenario::{Config, RunMode};
 use tailcast_sim::{Faults, Setup};
 use tailcast_workload::World;
@@ -42,12 +43,12 @@ pub async fn serve(
 ) -> anyhow::Result<()> {
     let scenario = &config.scenario;
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
-    let mode = RunMode::over_http(scenario)?;
+    let mode = RunMode::over_http(scenario)?.with(config, modelled.annex());
     let external = live::open_external(scenario, mode, modelled).await?;
     // Nobody knows yet where the requests will come from.
     let surrogates = modelled.network.surrogates.len();
     let shares = vec![1.0 / surrogates as f64; surrogates];
-    let mut assembly = Assembly::listen(args, scenario, mode, modelled, &faults, shares).await?;
+    let mut assembly = Assembly::listen(args, config, mode, modelled, &faults, shares).await?;
     let attachment = Attachment::within_process(
         tailcast_transport::dialling_address(assembly.address).to_string(),
         options.machine.clone(),
@@ -59,7 +60,7 @@ pub async fn serve(
         policy: scenario.policy.name.to_string(),
         world: modelled.clone(),
     })?;
-    let (address, board, unrouted) = (gateway.address(), gateway.board(), gateway.watch_unrouted());
+    let (address, board, notices) = (gateway.address(), gateway.board(), gateway.watch_notices());
     let (began, zero) = (
         Instant::now(),
         nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
@@ -68,7 +69,7 @@ pub async fn serve(
     assembly.announcer.announce(Status::Listening {
         address: assembly.address,
         store: String::new(),
-        warnings: Vec::new(),
+        warnings: tailcast_sim::extended_warnings(config, modelled.annex()),
         operations: 0,
     });
     let assembled = tokio::select! {
@@ -78,7 +79,20 @@ pub async fn serve(
 
     let world = &assembled.world;
     let setup = Setup::new(scenario, &world.workload, &world.network);
-    let context = assembled.context(tailcast_twin::context(scenario, world, &setup, &[]));
+    let warnings = tailcast_sim::extended_warnings(config, world.annex());
+    let context = assembled.context(tailcast_twin::context(scenario, world, &setup, &warnings));
+    if config.has_prices(world.annex()) {
+        board.open_bill(
+            Bill::new(
+                &config.prices,
+                &world.annex().site_prices,
+                &world.network,
+                zero,
+                Nanos::MAX,
+            ),
+            zero,
+        );
+    }
     let mut recorder = DurableRecorder::without_trace(&args.out);
     recorder.keep_journal(&context, assembled.real.seating.clone())?;
     let objects = Additions::default();
@@ -91,6 +105,7 @@ pub async fn serve(
         external,
     )?;
     let plan = Plan {
+        config,
         mode,
         world,
         faults: &faults,
@@ -98,7 +113,7 @@ pub async fn serve(
     };
     // A warm-up in percent has no length until the traffic is over, so all requests are judged.
     let warm_up = scenario.results.warm_up.of(0);
-    let source = Http::new(world, control, &objects, (calls, unrouted), board, warm_up);
+    let source = Http::new(world, control, &objects, (calls, notices), board, warm_up);
     let run = Run::new(
         plan,
         assembly.members,

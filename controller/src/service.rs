@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use tailcast_process::{KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD, MemoryPool};
+use tailcast_process::{KNOWS_LIVE_CONTROL, KNOWS_PARTS, KNOWS_TURNS_AHEAD, MemoryPool};
 use tailcast_proto::control_server::{Control, ControlServer, SERVICE_NAME};
 use tailcast_proto::report::Report as Reported;
 use tailcast_proto::{Command, Hello, Report};
@@ -28,6 +28,7 @@ pub struct Applicant {
     pub memory: Vec<MemoryPool>,
     pub knows_live_control: bool,
     pub knows_turns_ahead: bool,
+    pub knows_parts: bool,
 }
 
 pub enum Mail {
@@ -69,6 +70,7 @@ impl Control for Service {
         let memory = MemoryPool::received(request.metadata());
         let knows_live_control = request.metadata().contains_key(KNOWS_LIVE_CONTROL);
         let knows_turns_ahead = request.metadata().contains_key(KNOWS_TURNS_AHEAD);
+        let knows_parts = request.metadata().contains_key(KNOWS_PARTS);
         let mut reports = request.into_inner();
         let Some(Report {
             report: Some(Reported::Hello(hello)),
@@ -88,6 +90,7 @@ impl Control for Service {
                         memory,
                         knows_live_control,
                         knows_turns_ahead,
+                        knows_parts,
                     },
                     outbox,
                 ),

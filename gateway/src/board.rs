@@ -4,8 +4,10 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
-use tailcast_ledger::Completion;
-use tailcast_model::{DirectoryUse, ObjectId, Outcome, SECOND, SiteId};
+use tailcast_ledger::{Bill, Completion, Cost, Layer};
+use tailcast_model::{
+    DirectoryUse, Fact, FactKind, Host, Nanos, ObjectId, Outcome, SECOND, SiteId,
+};
 
 /// The upper bounds of the histogram of response times, in seconds.
 pub const BUCKETS: [f64; 12] = [
@@ -23,8 +25,14 @@ pub struct Totals {
     #[serde(skip)]
     pub responses: [u64; BUCKETS.len()],
     pub delivered_bytes: u64,
-    /// The pulls and copies from the origin that have ended, with whatever they had brought.
+    /// The pulls, copies and relayed responses from the origin that have ended, with whatever they had brought.
     pub origin_bytes: u64,
+    /// What shields have answered for other surrogates, once they have answered anything.
+    pub shields: Option<Layer>,
+    pub expired: u64,
+    /// Where there are prices: the bill, and the time of the trace at which serving began.
+    #[serde(skip)]
+    bill: Option<(Bill, Nanos)>,
     /// Answers that no cache may keep.
     pub passed: u64,
     pub refused: u64,
@@ -59,6 +67,15 @@ pub struct CopyMade {
     from: SiteId,
     to: SiteId,
     bytes: u64,
+}
+
+impl Totals {
+    /// The cost so far, where there are prices. Serving began `elapsed` ago.
+    pub fn cost(&self, elapsed: Nanos) -> Option<Cost> {
+        self.bill
+            .as_ref()
+            .map(|(bill, zero)| bill.cost(zero + elapsed))
+    }
 }
 
 impl Board {
@@ -98,8 +115,40 @@ impl Board {
             .unwrap_or_default()
     }
 
-    pub fn add_origin_bytes(&self, bytes: u64) {
-        self.totals().origin_bytes += bytes;
+    pub fn open_bill(&self, bill: Bill, zero: Nanos) {
+        self.totals().bill = Some((bill, zero));
+    }
+
+    pub fn add_fact(&self, fact: Fact) {
+        let totals = &mut *self.totals();
+        totals.expired += u64::from(fact.kind == FactKind::Expired);
+        totals
+            .bill
+            .iter_mut()
+            .for_each(|(bill, _)| bill.add_fact(fact));
+        if let Some(pull) = fact.kind.pull() {
+            totals.origin_bytes += if pull.source == Host::Origin {
+                pull.bytes
+            } else {
+                0
+            };
+            if let Some(outcome) = pull.at_shield {
+                totals
+                    .shields
+                    .get_or_insert_default()
+                    .add(outcome, pull.bytes);
+            }
+        }
+    }
+
+    /// Takes the bytes that a server has sent for a request that came at this time of the trace.
+    pub fn add_delivery(&self, time: Nanos, sender: Host, bytes: u64) {
+        let totals = &mut *self.totals();
+        totals.origin_bytes += if sender == Host::Origin { bytes } else { 0 };
+        totals
+            .bill
+            .iter_mut()
+            .for_each(|(bill, _)| bill.add_delivery(time, sender, bytes));
     }
 
     pub fn add_eviction(&self) {

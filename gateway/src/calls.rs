@@ -1,11 +1,14 @@
 //! What the gateway asks of the control plane, and tells it.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use tailcast_model::{Kind, ObjectId, Request, SurrogateId, UserId};
 use tailcast_proto::{Order, RealObject};
 use tailcast_recorder::Entry;
 use tokio::sync::oneshot;
+
+use crate::Unrouted;
 
 /// One message from the gateway to the controller. They are taken in order.
 pub enum Call {
@@ -32,6 +35,17 @@ pub enum Call {
     AwaitCopies {
         objects: Vec<ObjectId>,
         reply: oneshot::Sender<Instant>,
+    },
+}
+
+/// What the gateway tells the controller beyond its [`Call`]s, which are released and gain no kind.
+#[non_exhaustive]
+pub enum Notice {
+    Unrouted(Unrouted),
+    /// The routed request of this number took these bytes, and not its whole object.
+    Part {
+        index: usize,
+        bytes: Range<u64>,
     },
 }
 

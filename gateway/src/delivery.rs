@@ -9,6 +9,7 @@ use bytes::Bytes;
 use tailcast_ledger::{Completion, RequestRecord};
 use tailcast_link::Chunks;
 use tailcast_model::{Host, Kind, Nanos, Served, UserId, nanos};
+use tailcast_proto::Part;
 use tailcast_recorder::{CLIENT_LEFT, Entry};
 use tailcast_transport::TransferError;
 use tailcast_wire::OperationClock;
@@ -17,7 +18,7 @@ use tokio_stream::Stream;
 
 use crate::catalogue::Known;
 use crate::reply::Refusal;
-use crate::{Call, Routed, Shared};
+use crate::{Call, Notice, Routed, Shared};
 
 /// Why a delivery gives no more.
 pub struct Broken {
@@ -81,21 +82,20 @@ impl Delivery {
     pub fn start(mut self) -> Pieces {
         let (shared, mut order) = (self.shared.clone(), std::mem::take(&mut self.routed.order));
         let clock = OperationClock::reading_at(shared.began, 0);
-        let (chunks, wanted) = (
-            Chunks::new(self.known.size, shared.chunk),
-            self.wanted.clone(),
-        );
-        let indices = chunks.covering(wanted.clone());
+        if self.wanted != (0..self.known.size) {
+            let slicing = order.part.as_ref().map(Part::slicing).unwrap_or_default();
+            order.part = Some(Part::of(self.wanted.clone(), slicing));
+        }
         Box::pin(async_stream::try_stream! {
             let (hosts, start) = (shared.options.world.network.surrogates.len() + 1, clock.instant_of(order.start));
             let retriever = &shared.retrievers[order.group as usize];
-            let mut retrieval = retriever.request(&mut order, clock, shared.chunk, shared.timeout).chunks(indices.clone());
+            let mut retrieval = retriever.request(&mut order, clock, shared.chunk, shared.timeout);
             // The time before `start` went in asking the origin what the object is.
             let (mut own_account, mut waited_on_others) = (None, start.saturating_duration_since(self.arrived));
-            for index in indices {
+            loop {
                 let received = retrieval.next().await;
                 let received = received.map_err(|failure| self.fail(failure.error, retrieval.has_changed()))?;
-                own_account = own_account.or(received.served.and_then(|served| served.to_model(hosts)));
+                own_account = received.served.and_then(|served| served.to_model(hosts)).or(own_account);
                 let served = match own_account.filter(|_| !retrieval.detour().bypassed) {
                     // Surrogates report their evictions themselves.
                     Some(served) => Served { evictions: 0, ..served },
@@ -104,12 +104,12 @@ impl Delivery {
                 let due = clock.instant_of(received.span.last);
                 shared.timer.sleep_until(due).await;
 
-                let offset = chunks.range(index).start;
-                let within = |byte: u64| (byte.saturating_sub(offset) as usize).min(received.data.len());
-                let data = received.data.slice(within(wanted.start)..within(wanted.end));
                 let given_at = Instant::now();
-                self.add(data.len() as u64, served, given_at, due.saturating_duration_since(start) + waited_on_others);
-                yield (data, served);
+                self.add(received.data.len() as u64, served, given_at, due.saturating_duration_since(start) + waited_on_others);
+                yield (received.data, served);
+                if received.is_last {
+                    break;
+                }
                 waited_on_others += given_at.elapsed();
             }
         })
@@ -167,6 +167,10 @@ impl Drop for Delivery {
                 has_changed,
             ),
         };
+        if wanted < self.known.size {
+            let bytes = self.wanted.start..self.wanted.start + wanted;
+            self.shared.notify(Notice::Part { index, bytes });
+        }
         let site = self
             .shared
             .options

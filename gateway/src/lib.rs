@@ -40,7 +40,7 @@ use tonic::{Request, Response, Status};
 
 use crate::audience::Audience;
 pub use crate::board::Board;
-pub use crate::calls::{Call, Routed};
+pub use crate::calls::{Call, Notice, Routed};
 use crate::catalogue::Catalogue;
 use crate::guard::Guard;
 pub use crate::guard::{TOKEN_VARIABLE, is_local};
@@ -70,7 +70,7 @@ pub struct Gateway {
     guard: Guard,
     board: Arc<Board>,
     calls: mpsc::UnboundedSender<Call>,
-    unrouted: Option<mpsc::UnboundedSender<Unrouted>>,
+    notices: Option<mpsc::UnboundedSender<Notice>>,
 }
 
 /// What all requests share.
@@ -82,7 +82,7 @@ struct Shared {
     board: Arc<Board>,
     /// The limits on connections and posts bound this queue.
     calls: mpsc::UnboundedSender<Call>,
-    unrouted: Option<mpsc::UnboundedSender<Unrouted>>,
+    notices: Option<mpsc::UnboundedSender<Notice>>,
     /// By group.
     retrievers: Vec<Retriever>,
     timer: PreciseTimer,
@@ -97,6 +97,14 @@ struct Shared {
     closing: CancellationToken,
     /// What is still under way is cut off.
     closed: CancellationToken,
+}
+
+impl Shared {
+    fn notify(&self, notice: Notice) {
+        if let Some(notices) = &self.notices {
+            let _ = notices.send(notice);
+        }
+    }
 }
 
 /// Fails, with a remedy, if nothing can listen there.
@@ -121,7 +129,7 @@ impl Gateway {
             guard: Guard::new(options.listen, std::env::var(TOKEN_VARIABLE).ok())?,
             board: Arc::new(Board::new(options.world.network.sites.len())),
             calls,
-            unrouted: None,
+            notices: None,
             options,
         };
         Ok((gateway, asked))
@@ -135,11 +143,11 @@ impl Gateway {
         self.board.clone()
     }
 
-    /// Returns the requests that will end with no [`Call`], as no cache or policy hears of them.
-    pub fn watch_unrouted(&mut self) -> mpsc::UnboundedReceiver<Unrouted> {
-        let (watcher, unrouted) = mpsc::unbounded_channel();
-        self.unrouted = Some(watcher);
-        unrouted
+    /// Returns what it will tell beside its calls.
+    pub fn watch_notices(&mut self) -> mpsc::UnboundedReceiver<Notice> {
+        let (watcher, notices) = mpsc::unbounded_channel();
+        self.notices = Some(watcher);
+        notices
     }
 
     /// Serves until the controller says to stop. Other roles reach this machine at `here`, and the
@@ -180,7 +188,7 @@ impl Gateway {
                 catalogue: Catalogue::new(self.calls.clone()),
                 board: self.board,
                 calls: self.calls,
-                unrouted: self.unrouted,
+                notices: self.notices,
                 retrievers: setup
                     .actors
                     .iter()

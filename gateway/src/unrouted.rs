@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tailcast_model::{ObjectPath, UserId};
 use tailcast_recorder::CLIENT_LEFT;
 
-use crate::Shared;
+use crate::{Notice, Shared};
 
 /// How such a request ended: with a failure, or with an answer that no cache may keep.
 #[non_exhaustive]
@@ -78,8 +78,6 @@ impl Drop for Inquiry {
             let group = &world.network.groups[world.workload.group_of(ending.user).index()];
             self.shared.board.add_request(group.site, None, 0);
         }
-        if let Some(watcher) = &self.shared.unrouted {
-            let _ = watcher.send(ending);
-        }
+        self.shared.notify(Notice::Unrouted(ending));
     }
 }

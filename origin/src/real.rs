@@ -30,8 +30,22 @@ impl Content for RealOrigin {
         check_addressee(&request, Host::Origin)?;
         let (mut upload, _, clock) = Upload::answering(&request, &self.uplink);
         let (size, largest) = (request.size, self.chunk as usize);
-        let chunks = Chunks::new(size, self.chunk);
-        let wanted = request.wanted(chunks);
+        let (part, chunks) = (
+            request.chunks(self.chunk),
+            Chunks::of_part(size, 0..size, request.slicing(), self.chunk),
+        );
+        // A store reads whole chunks of the object, and the first and the last are cut to the part here.
+        let (asked, before) = (request.wanted(part), chunks.index_at(request.bytes().start));
+        let wanted = before + asked.start..before + asked.end;
+        let (mut ends, is_open) = (
+            asked.map(move |index| {
+                (
+                    chunks.in_object(before + index).start,
+                    part.in_object(index),
+                )
+            }),
+            request.open,
+        );
         let object = request
             .real
             .ok_or_else(|| Status::not_found("this origin has only real objects"))?;
@@ -58,10 +72,15 @@ impl Content for RealOrigin {
                 yield Chunk { data: head.encode_to_vec().into(), ..Chunk::default() };
             }
             while let Some(mut piece) = body.next().await.transpose()? {
-                let now = clock.now();
+                let at_hand = Span { first: clock.now(), last: clock.now() };
+                if let Some((offset, bytes)) = ends.next().filter(|_| !is_open) {
+                    let data = piece.slice((bytes.start - offset) as usize..(bytes.end - offset) as usize);
+                    yield upload.pace(at_hand, data, std::iter::empty()).await?;
+                    continue;
+                }
                 while !piece.is_empty() {
                     let data = piece.split_to(piece.len().min(largest));
-                    yield upload.pace(Span { first: now, last: now }, data, std::iter::empty()).await?;
+                    yield upload.pace(at_hand, data, std::iter::empty()).await?;
                 }
             }
         }))

@@ -9,20 +9,37 @@ use tonic::codegen::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use crate::turn::Task;
 use crate::{
-    CacheSetup, Connections, FetchRequest, Head, Header, Links, Order, Outcome, RealObject, Served,
-    Setup, Timing, Turn, Visit,
+    CacheSetup, Connections, Extension, FetchRequest, Head, Header, Links, Order, Outcome, Part,
+    RealObject, Served, Setup, Timing, Turn, Visit,
 };
+
+impl From<model::Outcome> for Outcome {
+    fn from(outcome: model::Outcome) -> Self {
+        match outcome {
+            model::Outcome::Hit => Self::Hit,
+            model::Outcome::Joined => Self::Joined,
+            model::Outcome::Miss => Self::Miss,
+            model::Outcome::Peer => Self::Peer,
+        }
+    }
+}
+
+impl Outcome {
+    pub fn to_model(self) -> Option<model::Outcome> {
+        match self {
+            Self::Hit => Some(model::Outcome::Hit),
+            Self::Joined => Some(model::Outcome::Joined),
+            Self::Miss => Some(model::Outcome::Miss),
+            Self::Peer => Some(model::Outcome::Peer),
+            Self::Unspecified => None,
+        }
+    }
+}
 
 impl From<model::Served> for Served {
     fn from(served: model::Served) -> Self {
-        let outcome = match served.outcome {
-            model::Outcome::Hit => Outcome::Hit,
-            model::Outcome::Joined => Outcome::Joined,
-            model::Outcome::Miss => Outcome::Miss,
-            model::Outcome::Peer => Outcome::Peer,
-        };
         Self {
-            outcome: outcome.into(),
+            outcome: Outcome::from(served.outcome).into(),
             source: served.source.number(),
             evictions: served.evictions,
             first_use_of_copy: served.first_use_of_copy,
@@ -36,13 +53,7 @@ impl From<model::Served> for Served {
 impl Served {
     /// `None` if it names no outcome, or a host beyond `hosts`.
     pub fn to_model(self, hosts: usize) -> Option<model::Served> {
-        let outcome = match self.outcome() {
-            Outcome::Hit => model::Outcome::Hit,
-            Outcome::Joined => model::Outcome::Joined,
-            Outcome::Miss => model::Outcome::Miss,
-            Outcome::Peer => model::Outcome::Peer,
-            Outcome::Unspecified => return None,
-        };
+        let outcome = self.outcome().to_model()?;
         let source = model::Host::from_number(self.source);
         (source.index() < hosts).then_some(model::Served {
             outcome,
@@ -58,7 +69,59 @@ impl Served {
     }
 }
 
+impl Part {
+    pub fn of(bytes: Range<u64>, slicing: model::Slicing) -> Self {
+        Self {
+            offset: bytes.start,
+            length: bytes.end - bytes.start,
+            slice: slicing.bytes().unwrap_or(0),
+            ..Self::default()
+        }
+    }
+
+    pub fn bytes(&self) -> Range<u64> {
+        self.offset..self.offset.saturating_add(self.length)
+    }
+
+    pub fn slicing(&self) -> model::Slicing {
+        model::Slicing::of(self.slice)
+    }
+}
+
+impl From<model::Caching> for Extension {
+    fn from(caching: model::Caching) -> Self {
+        Self {
+            slice: caching.slicing.bytes().unwrap_or(0),
+            min_uses: caching.min_uses,
+        }
+    }
+}
+
+/// It has no time to live, as each visit brings its object's.
+impl From<Extension> for model::Caching {
+    fn from(extension: Extension) -> Self {
+        let mut caching = Self::default();
+        (caching.slicing, caching.min_uses) =
+            (model::Slicing::of(extension.slice), extension.min_uses);
+        caching
+    }
+}
+
 impl FetchRequest {
+    /// The bytes of its object that it is about.
+    pub fn bytes(&self) -> Range<u64> {
+        self.part.as_ref().map_or(0..self.size, Part::bytes)
+    }
+
+    pub fn slicing(&self) -> model::Slicing {
+        self.part.as_ref().map(Part::slicing).unwrap_or_default()
+    }
+
+    /// Those bytes, in chunks of at most `largest`.
+    pub fn chunks(&self, largest: u32) -> Chunks {
+        Chunks::of_part(self.size, self.bytes(), self.slicing(), largest)
+    }
+
     /// The positions of the chunks that it asks for.
     pub fn wanted(&self, chunks: Chunks) -> Range<usize> {
         let all = chunks.count();

@@ -1,9 +1,9 @@
 //! A surrogate's facts, as they travel to the controller.
 
-use tailcast_model::{self as model, Fact, FactKind, Host, Nanos, ObjectId, Occasion, Pull};
+use tailcast_model::{self as model, Fact, FactKind, Host, Nanos, ObjectId, Occasion, Pull, Slice};
 
-use crate::CacheReport;
 use crate::cache_report::{Kind, Refusal};
+use crate::{CacheReport, Outcome};
 
 impl CacheReport {
     pub fn new(kind: Kind, occasion: Occasion) -> Self {
@@ -11,6 +11,7 @@ impl CacheReport {
             kind: kind.into(),
             surrogate: Host::Surrogate(occasion.surrogate).number(),
             object: occasion.object.0,
+            index: occasion.index,
             start: occasion.start,
             trace_time: Some(occasion.time),
             ..Self::default()
@@ -27,7 +28,7 @@ impl CacheReport {
         let time = self.trace_time.unwrap_or_else(|| trace_time(self.start));
         Some(Occasion::new(
             surrogate,
-            ObjectId(self.object),
+            Slice::new(ObjectId(self.object), self.index),
             time,
             self.start,
         ))
@@ -36,12 +37,13 @@ impl CacheReport {
     /// What has happened to its object, which has `size` bytes. A miss is a question, and no fact.
     pub fn fact_kind(&self, size: u64) -> Option<FactKind> {
         let (source, is_copy) = (Host::from_number(self.source), self.is_copy);
-        let pull = Pull::new(
+        let mut pull = Pull::new(
             source,
             self.bytes.unwrap_or(size),
             self.complete_at,
             is_copy,
         );
+        (pull.expires_at, pull.at_shield) = (self.expires_at, self.at_shield().to_model());
         let reason = match self.refusal() {
             Refusal::NoRoom => model::Refusal::NoRoom,
             Refusal::TooLarge => model::Refusal::TooLarge,
@@ -53,6 +55,12 @@ impl CacheReport {
             Kind::Evicted => FactKind::Evicted,
             Kind::Discarded => FactKind::Discarded,
             Kind::Refused => FactKind::Refused { reason, is_copy },
+            Kind::Expired => FactKind::Expired,
+            Kind::Grew => FactKind::Grew(self.growth),
+            Kind::UsedCopy => FactKind::UsedCopy {
+                ordered_at: self.ordered_at,
+                bytes: pull.bytes,
+            },
             Kind::Missed | Kind::Unspecified => return None,
         })
     }
@@ -66,6 +74,11 @@ impl From<Fact> for CacheReport {
             source: pull.source.number(),
             is_copy: pull.is_copy,
             bytes: Some(pull.bytes),
+            expires_at: pull.expires_at,
+            at_shield: pull
+                .at_shield
+                .map_or(Outcome::Unspecified, Outcome::from)
+                .into(),
             ..plain(kind)
         };
         match kind {
@@ -82,6 +95,16 @@ impl From<Fact> for CacheReport {
                 .into(),
                 is_copy,
                 ..plain(Kind::Refused)
+            },
+            FactKind::Expired => plain(Kind::Expired),
+            FactKind::Grew(growth) => Self {
+                growth,
+                ..plain(Kind::Grew)
+            },
+            FactKind::UsedCopy { ordered_at, bytes } => Self {
+                ordered_at,
+                bytes: Some(bytes),
+                ..plain(Kind::UsedCopy)
             },
             _ => plain(Kind::Unspecified),
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use tailcast_model::{Fact, Nanos, ObjectId, Occasion, Pull, SECOND, TurnOrder};
+use tailcast_model::{Fact, Nanos, Occasion, Pull, SECOND, Slice, TurnOrder};
 use tailcast_shelf::{Ticket, Turn, Turnstile};
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
@@ -20,10 +20,11 @@ struct Visitor {
 }
 
 enum Message {
-    Visit(Ticket, Box<Visitor>),
+    /// A visit that nobody planned has no ticket.
+    Visit(Option<Ticket>, Box<Visitor>),
     GiveUpWaiting(Ticket),
     TakeTurns(Vec<Turn>, Nanos),
-    Peek(ObjectId, Option<Nanos>, oneshot::Sender<Option<Holding>>),
+    Peek(Slice, Option<Nanos>, oneshot::Sender<Option<Holding>>),
     PullEnded(PullEnd),
     /// Answered once every earlier message has been dealt with.
     Flush(oneshot::Sender<()>),
@@ -49,6 +50,7 @@ impl CacheHandle {
             order,
             turnstile: Turnstile::default(),
             unannounced: Vec::new(),
+            latest_turn: 0,
             facts: Vec::new(),
             puller: Arc::new(puller),
             handle: handle.clone(),
@@ -61,7 +63,7 @@ impl CacheHandle {
     pub async fn visit(
         &self,
         turn: Turn,
-        ticket: Ticket,
+        ticket: Option<Ticket>,
         plan: PullPlan,
     ) -> Result<Decision, Status> {
         let (reply, decision) = oneshot::channel();
@@ -78,11 +80,11 @@ impl CacheHandle {
     /// `start` is that of the reader's operation, if it is one of the run's.
     pub async fn peek(
         &self,
-        object: ObjectId,
+        slice: Slice,
         start: Option<Nanos>,
     ) -> Result<Option<Holding>, Status> {
         let (reply, holding) = oneshot::channel();
-        self.send(Message::Peek(object, start, reply)).await;
+        self.send(Message::Peek(slice, start, reply)).await;
         holding.await.map_err(stopping)
     }
 
@@ -131,6 +133,7 @@ struct Cache {
     turnstile: Turnstile<(Box<Visitor>, Option<oneshot::Sender<()>>)>,
     /// Visits that have overtaken the news of their turns.
     unannounced: Vec<(Ticket, Box<Visitor>)>,
+    latest_turn: u64,
     /// Empty between visits, and kept for its allocation.
     facts: Vec<Fact>,
     puller: Arc<Puller>,
@@ -141,10 +144,14 @@ impl Cache {
     async fn run(mut self, mut mailbox: mpsc::Receiver<Message>) {
         while let Some(message) = mailbox.recv().await {
             match message {
-                Message::Visit(ticket, visitor) if self.order.is_planned() => {
+                Message::Visit(Some(ticket), visitor) if self.order.is_planned() => {
                     self.queue(ticket, visitor)
                 }
-                Message::Visit(_, visitor) => self.admit(*visitor).await,
+                Message::Visit(Some(_), visitor) => self.admit(*visitor).await,
+                Message::Visit(None, mut visitor) => {
+                    visitor.turn.access.turn = self.latest_turn;
+                    self.admit(*visitor).await;
+                }
                 Message::GiveUpWaiting(ticket) => self.turnstile.give_up_waiting(ticket),
                 Message::TakeTurns(turns, horizon) => {
                     self.decider.take_turns_ahead(turns, horizon);
@@ -152,8 +159,8 @@ impl Cache {
                         self.queue(ticket, visitor);
                     }
                 }
-                Message::Peek(object, start, reply) => {
-                    drop(reply.send(self.decider.peek(object, start)))
+                Message::Peek(slice, start, reply) => {
+                    drop(reply.send(self.decider.peek(slice, start)))
                 }
                 Message::PullEnded(PullEnd {
                     began,
@@ -161,10 +168,14 @@ impl Cache {
                     pull,
                     whole,
                 }) => {
-                    let fact = self
-                        .decider
-                        .pull_ended(began, size, pull, whole.map(Arc::new));
-                    self.puller.report(fact).await;
+                    self.decider.pull_ended(
+                        began,
+                        size,
+                        pull,
+                        whole.map(Arc::new),
+                        &mut self.facts,
+                    );
+                    self.report_facts().await;
                 }
                 Message::Flush(reply) => drop(reply.send(())),
             }
@@ -191,14 +202,19 @@ impl Cache {
     }
 
     async fn admit(&mut self, Visitor { turn, plan, reply }: Visitor) {
-        let is_real = plan.real.is_some();
+        let (index, is_real) = (plan.occasion.index, plan.real.is_some());
+        self.latest_turn = self.latest_turn.max(turn.access.turn);
         let start_pull = || self.puller.start(plan, self.handle.clone());
         let decision = self
             .decider
-            .answer(turn, is_real, start_pull, &mut self.facts);
+            .answer(turn, index, is_real, start_pull, &mut self.facts);
+        self.report_facts().await;
+        let _ = reply.send(decision);
+    }
+
+    async fn report_facts(&mut self) {
         for fact in self.facts.drain(..) {
             self.puller.report(fact).await;
         }
-        let _ = reply.send(decision);
     }
 }

@@ -1,4 +1,4 @@
-//! An object's bytes at a surrogate, whole or still arriving, and how responses read them.
+//! A slice's bytes at a surrogate, whole or still arriving, and how responses read them.
 
 use std::sync::Arc;
 
@@ -16,8 +16,10 @@ pub type Decider = tailcast_shelf::Surrogate<watch::Receiver<Progress>, Arc<Whol
 /// Where a pull's latest chunk came from, and how it came to ask there.
 #[derive(Clone, Copy)]
 pub struct Supplier {
+    /// For bytes that a shield had to pull itself, this is the shield's source.
     pub source: Host,
     pub detour: Detour,
+    pub expires_at: Option<Nanos>,
 }
 
 /// What a pull has brought so far. Any number of responses stream from it.
@@ -44,12 +46,29 @@ pub struct ReadChunk {
     pub supplier: Supplier,
 }
 
-/// When the operation that pulls the object began.
+/// When the operation that pulls the slice came to it.
 pub fn began(holding: &Holding) -> Nanos {
     match holding {
         Holding::Whole(whole) => whole.began,
         Holding::Arriving(progress) => progress.borrow().began,
     }
+}
+
+/// When the last of the slice's `chunks` is over, if that one has come.
+pub fn complete_at(holding: &Holding, chunks: Chunks) -> Option<Nanos> {
+    match holding {
+        Holding::Whole(whole) => Some(whole.complete_at),
+        Holding::Arriving(progress) => Some(progress.borrow().spans.get(chunks.count() - 1)?.last),
+    }
+}
+
+/// Waits until the slice is whole, and returns its last chunk.
+pub async fn read_last(
+    holding: &mut Holding,
+    object: ObjectId,
+    chunks: Chunks,
+) -> Result<ReadChunk, Status> {
+    read(holding, object, chunks, chunks.count() - 1).await
 }
 
 /// Waits until the chunk at `index` is here.
@@ -63,7 +82,7 @@ pub async fn read(
         let data = kept
             .get(index)
             .cloned()
-            .unwrap_or_else(|| payload::make(object, chunks.range(index)));
+            .unwrap_or_else(|| payload::make(object, chunks.in_object(index)));
         Ok(ReadChunk {
             at_hand,
             data,

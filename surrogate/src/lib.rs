@@ -2,14 +2,16 @@
 
 mod cache;
 mod content;
+mod orders;
 mod pull;
+mod response;
 mod service;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
-use tailcast_model::{Host, SurrogateId, duration};
+use tailcast_model::{Caching, Host, SurrogateId, duration};
 use tailcast_process::{self as process, Attachment, Reporter, Session};
 use tailcast_proto::hello::Role;
 use tailcast_proto::{OrderResult, Servers};
@@ -91,21 +93,28 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         TaskTracker::new(),
         CancellationToken::new(),
     );
-    let mut surrogates = Vec::new();
+    let (caching, mut surrogates) = (setup.extension.map(Caching::from), Vec::new());
     for ((socket, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
         tracing::info!(name = actor.name, address = %socket.0.local_addr()?, "surrogate serving");
         let puller = Puller {
             name: actor.name.clone(),
             retriever: Retriever::for_surrogate(&actor, pool.clone(), setup.deadline),
             keep_bytes: cache.keep_bytes,
-            directory: (!order.is_planned()).then(|| session.reporter()),
-            misses_go_home: setup.misses_go_home,
+            controller: (!order.is_planned() || caching.is_some()).then(|| session.reporter()),
+            asks_directory: !order.is_planned() && !setup.misses_go_home,
             tasks: pulls.clone(),
             stopping: stopping.clone(),
         };
+        let decider = match caching {
+            Some(caching) => Decider::extended(SurrogateId(id), config, order, caching),
+            None => Decider::new(SurrogateId(id), config, order),
+        };
         let surrogate = Surrogate {
             id: SurrogateId(id),
-            cache: CacheHandle::start(Decider::new(SurrogateId(id), config, order), order, puller),
+            cache: CacheHandle::start(decider, order, puller),
+            caching,
+            is_planned: order.is_planned(),
+            bits_per_second: actor.bits_per_second,
             uplink: ShapedLink::of(&actor),
             links: actor.links().into(),
             chunk: setup.chunk,

@@ -1,12 +1,14 @@
-//! Brings an object from another server.
+//! Brings a slice from another server.
 
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
-use tailcast_model::{Alone, Detour, Fact, Host, Occasion, Pull};
+use tailcast_model::{Alone, Detour, Fact, FactKind, Host, Nanos, Occasion, Outcome, Pull};
 use tailcast_process::Reporter;
 use tailcast_proto::cache_report::Kind;
-use tailcast_proto::{CacheReport, RealObject, Source};
+use tailcast_proto::{CacheReport, Part, RealObject, Source, Visit};
 use tailcast_wire::{Ask, Failure, Fetch, Received, Retrieval, Retriever};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -16,11 +18,22 @@ use tonic::Status;
 use crate::cache::{CacheHandle, PullEnd};
 use crate::content::{Progress, Supplier, Whole};
 
-/// The pull to make if the object turns out to be absent.
+/// Once it is told to stop, a pull of real bytes goes on for this long. It may be that of a range which
+/// has had its answer, and the origin would have sent it all to any cache that kept running.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// The pull to make if the slice turns out to be absent.
 pub struct PullPlan {
     pub occasion: Occasion,
     pub source: Host,
     pub fetch: Fetch,
+    /// The slice's size.
+    pub size: u64,
+    /// Only a pull of an extended run names its bytes.
+    pub part: Option<Part>,
+    /// For a source that is a shield.
+    pub at_shield: Option<Visit>,
+    pub ttl: Option<Nanos>,
     pub fallbacks: Vec<Source>,
     pub real: Option<RealObject>,
     pub alone: Alone,
@@ -33,10 +46,10 @@ pub struct Puller {
     pub name: String,
     pub retriever: Retriever,
     pub keep_bytes: bool,
-    /// The way to the directory, under live control.
-    pub directory: Option<Reporter>,
-    /// The directory has only one answer, which every request brings with it.
-    pub misses_go_home: bool,
+    /// It is `None` where the controller counts no facts.
+    pub controller: Option<Reporter>,
+    /// Otherwise each visit brings the only answer that the directory has.
+    pub asks_directory: bool,
     pub tasks: TaskTracker,
     /// Once this is cancelled, each pull ends, and tells how far it had come.
     pub stopping: CancellationToken,
@@ -53,6 +66,7 @@ impl Puller {
             supplier: Supplier {
                 source: plan.source,
                 detour: Detour::default(),
+                expires_at: None,
             },
             began: plan.fetch.start,
             spans: Vec::new(),
@@ -63,10 +77,9 @@ impl Puller {
         reader
     }
 
-    /// Under planned control the controller has the simulator's facts, and is spared these.
     pub async fn report(&self, fact: Fact) {
-        if let Some(directory) = &self.directory {
-            directory.report_cache(fact.into()).await;
+        if let Some(controller) = &self.controller {
+            controller.report_cache(fact.into()).await;
         }
     }
 
@@ -79,34 +92,73 @@ impl Puller {
         self.stopping
             .run_until_cancelled(self.locate(&mut plan))
             .await;
+        let grace = if plan.real.is_some() {
+            GRACE
+        } else {
+            Duration::ZERO
+        };
+        let mut stopped = pin!(async {
+            self.stopping.cancelled().await;
+            tokio::time::sleep(grace).await;
+        });
+        let (at_shield, part) = (plan.at_shield.take(), plan.part.take());
+        let has_shield = at_shield.is_some();
         let mut retrieval = self
             .retriever
-            .retrieve(plan.source, plan.fetch, None, &plan.fallbacks)
+            .retrieve(plan.source, plan.fetch, at_shield, &plan.fallbacks)
+            .part(part)
             .real(plan.real.as_ref())
             .alone(plan.alone)
             .unwatched(plan.is_copy)
             .untimed(plan.is_untimed);
         let mut pull = Pull::new(plan.source, 0, plan.fetch.start, plan.is_copy);
+        let mut behind_shield = None;
         let failure = loop {
-            match self.stopping.run_until_cancelled(retrieval.next()).await {
-                Some(Ok(received)) => {
-                    (pull.source, pull.ended_at) = (retrieval.source(), received.span.last);
-                    pull.bytes += received.data.len() as u64;
-                    let supplier = Supplier {
-                        source: pull.source,
-                        detour: Detour {
-                            bypassed: false,
-                            ..retrieval.detour()
-                        },
-                    };
-                    self.pass_on(&received, supplier, (&plan, pull), &progress, &cache)
+            let received = tokio::select! {
+                biased;
+                received = retrieval.next() => received,
+                () = &mut stopped => break Status::aborted(format!("{} was told to stop", self.name)),
+            };
+            let received = match received {
+                Ok(received) => received,
+                Err(failure) => break self.status_of(failure, &retrieval, &plan),
+            };
+            if retrieval.source() != pull.source {
+                if pull.bytes > 0 {
+                    self.report(plan.occasion.fact(FactKind::Abandoned(pull)))
                         .await;
-                    if received.is_last {
-                        return;
-                    }
                 }
-                Some(Err(failure)) => break self.status_of(failure, &retrieval, &plan),
-                None => break Status::aborted(format!("{} was told to stop", self.name)),
+                (pull.source, pull.bytes, pull.at_shield, behind_shield) =
+                    (retrieval.source(), 0, None, None);
+            }
+            if let Some(account) = received
+                .served
+                .filter(|_| has_shield && !retrieval.detour().bypassed)
+            {
+                pull.at_shield = account.outcome().to_model();
+                behind_shield = (pull.at_shield != Some(Outcome::Hit))
+                    .then(|| Host::from_number(account.source));
+            }
+            let afresh = plan.ttl.map(|ttl| plan.fetch.start.saturating_add(ttl));
+            pull.expires_at = pull
+                .expires_at
+                .into_iter()
+                .chain(retrieval.expires_at().or(afresh))
+                .min();
+            (pull.bytes, pull.ended_at) =
+                (pull.bytes + received.data.len() as u64, received.span.last);
+            let supplier = Supplier {
+                source: behind_shield.unwrap_or(pull.source),
+                detour: Detour {
+                    bypassed: false,
+                    ..retrieval.detour()
+                },
+                expires_at: pull.expires_at,
+            };
+            self.pass_on(&received, supplier, (&plan, pull), &progress, &cache)
+                .await;
+            if received.is_last {
+                return;
             }
         };
         cache.pull_ended(plan.end(pull, None)).await;
@@ -132,16 +184,21 @@ impl Puller {
         }
     }
 
-    /// Under live control, asks the directory where to pull a miss from. A copy order says so itself.
+    /// Under live control, asks the directory where to pull a miss from. A copy order says so itself,
+    /// but only of an object that is not sliced.
     async fn locate(&self, plan: &mut PullPlan) {
+        let is_told = plan.is_copy && plan.part.as_ref().is_none_or(|part| part.slice == 0);
         let Some(directory) = self
-            .directory
+            .controller
             .as_ref()
-            .filter(|_| !plan.is_copy && !self.misses_go_home)
+            .filter(|_| self.asks_directory && !is_told)
         else {
             return;
         };
-        let miss = CacheReport::new(Kind::Missed, plan.occasion);
+        let miss = CacheReport {
+            is_copy: plan.is_copy,
+            ..CacheReport::new(Kind::Missed, plan.occasion)
+        };
         if let Some(located) = directory.locate(miss).await
             && let Some((first, rest)) = located.sources.split_first()
         {
@@ -193,7 +250,7 @@ impl PullPlan {
     fn end(&self, pull: Pull, whole: Option<Whole>) -> PullEnd {
         PullEnd {
             began: self.occasion,
-            size: self.fetch.size,
+            size: self.size,
             pull,
             whole,
         }

@@ -1,50 +1,62 @@
-//! Answers clients, other surrogates and the controller's orders.
+//! A surrogate as its callers meet it: clients and other surrogates here, and the controller in `orders`.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use tailcast_link::Chunks;
 use tailcast_model::{
-    Host, LinkKind, Nanos, ObjectId, Occasion, Outcome, SECOND, Served, SurrogateId,
+    Caching, Host, LinkKind, Nanos, ObjectId, Occasion, Outcome, Served, Slice, Slicing,
+    SurrogateId,
 };
 use tailcast_proto::content_server::Content;
-use tailcast_proto::{FetchRequest, Order, OrderResult, RealObject, Source, Timing, Visit};
-use tailcast_shelf::{Answer, Task, Turn};
+use tailcast_proto::{FetchRequest, Part, RealObject, Source, Timing, Visit};
+use tailcast_shelf::{Task, Turn};
 use tailcast_transport::ChunkStream;
-use tailcast_wire::{
-    Ask, Fetch, OperationClock, ShapedLink, Upload, check_addressee, respond_from_store,
-    respond_in_pairs, respond_on_demand,
-};
-use tonic::{Code, Request, Response, Status};
+use tailcast_wire::{Ask, Fetch, OperationClock, ShapedLink, check_addressee, respond_from_store};
+use tonic::{Request, Response, Status};
 
 use crate::cache::CacheHandle;
-use crate::content::{Decision, Holding, Supplier, began, read};
+use crate::content::{Decision, Supplier};
 use crate::pull::PullPlan;
-
-/// A seek further ahead of a pull than this many chunks is sent to another server, and does not wait.
-const NEAR_CHUNKS: usize = 8;
-/// The same bytes, in the small chunks of real TCP.
-const NEAR_SMALL_CHUNKS: usize = 110;
-/// No race between operations that keep in step puts one this far ahead of an earlier one.
-const LONGEST_RACE: Nanos = SECOND;
 
 #[derive(Clone)]
 pub struct Surrogate {
     pub id: SurrogateId,
     pub cache: CacheHandle,
+    /// Only an extended run has it.
+    pub caching: Option<Caching>,
+    pub is_planned: bool,
     pub uplink: ShapedLink,
+    pub bits_per_second: u64,
     pub links: LinkKind,
     pub chunk: u32,
     pub timeout: Duration,
 }
 
-/// An operation as it reaches this surrogate.
-struct Arrival {
-    object: ObjectId,
-    size: u64,
-    real: Option<RealObject>,
-    timing: Timing,
-    clock: OperationClock,
-    weight: f32,
+/// An operation as it reaches this surrogate, and then as it comes to each later slice.
+pub struct Arrival {
+    pub object: ObjectId,
+    pub size: u64,
+    pub real: Option<RealObject>,
+    pub timing: Timing,
+    pub clock: OperationClock,
+    pub weight: f32,
+    /// The planned visits of the slices that are still ahead.
+    pub planned: VecDeque<Visit>,
+}
+
+impl Arrival {
+    /// Waits until the operation comes to its next slice, at `time` on the run's timeline.
+    pub async fn move_on(&mut self, time: Nanos) {
+        (self.timing.start, self.timing.arrival) = (time, time);
+        self.clock.approach(time).await;
+    }
+
+    pub fn planned_visit(&mut self, index: u32) -> Option<Visit> {
+        let passed = self.planned.partition_point(|visit| visit.index < index);
+        self.planned.drain(..passed);
+        (self.planned.front()?.index == index).then(|| self.planned.pop_front())?
+    }
 }
 
 #[tonic::async_trait]
@@ -59,163 +71,40 @@ impl Content for Surrogate {
             return respond_from_store(request, &self.uplink, self.chunk, Some(served.into()))
                 .await;
         }
-        let (mut upload, timing, clock) = Upload::answering(&request, &self.uplink);
-        let (id, object, size) = (self.id, ObjectId(request.object), request.size);
-        let chunks = Chunks::new(size, self.chunk);
-        let (wanted, is_real) = (request.wanted(chunks), request.real.is_some());
-        let start = request.timing.map(|timing| timing.start);
-        let arrival = Arrival {
-            object,
-            size,
-            real: request.real,
-            timing,
-            clock,
-            weight: request.weight,
-        };
-
-        let (decision, mut holding) = match request.visit {
-            Some(visit) => {
-                let mut decision = self.visit(Task::Request, arrival, visit).await?;
-                // The client then turns to its next source.
-                let refusal = || Status::not_found("there is no room to pull the object");
-                let holding = decision.holding.take().ok_or_else(refusal)?;
-                (Some(decision), holding)
-            }
-            None => (None, self.peek(arrival, start).await?),
-        };
-        let near = if self.links.is_real_tcp() {
-            NEAR_SMALL_CHUNKS
-        } else {
-            NEAR_CHUNKS
-        };
-        let (is_booked, is_on_demand) = (self.links == LinkKind::Booked, upload.is_on_demand());
-        // After an unplanned failure, the object may be here by a pull from days later in the trace.
-        // Waiting for its time would hang the run.
-        let is_from_later =
-            is_booked && began(&holding) > timing.arrival.saturating_add(LONGEST_RACE);
-        let whole_since = match &holding {
-            _ if is_from_later => Some(timing.arrival),
-            // Over real TCP, what is here is here, whatever another operation's clock read.
-            Holding::Whole(_) if !is_booked => Some(Nanos::MIN),
-            Holding::Whole(whole) => Some(whole.complete_at),
-            Holding::Arriving(pull)
-                if is_real && wanted.start > pull.borrow().spans.len() + near =>
-            {
-                return Err(Status::not_found("that part of the object is not here yet"));
-            }
-            Holding::Arriving(_) => None,
-        };
-        let end = wanted.end;
-        let later = move |index: usize| {
-            let later = whole_since.map(|since| chunks.held_after(index, since));
-            later.into_iter().flatten().take(end - index - 1)
-        };
-        // An HTTP response must say in its head whether it is a hit.
-        let accounted_at = if is_real {
-            wanted.start
-        } else {
-            end.saturating_sub(1)
-        };
-        let stream = async_stream::try_stream! {
-            for index in wanted {
-                let read = read(&mut holding, object, chunks, index).await?;
-                let at_hand = if is_from_later { chunks.held_since(index, timing.arrival) } else { read.at_hand };
-                let mut chunk = upload.pace(at_hand, read.data, later(index)).await?;
-                if let Some(decision) = decision.as_ref().filter(|_| index == accounted_at) {
-                    let known = (is_booked && chunks.is_last(index)).then_some(read.at_hand.last);
-                    let complete_at = whole_since.or(known).unwrap_or(Nanos::MAX);
-                    chunk.served = Some(account(decision, id, read.supplier, timing.arrival, complete_at).into());
-                }
-                yield chunk;
-            }
-        };
-        match is_on_demand {
-            true => respond_on_demand(Box::pin(stream)).await,
-            false => respond_in_pairs(size, request.may_hold, stream).await,
-        }
+        self.respond(request).await
     }
 }
 
 impl Surrogate {
-    pub async fn obey(&self, order: Order, clock: OperationClock) -> OrderResult {
-        let arrival = Arrival {
-            object: ObjectId(order.object),
-            size: order.size,
-            timing: order.timing(clock.now()),
-            real: order.real,
-            clock,
-            weight: order.weight,
-        };
-        let result = OrderResult {
-            id: order.id,
-            ..OrderResult::default()
-        };
-        let visit = order.visit.unwrap_or_default();
-        let task = if order.discard {
-            Task::Discard
-        } else {
-            Task::Copy
-        };
-        match self.carry_out(task, arrival, visit).await {
-            Ok((served, bytes)) => OrderResult {
-                served: Some(served.into()),
-                bytes,
-                ..result
-            },
-            Err(status) => OrderResult {
-                failure: status.message().to_owned(),
-                scripted: status.code() == Code::Aborted,
-                changed: status.code() == RealObject::CHANGED_CODE,
-                ..result
-            },
-        }
+    pub fn slicing(&self) -> Slicing {
+        self.caching.unwrap_or_default().slicing
     }
 
-    /// Returns the account of a copy or a discard, and the bytes that it moved.
-    async fn carry_out(
+    /// The chunks of one slice of an object of `size` bytes.
+    pub fn chunks_of(&self, index: u32, size: u64) -> Chunks {
+        Chunks::of_part(
+            size,
+            self.slicing().span_of(index, size),
+            self.slicing(),
+            self.chunk,
+        )
+    }
+
+    /// Takes a turn at the cache for the slice at `index`, starting its pull if one is needed.
+    pub async fn visit(
         &self,
         task: Task,
-        arrival: Arrival,
+        arrival: &Arrival,
+        index: u32,
         visit: Visit,
-    ) -> Result<(Served, u64), Status> {
-        let Arrival {
+    ) -> Result<Decision, Status> {
+        let &Arrival {
             object,
             size,
-            timing,
-            ..
-        } = arrival;
-        let (chunks, is_real) = (Chunks::new(size, self.chunk), arrival.real.is_some());
-        let mut decision = self.visit(task, arrival, visit).await?;
-        if let (Answer::Pull, Some(mut holding)) = (decision.answer, decision.holding.take()) {
-            let last = read(&mut holding, object, chunks, chunks.count() - 1).await?;
-            let served = account(
-                &decision,
-                self.id,
-                last.supplier,
-                timing.arrival,
-                last.at_hand.last,
-            );
-            return Ok((served, size));
-        }
-        // Whatever waits for this copy must find the object whole, though another pull brings it. On
-        // booked links, a replay's times already see to that.
-        if task == Task::Copy
-            && (is_real || self.links.is_real_tcp())
-            && let Some(mut holding) = self.cache.peek(object, None).await?
-        {
-            let _ = read(&mut holding, object, chunks, chunks.count() - 1).await;
-        }
-        Ok((decision.served(Host::Surrogate(self.id)), 0))
-    }
-
-    async fn visit(&self, task: Task, arrival: Arrival, visit: Visit) -> Result<Decision, Status> {
-        let Arrival {
-            object,
-            size,
-            real,
             timing,
             clock,
             weight,
+            ..
         } = arrival;
         if size == 0 {
             return Err(Status::invalid_argument("an object has at least one byte"));
@@ -233,7 +122,10 @@ impl Surrogate {
             horizon: timing.horizon,
             timeout: self.timeout,
         };
-        let (ticket, access) = (visit.ticket(), visit.access(object, size));
+        let (ticket, access) = (
+            (!visit.is_unplanned).then(|| visit.ticket()),
+            visit.access(object, size),
+        );
         let (source, mut fallbacks) = (Host::from_number(visit.source), visit.fallbacks);
         if fallbacks.is_empty() && source != Host::Origin && !visit.uploaded_to_source {
             fallbacks.push(Source {
@@ -242,12 +134,25 @@ impl Surrogate {
                 uploaded: false,
             });
         }
+        let bytes = self.slicing().span_of(index, size);
         let plan = PullPlan {
-            occasion: Occasion::new(self.id, object, access.time, timing.start),
+            occasion: Occasion::new(
+                self.id,
+                Slice::new(object, index),
+                access.time,
+                timing.start,
+            ),
             source,
             fetch,
+            size: bytes.end - bytes.start,
+            part: self.caching.map(|caching| Part {
+                is_pull: true,
+                ..Part::of(bytes, caching.slicing)
+            }),
+            at_shield: visit.at_shield.map(|visit| *visit),
+            ttl: visit.ttl,
             fallbacks,
-            real,
+            real: arrival.real.clone(),
             alone: timing.alone(),
             is_copy: task == Task::Copy,
             is_untimed: timing.untimed,
@@ -265,28 +170,18 @@ impl Surrogate {
             .await
     }
 
-    /// For another surrogate, or a client that has failed over. It is no use of the cache.
-    async fn peek(&self, arrival: Arrival, start: Option<Nanos>) -> Result<Holding, Status> {
-        if let Some(holding) = self.cache.peek(arrival.object, start).await? {
-            return Ok(holding);
-        }
-        // A copy is prepared ahead of its time, perhaps before the object sets out for here.
-        arrival.clock.approach(arrival.timing.arrival).await;
-        let holding = self.cache.peek(arrival.object, start).await?;
-        holding.ok_or_else(|| Status::not_found("this surrogate does not hold the object"))
+    /// The account of one slice, which the operation came to at `arrival`.
+    pub fn account(
+        &self,
+        decision: &Decision,
+        supplier: Supplier,
+        arrival: Nanos,
+        complete_at: Nanos,
+    ) -> Served {
+        let served = Served {
+            detour: supplier.detour,
+            ..decision.served(supplier.source)
+        };
+        served.with_outcome(decision.found.outcome(arrival, complete_at), self.id)
     }
-}
-
-fn account(
-    decision: &Decision,
-    surrogate: SurrogateId,
-    supplier: Supplier,
-    arrival: Nanos,
-    complete_at: Nanos,
-) -> Served {
-    let served = Served {
-        detour: supplier.detour,
-        ..decision.served(supplier.source)
-    };
-    served.with_outcome(decision.found.outcome(arrival, complete_at), surrogate)
 }

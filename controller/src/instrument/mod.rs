@@ -13,6 +13,7 @@ use tailcast_model::{
 use tailcast_proto::Pulse;
 use tailcast_recorder::{Entry, Record};
 use tailcast_scenario::{RunMode, Scenario};
+use tailcast_sim::Faults;
 use tailcast_switch::{News, Running};
 use tailcast_transport::STREAM_WINDOW;
 use tailcast_workload::World;
@@ -61,12 +62,13 @@ impl Gauges {
         scenario: &Scenario,
         mode: RunMode,
         world: &World,
+        faults: &Faults,
     ) -> anyhow::Result<Option<Self>> {
         let (mut warning, mut segments_per_packet) = (None, u32::MAX);
         let mut switch = match mode.links() {
             LinkKind::Booked => return Ok(None),
             LinkKind::Packet => {
-                let plan = switch_plan(scenario, world)?;
+                let plan = switch_plan(scenario, world, faults.clone());
                 warning = (plan.most_in_flight() > STREAM_WINDOW / 2).then(|| {
                     "Some paths hold more bytes than HTTP/2's window of 16 MiB keeps under way, so a long transfer there gets less than its links' rate.".to_owned()
                 });
@@ -265,13 +267,13 @@ pub fn heartbeat(member: &Member, shares: &[f64]) -> Nanos {
     ((BEAT_BY_SHARE as f64 / share) as Nanos).clamp(QUICKEST_BEAT, SLOWEST_BEAT)
 }
 
-/// The parts of the run that a response has waited for.
+/// The parts of the run that a response has waited for. `shield` is the one behind its surrogate.
 pub fn parts_behind(
     members: &Members,
     plan: Plan,
     request: &Request,
     (surrogate, peer): (SurrogateId, Option<Peer>),
-    served: Served,
+    (served, shield): (Served, Option<SurrogateId>),
 ) -> Vec<Part> {
     let clients_of =
         |user| Part::Clients(members.playing_group(plan.world.workload.group_of(user)));
@@ -292,6 +294,7 @@ pub fn parts_behind(
     }
     if matches!(served.outcome, Outcome::Miss | Outcome::Joined) {
         parts.extend(members.working_as(surrogate).map(Part::Directory));
+        parts.extend(shield.map(Host::Surrogate).and_then(server));
     }
     parts.extend((served.outcome == Outcome::Joined).then_some(Part::Controller));
     parts.sort_unstable();

@@ -16,9 +16,8 @@ pub async fn try_packet_links(scenario: &Scenario) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn switch_plan(scenario: &Scenario, world: &World) -> anyhow::Result<Plan> {
+pub fn switch_plan(scenario: &Scenario, world: &World, faults: Faults) -> Plan {
     let (settings, network) = (&scenario.network, &world.network);
-    let faults = Faults::of(scenario, &world.workload, network)?;
     let link = |(bits_per_second, faults)| PortLink {
         bits_per_second,
         faults,
@@ -75,5 +74,5 @@ pub fn switch_plan(scenario: &Scenario, world: &World) -> anyhow::Result<Plan> {
             );
         }
     }
-    Ok(plan)
+    plan
 }

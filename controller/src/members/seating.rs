@@ -14,6 +14,7 @@ impl Members<'_> {
         Applicant {
             hello,
             knows_live_control,
+            knows_parts,
             ..
         }: Applicant,
     ) -> Result<(Side, Vec<u32>), String> {
@@ -28,6 +29,9 @@ impl Members<'_> {
                 "it is of a release that has neither live control nor a model of TCP; install this one on its host"
                     .to_owned(),
             );
+        }
+        if self.mode.is_extended() && !knows_parts {
+            return Err("it is of a release that has no ranges, slices, shields, expiry or prices; install this one on its host".to_owned());
         }
         let (side, plays, addresses): (_, Vec<_>, _) = match hello.role.ok_or("it names no role")? {
             Role::Servers(servers) => {

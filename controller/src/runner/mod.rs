@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use tailcast_model::{Nanos, duration, nanos};
 use tailcast_recorder::{DurableRecorder, Entry};
-use tailcast_scenario::RunMode;
+use tailcast_scenario::{Config, RunMode};
 use tailcast_sim::Faults;
 use tailcast_workload::World;
 use tokio::time::Instant;
@@ -21,12 +21,14 @@ use crate::members::Members;
 use crate::real_network::RealNetwork;
 use crate::source::Source;
 use crate::status::Announcer;
+pub use results::Response;
 
 const CHECKPOINT_EVERY: Duration = Duration::from_millis(250);
 
 /// What is fixed for the whole of a run.
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
+    pub config: &'a Config,
     pub mode: RunMode,
     pub world: &'a World,
     pub faults: &'a Faults,

@@ -1,12 +1,14 @@
 //! Takes in what the members report: facts, questions, and how each operation ended.
 
-use tailcast_model::{Nanos, Network, Outcome, Peer, Request, Served, SurrogateId};
+use tailcast_model::{Fact, Nanos, Network, Outcome, Peer, Request, Served, SurrogateId};
 use tailcast_pacer::Expected;
 use tailcast_proto::report::Report;
 use tailcast_proto::{CacheReport, OrderResult};
-use tailcast_recorder::{Ending, Entry, Record};
+use tailcast_recorder::{Ending, Entry, Record, Subject};
 use tailcast_report::Completion;
 use tailcast_sim::{Operation, Purpose};
+
+use tailcast_workload::World;
 
 use super::{Run, Runner};
 use crate::instrument::{Flight, parts_behind};
@@ -45,9 +47,11 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
     /// The directory, the results and the source all learn of each fact here.
     fn hear_surrogate(&mut self, member: MemberId, report: &CacheReport) {
         let (members, real) = (&self.run.executor.members, self.run.plan.real);
-        let control = self.source.control();
-        if let Some(fact) = control.and_then(|control| control.hear(member, report, members, real))
-        {
+        let fact = match self.source.control() {
+            Some(control) => control.hear(member, report, members, real),
+            None => planned_fact(report, self.run.plan.world),
+        };
+        if let Some(fact) = fact {
             self.run.recorder.record(Record::Fact(fact));
             self.source.learn(fact);
         }
@@ -67,6 +71,13 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
         };
         let (world, mode) = (self.run.plan.world, self.run.plan.mode);
         let foreseen = expected.map(|expected| expected.took + self.lookup_delay(&operation));
+        let subject = Subject::from(&operation);
+        let (wanted, lingered) = (subject.wanted(world.annex()), result.lingered);
+        let relayed = if mode.is_extended() {
+            result.relayed
+        } else {
+            0
+        };
         let ending = ending_of(result, foreseen, &world.network);
         let done = ending.result.as_ref().ok();
         let is_unforeseen = done
@@ -83,13 +94,16 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 ..done
             });
             let (asked, peer) = (&world.workload.requests[index], operation.via.peer());
-            self.run.note_response(
-                self.source.control(),
-                asked,
-                (operation.surrogate, peer),
-                sent.due,
+            let response = Response {
+                request: asked,
+                is_whole: wanted == operation.access.size,
+                surrogate: operation.surrogate,
+                peer,
+                due: sent.due,
+                lingered,
                 done,
-            );
+            };
+            self.run.note_response(self.source.control(), response);
         }
         let now = self.run.now();
         if let (Purpose::Copy, Some(sent), Some(gauges)) =
@@ -101,10 +115,10 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 sent.due..now,
             );
         }
-        if let Some(entry) = Entry::of((&operation).into(), ending, &world.network) {
-            self.run.recorder.enter(match mode.is_live() {
-                true => entry.apart_from_facts(operation.access.size),
-                false => entry,
+        if let Some(entry) = Entry::of(subject, ending, &world.network) {
+            self.run.recorder.record(match mode.counts_facts() {
+                true => entry.apart_from_facts(wanted, relayed),
+                false => entry.into(),
             });
         }
     }
@@ -118,21 +132,43 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
     }
 }
 
+/// A request that has just been answered for.
+pub struct Response<'r> {
+    pub request: &'r Request,
+    /// It asked for its whole object.
+    pub is_whole: bool,
+    pub surrogate: SurrogateId,
+    pub peer: Option<Peer>,
+    /// On the controller's clock.
+    pub due: Nanos,
+    /// How long its pull went on after its last byte.
+    pub lingered: Nanos,
+    /// `None` for a failure.
+    pub done: Option<Completion>,
+}
+
 impl Run<'_> {
-    /// Tells the policy and the gauges of a request that was `due` on the controller's clock, and has
-    /// just ended. `done` is `None` for a failure.
-    pub fn note_response(
-        &mut self,
-        control: Option<&mut LiveControl>,
-        request: &Request,
-        (surrogate, peer): (SurrogateId, Option<Peer>),
-        due: Nanos,
-        done: Option<Completion>,
-    ) {
+    /// Tells the policy and the gauges of it.
+    pub fn note_response(&mut self, control: Option<&mut LiveControl>, response: Response) {
+        let Response {
+            request,
+            surrogate,
+            peer,
+            due,
+            done,
+            ..
+        } = response;
+        let mut shield = None;
         if let Some(control) = control {
             control.responded(
                 request,
+                response.is_whole,
                 done.map(|done| (done.served.outcome, done.response)),
+            );
+            shield = control.plane.shield_of(
+                request.object,
+                surrogate,
+                control.plane.timeline().of(request.time),
             );
         }
         let now = self.now();
@@ -146,20 +182,25 @@ impl Run<'_> {
                 self.plan,
                 request,
                 (surrogate, peer),
-                done.served,
+                (done.served, shield),
             );
-            gauges.add_response(
-                request.time,
-                Flight {
-                    during: due..now,
-                    response: done.response,
-                    foreseen: done.foreseen,
-                    parts,
-                    joined: (done.served.outcome == Outcome::Joined).then_some(place),
-                },
-            );
+            let flight = Flight {
+                during: due..now - response.lingered,
+                response: done.response,
+                foreseen: done.foreseen,
+                parts,
+                joined: (done.served.outcome == Outcome::Joined).then_some(place),
+            };
+            gauges.add_response(request.time, flight);
         }
     }
+}
+
+/// Under planned control there is no directory to tell, and a fact only goes into the results.
+fn planned_fact(report: &CacheReport, world: &World) -> Option<Fact> {
+    let occasion = report.occasion(world.network.surrogates.len() + 1, |start| start)?;
+    let object = world.workload.objects.get(occasion.object.index())?;
+    Some(occasion.fact(report.fact_kind(object.size)?))
 }
 
 /// Requests that race may swap which of them is the first to use a copy, so that is no difference.

@@ -69,6 +69,7 @@ impl Cast {
                 memory: Vec::new(),
                 knows_live_control: true,
                 knows_turns_ahead: false,
+                knows_parts: true,
             };
             let (outbox, own) = mpsc::channel(64);
             mail.send((id, Mail::Attached(applicant, outbox)))
@@ -224,6 +225,7 @@ async fn replay(sets: &[&str], play: impl AsyncFnOnce(&mut Cast)) -> (Summary, u
     );
     let ((mail, inbox), (interrupt, interrupted)) = (mpsc::channel(64), oneshot::channel());
 
+    let config = (&scenario).into();
     let running = async {
         let mut members = Members::new(&world, &faults, inbox, &scenario, mode, vec![0.5; 2]);
         members.gather(None).await.unwrap();
@@ -231,7 +233,7 @@ async fn replay(sets: &[&str], play: impl AsyncFnOnce(&mut Cast)) -> (Summary, u
         let (mut simulator, live) = match mode.is_live() {
             true => (
                 Simulator::adviser(&scenario, workload, network),
-                LiveTrace::new(&(&scenario).into(), mode, &world, &faults, None).ok(),
+                LiveTrace::new(&config, mode, &world, &faults, None).ok(),
             ),
             false => (Simulator::new(&scenario, workload, network), None),
         };
@@ -239,6 +241,7 @@ async fn replay(sets: &[&str], play: impl AsyncFnOnce(&mut Cast)) -> (Summary, u
         let pacer = Pacer::on_schedule(simulator.unwrap(), mode.schedule(), 2);
         let recorder = DurableRecorder::open(folder.path(), &scenario, &world).unwrap();
         let plan = Plan {
+            config: &config,
             mode,
             world: &world,
             faults: &faults,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tailcast_control::{self as control, Event};
 use tailcast_external::Wish;
-use tailcast_gateway::{Board, Call, Routed, Unrouted};
+use tailcast_gateway::{Board, Call, Notice, Routed, Unrouted};
 use tailcast_model::{
     Additions, Alone, Catalogue, Fact, FactKind, Host, InputError, Kind, Nanos, Object, ObjectId,
     Request, SurrogateId, UserId,
@@ -21,7 +21,8 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::Source;
 use crate::live::LiveControl;
-use crate::runner::Run;
+use crate::orders::Particulars;
+use crate::runner::{Response, Run};
 use crate::status::Status;
 
 /// A poster who waits for the copies of these objects.
@@ -32,21 +33,21 @@ struct Poster {
 
 pub enum Input {
     Call(Call),
-    Unrouted(Unrouted),
+    Notice(Notice),
     Wishes(Result<Vec<Wish>, InputError>),
 }
 
 pub struct Http<'a> {
     control: LiveControl<'a>,
     calls: mpsc::UnboundedReceiver<Call>,
-    unrouted: mpsc::UnboundedReceiver<Unrouted>,
+    notices: mpsc::UnboundedReceiver<Notice>,
     board: Arc<Board>,
     world: &'a World,
     objects: &'a Additions,
-    /// By object.
-    at_origin: Vec<RealObject>,
-    /// The views and categories that the scenario gives, by name.
-    described: HashMap<&'a str, &'a Object>,
+    /// By object, each with the time to live that the objects file gives it.
+    at_origin: Vec<(RealObject, Option<Nanos>)>,
+    /// The objects of the scenario, by name.
+    described: HashMap<&'a str, ObjectId>,
     /// The requests that are in the journal, with those that failed before the policy saw them.
     requests_recorded: usize,
     warm_up: Nanos,
@@ -63,29 +64,26 @@ impl<'a> Http<'a> {
         world: &'a World,
         mut control: LiveControl<'a>,
         objects: &'a Additions,
-        (calls, unrouted): (
+        (calls, notices): (
             mpsc::UnboundedReceiver<Call>,
-            mpsc::UnboundedReceiver<Unrouted>,
+            mpsc::UnboundedReceiver<Notice>,
         ),
         board: Arc<Board>,
         warm_up: Nanos,
     ) -> Self {
         let workload = &world.workload;
-        let names = (0..).map(|index| workload.object_names.get(index));
+        let ids = (0..workload.objects.len() as u32).map(ObjectId);
         control.names = Default::default();
         Self {
             control,
             calls,
-            unrouted,
+            notices,
             board,
             world,
             objects,
             at_origin: Vec::new(),
-            described: workload
-                .objects
-                .iter()
-                .zip(names)
-                .map(|(object, name)| (name, object))
+            described: ids
+                .map(|id| (workload.object_names.get(id.index()), id))
                 .collect(),
             requests_recorded: 0,
             warm_up,
@@ -99,7 +97,8 @@ impl<'a> Http<'a> {
     fn answer(&mut self, call: Call, run: &mut Run<'a>) {
         match call {
             Call::Catalogue { name, size, real } => {
-                let described = self.described.get(real.path.as_str());
+                let listed = self.described.get(real.path.as_str()).copied();
+                let described = listed.map(|id| &self.world.workload.objects[id.index()]);
                 let object = Object {
                     size,
                     views: described.and_then(|object| object.views),
@@ -107,7 +106,8 @@ impl<'a> Http<'a> {
                     hash: stable_hash(&name),
                 };
                 self.objects.add(object);
-                self.at_origin.push(real);
+                self.at_origin
+                    .push((real, listed.and_then(|id| self.world.annex().ttl_of(id))));
                 self.control.names.to_mut().push(&name);
                 run.recorder.enter(Entry::Catalogued { name, object });
             }
@@ -122,17 +122,33 @@ impl<'a> Http<'a> {
                 }
             }
             Call::Responded { request, entry } => {
-                if let Entry::PartRequest { record, .. } = &*entry {
+                if let Entry::PartRequest {
+                    record, relayed, ..
+                } = &*entry
+                {
                     let done = record.result.as_ref().ok().copied();
                     let arrived = run.now() - done.map_or(0, |done| done.response);
                     let arrived = arrived.min(self.control.plane.timeline().of(request.time));
-                    run.note_response(
-                        Some(&mut self.control),
-                        &request,
-                        (record.surrogate, None),
-                        arrived,
+                    let (surrogate, request) = (record.surrogate, &request);
+                    let response = Response {
+                        request,
+                        is_whole: true,
+                        surrogate,
+                        peer: None,
+                        due: arrived,
+                        lingered: 0,
                         done,
+                    };
+                    run.note_response(Some(&mut self.control), response);
+                    self.board.add_delivery(
+                        request.time,
+                        Host::Surrogate(surrogate),
+                        record.bytes - relayed,
                     );
+                    if let Some(done) = done {
+                        self.board
+                            .add_delivery(request.time, done.served.source, *relayed);
+                    }
                 }
                 run.recorder.enter(*entry);
             }
@@ -164,7 +180,7 @@ impl<'a> Http<'a> {
         };
         let index = self.add_request(time, Entry::Asked(request).into(), run);
         let mut orders = Vec::new();
-        self.control.request(&request, &mut orders);
+        self.control.request(&request, None, &mut orders);
         let order = self.send(orders, run)?;
         let surrogate = Host::from_number(order.surrogate).surrogate()?;
         run.recorder.enter(Entry::Sent {
@@ -266,11 +282,18 @@ impl<'a> Http<'a> {
                 expected: None,
                 alone: Alone::default(),
             };
-            let Some(mut message) = run.executor.order_for(&release, Some(&mut self.control))
+            let (real, ttl) = &self.at_origin[order.object.index()];
+            let particulars = Particulars {
+                visits: &[],
+                ttl: *ttl,
+            };
+            let Some(mut message) =
+                run.executor
+                    .order_for(&release, particulars, Some(&mut self.control))
             else {
                 continue;
             };
-            message.real = Some(self.at_origin[order.object.index()].clone());
+            message.real = Some(real.clone());
             if let Purpose::Request { .. } = operation.purpose {
                 request = Some(message);
             } else {
@@ -321,7 +344,7 @@ impl<'a> Source<'a> for Http<'a> {
         tokio::select! {
             biased;
             wishes = self.control.next_wishes() => Input::Wishes(wishes),
-            Some(unrouted) = self.unrouted.recv() => Input::Unrouted(unrouted),
+            Some(notice) = self.notices.recv() => Input::Notice(notice),
             Some(call) = self.calls.recv() => Input::Call(call),
         }
     }
@@ -329,7 +352,11 @@ impl<'a> Source<'a> for Http<'a> {
     fn take_input(&mut self, input: Input, run: &mut Run<'a>) {
         match input {
             Input::Call(call) => self.answer(call, run),
-            Input::Unrouted(unrouted) => self.record_unrouted(unrouted, run),
+            Input::Notice(Notice::Unrouted(unrouted)) => self.record_unrouted(unrouted, run),
+            Input::Notice(Notice::Part { index, bytes }) => {
+                run.recorder.record(Record::Part { index, bytes })
+            }
+            Input::Notice(_) => {}
             Input::Wishes(Ok(wishes)) => {
                 let now = self.trace_time(run);
                 wishes.iter().for_each(|wish| self.control.grant(wish, now));
@@ -345,28 +372,37 @@ impl<'a> Source<'a> for Http<'a> {
         _: &mut Run<'a>,
     ) -> Option<(Operation, Option<Expected>)> {
         let operation = self.under_way.remove(&result.id)?;
-        if operation.purpose == Purpose::Copy && result.served.is_none() {
-            let why = format!("{}: {}", self.name_of(operation.surrogate), result.failure);
-            self.board.add_unmade_copy(operation.access.object, why);
+        let (object, network) = (operation.access.object, &self.world.network);
+        match result
+            .served
+            .and_then(|served| served.to_model(network.surrogates.len() + 1))
+        {
+            _ if operation.purpose != Purpose::Copy => {}
+            None => self.board.add_unmade_copy(
+                object,
+                format!("{}: {}", self.name_of(operation.surrogate), result.failure),
+            ),
+            Some(served) if result.bytes > 0 => {
+                let [from, to] = [served.source, Host::Surrogate(operation.surrogate)]
+                    .map(|host| network.site_of(host));
+                self.board.add_copy(
+                    self.control.names.get(object.index()),
+                    from,
+                    to,
+                    result.bytes,
+                );
+            }
+            Some(_) => {}
         }
         Some((operation, None))
     }
 
-    fn learn(&mut self, Fact { occasion, kind, .. }: Fact) {
-        if let Some(pull) = kind.pull().filter(|pull| pull.source == Host::Origin) {
-            self.board.add_origin_bytes(pull.bytes);
-        }
+    fn learn(&mut self, fact: Fact) {
+        let Fact { occasion, kind, .. } = fact;
+        self.board.add_fact(fact);
         match kind {
             FactKind::Stored(pull) | FactKind::Pulled(pull) if pull.is_copy => {
-                self.copied_until = self.copied_until.max(pull.ended_at);
-                let [from, to] = [pull.source, Host::Surrogate(occasion.surrogate)]
-                    .map(|host| self.world.network.site_of(host));
-                self.board.add_copy(
-                    self.control.names.get(occasion.object.index()),
-                    from,
-                    to,
-                    pull.bytes,
-                );
+                self.copied_until = self.copied_until.max(pull.ended_at)
             }
             FactKind::Refused {
                 reason,

@@ -1,5 +1,7 @@
 //! Feeds a trace to the live control plane, one request at a time.
 
+use std::ops::Range;
+
 use tailcast_control::{Event, Order};
 use tailcast_external::{LivePolicy, Wish};
 use tailcast_model::{Catalogue, InputError, Nanos, Request};
@@ -15,6 +17,8 @@ use crate::live::LiveControl;
 pub struct LiveTrace<'a> {
     pub control: LiveControl<'a>,
     requests: &'a [Request],
+    /// Empty unless some request asks for a range.
+    ranges: &'a [Range<u64>],
     next_request: usize,
     /// The trace time of the latest decision.
     decided_until: Nanos,
@@ -39,6 +43,7 @@ impl<'a> LiveTrace<'a> {
         Ok(Self {
             control: LiveControl::new(config, world, objects, faults, requests[0].time, external)?,
             requests,
+            ranges: &world.annex().ranges,
             next_request: 0,
             decided_until: requests[0].time,
             waits_for_policy: !mode.is_open_loop(),
@@ -90,8 +95,9 @@ impl Decider for LiveTrace<'_> {
             self.decided_until = time;
             self.control.plane.handle(Event::TimePassed, orders);
         } else if let Some(request) = self.requests.get(self.next_request) {
+            self.control
+                .request(request, self.ranges.get(self.next_request).cloned(), orders);
             (self.next_request, self.decided_until) = (self.next_request + 1, request.time);
-            self.control.request(request, orders);
         }
     }
 }

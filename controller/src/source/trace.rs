@@ -13,6 +13,7 @@ use super::trouble::Trouble;
 use super::{LiveTrace, Source};
 use crate::hypervisor::{Hypervisor, Usage};
 use crate::live::LiveControl;
+use crate::orders::Particulars;
 use crate::runner::Run;
 use crate::status::Status;
 
@@ -62,48 +63,54 @@ impl<'a> Source<'a> for Trace<'a> {
             Some(live) => self.pacer.plan_live(run.now(), live),
             None => self.pacer.plan(run.now()),
         }
-        self.pacer.dispatch(run.now(), |dispatch| {
-            let (release, untimed) = match dispatch {
-                Dispatch::Timed(release) => (release, false),
-                Dispatch::Untimed(release) => (release, true),
-                Dispatch::Turns {
-                    surrogate,
-                    turns,
-                    horizon,
-                } => {
-                    let turns = turns.into_iter().map(Into::into).collect();
-                    return run.executor.send_turns(surrogate, turns, horizon);
-                }
-            };
-            let (operation, control) = (
-                release.operation,
-                self.live.as_mut().map(|live| &mut live.control),
-            );
-            match operation.purpose {
-                Purpose::Request { index, .. } => {
-                    let (surrogate, due) = (operation.surrogate, run.since_opening(release.due));
-                    run.recorder.enter(Entry::Sent {
-                        index,
+        self.pacer
+            .dispatch_with_visits(run.now(), |dispatch, visits| {
+                let (release, untimed) = match dispatch {
+                    Dispatch::Timed(release) => (release, false),
+                    Dispatch::Untimed(release) => (release, true),
+                    Dispatch::Turns {
                         surrogate,
-                        due,
-                    });
-                }
-                Purpose::Switch(position) => {
-                    let step = &run.plan.faults.switches[position];
-                    if let Some(control) = control.filter(|_| step.on) {
-                        control.tell(Event::HostsRestarted(&step.hosts));
+                        turns,
+                        horizon,
+                    } => {
+                        let turns = turns.into_iter().map(Into::into).collect();
+                        return run.executor.send_turns(surrogate, turns, horizon);
                     }
-                    return run.executor.follow_script(operation.id, position);
+                };
+                let (operation, control) = (
+                    release.operation,
+                    self.live.as_mut().map(|live| &mut live.control),
+                );
+                match operation.purpose {
+                    Purpose::Request { index, .. } => {
+                        let (surrogate, due) =
+                            (operation.surrogate, run.since_opening(release.due));
+                        run.recorder.enter(Entry::Sent {
+                            index,
+                            surrogate,
+                            due,
+                        });
+                    }
+                    Purpose::Switch(position) => {
+                        let step = &run.plan.faults.switches[position];
+                        if let Some(control) = control.filter(|_| step.on) {
+                            control.tell(Event::HostsRestarted(&step.hosts));
+                        }
+                        return run.executor.follow_script(operation.id, position);
+                    }
+                    Purpose::Copy | Purpose::Discard => {}
                 }
-                Purpose::Copy | Purpose::Discard => {}
-            }
-            if let Some(order) = run.executor.order_for(&release, control) {
-                if run.plan.mode.links().is_real_tcp() {
-                    self.overruns.note_sent(operation, order.lane());
+                let ttl = run.plan.world.annex().ttl_of(operation.access.object);
+                if let Some(order) =
+                    run.executor
+                        .order_for(&release, Particulars { visits, ttl }, control)
+                {
+                    if run.plan.mode.links().is_real_tcp() {
+                        self.overruns.note_sent(operation, order.lane());
+                    }
+                    run.executor.send(operation, Order { untimed, ..order });
                 }
-                run.executor.send(operation, Order { untimed, ..order });
-            }
-        })
+            })
     }
 
     fn is_used_up(&self) -> bool {

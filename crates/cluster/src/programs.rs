@@ -70,6 +70,6 @@ pub fn command(role: Role, credentials: Option<&str>) -> anyhow::Result<Command>
     Ok(command)
 }
 
-pub(crate) fn cores() -> usize {
+pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }

@@ -1,9 +1,18 @@
+use rustc_hash::FxHashMap;
 use tailcast_link::LinkFaults;
-use tailcast_model::{GroupId, Host, Nanos, Network, Object, ObjectId, SurrogateId};
+use tailcast_model::{GroupId, Host, Nanos, Network, Object, ObjectId, Slice, SurrogateId};
 
-/// Which surrogates hold each object, from when they have all of it, and which are known to be out.
+/// Each with when it has the whole slice.
+type Holders = Vec<(SurrogateId, Nanos)>;
+
+/// Which surrogates hold each slice, from when until when, and which are known to be out.
 pub struct Directory {
-    holders: Vec<Vec<(SurrogateId, Nanos)>>,
+    /// By object, the holders of its first slice.
+    holders: Vec<Holders>,
+    /// Only the later slices that somebody holds are listed, as a catalogue may have billions.
+    later_holders: FxHashMap<ObjectId, FxHashMap<u32, Holders>>,
+    /// Only the entries that expire are listed.
+    expiries: FxHashMap<(Slice, SurrogateId), Nanos>,
     /// By surrogate. Empty while none has any, which spares most runs the look.
     outages: Vec<LinkFaults>,
     detection: Nanos,
@@ -14,39 +23,119 @@ impl Directory {
     pub fn new(outages: Vec<LinkFaults>, detection: Nanos) -> Self {
         Self {
             holders: Vec::new(),
+            later_holders: FxHashMap::default(),
+            expiries: FxHashMap::default(),
             outages,
             detection,
         }
     }
 
-    pub fn add(&mut self, object: ObjectId, holder: SurrogateId, complete_at: Nanos) {
-        if object.index() >= self.holders.len() {
-            self.holders.resize(object.index() + 1, Vec::new());
+    pub fn add(
+        &mut self,
+        slice: Slice,
+        holder: SurrogateId,
+        complete_at: Nanos,
+        expires_at: Option<Nanos>,
+    ) {
+        let Slice { object, index, .. } = slice;
+        let holders = if index > 0 {
+            self.later_holders
+                .entry(object)
+                .or_default()
+                .entry(index)
+                .or_default()
+        } else {
+            if object.index() >= self.holders.len() {
+                self.holders.resize(object.index() + 1, Vec::new());
+            }
+            &mut self.holders[object.index()]
+        };
+        holders.push((holder, complete_at));
+        if let Some(expires_at) = expires_at {
+            self.expiries.insert((slice, holder), expires_at);
         }
-        self.holders[object.index()].push((holder, complete_at));
     }
 
-    pub fn remove(&mut self, object: ObjectId, holder: SurrogateId) {
-        let position = self
-            .holders_of(object)
+    pub fn remove(&mut self, slice: Slice, holder: SurrogateId) {
+        let Some(position) = self
+            .holders_of(slice)
             .iter()
-            .position(|(id, _)| *id == holder);
-        if let Some(position) = position {
-            self.holders[object.index()].swap_remove(position);
+            .position(|(id, _)| *id == holder)
+        else {
+            return;
+        };
+        if !self.expiries.is_empty() {
+            self.expiries.remove(&(slice, holder));
+        }
+        if slice.index == 0 {
+            self.holders[slice.object.index()].swap_remove(position);
+        } else if let Some(slices) = self.later_holders.get_mut(&slice.object)
+            && let Some(holders) = slices.get_mut(&slice.index)
+        {
+            holders.swap_remove(position);
+            if holders.is_empty() {
+                slices.remove(&slice.index);
+            }
         }
     }
 
-    /// Each with when it has the whole object.
     #[inline]
-    pub fn holders_of(&self, object: ObjectId) -> &[(SurrogateId, Nanos)] {
-        self.holders.get(object.index()).map_or(&[], Vec::as_slice)
+    fn holders_of(&self, Slice { object, index, .. }: Slice) -> &[(SurrogateId, Nanos)] {
+        let holders = match index {
+            0 => self.holders.get(object.index()),
+            _ => self
+                .later_holders
+                .get(&object)
+                .and_then(|slices| slices.get(&index)),
+        };
+        holders.map_or(&[], Vec::as_slice)
+    }
+
+    /// The surrogates that hold any slice of the object, expired or not, each once.
+    pub fn holders_of_any(&self, object: ObjectId) -> Vec<SurrogateId> {
+        let later = self
+            .later_holders
+            .get(&object)
+            .into_iter()
+            .flat_map(|slices| slices.values().flatten());
+        let mut all = Vec::from_iter(
+            self.holders_of(object.into())
+                .iter()
+                .chain(later)
+                .map(|&(id, _)| id),
+        );
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
+    /// Whether the surrogate has the slice, or will once its last chunk is in, and it is fresh at `now`.
+    pub fn holds(&self, slice: Slice, surrogate: SurrogateId, now: Nanos) -> bool {
+        self.holders_of(slice)
+            .iter()
+            .any(|&(holder, _)| holder == surrogate)
+            && self.is_fresh(slice, surrogate, now)
+    }
+
+    #[inline]
+    fn is_fresh(&self, slice: Slice, holder: SurrogateId, now: Nanos) -> bool {
+        self.expiries.is_empty()
+            || self
+                .expiries
+                .get(&(slice, holder))
+                .is_none_or(|&expires_at| now <= expires_at)
     }
 
     /// Forgets what some surrogates hold. `goes` is asked of each entry.
     pub fn remove_all(&mut self, goes: impl Fn(ObjectId, SurrogateId) -> bool) {
-        for (object, holders) in (0..).map(ObjectId).zip(&mut self.holders) {
+        let later = self.later_holders.iter_mut().flat_map(|(&object, slices)| {
+            slices.values_mut().map(move |holders| (object, holders))
+        });
+        for (object, holders) in (0..).map(ObjectId).zip(&mut self.holders).chain(later) {
             holders.retain(|&(holder, _)| !goes(object, holder));
         }
+        self.expiries
+            .retain(|&(slice, holder), _| !goes(slice.object, holder));
     }
 
     /// Never names `dead` again. Unlike a scripted outage, this needs no time to be noticed.
@@ -96,12 +185,14 @@ impl Directory {
             .map_or(usual, |nth| left[nth as usize])
     }
 
-    /// The surrogates that can be asked for the whole object at `now`.
+    /// The surrogates that can be asked for the whole slice at `now`.
     #[inline]
-    pub fn available(&self, object: ObjectId, now: Nanos) -> impl Iterator<Item = SurrogateId> {
-        let holders = self.holders_of(object).iter();
+    pub fn available(&self, slice: Slice, now: Nanos) -> impl Iterator<Item = SurrogateId> {
+        let holders = self.holders_of(slice).iter();
         holders
-            .filter(move |&&(id, complete_at)| complete_at <= now && !self.has_forgotten(id, now))
+            .filter(move |&&(id, complete_at)| {
+                complete_at <= now && !self.has_forgotten(id, now) && self.is_fresh(slice, id, now)
+            })
             .map(|&(id, _)| id)
     }
 }

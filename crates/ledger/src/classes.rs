@@ -68,10 +68,22 @@ fn classes_of(object: &Object) -> impl Iterator<Item = usize> + use<> {
     )
 }
 
+/// How many bins a stretch of the trace touches.
+pub(crate) fn bins_between(from: Nanos, until: Nanos) -> u64 {
+    (until.div_euclid(BIN) - from.div_euclid(BIN) + 1) as u64
+}
+
+/// By nearest rank, over `all` the bins, of which those that are not `busy` are empty.
+pub(crate) fn percentile_95(mut busy: Vec<u64>, all: u64) -> u64 {
+    let above = (all - (95 * all).div_ceil(100)) as usize;
+    busy.sort_unstable();
+    busy.into_iter().nth_back(above).unwrap_or(0)
+}
+
 impl Classes {
     pub fn new(counted_from: Nanos, last_request: Nanos) -> Self {
         Self {
-            bins: (last_request.div_euclid(BIN) - counted_from.div_euclid(BIN) + 1) as u64,
+            bins: bins_between(counted_from, last_request),
             tallies: std::array::from_fn(|_| Tally {
                 completed: 0,
                 hits: 0,
@@ -128,13 +140,12 @@ impl Classes {
         self.traffic
             .iter()
             .for_each(|((site, _), bin)| by_site[site.index()].push(bin));
-        // Nearest rank, over the empty bins too.
-        let above = (self.bins - (95 * self.bins).div_ceil(100)) as usize;
         let [all, long_tail, popular] = [0, 1, 2].map(|class| {
             let p95 = |bins: &[&[[u64; 2]; 3]], direction: usize| {
-                let mut bytes: Vec<_> = bins.iter().map(|bin| bin[class][direction]).collect();
-                bytes.sort_unstable();
-                bytes.into_iter().nth_back(above).unwrap_or(0)
+                percentile_95(
+                    bins.iter().map(|bin| bin[class][direction]).collect(),
+                    self.bins,
+                )
             };
             let sites: Vec<_> = (network.sites.iter().zip(&by_site))
                 .map(|(site, bins)| SiteTraffic {

@@ -18,8 +18,8 @@ use crate::machines::Blame;
 use crate::spread::Times;
 use crate::summary::FORMAT;
 use crate::{
-    ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Fidelity, Mode, Passed,
-    Refused, RequestRecord, Results, Seating, Summary,
+    Bill, ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Extras, Fidelity, Layers,
+    Mode, Passed, Refused, RequestRecord, Results, Seating, Summary,
 };
 
 #[derive(Clone, Copy, Default)]
@@ -67,6 +67,10 @@ pub struct Ledger<'a> {
     bound_ms: Option<f64>,
     refused: Option<Refused>,
     passed: Option<Passed>,
+    /// Only an extended run has these.
+    layers: Option<Layers>,
+    expired: Option<u64>,
+    bill: Option<Bill>,
 }
 
 impl<'a> Ledger<'a> {
@@ -102,7 +106,19 @@ impl<'a> Ledger<'a> {
             bound_ms: None,
             refused: None,
             passed: None,
+            layers: None,
+            expired: None,
+            bill: None,
         }
+    }
+
+    /// For an extended run, whose surrogates tell all that they do as facts.
+    pub fn extend(&mut self, has_shields: bool, has_expiry: bool, bill: Option<Bill>) {
+        self.layers = Some(Layers {
+            shield: has_shields.then(Default::default),
+            ..Layers::default()
+        });
+        (self.expired, self.bill) = (has_expiry.then_some(0), bill);
     }
 
     /// Also keeps the local ratio by number of copies.
@@ -177,6 +193,7 @@ impl<'a> Ledger<'a> {
             self.workload.objects[request.object.index()].size,
             Host::Surrogate(record.surrogate),
         );
+        let relayed = relayed.min(record.bytes);
         self.judge.operations += 1;
         if request.time < self.counted_from {
             self.counts.warm_up_requests += 1;
@@ -198,6 +215,10 @@ impl<'a> Ledger<'a> {
                 payload.has_served_a_client |= record.bytes > 0;
             }
             self.detailer.add_sent(request.time, sender, record.bytes);
+            if let Some(bill) = &mut self.bill {
+                bill.add_delivery(request.time, surrogate, record.bytes - relayed);
+                bill.add_delivery(request.time, sender, relayed);
+            }
         }
         for fault in &mut self.faults {
             fault.add(request.time, record.result.as_ref().ok());
@@ -219,11 +240,15 @@ impl<'a> Ledger<'a> {
         self.counts.evictions += u64::from(served.evictions);
         self.counts.failed_over += u64::from(served.detour.failovers > 0);
         self.place_source(record, completion);
-        if served
-            .first_use_of_copy
-            .is_some_and(|copied_at| copied_at >= self.counted_from)
-        {
-            self.counts.copied_and_used += size;
+        match &mut self.layers {
+            Some(layers) => {
+                layers.edge.add(served.outcome, record.bytes - relayed);
+                layers.add_sent(served.source, relayed);
+            }
+            None => served
+                .first_use_of_copy
+                .into_iter()
+                .for_each(|ordered_at| self.use_copy(ordered_at, size)),
         }
         match served.outcome {
             Outcome::Hit => {
@@ -235,6 +260,12 @@ impl<'a> Ledger<'a> {
             Outcome::Miss => self.counts.misses += 1,
         }
         self.add_moved(served.source, relayed);
+    }
+
+    fn use_copy(&mut self, ordered_at: Nanos, bytes: u64) {
+        if ordered_at >= self.counted_from {
+            self.counts.copied_and_used += bytes;
+        }
     }
 
     /// The pull of a whole object that a miss began.
@@ -250,7 +281,9 @@ impl<'a> Ledger<'a> {
     }
 
     /// Counts what a surrogate has reported. The record of its operation must then leave that out.
-    pub fn add_fact(&mut self, Fact { occasion, kind, .. }: Fact) {
+    pub fn add_fact(&mut self, fact: Fact) {
+        let Fact { occasion, kind, .. } = fact;
+        self.bill.iter_mut().for_each(|bill| bill.add_fact(fact));
         let Occasion {
             time,
             object,
@@ -260,6 +293,12 @@ impl<'a> Ledger<'a> {
         match (kind, kind.pull()) {
             (_, Some(pull)) => self.add_pull(time, object, surrogate, pull),
             (FactKind::Evicted, _) => self.add_eviction(time),
+            (FactKind::UsedCopy { ordered_at, bytes }, _) if self.layers.is_some() => {
+                self.use_copy(ordered_at, bytes)
+            }
+            (FactKind::Expired, _) if time >= self.counted_from => {
+                *self.expired.get_or_insert(0) += 1
+            }
             (FactKind::Refused { is_copy, .. }, _) if time >= self.counted_from => {
                 let refused = self.refused.get_or_insert_default();
                 refused.copies += u64::from(is_copy);
@@ -393,6 +432,9 @@ impl<'a> Ledger<'a> {
         self.surrogates[surrogate.index()].pulled += bytes;
         self.detailer.add_sent(time, source, bytes);
         self.add_moved(source, bytes);
+        self.layers
+            .iter_mut()
+            .for_each(|layers| layers.add_pull(pull));
         if let Host::Surrogate(source) = source {
             self.surrogates[source.index()].sent += bytes;
         }
@@ -419,11 +461,32 @@ impl<'a> Ledger<'a> {
             holdups: self.judge.holdups.clone(),
             refused: self.refused,
             passed: self.passed,
+            extras: Extras {
+                layers: self.layers,
+                expired: self.expired,
+                cost: self.bill.as_ref().map(|bill| bill.cost(self.trace_end())),
+            },
             ..self.metrics(context).into()
         };
         let notes = results.notes();
-        results.summary.context.notes.extend(notes);
+        let sparse = self
+            .bill
+            .as_ref()
+            .and_then(|bill| bill.warning(self.trace_end()));
         results
+            .summary
+            .context
+            .notes
+            .extend(notes.chain(sparse.clone()));
+        results.summary.context.warnings.extend(sparse);
+        results
+    }
+
+    fn trace_end(&self) -> Nanos {
+        self.workload
+            .requests
+            .last()
+            .map_or(self.counted_from, |last| last.time)
     }
 
     pub fn summary(&self, context: Context) -> Summary {
@@ -455,11 +518,6 @@ impl<'a> Ledger<'a> {
         let utility = |payload: &Payload| {
             FRAC_2_PI * libm::atan((payload.sent + 1) as f64 / (payload.pulled + 1) as f64)
         };
-        let trace_end = self
-            .workload
-            .requests
-            .last()
-            .map_or(self.counted_from, |last| last.time);
         let fidelity = match context.mode {
             Mode::Emulated => {
                 self.judge
@@ -507,7 +565,7 @@ impl<'a> Ledger<'a> {
             faults: self
                 .faults
                 .iter()
-                .map(|fault| fault.impact(self.counted_from..trace_end))
+                .map(|fault| fault.impact(self.counted_from..self.trace_end()))
                 .collect(),
             machines: self.judge.blame.machines(),
             directory: self.directory,

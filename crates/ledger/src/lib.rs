@@ -1,11 +1,13 @@
 //! Adds up a run's metrics, logs its requests and copies, and judges its fidelity.
 
 mod availability;
+mod bill;
 mod classes;
 mod copy_log;
 mod details;
 mod fidelity;
 mod instrument;
+mod layers;
 mod ledger;
 mod locality;
 mod machines;
@@ -17,14 +19,16 @@ mod spread;
 mod summary;
 
 pub use availability::FaultImpact;
+pub use bill::{Bill, Cost};
 pub use classes::{ByPopularity, Class, SiteTraffic};
 pub use copy_log::CopyLog;
 pub use details::{Details, Period, SiteUse};
+pub use layers::{Layer, Layers, OriginLayer};
 pub use ledger::Ledger;
 pub use locality::{Nearness, Replicated, Sources};
 pub use machines::{Machine, RealPath, Seating};
 pub use record::{Completion, CopyRecord, RequestRecord};
 pub use request_log::RequestLog;
-pub use results::{Passed, Refused, Results};
+pub use results::{Extras, Passed, Refused, Results};
 pub use spread::Spread;
 pub use summary::{ByteCounts, ByteHops, Context, FORMAT, Fidelity, Mode, Summary, Twin, Verdict};

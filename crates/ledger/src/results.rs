@@ -5,7 +5,7 @@ use std::ops::Deref;
 use serde::{Deserialize, Serialize};
 use tailcast_model::Holdups;
 
-use crate::Summary;
+use crate::{Cost, Layers, Summary};
 
 /// A run's [`Summary`], with the results that have come since. A run leaves out those that it lacks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,6 +13,8 @@ use crate::Summary;
 pub struct Results {
     #[serde(flatten)]
     pub summary: Summary,
+    #[serde(flatten)]
+    pub extras: Extras,
     /// Only over real TCP.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub holdups: Option<Holdups>,
@@ -22,6 +24,20 @@ pub struct Results {
     /// Only under `tailcast serve`, where there were any such answers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub passed: Option<Passed>,
+}
+
+/// The results of an extended run that tables and sentences show beside those of its [`Summary`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Extras {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layers: Option<Layers>,
+    /// How often a slice was found past its time to live. Only where anything has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expired: Option<u64>,
+    /// Only where there are prices.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cost: Option<Cost>,
 }
 
 /// The operations for whose object a surrogate had no room.
@@ -42,6 +58,13 @@ pub struct Passed {
 }
 
 impl Results {
+    pub fn new(summary: Summary, extras: Extras) -> Self {
+        Self {
+            extras,
+            ..summary.into()
+        }
+    }
+
     /// Sentences on what the summary's own figures do not show.
     pub(crate) fn notes(&self) -> impl Iterator<Item = String> + use<> {
         let refused = self.refused.map(|Refused { copies, requests }| {
@@ -58,6 +81,7 @@ impl From<Summary> for Results {
     fn from(summary: Summary) -> Self {
         Self {
             summary,
+            extras: Extras::default(),
             holdups: None,
             refused: None,
             passed: None,

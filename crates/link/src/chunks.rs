@@ -1,6 +1,6 @@
 use std::ops::Range;
 
-use tailcast_model::Nanos;
+use tailcast_model::{Nanos, Slicing};
 
 use crate::Span;
 
@@ -15,11 +15,20 @@ pub fn default_chunk(bits_per_second: u64) -> u32 {
     bytes_in_5_ms.next_power_of_two() as u32
 }
 
-/// An object cut into equal chunks. A short last chunk would leave no time to absorb jitter.
-#[derive(Clone, Copy, Debug)]
+/// The bytes of one transfer, cut into equal chunks. A short last chunk would leave no time to absorb
+/// jitter.
+///
+/// A part of an object is cut where the whole is, so each of its chunks lies within one chunk of any
+/// other part. Its positions and ranges count from its own first byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Chunks {
     size: u64,
     each: u64,
+    /// Where its first byte lies in the object.
+    offset: u64,
+    /// The cutting begins anew after this many bytes of the object. It is 0 for a whole object that is
+    /// not sliced, which is the usual case and needs less arithmetic.
+    slice: u64,
 }
 
 impl Chunks {
@@ -28,7 +37,31 @@ impl Chunks {
         Self {
             size,
             each: size.div_ceil(count).max(1),
+            offset: 0,
+            slice: 0,
         }
+    }
+
+    /// The bytes in `part` of an object of `size` bytes. No chunk spans two slices, and an empty part
+    /// has one empty chunk.
+    #[inline]
+    pub fn of_part(size: u64, part: Range<u64>, slicing: Slicing, largest: u32) -> Self {
+        let slice = slicing.size_of(0, size);
+        match slice == size && part == (0..size) {
+            true => Self::new(size, largest),
+            false => Self {
+                size: part.end - part.start,
+                offset: part.start,
+                slice: slice.max(1),
+                ..Self::new(slice, largest)
+            },
+        }
+    }
+
+    /// Whether it is a whole object that is not sliced, so that only its last chunk can be short.
+    #[inline]
+    pub fn is_whole(&self) -> bool {
+        self.slice == 0
     }
 
     #[inline]
@@ -37,22 +70,69 @@ impl Chunks {
     }
 
     pub fn count(&self) -> usize {
-        self.size.div_ceil(self.each) as usize
+        match self.is_whole() {
+            true => self.size.div_ceil(self.each) as usize,
+            false => self.covering(0..self.size).end,
+        }
     }
 
     pub fn is_last(&self, index: usize) -> bool {
         self.range(index).end == self.size
     }
 
+    #[inline]
     pub fn range(&self, index: usize) -> Range<u64> {
+        if !self.is_whole() {
+            return self.range_in_part(index);
+        }
         let start = index as u64 * self.each;
         start..self.size.min(start + self.each)
+    }
+
+    #[inline(never)]
+    fn range_in_part(&self, index: usize) -> Range<u64> {
+        let per_slice = self.slice.div_ceil(self.each);
+        let cut_before = |position: u64| {
+            let in_object = position / per_slice * self.slice + position % per_slice * self.each;
+            in_object.saturating_sub(self.offset).min(self.size)
+        };
+        let position = self.position_in_object(self.offset) + index as u64;
+        cut_before(position)..cut_before(position + 1)
+    }
+
+    /// Where a chunk lies in the object.
+    #[inline]
+    pub fn in_object(&self, index: usize) -> Range<u64> {
+        let range = self.range(index);
+        self.offset + range.start..self.offset + range.end
+    }
+
+    /// The position of the chunk that holds the object's byte at `offset`, or would if the part went on.
+    #[inline]
+    pub fn index_at(&self, offset: u64) -> usize {
+        (self.position_in_object(offset) - self.position_in_object(self.offset)) as usize
     }
 
     /// The positions of the chunks that hold these bytes; one chunk, if there are none.
     pub fn covering(&self, bytes: Range<u64>) -> Range<usize> {
         let last = bytes.end.saturating_sub(1).max(bytes.start);
-        (bytes.start / self.each) as usize..(last / self.each) as usize + 1
+        self.index_at(self.offset + bytes.start)..self.index_at(self.offset + last) + 1
+    }
+
+    /// The offset in the object of the byte after its last.
+    #[inline]
+    pub fn end_in_object(&self) -> u64 {
+        self.offset + self.size
+    }
+
+    #[inline]
+    fn position_in_object(&self, offset: u64) -> u64 {
+        match offset.checked_div(self.slice) {
+            None => offset / self.each,
+            Some(slices) => {
+                slices * self.slice.div_ceil(self.each) + offset % self.slice / self.each
+            }
+        }
     }
 
     /// How many of `size` bytes must have arrived for playback to start.
@@ -85,10 +165,31 @@ impl Chunks {
             .map(move |later| (self.held_since(later, complete_at), self.bytes(later)))
     }
 
+    /// As [`Chunks::held_after`], for a transfer that reads from `held`, and only as far as that goes.
+    pub fn read_after(
+        self,
+        index: usize,
+        held: Chunks,
+        complete_at: Nanos,
+    ) -> impl Iterator<Item = (Span, u32)> {
+        let later = (index + 1..self.count()).map(move |later| self.in_object(later));
+        later
+            .take_while(move |bytes| bytes.start < held.end_in_object())
+            .map(move |bytes| {
+                (
+                    held.held_since(held.index_at(bytes.start), complete_at),
+                    (bytes.end - bytes.start) as u32,
+                )
+            })
+    }
+
     /// When enough has arrived for playback to start, if that happens during this chunk.
     #[inline]
     pub fn buffered_at(&self, index: usize, arriving: Span) -> Option<Nanos> {
         let (range, enough) = (self.range(index), self.enough_to_start());
+        if self.size == 0 {
+            return Some(arriving.last);
+        }
         (range.start < enough && enough <= range.end).then(|| {
             let part = (enough - range.start) as f64 / (range.end - range.start) as f64;
             arriving.first + (part * (arriving.last - arriving.first) as f64).round() as Nanos

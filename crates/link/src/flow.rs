@@ -25,6 +25,12 @@ impl Flow {
         Self { slow_start, ..self }
     }
 
+    /// When the last byte that it has booked is through.
+    #[inline]
+    pub fn free_at(&self) -> Nanos {
+        self.free_at
+    }
+
     /// When the next chunk, which reaches the link during `arriving`, may ask for its turn.
     /// Calling [`Flow::cross`] at that time and no sooner is what makes sharing fair.
     pub fn ready_at(&self, arriving: Span) -> Nanos {

@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Host, Nanos, ObjectId, SurrogateId};
+use crate::{Host, Nanos, ObjectId, Outcome, Slice, SurrogateId};
 
-/// One thing that a surrogate has done with one object.
+/// One thing that a surrogate has done with one slice of an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fact {
@@ -14,32 +14,43 @@ pub struct Fact {
     pub kind: FactKind,
 }
 
-/// The surrogate and the object that a [`Fact`] is about, and when the operation that caused it began.
+/// The surrogate and the slice that a [`Fact`] is about, and when the operation that caused it began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Occasion {
     pub surrogate: SurrogateId,
     pub object: ObjectId,
+    /// The slice's position in the object.
+    pub index: u32,
     /// The operation's time in the trace.
     pub time: Nanos,
-    /// The same moment on the run's timeline.
+    /// When the operation came to this slice, on the run's timeline.
     pub start: Nanos,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum FactKind {
-    /// A pull brought the whole object, and the cache keeps it.
+    /// A pull brought the whole slice, and the cache keeps it.
     Stored(Pull),
-    /// A pull brought the whole object, and the cache does not keep it.
+    /// A pull brought the whole slice, and the cache does not keep it.
     Pulled(Pull),
-    /// A pull failed or was stopped, perhaps after some bytes had come.
+    /// A pull failed, was stopped or gave up its source, perhaps after some bytes had come.
     Abandoned(Pull),
     Evicted,
     Discarded,
     Refused {
         reason: Refusal,
         is_copy: bool,
+    },
+    /// An operation found the slice past its time to live.
+    Expired,
+    /// The cache has come to hold this many bytes more, or fewer.
+    Grew(i64),
+    /// A request was the first to use a slice of the copy that was ordered at this time of the trace.
+    UsedCopy {
+        ordered_at: Nanos,
+        bytes: u64,
     },
 }
 
@@ -53,6 +64,10 @@ pub struct Pull {
     pub ended_at: Nanos,
     /// A copy order began it, and not a miss.
     pub is_copy: bool,
+    /// When what it brought expires, on the run's timeline.
+    pub expires_at: Option<Nanos>,
+    /// How the source met it, if it was asked as a shield.
+    pub at_shield: Option<Outcome>,
 }
 
 /// Why a surrogate will not pull an object that it lacks.
@@ -68,13 +83,20 @@ pub enum Refusal {
 
 impl Occasion {
     #[inline]
-    pub fn new(surrogate: SurrogateId, object: ObjectId, time: Nanos, start: Nanos) -> Self {
+    pub fn new(surrogate: SurrogateId, slice: impl Into<Slice>, time: Nanos, start: Nanos) -> Self {
+        let Slice { object, index } = slice.into();
         Self {
             surrogate,
             object,
+            index,
             time,
             start,
         }
+    }
+
+    #[inline]
+    pub fn slice(self) -> Slice {
+        Slice::new(self.object, self.index)
     }
 
     #[inline]
@@ -91,7 +113,7 @@ impl FactKind {
     pub fn pull(self) -> Option<Pull> {
         match self {
             Self::Stored(pull) | Self::Pulled(pull) | Self::Abandoned(pull) => Some(pull),
-            Self::Evicted | Self::Discarded | Self::Refused { .. } => None,
+            _ => None,
         }
     }
 }
@@ -104,6 +126,8 @@ impl Pull {
             bytes,
             ended_at,
             is_copy,
+            expires_at: None,
+            at_shield: None,
         }
     }
 }

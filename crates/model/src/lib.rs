@@ -1,6 +1,8 @@
 //! The types that every part of tailcast shares. Nothing here does I/O.
 
 mod allowance;
+mod annex;
+mod caching;
 mod catalogue;
 mod cell;
 mod dice;
@@ -14,11 +16,14 @@ mod instrument;
 mod network;
 mod object_path;
 mod operation;
+mod prices;
 mod schemes;
 mod time;
 mod workload;
 
 pub use allowance::{Allowance, Tally};
+pub use annex::Annex;
+pub use caching::{Caching, Slice, Slicing};
 pub use catalogue::{Additions, Catalogue};
 pub use cell::text_cell;
 pub use dice::{Dice, Stream};
@@ -32,6 +37,7 @@ pub use instrument::{Instrument, Lateness, SwitchCounts};
 pub use network::{Group, Network, Path, Site, Surrogate};
 pub use object_path::{BadPath, ObjectPath};
 pub use operation::{Alone, Cascade, Detour, DirectoryUse, Outcome, Peer, Served};
+pub use prices::{MOST_PRICE, Prices, Steps};
 pub use schemes::{Connections, Content, Eviction, LinkKind, Redirection, TurnOrder};
 pub use time::{
     BILLING_BIN, DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, duration, format_seconds,

@@ -87,6 +87,30 @@ impl Served {
         }
     }
 
+    /// The account of an operation that has met one more slice, in the way of `next`. It is a hit only
+    /// if every slice was, and its source is that of the first slice that fared worst.
+    pub fn then(self, next: Self) -> Self {
+        let badness = |served: Self| match served.outcome {
+            Outcome::Hit | Outcome::Peer => 0,
+            Outcome::Joined => 1,
+            Outcome::Miss => 2,
+        };
+        Self {
+            evictions: self.evictions.saturating_add(next.evictions),
+            first_use_of_copy: self.first_use_of_copy.or(next.first_use_of_copy),
+            detour: Detour {
+                failovers: self.detour.failovers.saturating_add(next.detour.failovers),
+                bypassed: self.detour.bypassed || next.detour.bypassed,
+                unplanned: self.detour.unplanned || next.detour.unplanned,
+            },
+            ..if badness(next) > badness(self) {
+                next
+            } else {
+                self
+            }
+        }
+    }
+
     /// Settles the outcome. A hit owes nothing to whoever supplied `surrogate`, or to how.
     pub fn with_outcome(self, outcome: Outcome, surrogate: SurrogateId) -> Self {
         let (source, detour) = match outcome {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tailcast_input::value::{self, Fault, Parsed};
 use tailcast_input::{Column, Layout, Lines, Row, Table, Wanted, quoted};
-use tailcast_model::{InputError, Location};
+use tailcast_model::{InputError, Location, MOST_PRICE, Prices, Steps};
 use tailcast_scenario::{NetworkSettings, parse_rate};
 
 use crate::SitePlan;
@@ -22,6 +22,14 @@ const ID: Wanted = Wanted::new("id", &[]);
 /// The names of a table's places, by the ids that it gives them.
 pub type Ids = HashMap<String, String>;
 
+/// What the network's files say that a [`Geography`](crate::Geography) cannot hold.
+#[derive(Default)]
+pub struct Remainder {
+    pub ids: Ids,
+    /// By site. Empty unless some site has a price of its own.
+    pub prices: Vec<Prices>,
+}
+
 pub fn open<'p>(path: &'p Path, settings: &NetworkSettings) -> Result<Lines<'p>, InputError> {
     Lines::open_as(path, settings.encoding, Some("network.encoding"))
 }
@@ -31,14 +39,14 @@ pub fn read_sites(
     path: &Path,
     settings: &NetworkSettings,
     notes: &mut Vec<String>,
-) -> Result<(Vec<SitePlan>, Ids), InputError> {
+) -> Result<(Vec<SitePlan>, Remainder), InputError> {
     let origin = settings.origin.as_deref();
     let layout = Layout {
         usual_orders: &[&["site", "lat", "lon", "servers"], &["site", "lat", "lon"]],
         map: settings.sites_columns.as_ref(),
         map_setting: Some("network.sites_columns"),
     };
-    let (mut table, [site, lat, lon], [servers, bandwidth, id]) = Table::read(
+    let (mut table, [site, lat, lon], [servers, bandwidth, id, price_columns @ ..]) = Table::read(
         open(path, settings)?,
         [
             Wanted::named("site").or_else(NAME_HEADINGS),
@@ -54,6 +62,11 @@ pub fn read_sites(
             ]),
             Wanted::named("bandwidth"),
             ID,
+            Wanted::new("origin_gb", &["origingb"]),
+            Wanted::new("transfer_gb", &["transfergb"]),
+            Wanted::new("delivery_gb", &["deliverygb"]),
+            Wanted::new("storage_gb_month", &["storagegbmonth"]),
+            Wanted::new("peak_mbps_month", &["peakmbpsmonth"]),
         ],
         layout,
     )?;
@@ -70,7 +83,7 @@ pub fn read_sites(
         ));
     }
     let mut roll = Roll::new("site", MAX_SITES);
-    let mut sites = Vec::new();
+    let (mut sites, mut prices) = (Vec::new(), Vec::new());
     let mut total: u64 = 0;
     while let Some(row) = table.next_row()? {
         let name = roll.admit(&row, site, id)?;
@@ -93,6 +106,7 @@ pub fn read_sites(
                 "give it at least 1 under `servers`, or name it in network.origin",
             ));
         }
+        prices.push(prices_in(&row, price_columns)?);
         sites.push(SitePlan {
             name,
             location,
@@ -104,7 +118,45 @@ pub fn read_sites(
         let remedy = "add a site with at least 1 under `servers`";
         return Err(InputError::new("the file lists no surrogates", remedy).in_file(path));
     }
-    Ok((sites, roll.ids))
+    if !prices.iter().any(Prices::has_any) {
+        prices.clear();
+    }
+    Ok((
+        sites,
+        Remainder {
+            ids: roll.ids,
+            prices,
+        },
+    ))
+}
+
+fn prices_in(
+    row: &Row,
+    [origin, transfer, delivery, storage, peak]: [Column; 5],
+) -> Result<Prices, InputError> {
+    let price = |text: &str| {
+        let price = text
+            .parse()
+            .ok()
+            .filter(|price| (0.0..=MOST_PRICE).contains(price));
+        price.ok_or(Fault {
+            problem: "is not a price of 0 or more",
+            remedy: "give a plain number such as 0.09, or leave the cell empty to use the scenario's price",
+        })
+    };
+    let steps = |text: &str| {
+        text.parse::<Steps>().map_err(|problem| Fault {
+            problem,
+            remedy: "give one price such as 5, or steps such as 0=5; 100=3",
+        })
+    };
+    let mut prices = Prices::default();
+    prices.origin_gb = row.optional(origin, price)?;
+    prices.transfer_gb = row.optional(transfer, price)?;
+    prices.delivery_gb = row.optional(delivery, price)?;
+    prices.storage_gb_month = row.optional(storage, price)?;
+    prices.peak_mbps_month = row.optional(peak, steps)?;
+    Ok(prices)
 }
 
 pub fn read_groups(

@@ -5,7 +5,7 @@ use tailcast_scenario::{Groups, NetworkSettings, Sites};
 use crate::Links;
 use crate::builtin::{self, Place};
 use crate::clocks::Clocks;
-use crate::files::{self, Ids};
+use crate::files::{self, Ids, Remainder};
 use crate::nearest::Nearest;
 use crate::zones::key;
 
@@ -49,18 +49,20 @@ impl Geography {
         settings: &NetworkSettings,
         seed: u64,
     ) -> Result<(Self, Links), InputError> {
-        let (geography, ids) = Self::load_with_ids(settings)?;
-        let links = Links::load_with_ids(settings, &geography, ids, seed)?;
+        let (geography, remainder) = Self::load_with_ids(settings)?;
+        let links = Links::load_with_ids(settings, &geography, remainder, seed)?;
         Ok((geography, links))
     }
 
-    /// Also gives the ids in the sites' and the groups' files. A site's comes first.
-    pub(crate) fn load_with_ids(settings: &NetworkSettings) -> Result<(Self, Ids), InputError> {
+    /// Also gives the prices and the ids in the sites' and the groups' files. A site's id comes first.
+    pub(crate) fn load_with_ids(
+        settings: &NetworkSettings,
+    ) -> Result<(Self, Remainder), InputError> {
         let mut notes = Vec::new();
         let origin = settings.origin.as_deref();
-        let (mut sites, site_ids) = match &settings.sites {
-            Sites::Limelight => (built_in(&builtin::sites::LIMELIGHT), Ids::new()),
-            Sites::Tailgate => (built_in(&builtin::sites::TAILGATE), Ids::new()),
+        let (mut sites, of_sites) = match &settings.sites {
+            Sites::Limelight => (built_in(&builtin::sites::LIMELIGHT), Remainder::default()),
+            Sites::Tailgate => (built_in(&builtin::sites::TAILGATE), Remainder::default()),
             Sites::File(path) => files::read_sites(path, settings, &mut notes)?,
         };
         for site in sites.iter_mut().filter(|site| site.surrogates > 0) {
@@ -78,7 +80,7 @@ impl Geography {
             }
         };
         notes.extend(note_on_idle_sites(&sites, &groups));
-        ids.extend(site_ids);
+        ids.extend(of_sites.ids);
         ids.retain(|_, name| !name.is_empty());
         let geography = Self {
             sites,
@@ -86,7 +88,13 @@ impl Geography {
             origin,
             notes,
         };
-        Ok((geography, ids))
+        Ok((
+            geography,
+            Remainder {
+                ids,
+                prices: of_sites.prices,
+            },
+        ))
     }
 }
 

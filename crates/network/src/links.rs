@@ -1,8 +1,8 @@
-use tailcast_model::InputError;
+use tailcast_model::{InputError, Prices};
 use tailcast_scenario::{NetworkSettings, Rtt};
 
 use crate::delay::Delays;
-use crate::files::Ids;
+use crate::files::Remainder;
 use crate::rates::Rates;
 use crate::{Geography, measured, topology};
 
@@ -10,6 +10,7 @@ use crate::{Geography, measured, topology};
 pub struct Links {
     pub(crate) delays: Delays,
     pub(crate) rates: Rates,
+    site_prices: Vec<Prices>,
     /// Sentences for the user on what was assumed.
     pub notes: Vec<String>,
 }
@@ -22,17 +23,22 @@ impl Links {
         geography: &Geography,
         seed: u64,
     ) -> Result<Self, InputError> {
-        let ids = match settings.rtt {
+        let remainder = match settings.rtt {
             Rtt::Table(_) => Geography::load_with_ids(settings)?.1,
-            _ => Ids::new(),
+            _ => Remainder::default(),
         };
-        Self::load_with_ids(settings, geography, ids, seed)
+        Self::load_with_ids(settings, geography, remainder, seed)
+    }
+
+    /// By site, if the sites' file has prices and [`Geography::load_with_links`] has read it.
+    pub fn site_prices(&self) -> &[Prices] {
+        &self.site_prices
     }
 
     pub(crate) fn load_with_ids(
         settings: &NetworkSettings,
         geography: &Geography,
-        ids: Ids,
+        Remainder { ids, prices }: Remainder,
         seed: u64,
     ) -> Result<Self, InputError> {
         let mut notes = Vec::new();
@@ -57,6 +63,7 @@ impl Links {
         Ok(Self {
             delays,
             rates,
+            site_prices: prices,
             notes,
         })
     }

@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 use tailcast_model::{Host, ObjectId, SurrogateId};
 use tailcast_shelf::Ticket;
-use tailcast_sim::{Operation, OperationId, Via};
+use tailcast_sim::{CacheVisit, Operation, OperationId, Via};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Need {
-    /// Only its turn at a cache matters.
+    /// Only its turns at caches matter.
     Started(OperationId),
     /// Its bytes matter.
     Finished(OperationId),
@@ -32,6 +32,46 @@ impl Need {
     }
 }
 
+/// One turn at one cache. The slices of an object are not told apart, which can only add needs.
+#[derive(Clone, Copy)]
+pub struct CacheUse<'a> {
+    pub id: OperationId,
+    pub surrogate: SurrogateId,
+    pub object: ObjectId,
+    pub turn: u64,
+    pub pulls_from: Option<Host>,
+    pub admitted: bool,
+    pub evicts: &'a [ObjectId],
+}
+
+impl<'a> CacheUse<'a> {
+    /// The only one of an operation in a run that is not extended, if it reaches its cache.
+    pub fn of(operation: &'a Operation) -> Option<Self> {
+        (operation.via == Via::Cache).then_some(Self {
+            id: operation.id,
+            surrogate: operation.surrogate,
+            object: operation.access.object,
+            turn: operation.access.turn,
+            pulls_from: operation.pulls_from,
+            admitted: operation.admitted,
+            evicts: &operation.evicts,
+        })
+    }
+
+    pub fn of_visit(operation: &Operation, visit: &'a CacheVisit) -> Self {
+        Self {
+            id: operation.id,
+            surrogate: visit.surrogate,
+            object: operation.access.object,
+            turn: visit.turn,
+            pulls_from: visit.pulls_from,
+            admitted: visit.admitted,
+            evicts: &visit.evicts,
+        }
+    }
+}
+
+#[derive(Default)]
 pub struct Sequenced {
     pub ticket: Ticket,
     pub needs: Vec<Need>,
@@ -82,64 +122,58 @@ impl Sequencer {
         }
     }
 
-    /// Takes operations in order. All those below `oldest_unfinished` are done. A cache that takes its
+    /// Takes uses in order of time. All operations below `oldest_unfinished` are done. A cache that takes its
     /// turns ahead holds an evicted object for those who came before, so its evictions wait for nobody.
     pub fn add(
         &mut self,
-        operation: &Operation,
+        used: CacheUse,
         oldest_unfinished: OperationId,
         has_turns_ahead: bool,
     ) -> Sequenced {
-        let &Operation {
+        let CacheUse {
             id,
             surrogate,
-            access,
+            object,
+            turn,
             ..
-        } = operation;
+        } = used;
         let mut ticket = Ticket {
-            turn: access.turn,
+            turn,
             ..Ticket::default()
         };
         let mut needs = Vec::new();
-        if operation.via != Via::Cache {
-            return Sequenced {
-                ticket,
-                needs,
-                may_prepare_early: false,
-            };
-        }
 
-        for &victim in operation.evicts.iter().filter(|_| !has_turns_ahead) {
+        for &victim in used.evicts.iter().filter(|_| !has_turns_ahead) {
             if let Some(users) = self.users.get(&(surrogate, victim)) {
                 needs.extend(users.readers.iter().copied().map(Need::Finished));
             }
         }
-        let here = (surrogate, access.object);
+        let here = (surrogate, object);
         if let Some((writer, turn)) = self.users.get(&here).and_then(|users| users.writer) {
             needs.push(Need::Finished(writer));
             ticket.after_turn = Some(turn);
         }
-        if operation.admitted {
+        if used.admitted {
             let failed = &self.caches[surrogate.index()].failed_pulls;
             needs.extend(failed.iter().copied().map(Need::Finished));
         }
         let mut may_prepare_early = needs.is_empty();
-        if operation.admitted || operation.pulls_from.is_some() {
-            self.users.entry(here).or_default().writer = Some((id, access.turn));
+        if used.admitted || used.pulls_from.is_some() {
+            self.users.entry(here).or_default().writer = Some((id, turn));
         }
-        if let Some(Host::Surrogate(source)) = operation.pulls_from {
-            needs.extend(self.add_reader(id, source, access.object));
+        if let Some(Host::Surrogate(source)) = used.pulls_from {
+            needs.extend(self.add_reader(id, source, object));
         }
         if let Some(evictors) = &mut self.evictors {
             // Until an eviction has been reported, the directory would name its surrogate.
-            if operation.pulls_from.is_some() {
-                let earlier = evictors.get(&access.object).into_iter().flatten();
+            if used.pulls_from.is_some() {
+                let earlier = evictors.get(&object).into_iter().flatten();
                 needs.extend(earlier.copied().map(Need::Finished));
             }
-            for &victim in &operation.evicts {
+            for &victim in used.evicts {
                 evictors.entry(victim).or_default().push(id);
             }
-            may_prepare_early = needs.is_empty() && operation.pulls_from.is_some();
+            may_prepare_early = needs.is_empty() && used.pulls_from.is_some();
         }
 
         let mut sequenced = Sequenced {
@@ -148,19 +182,20 @@ impl Sequencer {
             may_prepare_early,
         };
         if !has_turns_ahead {
-            self.order_around_evictions(operation, oldest_unfinished, &mut sequenced);
+            self.order_around_evictions(used, oldest_unfinished, &mut sequenced);
         }
+        sequenced.needs.retain(|need| need.operation() != id);
         sequenced
     }
 
     fn order_around_evictions(
         &mut self,
-        operation: &Operation,
+        used: CacheUse,
         oldest_unfinished: OperationId,
         Sequenced { ticket, needs, .. }: &mut Sequenced,
     ) {
-        let (id, turn) = (operation.id, operation.access.turn);
-        let cache = &mut self.caches[operation.surrogate.index()];
+        let (id, turn) = (used.id, used.turn);
+        let cache = &mut self.caches[used.surrogate.index()];
         while cache
             .since
             .front()
@@ -172,7 +207,7 @@ impl Sequencer {
             needs.push(Need::Started(evictor));
             ticket.after_all_below = its_turn + 1;
         }
-        if operation.evicts.is_empty() {
+        if used.evicts.is_empty() {
             cache.since.push_back(id);
         } else {
             needs.extend(cache.since.drain(..).map(Need::Started));
@@ -208,36 +243,45 @@ impl Sequencer {
         }
     }
 
-    /// `failed_over_to` are the further surrogates that it read from.
-    pub fn finished(&mut self, operation: &Operation, failed_over_to: &[SurrogateId]) {
-        self.caches[operation.surrogate.index()]
+    /// Forgets one use by an operation that has finished.
+    pub fn finished(
+        &mut self,
+        CacheUse {
+            id,
+            surrogate,
+            object,
+            pulls_from,
+            evicts,
+            ..
+        }: CacheUse,
+    ) {
+        self.caches[surrogate.index()]
             .failed_pulls
-            .retain(|&id| id != operation.id);
+            .retain(|&other| other != id);
         if let Some(evictors) = &mut self.evictors {
-            for victim in &operation.evicts {
+            for victim in evicts {
                 evictors
                     .entry(*victim)
                     .or_default()
-                    .retain(|&id| id != operation.id);
+                    .retain(|&other| other != id);
             }
         }
-        let source = match operation.pulls_from {
-            Some(Host::Surrogate(source)) => Some(source),
-            _ => None,
-        };
-        for surrogate in source
+        for surrogate in pulls_from
+            .and_then(Host::surrogate)
             .into_iter()
-            .chain([operation.surrogate])
-            .chain(failed_over_to.iter().copied())
+            .chain([surrogate])
         {
-            let key = (surrogate, operation.access.object);
-            let Some(users) = self.users.get_mut(&key) else {
-                continue;
-            };
-            users.writer.take_if(|(writer, _)| *writer == operation.id);
-            users.readers.retain(|&reader| reader != operation.id);
+            self.forget_user(id, surrogate, object);
+        }
+    }
+
+    /// Forgets that an operation, which has finished, wrote or read the object at this surrogate.
+    pub fn forget_user(&mut self, id: OperationId, surrogate: SurrogateId, object: ObjectId) {
+        if let Some(users) = self.users.get_mut(&(surrogate, object)) {
+            users.writer.take_if(|(writer, _)| *writer == id);
+            users.readers.retain(|&reader| reader != id);
             if users.writer.is_none() && users.readers.is_empty() {
-                self.users.remove(&key);
+                self.users.remove(&(surrogate, object));
             }
         }
     }

@@ -5,6 +5,7 @@ use tailcast_report::{
 };
 
 use crate::comparison::Comparison;
+use tailcast_report::extra_metrics::COST;
 use tailcast_report::metrics::{FROM_ORIGIN, HIT_RATIO, MOVED, RESPONSE};
 
 const MOST_WARNINGS: usize = 4;
@@ -48,8 +49,10 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
     if ranked.len() == 1 {
         let (hits, moved) = (HIT_RATIO.written(quickest), MOVED.written(quickest));
         return vec![format!(
-            "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}, of which the origin sends {}.",
-            FROM_ORIGIN.written(quickest)
+            "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}, of which the origin sends {}.{}",
+            FROM_ORIGIN.written(quickest),
+            COST.written(quickest)
+                .map_or(String::new(), |cost| format!(" It costs {cost}."))
         )];
     }
 
@@ -97,7 +100,29 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
             ),
         });
     }
+    sentences.extend(least_costly(comparison));
     sentences
+}
+
+/// Only where every ranked run has prices.
+fn least_costly(
+    Comparison {
+        variants, ranked, ..
+    }: &Comparison,
+) -> Option<String> {
+    let costs = ranked
+        .iter()
+        .map(|&at| Some((COST.of(&variants[at])?.mean, &variants[at])));
+    let costs: Vec<_> = costs.collect::<Option<_>>()?;
+    let (_, cheapest) = costs
+        .into_iter()
+        .min_by(|one, other| one.0.total_cmp(&other.0))?;
+    Some(format!(
+        "{} costs the least, {}, with a mean wait of {}.",
+        cheapest.marked_name(),
+        COST.written(cheapest)?,
+        RESPONSE.written(cheapest)
+    ))
 }
 
 fn noise(change: Estimate) -> &'static str {
@@ -119,13 +144,11 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
         change.hit_ratio_points?,
         change.bytes_moved_percent?,
     );
-    let origin = variant.origin_change_from(baseline).map(|change| {
-        format!(
-            " the origin's bytes by {}%{},",
-            signed(change),
-            noise(change)
-        )
-    });
+    let billed = variant.billed_changes_from(baseline);
+    let billed = String::from_iter(
+        billed
+            .map(|(figure, change)| format!(" {figure} by {}%{},", signed(change), noise(change))),
+    );
     Some(format!(
         "Against {}{}, {} changes the mean wait by {}%{}, the hit ratio by {} points{},{} and the bytes moved by {}%{}.",
         baseline.name,
@@ -135,7 +158,7 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
         noise(wait),
         signed(hits),
         noise(hits),
-        origin.unwrap_or_default(),
+        billed,
         signed(bytes),
         noise(bytes),
     ))

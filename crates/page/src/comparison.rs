@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use tailcast_report::{Mode, RunResult, Variant, variants};
+use tailcast_report::{Extras, Mode, RunResult, Variant, variants_with};
 
 use tailcast_report::metrics::{MOVED, Metric, RESPONSE};
 
@@ -22,8 +22,8 @@ pub struct Comparison<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    pub fn of(runs: &'a [RunResult]) -> Self {
-        let variants = variants(runs);
+    pub fn of(runs: &'a [RunResult], extras: &[Extras]) -> Self {
+        let variants = variants_with(runs, extras);
         let value =
             |metric: &Metric, at: usize| metric.mean(&variants[at]).unwrap_or(f64::INFINITY);
         let mut ranked: Vec<_> = (0..variants.len())

@@ -11,7 +11,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use tailcast_report::{RunResult, write_atomically};
+use tailcast_report::{Extras, RunResult, write_atomically};
 
 use crate::comparison::Comparison;
 
@@ -20,7 +20,17 @@ const FIGURES: &str = "figures";
 
 /// Returns the page's path. `runs` is not empty, and `notes` are sentences about them as a whole.
 pub fn write(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::Result<PathBuf> {
-    let comparison = Comparison::of(runs);
+    write_with(folder, runs, &[], notes)
+}
+
+/// As [`write`], with the extras of each run.
+pub fn write_with(
+    folder: &Path,
+    runs: &[RunResult],
+    extras: &[Extras],
+    notes: &[String],
+) -> anyhow::Result<PathBuf> {
+    let comparison = Comparison::of(runs, extras);
     let sections = figures::draw(&comparison)?;
     clear(folder)
         .and_then(|()| std::fs::create_dir_all(folder.join(FIGURES)))

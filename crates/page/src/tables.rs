@@ -4,6 +4,7 @@ use maud::{Markup, html};
 use tailcast_report::{Estimate, RunResult, Unit, Variant, WaitGap, signed, written};
 
 use crate::comparison::Comparison;
+use tailcast_report::extra_metrics::{COST, SHIELD_HIT_RATIO};
 use tailcast_report::metrics::{
     AVAILABILITY, FAILED, FROM_ORIGIN, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE,
     TWIN_HIT_RATIO, TWIN_RESPONSE,
@@ -14,6 +15,8 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
     let has = |metric: Metric| variants.iter().any(|variant| metric.of(variant).is_some());
     let (has_twins, has_directory) = (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO), has(STALE));
+    let [has_shields, has_cost] = [SHIELD_HIT_RATIO, COST]
+        .map(|metric| variants.iter().any(|variant| metric.of(variant).is_some()));
     let was_disturbed = comparison
         .runs
         .iter()
@@ -32,8 +35,10 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                 th colspan="2" { (RESPONSE.name) }
                 th { (P95.name) }
                 th colspan="2" { (HIT_RATIO.name) }
+                @if has_shields { th { (SHIELD_HIT_RATIO.name()) } }
                 th colspan="2" { (MOVED.name) }
                 th colspan="2" { (FROM_ORIGIN.name) }
+                @if has_cost { th colspan="2" { (COST.name()) } }
                 @if has_oracle { th { "way to bound" } }
                 th { (FAILED.name) }
                 @if was_disturbed { th { (AVAILABILITY.name) } }
@@ -58,10 +63,15 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     td { (P95.written(variant)) }
                     td { (HIT_RATIO.written(variant)) }
                     (change_cell(change.and_then(|change| change.hit_ratio_points), " pt", 1.0))
+                    @if has_shields { td { (SHIELD_HIT_RATIO.written(variant).unwrap_or_default()) } }
                     td { (MOVED.written(variant)) }
                     (change_cell(change.and_then(|change| change.bytes_moved_percent), "%", -1.0))
                     td { (FROM_ORIGIN.written(variant)) }
                     (change_cell(change.and_then(|_| variant.origin_change_from(baseline)), "%", -1.0))
+                    @if has_cost {
+                        td { (COST.written(variant).unwrap_or_default()) }
+                        (change_cell(change.and_then(|_| variant.cost_change_from(baseline)), "%", -1.0))
+                    }
                     @if has_oracle { td { @if let Some(way) = variant.way_to_oracle(variants) { (signed(way)) "%" } } }
                     td { (FAILED.written(variant)) }
                     @if was_disturbed { td { (AVAILABILITY.written(variant)) } }

@@ -19,7 +19,9 @@ use tracing::level_filters::LevelFilter;
 pub use descriptors::{need_descriptors, raise_descriptor_limit};
 pub use memory::MemoryPool;
 pub use reporter::Reporter;
-pub use session::{Attachment, Dismissed, KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD, Session};
+pub use session::{
+    Attachment, Dismissed, KNOWS_LIVE_CONTROL, KNOWS_PARTS, KNOWS_TURNS_AHEAD, Session,
+};
 pub use timer::PreciseTimer;
 
 /// A server that a scripted fault stops exits with this status. Whoever started it should at once

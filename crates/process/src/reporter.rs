@@ -14,8 +14,8 @@ use crate::session::send;
 
 const NEWS_PER_MESSAGE: usize = 1_024;
 
-/// By surrogate and object: a surrogate has at most one pull of an object under way.
-type Lookups = HashMap<(u32, u32), oneshot::Sender<Located>>;
+/// By surrogate, object and slice: a surrogate has at most one pull of a slice under way.
+type Lookups = HashMap<(u32, u32, u32), oneshot::Sender<Located>>;
 
 enum News {
     Result(OrderResult),
@@ -129,7 +129,8 @@ impl Reporter {
     /// Reports a miss, and waits for the directory's answer.
     pub async fn locate(&self, miss: CacheReport) -> Option<Located> {
         let (answer, answered) = oneshot::channel();
-        self.lookups().insert((miss.surrogate, miss.object), answer);
+        self.lookups()
+            .insert((miss.surrogate, miss.object, miss.index), answer);
         let asked = Instant::now();
         self.report_cache(miss).await;
         let located = answered.await.ok()?;
@@ -142,7 +143,10 @@ impl Reporter {
     }
 
     pub(crate) fn pass_on(&self, located: Located) {
-        if let Some(asker) = self.lookups().remove(&(located.surrogate, located.object)) {
+        if let Some(asker) =
+            self.lookups()
+                .remove(&(located.surrogate, located.object, located.index))
+        {
             let _ = asker.send(located);
         }
     }

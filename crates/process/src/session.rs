@@ -28,6 +28,8 @@ use crate::{MemoryPool, Parent, PreciseTimer, RESTART_STATUS, Reporter, heartbea
 pub const KNOWS_LIVE_CONTROL: &str = "tailcast-live";
 /// The metadata by which it says that it knows of turns taken ahead, and of untimed copies.
 pub const KNOWS_TURNS_AHEAD: &str = "tailcast-turns-ahead";
+/// The metadata by which it says that it can take part in an extended run.
+pub const KNOWS_PARTS: &str = "tailcast-parts";
 /// Roles may be started before their controller, which first loads and simulates its workload.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(300);
 /// How long a connection to a server that has just announced itself may take.
@@ -118,7 +120,7 @@ impl Session {
         .await;
         let mut call = Request::new(ReceiverStream::new(outbox));
         MemoryPool::send(&MemoryPool::of_this_process(), call.metadata_mut());
-        for known in [KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD] {
+        for known in [KNOWS_LIVE_CONTROL, KNOWS_TURNS_AHEAD, KNOWS_PARTS] {
             call.metadata_mut()
                 .insert(known, MetadataValue::from_static("yes"));
         }

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context as _;
 use tailcast_model::Nanos;
 use tailcast_report::{Context, Details, Mode, Seating, Summary, write_run};
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{Config, Scenario};
 use tailcast_workload::World;
 
 use crate::journal::{Journal, release_reserve, remove_journal};
@@ -25,9 +25,19 @@ pub struct DurableRecorder<'a> {
 
 impl<'a> DurableRecorder<'a> {
     pub fn open(folder: &Path, scenario: &Scenario, world: &'a World) -> anyhow::Result<Self> {
-        let log_folder = scenario.results.request_log.then_some(folder);
+        Self::of_config(folder, &scenario.into(), world)
+    }
+
+    /// As [`DurableRecorder::open`], with every key.
+    pub fn of_config(folder: &Path, config: &Config, world: &'a World) -> anyhow::Result<Self> {
+        let log_folder = config.scenario.results.request_log.then_some(folder);
         Ok(Self {
-            recorder: Some(Recorder::open(scenario, world, Mode::Emulated, log_folder)?),
+            recorder: Some(Recorder::of_config(
+                config,
+                world,
+                Mode::Emulated,
+                log_folder,
+            )?),
             requests: world.workload.requests.len(),
             ..Self::without_trace(folder)
         })

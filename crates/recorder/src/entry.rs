@@ -1,9 +1,12 @@
 use serde::{Deserialize, Serialize};
 use tailcast_model::{
-    DirectoryUse, Host, Instrument, Nanos, Network, ObjectId, Outcome, Peer, Request, SurrogateId,
+    Annex, DirectoryUse, Host, Instrument, Nanos, Network, ObjectId, Outcome, Peer, Request,
+    SurrogateId,
 };
 use tailcast_report::{Completion, Context, CopyRecord, RequestRecord, Seating};
 use tailcast_sim::{Operation, Purpose};
+
+use crate::Record;
 
 /// One thing that happened in a run.
 #[derive(Serialize, Deserialize)]
@@ -74,6 +77,17 @@ pub struct Subject {
     peer: Option<Peer>,
 }
 
+impl Subject {
+    /// The bytes that its request asks for, or else the size of its object.
+    pub fn wanted(&self, annex: &Annex) -> u64 {
+        let range = match self.purpose {
+            Purpose::Request { index, .. } => annex.ranges.get(index),
+            _ => None,
+        };
+        range.map_or(self.size, |range| range.end - range.start)
+    }
+}
+
 impl From<&Operation> for Subject {
     #[inline]
     fn from(operation: &Operation) -> Self {
@@ -99,9 +113,9 @@ pub struct Ending {
 }
 
 impl Entry {
-    /// The same entry without its pull and its evictions, for a run that counts those from the
-    /// surrogates' facts. `size` is its object's.
-    pub fn apart_from_facts(self, size: u64) -> Self {
+    /// The same entry without its pulls and its evictions, for a run that counts those from the
+    /// surrogates' facts. A request `wanted` so many bytes, and had `relayed` from another server than its own.
+    pub fn apart_from_facts(self, wanted: u64, relayed: u64) -> Record {
         match self {
             Entry::Request {
                 mut record,
@@ -113,16 +127,14 @@ impl Entry {
                     .for_each(|done| done.served.evictions = 0);
                 Entry::PartRequest {
                     record,
-                    wanted: size,
-                    relayed: 0,
+                    wanted,
+                    relayed,
                     excused: scripted,
                 }
+                .into()
             }
-            Entry::Copy(mut copy) => {
-                (copy.bytes, copy.served.evictions) = (0, 0);
-                Entry::Copy(copy)
-            }
-            other => other,
+            Entry::Copy(copy) => Record::Copy(copy),
+            other => other.into(),
         }
     }
 

@@ -1,5 +1,9 @@
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 use tailcast_model::{Fact, Holdups, Nanos, Object, Request};
+
+use tailcast_report::CopyRecord;
 
 use crate::Entry;
 
@@ -8,7 +12,7 @@ use crate::Entry;
 #[non_exhaustive]
 pub enum Record {
     Entry(Entry),
-    /// What a surrogate has reported, under live control.
+    /// What a surrogate has reported, in a run that counts facts.
     Fact(Fact),
     /// The lateness that the requests have met so far.
     Holdups(Box<Holdups>),
@@ -22,6 +26,13 @@ pub enum Record {
     Passed {
         time: Nanos,
         bytes: u64,
+    },
+    /// As [`Entry::Copy`], where facts tell of its pulls and its evictions.
+    Copy(CopyRecord),
+    /// The served request at this position took these bytes, and not its whole object.
+    Part {
+        index: usize,
+        bytes: Range<u64>,
     },
 }
 

@@ -1,11 +1,12 @@
 use std::path::Path;
 
-use tailcast_model::{InputError, Instrument, Nanos};
+use tailcast_model::{Host, InputError, Instrument, Nanos, Served};
 use tailcast_report::{
-    Context, CopyLog, Details, Ledger, Mode, RequestLog, RequestRecord, Results, Summary,
+    Bill, Context, CopyLog, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Results,
+    Summary,
 };
-use tailcast_scenario::{PolicyName, Scenario};
-use tailcast_sim::Faults;
+use tailcast_scenario::{Config, PolicyName, Scenario};
+use tailcast_sim::{Faults, control_settings};
 use tailcast_workload::World;
 
 use crate::{Entry, Record};
@@ -25,11 +26,30 @@ impl<'a> Recorder<'a> {
         mode: Mode,
         log_folder: Option<&Path>,
     ) -> anyhow::Result<Self> {
+        Self::of_config(&scenario.into(), world, mode, log_folder)
+    }
+
+    /// As [`Recorder::open`], with every key.
+    pub fn of_config(
+        config: &Config,
+        world: &'a World,
+        mode: Mode,
+        log_folder: Option<&Path>,
+    ) -> anyhow::Result<Self> {
+        let scenario = &config.scenario;
         let counted_from = counted_from(scenario, world)?;
         let open_log = |folder| {
             RequestLog::create(folder, &world.workload, &world.network, mode, counted_from)
         };
         let mut ledger = open_ledger(scenario, world, scenario.replay.effective_speedup())?;
+        if config.is_extended(world.annex()) {
+            let has_expiry = config.caching.ttl.is_some() || !world.annex().ttls.is_empty();
+            ledger.extend(
+                !config.shields.is_empty(),
+                has_expiry,
+                open_bill(config, world)?,
+            );
+        }
         let mut log = log_folder.map(open_log).transpose()?;
         if mode == Mode::Emulated && scenario.network.links.is_real_tcp() {
             ledger.note_instrument(Instrument::default());
@@ -47,10 +67,25 @@ impl<'a> Recorder<'a> {
     pub fn record(&mut self, record: Record) -> anyhow::Result<()> {
         match record {
             Record::Entry(entry) => return self.enter(entry),
-            Record::Fact(fact) => self.ledger.add_fact(fact),
+            Record::Fact(fact) => {
+                self.ledger.add_fact(fact);
+                self.copies.iter_mut().for_each(|log| log.add_fact(fact));
+            }
+            Record::Copy(copy) => {
+                let served = Served {
+                    evictions: 0,
+                    ..copy.served
+                };
+                self.ledger.add_copy(&CopyRecord {
+                    bytes: 0,
+                    served,
+                    ..copy
+                });
+                self.copies.iter_mut().for_each(|log| log.add_copy(&copy));
+            }
             Record::Holdups(holdups) => self.ledger.note_holdups(*holdups),
             Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
-            Record::Unserved { .. } => {}
+            Record::Unserved { .. } | Record::Part { .. } => {}
         }
         Ok(())
     }
@@ -148,6 +183,30 @@ pub fn counted_from(scenario: &Scenario, world: &World) -> Result<Nanos, InputEr
     Ok(world.workload.requests[0].time + warm_up)
 }
 
+/// `None` for a run with no prices.
+fn open_bill(config: &Config, world: &World) -> Result<Option<Bill>, InputError> {
+    let (scenario, workload, annex) = (&config.scenario, &*world.workload, world.annex());
+    if !config.has_prices(annex) {
+        return Ok(None);
+    }
+    let (zero, from) = (workload.requests[0].time, counted_from(scenario, world)?);
+    let mut bill = Bill::new(
+        &config.prices,
+        &annex.site_prices,
+        &world.network,
+        from,
+        zero + workload.span(),
+    );
+    let faults = Faults::of(scenario, workload, &world.network)?;
+    let timeline = control_settings(scenario, &faults, zero).timeline;
+    for stop in faults.switches.iter().filter(|switch| !switch.on) {
+        for surrogate in stop.hosts.iter().copied().filter_map(Host::surrogate) {
+            bill.foresee_stop(surrogate, stop.at, timeline.trace_time(stop.at));
+        }
+    }
+    Ok(Some(bill))
+}
+
 pub fn open_ledger<'a>(
     scenario: &Scenario,
     world: &'a World,
@@ -165,10 +224,11 @@ pub fn open_ledger<'a>(
     let (workload, network) = (&*world.workload, &world.network);
     ledger.note_foresight(scenario.foresight(&workload.objects));
     if scenario.policy.name == PolicyName::Oracle {
-        ledger.note_bound(tailcast_sim::bound(
+        ledger.note_bound(tailcast_sim::bound_with_ranges(
             scenario,
             workload,
             network,
+            world.annex(),
             counted_from(scenario, world)?,
         )?);
     }

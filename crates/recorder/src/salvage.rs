@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::Context as _;
 use tailcast_model::SECOND;
 use tailcast_report::{Context, RequestRecord};
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{Config, Scenario};
 use tailcast_workload::World;
 
 use crate::journal::{read_records, release_reserve, remove_journal};
@@ -23,6 +23,16 @@ pub fn salvage(
     world: &World,
     cause: String,
 ) -> anyhow::Result<bool> {
+    salvage_config(run_folder, &scenario.into(), world, cause)
+}
+
+/// As [`salvage`], with every key.
+pub fn salvage_config(
+    run_folder: &Path,
+    config: &Config,
+    world: &World,
+    cause: String,
+) -> anyhow::Result<bool> {
     let mut records = read_records(run_folder)
         .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?;
     let Some(Record::Entry(Entry::Opened(context, seating))) = records.next() else {
@@ -31,7 +41,7 @@ pub fn salvage(
     };
     release_reserve(run_folder);
     let _ = std::fs::remove_file(run_folder.join("requests.csv"));
-    let mut recorder = DurableRecorder::open(run_folder, scenario, world)?;
+    let mut recorder = DurableRecorder::of_config(run_folder, config, world)?;
     recorder.enter(Entry::Opened(context.clone(), seating));
 
     let (mut unanswered, mut wall, mut is_closed) = (BTreeMap::new(), 0, false);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use tailcast_model::InputError;
 
-use crate::RunResult;
+use crate::{Extras, RunResult, read_extras};
 
 pub struct Gathered {
     pub runs: Vec<RunResult>,
@@ -15,7 +15,12 @@ pub struct Gathered {
 
 /// Takes folders of `tailcast run` or `simulate`, or folders of single runs.
 pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
-    let (mut runs, mut notes) = (Vec::<RunResult>::new(), Vec::new());
+    Ok(gather_with_extras(folders)?.0)
+}
+
+/// As [`gather`], with the extras of each run.
+pub fn gather_with_extras(folders: &[PathBuf]) -> Result<(Gathered, Vec<Extras>), InputError> {
+    let (mut runs, mut notes) = (Vec::<(RunResult, Extras)>::new(), Vec::new());
     let mut seen = HashSet::new();
     let (mut unfinished, mut repeats) = (0, 0);
     for folder in folders {
@@ -29,7 +34,7 @@ pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
             let identity =
                 serde_json::json!([run.label.name, run.label.settings, run.summary]).to_string();
             if seen.insert(identity) {
-                runs.push(run);
+                runs.push((run, read_extras(&run_folder)?));
             } else {
                 repeats += 1;
             }
@@ -45,7 +50,8 @@ pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
     if repeats > 0 {
         notes.push(format!("Runs found twice count once: {repeats}."));
     }
-    runs.sort_by_key(|run| (run.summary.context.mode, run.label.runs, run.label.position));
+    runs.sort_by_key(|(run, _)| (run.summary.context.mode, run.label.runs, run.label.position));
+    let (mut runs, extras): (Vec<_>, _) = runs.into_iter().unzip();
     notes.extend(missing_runs(&runs).or(
         (unfinished > 0).then(|| format!("Runs that never ended are left out: {unfinished}.")),
     ));
@@ -62,7 +68,7 @@ pub fn gather(folders: &[PathBuf]) -> Result<Gathered, InputError> {
     share_keys(&mut runs);
     notes.extend(split_by_inputs(&mut runs));
     rename(&mut runs, &declared);
-    Ok(Gathered { runs, notes })
+    Ok((Gathered { runs, notes }, extras))
 }
 
 /// The folder itself if it is one run's, and else those in its `runs/`.

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Context;
 use serde_json::Value;
 
-use crate::{Estimate, RunResult, Variant, text_cell, variants};
+use crate::{Estimate, Extras, Results, RunResult, Variant, text_cell, variants_with};
 
 /// These come first among the columns, and one more comes last; the rest are numbers.
 const TEXT_COLUMNS: usize = 3;
@@ -89,8 +89,41 @@ const COLUMNS: &[(&str, &str)] = &[
     ("foresight", "/foresight"),
 ];
 
+/// These follow the others, each only if some run has it.
+const EXTRA_COLUMNS: &[(&str, &str)] = &[
+    ("shield_requests", "/layers/shield/requests"),
+    ("shield_hits", "/layers/shield/hits"),
+    ("shield_joined", "/layers/shield/joined"),
+    ("shield_misses", "/layers/shield/misses"),
+    ("shield_bytes", "/layers/shield/bytes"),
+    ("origin_requests", "/layers/origin/requests"),
+    ("expired", "/expired"),
+    ("cost_origin", "/cost/origin"),
+    ("cost_transfer", "/cost/transfer"),
+    ("cost_delivery", "/cost/delivery"),
+    ("cost_storage", "/cost/storage"),
+    ("cost_peak", "/cost/peak"),
+    ("cost_total", "/cost/total"),
+];
+
+type Column = (&'static str, &'static str);
+
 /// Writes `results.csv`, and `intervals.csv` where runs repeat.
 pub fn write_results(folder: &Path, runs: &[RunResult]) -> anyhow::Result<()> {
+    write_results_with(folder, runs, &[])
+}
+
+/// As [`write_results`], with the extras of each run.
+pub fn write_results_with(
+    folder: &Path,
+    runs: &[RunResult],
+    extras: &[Extras],
+) -> anyhow::Result<()> {
+    let given = Vec::from_iter(extras.iter().map(|extras| serde_json::json!(extras)));
+    let is_given =
+        |(_, pointer): &&Column| given.iter().any(|extras| extras.pointer(pointer).is_some());
+    let extra_columns = Vec::from_iter(EXTRA_COLUMNS.iter().filter(is_given).copied());
+    let columns = [COLUMNS, &extra_columns].concat();
     let mut table = csv::Writer::from_writer(Vec::new());
     let varied_keys = runs
         .iter()
@@ -101,14 +134,14 @@ pub fn write_results(folder: &Path, runs: &[RunResult]) -> anyhow::Result<()> {
         ["run"]
             .into_iter()
             .chain(varied_keys)
-            .chain(COLUMNS.iter().map(|(name, _)| *name)),
+            .chain(columns.iter().map(|(name, _)| *name)),
     )?;
-    for RunResult { label, summary, .. } in runs {
-        let summary = serde_json::to_value(summary)?;
+    for (nth, run @ RunResult { label, .. }) in runs.iter().enumerate() {
+        let summary = as_json(run, extras.get(nth).copied().unwrap_or_default());
         let labels = [&label.name]
             .into_iter()
             .chain(label.varied.iter().map(|(_, value)| value));
-        let metrics = COLUMNS
+        let metrics = columns
             .iter()
             .map(|(_, pointer)| match summary.pointer(pointer) {
                 None | Some(Value::Null) => String::new(),
@@ -123,21 +156,28 @@ pub fn write_results(folder: &Path, runs: &[RunResult]) -> anyhow::Result<()> {
     }
     write_atomically(&folder.join("results.csv"), &table.into_inner()?)?;
 
-    let variants = variants(runs);
+    let variants = variants_with(runs, extras);
     if variants.len() < runs.len() {
-        write_atomically(&folder.join("intervals.csv"), &intervals(&variants)?)?;
+        write_atomically(
+            &folder.join("intervals.csv"),
+            &intervals(&variants, &extra_columns)?,
+        )?;
     }
     Ok(())
 }
 
+fn as_json(run: &RunResult, extras: Extras) -> Value {
+    serde_json::json!(Results::new(run.summary.clone(), extras))
+}
+
 /// A row for each variant: the mean of each metric over its repeats, and the margin of that.
-fn intervals(variants: &[Variant]) -> anyhow::Result<Vec<u8>> {
+fn intervals(variants: &[Variant], extra_columns: &[Column]) -> anyhow::Result<Vec<u8>> {
     const CHANGES: [&str; 3] = [
         "response_change_percent",
         "hit_ratio_change_points",
         "bytes_moved_change_percent",
     ];
-    let metrics = &COLUMNS[TEXT_COLUMNS..COLUMNS.len() - 1];
+    let metrics = [&COLUMNS[TEXT_COLUMNS..COLUMNS.len() - 1], extra_columns].concat();
     let figures = CHANGES
         .into_iter()
         .chain(metrics.iter().map(|(name, _)| *name));
@@ -173,7 +213,8 @@ fn intervals(variants: &[Variant]) -> anyhow::Result<Vec<u8>> {
         let summaries: Vec<_> = variant
             .runs
             .iter()
-            .map(|run| serde_json::json!(run.summary))
+            .zip(variant.extras())
+            .map(|(run, &extras)| as_json(run, extras))
             .collect();
         let estimate = |(_, pointer): &(_, &str)| {
             Estimate::of(

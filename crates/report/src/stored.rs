@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tailcast_model::InputError;
 
 use crate::FORMAT;
-use crate::{Details, Results, Summary, write_atomically};
+use crate::{Details, Extras, Results, Summary, write_atomically};
 
 const LABEL: &str = "run.json";
 const DETAILS: &str = "details.json";
@@ -64,6 +64,11 @@ pub fn write_outcome(
 
 /// Reads `summary.json` as it stands, with none of the migrations of [`RunResult::read`].
 pub fn read_results(run_folder: &Path) -> Result<Results, InputError> {
+    read_json(&run_folder.join(SUMMARY))
+}
+
+/// Reads those fields of `summary.json`. A run that is not extended has none.
+pub fn read_extras(run_folder: &Path) -> Result<Extras, InputError> {
     read_json(&run_folder.join(SUMMARY))
 }
 

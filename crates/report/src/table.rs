@@ -2,9 +2,11 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
+use crate::extra_metrics::{self, COST};
 use crate::metrics::*;
 use crate::{
-    Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed, variants, written,
+    Extras, Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed, variants_with,
+    written,
 };
 
 /// With more variants than this, each gets a row in place of a column.
@@ -12,7 +14,8 @@ const MOST_COLUMNS: usize = 5;
 /// With more than this, only the first and the quickest are shown.
 const MOST_ROWS: usize = 30;
 
-const ROWS: &[Metric] = &[
+/// The rows of an extended run come between these and the last.
+const FIRST_ROWS: &[Metric] = &[
     REQUESTS,
     FAILED,
     Metric {
@@ -36,6 +39,9 @@ const ROWS: &[Metric] = &[
     FROM_ORIGIN.named("  from the origin"),
     COPIED.named("  as copies"),
     UNUSED.named("  as copies never used"),
+];
+
+const LAST_ROWS: &[Metric] = &[
     EVICTIONS,
     ACTIVE,
     SERVING.named("  with clients"),
@@ -59,7 +65,12 @@ const HEADLINES: [Metric; 6] = [FAILED, RESPONSE, P95, HIT_RATIO, MOVED, FROM_OR
 
 /// The runs' metrics, and in words how each differs from its baseline.
 pub fn side_by_side(runs: &[RunResult]) -> String {
-    let variants = variants(runs);
+    side_by_side_with(runs, &[])
+}
+
+/// As [`side_by_side`], with the extras of each run.
+pub fn side_by_side_with(runs: &[RunResult], extras: &[Extras]) -> String {
+    let variants = variants_with(runs, extras);
     let cell = |variant: &Variant, metric: &Metric| {
         metric
             .of(variant)
@@ -75,14 +86,22 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
                 .into_iter()
                 .chain(variants.iter().map(Variant::marked_name)),
         );
-        for metric in ROWS {
-            let cells: Vec<_> = variants
-                .iter()
-                .map(|variant| cell(variant, metric))
-                .collect();
+        let row = |name, cell: &dyn Fn(&Variant) -> Option<String>| {
+            (name, Vec::from_iter(variants.iter().map(cell)))
+        };
+        let usual = |metric: &Metric| row(metric.name, &|variant| cell(variant, metric));
+        let extra = extra_metrics::ROWS
+            .iter()
+            .map(|metric| row(metric.name(), &|variant| metric.written(variant)));
+        for (name, cells) in FIRST_ROWS
+            .iter()
+            .map(usual)
+            .chain(extra)
+            .chain(LAST_ROWS.iter().map(usual))
+        {
             if cells.iter().any(Option::is_some) {
                 table.add_row(
-                    [metric.name.to_owned()]
+                    [name.to_owned()]
                         .into_iter()
                         .chain(cells.into_iter().map(or_dash)),
                 );
@@ -100,7 +119,15 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
         after.extend(others.filter_map(|(_, variant)| compare(variant, &variants)));
     } else {
         let names = HEADLINES.map(|metric| metric.name);
-        table.set_header(["run"].into_iter().chain(names).chain(["verdict"]));
+        let cost =
+            Some(COST).filter(|cost| variants.iter().any(|variant| cost.of(variant).is_some()));
+        table.set_header(
+            ["run"]
+                .into_iter()
+                .chain(names)
+                .chain(cost.map(|cost| cost.name()))
+                .chain(["verdict"]),
+        );
         let mut shown: Vec<_> = variants.iter().collect();
         if shown.len() > MOST_ROWS {
             let mean = |variant: &Variant| RESPONSE.mean(variant).unwrap_or(f64::INFINITY);
@@ -120,6 +147,7 @@ pub fn side_by_side(runs: &[RunResult]) -> String {
                 [variant.marked_name()]
                     .into_iter()
                     .chain(cells)
+                    .chain(cost.map(|cost| or_dash(cost.written(variant))))
                     .chain([variant.verdict().to_string()]),
             );
         }
@@ -160,9 +188,9 @@ fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
     });
     let change = (variant.verdict().is_sound() && baseline.verdict().is_sound())
         .then(|| variant.change_from(baseline))?;
-    let origin = variant
-        .origin_change_from(baseline)
-        .map(|change| format!(", the origin's bytes {}%", signed(change)));
+    let billed = variant.billed_changes_from(baseline);
+    let billed =
+        String::from_iter(billed.map(|(figure, change)| format!(", {figure} {}%", signed(change))));
     Some(format!(
         "\n{} against {}{}: mean response {}%, hit ratio {} points, bytes moved {}%{}.{}",
         variant.marked_name(),
@@ -171,7 +199,7 @@ fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
         signed(change.response_percent?),
         signed(change.hit_ratio_points?),
         signed(change.bytes_moved_percent?),
-        origin.unwrap_or_default(),
+        billed,
         way.unwrap_or_default(),
     ))
 }

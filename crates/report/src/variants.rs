@@ -5,13 +5,16 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
+use crate::extra_metrics::COST;
 use crate::metrics::FROM_ORIGIN;
-use crate::{Mode, RunResult, Summary, Verdict};
+use crate::{Extras, Mode, RunResult, Summary, Verdict};
 
 const SEED: &str = "seed";
 
 /// Reads one figure of a run.
 pub type Figure<'f> = &'f dyn Fn(&Summary) -> Option<f64>;
+
+type AnyFigure<'f> = &'f dyn Fn(&Summary, &Extras) -> Option<f64>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
@@ -53,6 +56,8 @@ pub struct Variant<'a> {
     pub baseline: usize,
     /// The `oracle` variant that is most like it.
     oracle: Option<usize>,
+    /// Those of each of its runs.
+    extras: Vec<Extras>,
 }
 
 /// How a variant differs from its baseline.
@@ -65,9 +70,14 @@ pub struct Change {
 
 /// In the order of their first runs.
 pub fn variants(runs: &[RunResult]) -> Vec<Variant<'_>> {
+    variants_with(runs, &[])
+}
+
+/// As [`variants`], with the extras of each run. Runs beyond the end of `extras` have none.
+pub fn variants_with<'a>(runs: &'a [RunResult], extras: &[Extras]) -> Vec<Variant<'a>> {
     let mut variants: Vec<Variant> = Vec::new();
     let mut positions = HashMap::new();
-    for run in runs {
+    for (nth, run) in runs.iter().enumerate() {
         let varied = run.label.varied.iter().filter(|(key, _)| key != SEED);
         let varied: Vec<_> = varied
             .map(|(key, value)| (key.as_str(), value.as_str()))
@@ -83,8 +93,12 @@ pub fn variants(runs: &[RunResult]) -> Vec<Variant<'_>> {
                 runs: vec![run],
                 baseline: 0,
                 oracle: None,
+                extras: Vec::new(),
             }),
         }
+        variants[position]
+            .extras
+            .push(extras.get(nth).copied().unwrap_or_default());
     }
     let with_policy = |name| {
         Vec::from_iter((0..variants.len()).filter(|&position| variants[position].policy() == name))
@@ -208,15 +222,41 @@ impl Variant<'_> {
         figure: Figure,
         differ: &dyn Fn(f64, f64) -> Option<f64>,
     ) -> Option<Estimate> {
+        self.paired_by(baseline, &|summary, _| figure(summary), differ)
+    }
+
+    fn paired_by(
+        &self,
+        baseline: &Variant,
+        figure: AnyFigure,
+        differ: &dyn Fn(f64, f64) -> Option<f64>,
+    ) -> Option<Estimate> {
         let (new, old) = (self.by_seed(figure), baseline.by_seed(figure));
         let pair =
             |(seed, new): &(_, f64)| differ(*new, old.iter().find(|(other, _)| other == seed)?.1);
-        Estimate::of(&new.iter().filter_map(pair).collect::<Vec<_>>()).or_else(|| {
-            Estimate::of(&[differ(
-                self.estimate(figure)?.mean,
-                baseline.estimate(figure)?.mean,
-            )?])
-        })
+        let mean = |variant: &Variant| {
+            Some(
+                Estimate::of(&Vec::from_iter(
+                    variant.values(figure).filter_map(|(_, value)| value),
+                ))?
+                .mean,
+            )
+        };
+        Estimate::of(&new.iter().filter_map(pair).collect::<Vec<_>>())
+            .or_else(|| Estimate::of(&[differ(mean(self)?, mean(baseline)?)?]))
+    }
+
+    pub(crate) fn extras(&self) -> impl Iterator<Item = &Extras> {
+        self.extras.iter()
+    }
+
+    /// Each run's seed and figure.
+    fn values(&self, figure: AnyFigure) -> impl Iterator<Item = (Option<&String>, Option<f64>)> {
+        let runs = self.runs.iter().zip(&self.extras);
+        Vec::from_iter(
+            runs.map(|(run, extras)| (run.label.settings.get(SEED), figure(&run.summary, extras))),
+        )
+        .into_iter()
     }
 
     /// Compares seed by seed where they have seeds in common, and otherwise their means.
@@ -235,6 +275,25 @@ impl Variant<'_> {
     /// and can grow far more than the bytes moved. `None` where the baseline's origin sends none.
     pub fn origin_change_from(&self, baseline: &Variant) -> Option<Estimate> {
         self.paired_with(baseline, &FROM_ORIGIN.figure, &percent)
+    }
+
+    /// The change in the cost, in percent. `None` where the baseline costs nothing, or has no prices.
+    pub fn cost_change_from(&self, baseline: &Variant) -> Option<Estimate> {
+        self.paired_by(baseline, &|_, extras| (COST.figure)(extras), &percent)
+    }
+
+    /// The changes that every headline names, in percent, each behind the words for its figure.
+    pub fn billed_changes_from(
+        &self,
+        baseline: &Variant,
+    ) -> impl Iterator<Item = (&'static str, Estimate)> + use<> {
+        let origin = self
+            .origin_change_from(baseline)
+            .map(|change| ("the origin's bytes", change));
+        origin.into_iter().chain(
+            self.cost_change_from(baseline)
+                .map(|change| ("the cost", change)),
+        )
     }
 
     /// What else than the policy could explain a change from the baseline, to follow its name.
@@ -292,9 +351,9 @@ impl Variant<'_> {
             return None;
         }
         let [own, pull] = [self, pull]
-            .map(|variant| BTreeMap::from_iter(variant.by_seed(&|run| run.response_ms.mean)));
+            .map(|variant| BTreeMap::from_iter(variant.by_seed(&|run, _| run.response_ms.mean)));
         let oracle =
-            BTreeMap::from_iter(oracle.by_seed(&|run| run.bound_ms.or(run.response_ms.mean)));
+            BTreeMap::from_iter(oracle.by_seed(&|run, _| run.bound_ms.or(run.response_ms.mean)));
         let way = |(seed, own): (_, &f64)| {
             let (pull, oracle) = pull
                 .get(seed)
@@ -307,13 +366,10 @@ impl Variant<'_> {
     }
 
     /// Emulated repeats of one seed are averaged, as they are not independent of the baseline's.
-    fn by_seed(&self, figure: Figure) -> Vec<(Option<&String>, f64)> {
+    fn by_seed(&self, figure: AnyFigure) -> Vec<(Option<&String>, f64)> {
         let mut seeds = BTreeMap::<_, Vec<f64>>::new();
-        for run in &self.runs {
-            seeds
-                .entry(run.label.settings.get(SEED))
-                .or_default()
-                .extend(figure(&run.summary));
+        for (seed, value) in self.values(figure) {
+            seeds.entry(seed).or_default().extend(value);
         }
         seeds
             .into_iter()

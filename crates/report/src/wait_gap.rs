@@ -60,14 +60,14 @@ impl WaitGap {
             _ => "both are".to_owned(),
         };
         let change = variant.change_from(baseline);
-        let origin = variant.origin_change_from(baseline);
-        let origin = origin.map_or(String::new(), |change| {
-            format!(" the origin's bytes by {}%,", signed(change))
-        });
+        let billed = variant.billed_changes_from(baseline);
+        let billed = String::from_iter(
+            billed.map(|(figure, change)| format!(" {figure} by {}%,", signed(change))),
+        );
         let others = change.hit_ratio_points.zip(change.bytes_moved_percent);
         let others = others.map_or(String::new(), |(hits, bytes)| {
             let (hits, bytes) = (signed(hits), signed(bytes));
-            format!(" It changes the hit ratio by {hits} points,{origin} and the bytes moved by {bytes}%.")
+            format!(" It changes the hit ratio by {hits} points,{billed} and the bytes moved by {bytes}%.")
         });
         format!(
             "{} waits {} {} than {}{}, {explanation} ({overloaded} overloaded).{others}",

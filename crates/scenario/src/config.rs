@@ -1,7 +1,7 @@
 //! A scenario with the keys that have come since. [`Scenario`] and its tables are released, and gain
 //! no field or variant, so every new setting goes here.
 
-use tailcast_model::InputError;
+use tailcast_model::{Annex, Caching, InputError, Nanos, Prices, Redirection, Slicing};
 
 use crate::{Run, Scenario};
 
@@ -15,6 +15,10 @@ pub struct Config {
     pub scenario: Scenario,
     /// This is `network.redirection = "closest"`, under which the scenario's own is `Cooperative`.
     pub prefers_closer_origin: bool,
+    /// `network.shields`, as the names of sites.
+    pub shields: Vec<String>,
+    pub caching: Caching,
+    pub prices: Prices,
 }
 
 /// One of a sweep's runs. It is a [`Run`] with a [`Config`] in place of its scenario.
@@ -29,6 +33,49 @@ pub struct NamedConfig {
 }
 
 impl Config {
+    /// Whether the run is *extended*: it has ranges, slices, shields, expiry, `cache.min_uses` or prices.
+    /// An operation's account cannot tell all that happens in such a run, so it is counted from facts.
+    pub fn is_extended(&self, annex: &Annex) -> bool {
+        self.caching != Caching::default()
+            || !self.shields.is_empty()
+            || !annex.ranges.is_empty()
+            || !annex.ttls.is_empty()
+            || self.has_prices(annex)
+    }
+
+    pub fn has_prices(&self, annex: &Annex) -> bool {
+        self.prices.has_any() || !annex.site_prices.is_empty()
+    }
+
+    /// Shields replace `network.redirection`. No surrogate then pulls from another that merely holds the
+    /// object, as under `"origin"`.
+    pub fn redirection(&self) -> Redirection {
+        match self.shields.is_empty() {
+            true => self.scenario.network.redirection,
+            false => Redirection::Origin,
+        }
+    }
+
+    /// Whether a client whose surrogate fails asks only the object's home. Another holder may lack some
+    /// of the slices, and a shield serves only surrogates and its own users.
+    pub fn clients_bypass_to_home(&self) -> bool {
+        !self.shields.is_empty() || self.caching.slicing != Slicing::NONE
+    }
+
+    /// The time to live on the run's timeline, of an object that may have its `own`.
+    #[inline]
+    pub fn ttl_on_timeline(&self, own: Option<Nanos>) -> Option<Nanos> {
+        let (ttl, speedup) = (
+            own.or(self.caching.ttl)?,
+            self.scenario.replay.effective_speedup(),
+        );
+        Some(if speedup == 1.0 {
+            ttl
+        } else {
+            (ttl as f64 / speedup) as Nanos
+        })
+    }
+
     /// The same new settings around another scenario.
     pub fn with_scenario(&self, scenario: Scenario) -> Self {
         Self {
@@ -42,7 +89,7 @@ impl From<&Scenario> for Config {
     fn from(scenario: &Scenario) -> Self {
         Self {
             scenario: scenario.clone(),
-            prefers_closer_origin: false,
+            ..Self::default()
         }
     }
 }

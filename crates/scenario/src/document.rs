@@ -9,7 +9,9 @@ use toml::de::{DeTable, DeValue};
 use crate::Config;
 use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
 use crate::condition::Condition;
-use crate::keys::{self, FAULT_SCRIPT, Key, LISTS, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE};
+use crate::keys::{
+    self, FAULT_SCRIPT, Key, LISTS, PEAK_PRICE, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE,
+};
 use crate::suggest::{key_named, unknown_table};
 use crate::value::{Kind, Value};
 
@@ -209,6 +211,26 @@ impl<'a> Document<'_, 'a> {
                         .iter()
                         .map(sentence)
                         .collect::<Result<Vec<_>, _>>()?
+                        .join("; "),
+                )
+            }
+            DeValue::Array(steps)
+                if key.name == PEAK_PRICE && steps.iter().all(|step| step.get_ref().is_array()) =>
+            {
+                let pair = |step: &Node| {
+                    let numbers = step
+                        .get_ref()
+                        .as_array()
+                        .into_iter()
+                        .flat_map(|numbers| numbers.iter());
+                    let texts = numbers.map(|number| Ok(self.assignment(key, number)?.value.text));
+                    Ok(texts.collect::<Result<Vec<_>, InputError>>()?.join("="))
+                };
+                Value::text(
+                    steps
+                        .iter()
+                        .map(pair)
+                        .collect::<Result<Vec<_>, InputError>>()?
                         .join("; "),
                 )
             }

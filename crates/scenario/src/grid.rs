@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use tailcast_model::InputError;
 
 use crate::assignment::{Assignment, Axis, Grid, Layer};
-use crate::keys::{Key, SYNTHETIC};
+use crate::keys::{Key, SHIELDS, SYNTHETIC};
 use crate::names::RunNames;
 use crate::{Config, NamedConfig, RunMode, Scenario};
 
@@ -113,9 +113,12 @@ pub(crate) fn expand(
                 Some(written) => written.clone(),
                 None => (
                     key.name.to_owned(),
-                    (key.get)(&config)
-                        .map(|value| value.text)
-                        .unwrap_or_default(),
+                    as_label(
+                        key,
+                        &(key.get)(&config)
+                            .map(|value| value.text)
+                            .unwrap_or_default(),
+                    ),
                 ),
             };
             let varied = keys.iter().map(value).collect();
@@ -148,6 +151,15 @@ fn spell_alike(runs: &mut [NamedConfig], keys: &[&Key]) {
     }
 }
 
+/// A list of shields is written on one line, and an empty one as a word.
+fn as_label(key: &Key, value: &str) -> String {
+    match (key.name, value) {
+        (SHIELDS, "") => "none".to_owned(),
+        (SHIELDS, names) => names.replace('\n', "; "),
+        _ => value.to_owned(),
+    }
+}
+
 type Varied = Vec<(String, String)>;
 
 fn grid_points(grid: &Grid, common: &Config) -> Result<Vec<(Config, Varied)>, InputError> {
@@ -157,7 +169,10 @@ fn grid_points(grid: &Grid, common: &Config) -> Result<Vec<(Config, Varied)>, In
         let mut varied = Vec::new();
         for assignment in combination {
             assignment.apply(&mut config)?;
-            varied.push((assignment.key.name.into(), assignment.value.text.clone()));
+            varied.push((
+                assignment.key.name.into(),
+                as_label(assignment.key, &assignment.value.text),
+            ));
         }
         if grid
             .condition

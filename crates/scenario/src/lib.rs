@@ -22,7 +22,7 @@ mod write;
 
 pub use built_in::{open, open_configs, open_on, open_with};
 pub use config::{Config, NamedConfig};
-pub use forms::parse_rate;
+pub use forms::{parse_rate, parse_ttl};
 pub use grid::{Requests, Run};
 pub use mode::{RunMode, Schedule};
 pub use resolve::{Source, resolve};

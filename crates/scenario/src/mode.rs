@@ -1,8 +1,8 @@
 //! How a run is made. Links, control and pace are resolved here once, and so is all that they refuse.
 
-use tailcast_model::{InputError, Redirection, TurnOrder};
+use tailcast_model::{Annex, InputError, Redirection, TurnOrder};
 
-use crate::{Content, Control, LinkKind, Pace, PolicyName, Scenario, Store, Word};
+use crate::{Config, Content, Control, LinkKind, Pace, PolicyName, Scenario, Store, Word};
 
 /// Who decides on a run's operations, and when they may start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +25,7 @@ pub struct RunMode {
     schedule: Schedule,
     has_scripted_faults: bool,
     misses_go_home: bool,
+    is_extended: bool,
 }
 
 impl RunMode {
@@ -77,6 +78,15 @@ impl RunMode {
         Err(InputError::new(cause, remedy).given_in("tailcast serve"))
     }
 
+    /// The same mode under the keys that a [`Scenario`] cannot hold, and what the input files add.
+    pub fn with(self, config: &Config, annex: &Annex) -> Self {
+        Self {
+            misses_go_home: config.redirection() == Redirection::Origin,
+            is_extended: config.is_extended(annex),
+            ..self
+        }
+    }
+
     /// The same mode with its roles on several machines, if its links allow that.
     pub fn across_hosts(self) -> Result<Self, InputError> {
         match self.links {
@@ -107,9 +117,19 @@ impl RunMode {
         self.schedule
     }
 
-    /// Whether the directory and the metrics go by what real surrogates report.
+    /// Whether the directory and the policy go by what real surrogates report.
     pub fn is_live(self) -> bool {
         !matches!(self.schedule, Schedule::Planned(_))
+    }
+
+    /// See [`Config::is_extended`].
+    pub fn is_extended(self) -> bool {
+        self.is_extended
+    }
+
+    /// Whether pulls and evictions are counted from surrogates' facts, and not from operations' accounts.
+    pub fn counts_facts(self) -> bool {
+        self.is_live() || self.is_extended
     }
 
     /// Whether the run's time passes whatever is under way, so that a late start is part of a response.
@@ -120,7 +140,7 @@ impl RunMode {
         )
     }
 
-    /// Whether every miss is pulled from its object's home, whoever else holds it.
+    /// Whether every miss is pulled from its shield or its object's home, whoever else holds it.
     pub fn misses_go_home(self) -> bool {
         self.misses_go_home
     }
@@ -131,9 +151,12 @@ impl RunMode {
     }
 
     /// Only the simulator can foresee turns. A scripted fault would undo some, and over real TCP no
-    /// forecast is sure enough to say that a copy meets nothing.
+    /// forecast is sure enough to say that a copy meets nothing. In an extended run, a cache must tell
+    /// its facts as they happen.
     pub fn may_take_turns_ahead(self) -> bool {
-        self.schedule == Schedule::Planned(Pace::Fast) && !self.has_scripted_faults
+        self.schedule == Schedule::Planned(Pace::Fast)
+            && !self.has_scripted_faults
+            && !self.is_extended
     }
 
     /// `caches_can_go_ahead` says that every role knows of turns ahead, and that no cache keeps bytes.
@@ -165,6 +188,7 @@ impl RunMode {
             },
             has_scripted_faults: !scenario.faults.script.is_empty(),
             misses_go_home: network.redirection == Redirection::Origin,
+            is_extended: false,
         };
         let goes_by_load = match network.redirection {
             Redirection::LeastLoaded => true,

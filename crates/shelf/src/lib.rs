@@ -2,6 +2,7 @@
 //! the simulator both drive [`Surrogate`], and decide nothing themselves.
 
 mod ahead;
+mod keys;
 mod shelf;
 mod surrogate;
 mod turnstile;

@@ -53,6 +53,9 @@ struct Entry<P, W> {
 pub struct Shelf<P, W> {
     cache: Cache,
     keep_misses: bool,
+    min_uses: u32,
+    /// How often each object has been asked for. Empty where the first request is enough.
+    uses: FxHashMap<ObjectId, u32>,
     entries: FxHashMap<ObjectId, Entry<P, W>>,
 }
 
@@ -61,8 +64,15 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         Self {
             cache: Cache::new(config),
             keep_misses: config.keep_misses,
+            min_uses: 1,
+            uses: FxHashMap::default(),
             entries: FxHashMap::default(),
         }
+    }
+
+    /// Keeps a miss only from this many requests for its object on.
+    pub(crate) fn with_min_uses(self, min_uses: u32) -> Self {
+        Self { min_uses, ..self }
     }
 
     /// A user's request. `start_pull` runs only if the object is neither here nor on its way.
@@ -72,7 +82,13 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         start_pull: impl FnOnce() -> P,
     ) -> CacheLookup<P, W> {
         let cached = self.cache.contains(access.object);
-        let admitted = !cached && self.keep_misses && self.cache.can_hold(access.size);
+        let is_used_enough = self.min_uses <= 1 || {
+            let uses = self.uses.entry(access.object).or_default();
+            *uses = uses.saturating_add(1);
+            *uses >= self.min_uses
+        };
+        let admitted =
+            !cached && self.keep_misses && is_used_enough && self.cache.can_hold(access.size);
         if cached {
             self.cache.touch(access);
         }
@@ -146,7 +162,7 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
 
     /// Whether a miss that will not be kept stands in the way of a copy that would be.
     pub fn blocks_copy(&self, access: &Access) -> bool {
-        !self.keep_misses
+        (!self.keep_misses || self.min_uses > 1)
             && self.cache.can_hold(access.size)
             && !self.cache.contains(access.object)
             && self.entries.contains_key(&access.object)

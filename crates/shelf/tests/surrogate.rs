@@ -6,8 +6,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tailcast_cache::{Access, CacheConfig};
 use tailcast_model::{
-    Cascade, Eviction, Fact, FactKind, Host, Nanos, ObjectId, Occasion, Pull, Refusal, SurrogateId,
-    TurnOrder,
+    Caching, Cascade, Eviction, Fact, FactKind, Host, Nanos, ObjectId, Occasion, Pull, Refusal,
+    Slice, Slicing, SurrogateId, TurnOrder,
 };
 use tailcast_shelf::{Answer, Holding, Surrogate, Task, Turn};
 
@@ -23,21 +23,27 @@ struct Driver {
 
 impl Driver {
     fn new(order: TurnOrder, keep_misses: bool, is_real: bool) -> Self {
-        let config = CacheConfig {
-            capacity: 20,
-            eviction: Eviction::Lru,
-            expire_after: None,
-            keep_misses,
-        };
         Self {
-            surrogate: Surrogate::new(ID, config, order),
+            surrogate: Surrogate::new(ID, cache(keep_misses), order),
             facts: Vec::new(),
             is_real,
             now: 0,
         }
     }
 
+    fn extended(caching: Caching) -> Self {
+        let surrogate = Surrogate::extended(ID, cache(true), TurnOrder::AsTheyCome, caching);
+        Self {
+            surrogate,
+            ..Self::new(TurnOrder::AsTheyCome, true, false)
+        }
+    }
+
     fn ask(&mut self, task: Task, object: u32, size: u64) -> Answer {
+        self.ask_for_slice(task, object, size, 0)
+    }
+
+    fn ask_for_slice(&mut self, task: Task, object: u32, size: u64, index: u32) -> Answer {
         self.now += 1;
         let access = Access {
             object: ObjectId(object),
@@ -59,6 +65,7 @@ impl Driver {
         );
         let decision = self.surrogate.answer(
             turn,
+            index,
             self.is_real,
             || has_begun_pull = true,
             &mut self.facts,
@@ -69,12 +76,46 @@ impl Driver {
 
     fn end_pull(&mut self, object: u32, size: u64, bytes: u64) -> FactKind {
         let began = Occasion::new(ID, ObjectId(object), 0, 0);
-        let fact =
-            self.surrogate
-                .pull_ended(began, size, pull_of(bytes), (bytes == size).then_some(()));
-        self.facts.push(fact);
-        fact.kind
+        let whole = (bytes == size).then_some(());
+        self.surrogate
+            .pull_ended(began, size, pull_of(bytes), whole, &mut self.facts);
+        self.facts.last().unwrap().kind
     }
+
+    /// Asks for a slice, and ends at once the pull that this may begin.
+    fn fetch(
+        &mut self,
+        task: Task,
+        slice: Slice,
+        sizes: (u64, u64),
+        expires_at: Option<Nanos>,
+    ) -> Answer {
+        let (object_size, size) = sizes;
+        let answer = self.ask_for_slice(task, slice.object.0, object_size, slice.index);
+        if answer == Answer::Pull {
+            let mut pull = pull_of(size);
+            pull.expires_at = expires_at;
+            let began = Occasion::new(ID, slice, self.now, self.now);
+            self.surrogate
+                .pull_ended(began, size, pull, Some(()), &mut self.facts);
+        }
+        answer
+    }
+}
+
+fn cache(keep_misses: bool) -> CacheConfig {
+    CacheConfig {
+        capacity: 20,
+        eviction: Eviction::Lru,
+        expire_after: None,
+        keep_misses,
+    }
+}
+
+fn caching(change: impl FnOnce(&mut Caching)) -> Caching {
+    let mut caching = Caching::default();
+    change(&mut caching);
+    caching
 }
 
 fn pull_of(bytes: u64) -> Pull {
@@ -157,6 +198,58 @@ fn a_copy_behind_a_passing_miss_waits_under_a_plan_and_keeps_that_pull_without_o
         assert_eq!(driver.ask(Task::Copy, 1, 10), answer);
         assert_eq!(driver.end_pull(1, 10, 10), end);
     }
+}
+
+#[test]
+fn slices_are_pulled_evicted_and_discarded_one_by_one() {
+    let slicing = Slicing::of(8);
+    let mut driver = Driver::extended(caching(|caching| caching.slicing = slicing));
+    let mut fetch = |task, object, index| {
+        let sizes = (19, slicing.size_of(index, 19));
+        let answer = driver.fetch(task, Slice::new(ObjectId(object), index), sizes, None);
+        (answer, driver.surrogate.used_bytes())
+    };
+    assert_eq!(fetch(Task::Request, 1, 2), (Answer::Pull, 3));
+    assert_eq!(fetch(Task::Request, 1, 1), (Answer::Pull, 11));
+    assert_eq!(fetch(Task::Request, 2, 1), (Answer::Pull, 19));
+    assert_eq!(fetch(Task::Request, 1, 2), (Answer::Hit, 19));
+    // The least recently used slice is the first object's second.
+    assert_eq!(fetch(Task::Copy, 1, 0), (Answer::Pull, 19));
+    assert_eq!(fetch(Task::Request, 2, 1), (Answer::Hit, 19));
+    assert_eq!(fetch(Task::Discard, 1, 0), (Answer::Discarded, 8));
+}
+
+#[test]
+fn a_slice_is_a_hit_until_it_expires_and_a_miss_from_then_on() {
+    let mut driver = Driver::extended(Caching::default());
+    let mut fetch = |now: Nanos, expires_at| {
+        driver.now = now - 1;
+        driver.fetch(Task::Request, ObjectId(1).into(), (5, 5), Some(expires_at))
+    };
+    assert_eq!(fetch(1, 10), Answer::Pull);
+    assert_eq!(fetch(10, 0), Answer::Hit);
+    assert_eq!(fetch(11, 20), Answer::Pull);
+    assert_eq!(fetch(20, 0), Answer::Hit);
+    let expired = driver
+        .facts
+        .iter()
+        .filter(|fact| fact.kind == FactKind::Expired);
+    assert_eq!((expired.count(), driver.surrogate.used_bytes()), (1, 5));
+}
+
+#[test]
+fn a_miss_is_kept_from_its_minimum_of_uses_on_and_a_copy_always() {
+    let mut driver = Driver::extended(caching(|caching| caching.min_uses = 3));
+    let mut fetch = |task, object| driver.fetch(task, ObjectId(object).into(), (5, 5), None);
+    let answers = [(); 4].map(|()| fetch(Task::Request, 1));
+    assert_eq!(
+        answers,
+        [Answer::Pull, Answer::Pull, Answer::Pull, Answer::Hit]
+    );
+    assert_eq!(
+        [fetch(Task::Copy, 2), fetch(Task::Request, 2)],
+        [Answer::Pull, Answer::Hit]
+    );
 }
 
 proptest! {

@@ -167,7 +167,7 @@ fn links_of(target: &FaultTarget, network: &Network) -> Result<Vec<(usize, u64)>
     })
 }
 
-fn position<'a>(
+pub(crate) fn position<'a>(
     kind: &str,
     name: &str,
     known: impl Iterator<Item = &'a str> + Clone,

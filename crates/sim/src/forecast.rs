@@ -1,8 +1,8 @@
 //! What a run will ask of its links, its caches and the machine.
 
-use tailcast_model::{Host, Nanos, Network, SECOND, Workload};
+use tailcast_model::{Annex, Host, Nanos, Network, SECOND, Slicing, SurrogateId, Workload};
 
-use crate::{Event, Operation, Purpose, Setup, Via};
+use crate::{CacheVisit, Event, Purpose, Setup, Via};
 
 /// Long enough for a burst of copies to drain, so that only a lasting excess is reported.
 const LOAD_PERIOD: Nanos = 60 * SECOND;
@@ -25,6 +25,8 @@ struct Offered {
 pub struct Forecast<'a> {
     workload: &'a Workload,
     network: &'a Network,
+    annex: Annex,
+    slicing: Slicing,
     capacity: u64,
     period: Nanos,
     /// Requests and copies.
@@ -54,6 +56,8 @@ impl<'a> Forecast<'a> {
         Self {
             workload,
             network,
+            annex: Annex::default(),
+            slicing: Slicing::NONE,
             capacity: setup.cache.capacity,
             period: ((workload.span() as f64 / setup.speedup) as Nanos + 1)
                 .clamp(SECOND, LOAD_PERIOD),
@@ -73,6 +77,15 @@ impl<'a> Forecast<'a> {
         }
     }
 
+    /// For a run whose requests may ask for ranges, and whose caches may keep slices.
+    pub fn extended(self, annex: &Annex, slicing: Slicing) -> Self {
+        Self {
+            annex: annex.clone(),
+            slicing,
+            ..self
+        }
+    }
+
     pub fn observe(&mut self, event: &Event) {
         let Event::Began(operation) = event else {
             return;
@@ -81,34 +94,61 @@ impl<'a> Forecast<'a> {
         if operation.via == Via::Nowhere {
             return;
         }
+        let (id, start, size) = (operation.surrogate, operation.start, operation.access.size);
         if operation.purpose != Purpose::Discard {
             self.evictions += operation.evicts.len() as u64;
         }
         self.too_large +=
-            u64::from(operation.via == Via::Cache && operation.access.size > self.capacity);
-        let held = &mut self.bytes_by_surrogate[operation.surrogate.index()];
-        self.cached_bytes = self.cached_bytes - *held + operation.cached_bytes;
-        *held = operation.cached_bytes;
-        self.peak_cached_bytes = self.peak_cached_bytes.max(self.cached_bytes);
-        let peak = &mut self.peak_bytes_by_surrogate[operation.surrogate.index()];
-        *peak = operation.cached_bytes.max(*peak);
+            u64::from(operation.via == Via::Cache && self.slicing.size_of(0, size) > self.capacity);
+        self.note_held(id, operation.cached_bytes);
 
-        let surrogate = Host::Surrogate(operation.surrogate);
-        if let Purpose::Request { group, .. } = operation.purpose {
+        if let Purpose::Request { index, group } = operation.purpose {
+            let wanted = self
+                .annex
+                .ranges
+                .get(index)
+                .map_or(size, |range| range.end - range.start);
             if !matches!(operation.via, Via::Peer(_)) {
-                self.offer(LinkOf::Sender(surrogate), operation);
+                self.offer(LinkOf::Sender(Host::Surrogate(id)), start, wanted);
             }
-            self.offer(LinkOf::Group(group.index()), operation);
+            self.offer(LinkOf::Group(group.index()), start, wanted);
             let source = operation.pulls_from.and_then(Host::surrogate);
-            for id in source.into_iter().chain([operation.surrogate]) {
+            for id in source.into_iter().chain([id]) {
                 self.requests_by_surrogate[id.index()] += 1;
             }
         }
         if let Some(source) = operation.pulls_from {
-            self.peer_pulls += u64::from(source != Host::Origin);
-            self.offer(LinkOf::Sender(source), operation);
-            self.offer(LinkOf::Puller(surrogate), operation);
+            self.note_pull(source, id, start, size);
         }
+    }
+
+    /// Call it beside [`Forecast::observe`], in an extended run.
+    pub fn observe_visit(&mut self, visit: &CacheVisit) {
+        self.evictions += visit.evicts.len() as u64;
+        self.note_held(visit.surrogate, visit.cached_bytes);
+        if let Some(source) = visit.pulls_from {
+            self.note_pull(source, visit.surrogate, visit.at, visit.size);
+            if let Host::Surrogate(source) = source {
+                self.requests_by_surrogate[source.index()] += 1;
+            }
+        }
+    }
+
+    #[inline]
+    fn note_held(&mut self, surrogate: SurrogateId, bytes: u64) {
+        let held = &mut self.bytes_by_surrogate[surrogate.index()];
+        self.cached_bytes = self.cached_bytes - *held + bytes;
+        *held = bytes;
+        self.peak_cached_bytes = self.peak_cached_bytes.max(self.cached_bytes);
+        let peak = &mut self.peak_bytes_by_surrogate[surrogate.index()];
+        *peak = bytes.max(*peak);
+    }
+
+    #[inline]
+    fn note_pull(&mut self, source: Host, puller: SurrogateId, start: Nanos, bytes: u64) {
+        self.peer_pulls += u64::from(source != Host::Origin);
+        self.offer(LinkOf::Sender(source), start, bytes);
+        self.offer(LinkOf::Puller(Host::Surrogate(puller)), start, bytes);
     }
 
     /// By surrogate: the share of all requests that wait for it.
@@ -150,7 +190,7 @@ impl<'a> Forecast<'a> {
         warnings
     }
 
-    fn offer(&mut self, link: LinkOf, operation: &Operation) {
+    fn offer(&mut self, link: LinkOf, start: Nanos, bytes: u64) {
         let (offered, bits_per_second) = match link {
             LinkOf::Sender(host) => (
                 &mut self.uplinks[host.index()],
@@ -165,7 +205,7 @@ impl<'a> Forecast<'a> {
                 self.network.groups[group].bandwidth,
             ),
         };
-        let period = operation.start / self.period;
+        let period = start / self.period;
         if offered.period != period {
             *offered = Offered {
                 period,
@@ -173,7 +213,7 @@ impl<'a> Forecast<'a> {
             };
         }
         offered.transfers += 1;
-        offered.bytes += operation.access.size as f64;
+        offered.bytes += bytes as f64;
         let load =
             offered.bytes * 8.0 * SECOND as f64 / (bits_per_second as f64 * self.period as f64);
         // One large object is a long transfer, and not a queue.

@@ -1,6 +1,6 @@
 use tailcast_link::default_chunk;
-use tailcast_model::{Network, Workload};
-use tailcast_scenario::{Content, LinkKind, NetworkSettings, Pace, PolicyName, Scenario};
+use tailcast_model::{Annex, Caching, Network, Redirection, Workload};
+use tailcast_scenario::{Config, Content, LinkKind, NetworkSettings, Pace, PolicyName, Scenario};
 
 use crate::{Forecast, Setup};
 
@@ -63,6 +63,37 @@ pub fn warnings(
         ));
     }
     warnings
+}
+
+/// As [`warnings`], on the keys that a [`Scenario`] cannot hold.
+pub fn extended_warnings(config: &Config, annex: &Annex) -> Vec<String> {
+    let (scenario, has_shields) = (&config.scenario, !config.shields.is_empty());
+    let is_layered = has_shields || config.caching != Caching::default() || !annex.ttls.is_empty();
+    let chooses_holders = config.prefers_closer_origin
+        || matches!(
+            scenario.network.redirection,
+            Redirection::Random | Redirection::LeastLoaded
+        );
+    let warnings = [
+        (
+            has_shields && chooses_holders,
+            "network.redirection has no effect: network.shields replaces it.",
+        ),
+        (
+            has_shields && !scenario.cache.keep_misses,
+            "With cache.keep_misses = false a shield keeps no miss either, so it saves the origin only the pulls that overlap.",
+        ),
+        (
+            is_layered && scenario.policy.name == PolicyName::ExpectedGain,
+            "`expected-gain` counts its budget as if one layer of caches kept every miss whole until it was evicted, so with \
+             shields, slices, expiry or cache.min_uses it may move more. Compare its bytes with a run of `pull`.",
+        ),
+    ];
+    warnings
+        .into_iter()
+        .filter(|(holds, _)| *holds)
+        .map(|(_, words)| words.to_owned())
+        .collect()
 }
 
 /// The keys that only real packets obey.

@@ -1,10 +1,12 @@
 use tailcast_cache::CacheConfig;
-use tailcast_control::{Settings, Timeline};
+use tailcast_control::{ControlPlane, Settings, Shields, Timeline};
 use tailcast_link::default_chunk;
-use tailcast_model::{Nanos, Network, Redirection, Workload};
-use tailcast_scenario::Scenario;
+use tailcast_model::{Catalogue, InputError, Nanos, Network, Redirection, SiteId, Workload};
+use tailcast_policy::Policy;
+use tailcast_scenario::{Config, Scenario};
 
 use crate::Faults;
+use crate::faults::position;
 
 /// The figures that follow from a scenario once its inputs are loaded.
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +58,46 @@ pub fn control_settings(scenario: &Scenario, faults: &Faults, zero: Nanos) -> Se
         },
         detection: faults.detection,
     }
+}
+
+/// The control plane of a run whose time is 0 at the trace time `zero`. `stand_in` takes the place of the
+/// scenario's policy.
+pub fn control_plane<'a>(
+    config: &Config,
+    (faults, zero): (&Faults, Nanos),
+    stand_in: Option<Box<dyn Policy + 'a>>,
+    objects: Catalogue<'a>,
+    workload: &'a Workload,
+    network: &'a Network,
+) -> Result<ControlPlane<'a>, InputError> {
+    let mut settings = control_settings(&config.scenario, faults, zero);
+    settings.placement.redirection = config.redirection();
+    let plane = ControlPlane::new(settings, stand_in, objects, workload, network)?;
+    Ok(plane.extended(
+        config.caching,
+        shields(config, network)?,
+        config.prefers_closer_origin,
+    ))
+}
+
+/// Fails unless each of `network.shields` is a site with surrogates.
+pub fn shields(config: &Config, network: &Network) -> Result<Shields, InputError> {
+    let find = |name: &String| {
+        let names = network.sites.iter().map(|site| site.name.as_str());
+        position("site", name, names).map(|at| SiteId(at as u32))
+    };
+    let without_surrogate = |site: SiteId| {
+        InputError::new(
+            format!(
+                "the site `{}` has no surrogate to be a shield",
+                network.sites[site.index()].name
+            ),
+            "name another site, or give this one at least 1 under `servers` in network.sites",
+        )
+    };
+    let sites: Result<Vec<_>, _> = config.shields.iter().map(find).collect();
+    let shields = sites.and_then(|sites| Shields::at(&sites, network).map_err(without_surrogate));
+    shields.map_err(|error| error.given_in("network.shields"))
 }
 
 pub(crate) fn timeline(scenario: &Scenario, zero: Nanos) -> Timeline {

@@ -43,8 +43,9 @@ pub fn check_configs(runs: &[NamedConfig]) -> anyhow::Result<String> {
     for job in jobs(runs, Shard::ALL) {
         let (scenario, world) = (&job.run.config.scenario, job.world()?);
         tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
+        tailcast_sim::check_real_slices(&job.run.config, &world.workload)?;
         if !is_forecast(job.position) {
-            tailcast_twin::validate(scenario, &world)?;
+            tailcast_twin::validate_config(&job.run.config, &world)?;
             continue;
         }
         let same_world = |other: &Scenario| {
@@ -212,6 +213,7 @@ fn review_and_opening(
             &run.config,
             &world.workload,
             &world.network,
+            world.annex(),
             review.script(),
         )?;
         let sampled = opening(simulator, scenario, world, review.keep_bytes);
@@ -220,8 +222,14 @@ fn review_and_opening(
     std::thread::scope(|scope| {
         let beside = scope.spawn(|| {
             let keeps_bytes = scenario.cache.store == Store::Memory;
-            Simulator::of_config(&run.config, &world.workload, &world.network, None)
-                .map(|simulator| opening(simulator, scenario, world, keeps_bytes))
+            Simulator::of_config(
+                &run.config,
+                &world.workload,
+                &world.network,
+                world.annex(),
+                None,
+            )
+            .map(|simulator| opening(simulator, scenario, world, keeps_bytes))
         });
         let review = review();
         let sampled = beside
@@ -238,9 +246,9 @@ fn opening(
     world: &World,
     keeps_bytes: bool,
 ) -> (Duration, u64) {
-    let surrogates = world.network.surrogates.len();
+    let (surrogates, is_extended) = (world.network.surrogates.len(), simulator.is_extended());
     let mut pacer = Pacer::new(simulator, scenario.replay.pace, surrogates);
-    if !keeps_bytes && Pacer::may_take_turns_ahead(scenario) {
+    if !keeps_bytes && !is_extended && Pacer::may_take_turns_ahead(scenario) {
         pacer = pacer.with_turns_ahead(surrogates);
     }
     let rate = match scenario.network.links.is_real_tcp() {

@@ -7,7 +7,7 @@ use anyhow::Context;
 use tailcast_cluster::remote::Trouble;
 use tailcast_cluster::{Logbook, Role};
 use tailcast_report::{RunResult, Verdict, read_results, write_run};
-use tailcast_scenario::Scenario;
+use tailcast_scenario::Config;
 use tailcast_workload::World;
 
 use crate::say;
@@ -58,14 +58,14 @@ impl Ending {
         controller: ExitStatus,
         logbook: &Logbook,
         folder: &Path,
-        scenario: &Scenario,
+        config: &Config,
         world: &World,
     ) -> anyhow::Result<Launched> {
         let mut ends_the_sweep = self.interrupted.then(|| "interrupted".to_owned());
         let mut result = RunResult::read(folder)?;
         if result.is_none() {
             let cause = self.controller_fate(controller, logbook);
-            match tailcast_controller::salvage(folder, scenario, world, cause.clone()) {
+            match tailcast_recorder::salvage_config(folder, config, world, cause.clone()) {
                 Ok(true) => result = RunResult::read(folder)?,
                 Ok(false) => anyhow::bail!(self.why_it_never_began(controller, logbook)),
                 Err(error) => {

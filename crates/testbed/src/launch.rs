@@ -9,7 +9,7 @@ use tailcast_cluster::{Event, Logbook, Role};
 use tailcast_controller::Status;
 use tailcast_model::duration;
 use tailcast_process::Interruptions;
-use tailcast_scenario::Scenario;
+use tailcast_scenario::{Config, Scenario};
 use tailcast_workload::World;
 use tokio::time::{Instant, sleep_until};
 
@@ -29,16 +29,17 @@ const SILENCE_PATIENCE: Duration = Duration::from_secs(60);
 const BLAME_PATIENCE: Duration = Duration::from_millis(500);
 
 pub async fn launch(
-    scenario: &Scenario,
+    config: &Config,
     world: &World,
     cluster: Option<&Cluster>,
     folder: &Path,
     interruptions: &mut Interruptions,
 ) -> anyhow::Result<Launched> {
+    let scenario = &config.scenario;
     let plan = Plan::new(scenario, world, cluster)?;
     let (status, ending, logbook) =
         watch_run(scenario, world, plan, None, folder, interruptions).await?;
-    ending.conclude(status, &logbook, folder, scenario, world)
+    ending.conclude(status, &logbook, folder, config, world)
 }
 
 /// Starts the run's processes, and returns once all have ended, with how the controller did.

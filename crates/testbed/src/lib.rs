@@ -17,6 +17,8 @@ mod serve;
 mod simulation;
 mod sweep;
 
+use tailcast_cluster::programs::cores;
+
 pub use check::{check, check_configs};
 pub use folder::Earlier;
 pub use jobs::Shard;
@@ -24,10 +26,6 @@ pub use progress::watched;
 pub use publish::report;
 pub use serve::{Serve, serve};
 pub use sweep::{Sweep, run, run_configs};
-
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
 
 /// Like `eprintln!`, but a closed terminal does not cost the run its results.
 macro_rules! say {

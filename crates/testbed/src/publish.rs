@@ -4,22 +4,40 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tailcast_model::InputError;
-use tailcast_report::{RunResult, gather, side_by_side, write_results};
+use tailcast_report::{
+    Extras, RunResult, gather_with_extras, read_extras, side_by_side_with, write_results_with,
+};
 
 use crate::recover::recover;
 use crate::{folder, say};
 
-pub fn publish(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::Result<()> {
+/// The extras of each of a sweep's runs, which its folder holds.
+pub fn extras_of(folder: &Path, runs: &[RunResult]) -> Result<Vec<Extras>, InputError> {
+    runs.iter()
+        .map(|run| read_extras(&folder.join("runs").join(&run.label.name)))
+        .collect()
+}
+
+pub fn publish(
+    folder: &Path,
+    runs: &[RunResult],
+    extras: &[Extras],
+    notes: &[String],
+) -> anyhow::Result<()> {
     // The terminal comes first, so that a full disk hides neither the figures nor the cause.
-    let _ = writeln!(std::io::stdout(), "\n{}\n", side_by_side(runs).trim_end());
+    let _ = writeln!(
+        std::io::stdout(),
+        "\n{}\n",
+        side_by_side_with(runs, extras).trim_end()
+    );
     notes.iter().for_each(|note| say!("note: {note}"));
     for run in runs {
         if let Some(explanation) = run.summary.fidelity.explanation() {
             say!("warning: {} is {explanation}", run.label.name);
         }
     }
-    write_results(folder, runs)?;
-    let page = tailcast_page::write(folder, runs, notes)?;
+    write_results_with(folder, runs, extras)?;
+    let page = tailcast_page::write_with(folder, runs, extras, notes)?;
     let _ = writeln!(
         std::io::stdout(),
         "Results are in {}; open {}",
@@ -35,7 +53,7 @@ pub fn report(folders: &[PathBuf], out: Option<&Path>) -> anyhow::Result<()> {
     for folder in folders {
         notes.extend(recover(folder)?);
     }
-    let mut gathered = gather(folders)?;
+    let (mut gathered, extras) = gather_with_extras(folders)?;
     gathered.notes.extend(notes);
     let (target, _lock) = match (out, folders) {
         (None, [only]) => (only.clone(), folder::lock(only)?),
@@ -60,5 +78,5 @@ pub fn report(folders: &[PathBuf], out: Option<&Path>) -> anyhow::Result<()> {
             (out.to_owned(), folder::lock(out)?)
         }
     };
-    publish(&target, &gathered.runs, &gathered.notes)
+    publish(&target, &gathered.runs, &extras, &gathered.notes)
 }

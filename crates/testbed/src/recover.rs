@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tailcast_controller::only_config;
 use tailcast_model::InputError;
-use tailcast_recorder::{Entry, Record, has_journal, read_records, salvage};
+use tailcast_recorder::{Entry, Record, has_journal, read_records, salvage_config};
 use tailcast_report::{Label, RunResult, run_folders};
 use tailcast_scenario::Requests;
 use tailcast_workload::World;
@@ -57,7 +57,7 @@ fn recover_run(results: &Path, run_folder: &Path) -> anyhow::Result<Vec<String>>
         let written = serve::results::write(results, &name, &config, &world, CAUSE.to_owned())?;
         return Ok(written.map(|(_, notes)| notes).unwrap_or_default());
     }
-    salvage(run_folder, scenario, &world, CAUSE.to_owned()).map(|_| Vec::new())
+    salvage_config(run_folder, &config, &world, CAUSE.to_owned()).map(|_| Vec::new())
 }
 
 /// A journal names users and requests by their numbers, so it holds only beside the very same inputs.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::Context;
 use tailcast_input::counted;
 use tailcast_process::Interruptions;
-use tailcast_report::{RunResult, write_outcome};
+use tailcast_report::{Results, RunResult, write_run};
 use tokio::sync::mpsc;
 
 use crate::jobs::Job;
@@ -112,12 +112,13 @@ impl Shared {
         let log_folder = scenario.results.request_log.then_some(folder.as_path());
         let simulated =
             tailcast_twin::simulate_config(&job.run.config, &world, None, log_folder, go_on_from)?;
-        if let Some((simulated, _permit)) = simulated.zip(self.permit()) {
-            write_outcome(&folder, &simulated.summary, &simulated.details)?;
+        if let Some(((simulated, extras), _permit)) = simulated.zip(self.permit()) {
+            let results = Results::new(simulated.summary, extras);
+            write_run(&folder, &results, &simulated.details)?;
             locked(&self.unfinished).retain(|other| *other != folder);
             locked(&self.finished).push(RunResult {
                 label,
-                summary: simulated.summary,
+                summary: results.summary,
                 details: simulated.details,
             });
         }
@@ -140,8 +141,9 @@ impl Shared {
         self.stopped.store(true, Ordering::Relaxed);
         let _none_is_held = self.permits.write();
         locked(&self.unfinished).iter().try_for_each(|folder| {
-            // A thread may create its requests.csv during the first try, but only once.
+            // A thread may create its requests.csv and its copies.csv during a try, but each only once.
             std::fs::remove_dir_all(folder)
+                .or_else(|_| std::fs::remove_dir_all(folder))
                 .or_else(|_| std::fs::remove_dir_all(folder))
                 .with_context(|| format!("cannot remove {}", folder.display()))
         })

@@ -8,7 +8,9 @@ use tailcast_controller::Review;
 use tailcast_model::InputError;
 use tailcast_process::{Interruptions, block_on};
 use tailcast_recorder::start_folder_of_config;
-use tailcast_report::{Label, Mode, RunResult, Verdict, merge_notes, missing_runs, write_results};
+use tailcast_report::{
+    Label, Mode, RunResult, Verdict, merge_notes, missing_runs, write_results_with,
+};
 use tailcast_scenario::{NamedConfig, Run, Store};
 use tailcast_workload::World;
 
@@ -16,7 +18,7 @@ use crate::deployment::packing;
 use crate::folder::{self, Earlier};
 use crate::jobs::{Job, Shard, jobs};
 use crate::launch::launch;
-use crate::publish::publish;
+use crate::publish::{extras_of, publish};
 use crate::simulation::simulate_all;
 use crate::{descriptors, links, resume, say};
 
@@ -44,8 +46,17 @@ pub fn run(sweep: &Sweep) -> anyhow::Result<()> {
 /// Makes `runs`, which may have any key, in place of the sweep's own.
 pub fn run_configs(sweep: &Sweep, runs: &[NamedConfig]) -> anyhow::Result<()> {
     let jobs = jobs(runs, sweep.shard);
-    let told = vet(sweep, &jobs, runs.len())?;
-    told.iter().for_each(|note| say!("note: {note}"));
+    let world = vet(sweep, &jobs, runs.len())?;
+    for note in &world.notes {
+        let kind = if world.annex().warnings.contains(note) {
+            "warning"
+        } else {
+            "note"
+        };
+        say!("{kind}: {note}");
+    }
+    let told = world.notes.clone();
+    drop(world);
     let hosts = sweep.hosts.as_ref();
     let cluster = hosts.map(|hosts| reach(hosts, &jobs)).transpose()?;
     let (folder, _lock) = folder::claim(sweep.out.as_deref(), &sweep.scenario, sweep.earlier)?;
@@ -70,7 +81,12 @@ pub fn run_configs(sweep: &Sweep, runs: &[NamedConfig]) -> anyhow::Result<()> {
     let published = if results.is_empty() {
         Ok(())
     } else {
-        publish(&folder, &results, missing_runs(&results).as_slice())
+        publish(
+            &folder,
+            &results,
+            &extras_of(&folder, &results)?,
+            missing_runs(&results).as_slice(),
+        )
     };
     let any = |verdict| {
         results
@@ -93,8 +109,8 @@ pub fn run_configs(sweep: &Sweep, runs: &[NamedConfig]) -> anyhow::Result<()> {
 }
 
 /// Finds what bad input it can before any run starts or any result is replaced, loading only the
-/// first workload. Returns that one's notes.
-fn vet(sweep: &Sweep, jobs: &[Job], runs: usize) -> anyhow::Result<Vec<String>> {
+/// first workload. Returns that one.
+fn vet(sweep: &Sweep, jobs: &[Job], runs: usize) -> anyhow::Result<World> {
     let Some(first) = jobs.first() else {
         let cause = format!("this shard has none of the sweep's {runs} runs");
         return Err(InputError::new(cause, "use fewer shards").into());
@@ -112,9 +128,10 @@ fn vet(sweep: &Sweep, jobs: &[Job], runs: usize) -> anyhow::Result<Vec<String>> 
         let (scenario, world) = (&job.run.config.scenario, job.world()?);
         if is_real {
             tailcast_sim::check_real_chunks(scenario, &world.workload, &world.network)?;
+            tailcast_sim::check_real_slices(&job.run.config, &world.workload)?;
             open_files = open_files.max(descriptors::of_run(scenario, &world, has_hosts)?);
         }
-        tailcast_twin::validate(scenario, &world)?;
+        tailcast_twin::validate_config(&job.run.config, &world)?;
         if is_real && !has_hosts && scenario.cache.store == Store::Memory {
             Review::of_config(&job.run.config, &world)?;
         }
@@ -124,7 +141,7 @@ fn vet(sweep: &Sweep, jobs: &[Job], runs: usize) -> anyhow::Result<Vec<String>> 
         descriptors::check_run(open_files)?;
         links::check(jobs.iter().map(|job| &job.run.config.scenario), has_hosts)?;
     }
-    Ok(first.world()?.notes)
+    Ok(first.world()?)
 }
 
 /// As `vet` does, this goes by the runs of the first workload.
@@ -187,7 +204,7 @@ async fn emulate_all(
             Begun::Already(result) => results.push(*result),
             Begun::Afresh { folder, .. } => {
                 let launched = launch(
-                    &job.run.config.scenario,
+                    &job.run.config,
                     &world,
                     cluster,
                     &folder,
@@ -198,7 +215,7 @@ async fn emulate_all(
                 if let Some(reason) = launched.ends_the_sweep {
                     anyhow::bail!(reason);
                 }
-                write_results(sweep_folder, results)?;
+                write_results_with(sweep_folder, results, &extras_of(sweep_folder, results)?)?;
             }
         }
     }

@@ -6,8 +6,10 @@ use tonic::{Request, Response, Status};
 
 use crate::ChunkStream;
 
-/// Bytes in a message to any service but Control. Real ones take a few hundred.
+/// Bytes in a message to any service but Control and Content. Real ones take a few hundred.
 pub const REQUEST_BYTES: usize = 64 << 10;
+/// Bytes in a message to Content, which may have the plan of each of an object's slices.
+pub(crate) const FETCH_BYTES: usize = 4 << 20;
 /// Bytes in a message to Control. Results come in batches far below this.
 pub const REPORT_BYTES: usize = 4 << 20;
 /// Bytes in a message from another server.
@@ -37,6 +39,15 @@ impl<C: Content> Content for SizeChecked<C> {
         if size > OBJECT_BYTES || size == 0 && !open {
             return Err(Status::invalid_argument(
                 "an object has at least one byte, and at most 1 TiB",
+            ));
+        }
+        if let Some(part) = &request.get_ref().part
+            && (part.offset >= size
+                || part.bytes().end > size
+                || part.slicing().count(size) > 1 << 32)
+        {
+            return Err(Status::invalid_argument(
+                "a part lies within its object, which has at most 2^32 slices",
             ));
         }
         let response = self.0.fetch(request).await?;

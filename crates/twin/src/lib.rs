@@ -1,19 +1,20 @@
 //! Runs a scenario in the simulator, and records its results as a real run's are.
 
 mod external;
+mod listener;
 mod under_way;
 
 use std::path::Path;
 
 use tailcast_model::InputError;
-use tailcast_recorder::{Ending, Entry, Recorder};
+use tailcast_recorder::Recorder;
 pub use tailcast_recorder::{counted_from, open_ledger};
-use tailcast_report::{Completion, Context, Details, Mode, Summary};
+use tailcast_report::{Context, Details, Extras, Mode, Summary};
 use tailcast_scenario::{Config, PolicyName, Scenario};
-use tailcast_sim::{Event, Forecast, Script, Setup, Simulator};
+use tailcast_sim::{Forecast, Script, Setup, Simulator};
 use tailcast_workload::World;
 
-use crate::under_way::UnderWay;
+use crate::listener::Listener;
 
 /// The results of a simulated run, and what it foretells of a real one.
 pub struct Simulated<'a> {
@@ -27,14 +28,21 @@ pub struct Simulated<'a> {
 
 /// Fails if the run cannot be made at all. Costs far less than making it.
 pub fn validate(scenario: &Scenario, world: &World) -> Result<(), InputError> {
+    validate_config(&scenario.into(), world)
+}
+
+/// As [`validate`], with every key.
+pub fn validate_config(config: &Config, world: &World) -> Result<(), InputError> {
+    let scenario = &config.scenario;
     let is_external = scenario.policy.name == PolicyName::External;
     if is_external {
         external::check_address(scenario)?;
     }
-    Simulator::with_script(
-        scenario,
+    Simulator::of_config(
+        config,
         &world.workload,
         &world.network,
+        world.annex(),
         is_external.then(Script::default),
     )?;
     counted_from(scenario, world).map(drop)
@@ -58,7 +66,8 @@ pub fn simulate_watched<'a>(
     log_folder: Option<&Path>,
     go_on_from: &(dyn Fn(f64) -> bool + Sync),
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    simulate_config(&scenario.into(), world, None, log_folder, go_on_from)
+    let simulated = simulate_config(&scenario.into(), world, None, log_folder, go_on_from)?;
+    Ok(simulated.map(|(simulated, _)| simulated))
 }
 
 /// As [`simulate_watched`], with every key. An external policy is asked only if there is no `script`.
@@ -68,7 +77,7 @@ pub fn simulate_config<'a>(
     mut script: Option<Script>,
     log_folder: Option<&Path>,
     go_on_from: &(dyn Fn(f64) -> bool + Sync),
-) -> anyhow::Result<Option<Simulated<'a>>> {
+) -> anyhow::Result<Option<(Simulated<'a>, Extras)>> {
     let scenario = &config.scenario;
     if scenario.policy.name == PolicyName::External && script.is_none() {
         let Some(answers) = external::consult(scenario, world, &|| go_on_from(0.0))? else {
@@ -87,7 +96,8 @@ pub fn simulate_script<'a>(
     log_folder: Option<&Path>,
     go_on: &dyn Fn() -> bool,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    run(&scenario.into(), world, script, log_folder, &|_| go_on())
+    let simulated = run(&scenario.into(), world, script, log_folder, &|_| go_on())?;
+    Ok(simulated.map(|(simulated, _)| simulated))
 }
 
 /// Not generic, so that the simulator's loop is compiled once, and optimised whoever calls it.
@@ -97,81 +107,49 @@ fn run<'a>(
     script: Option<Script>,
     log_folder: Option<&Path>,
     go_on_from: &dyn Fn(f64) -> bool,
-) -> anyhow::Result<Option<Simulated<'a>>> {
+) -> anyhow::Result<Option<(Simulated<'a>, Extras)>> {
     let (scenario, workload, network) = (&config.scenario, &*world.workload, &world.network);
-    let mut simulator = Simulator::of_config(config, workload, network, script.clone())?;
+    let mut simulator =
+        Simulator::of_config(config, workload, network, world.annex(), script.clone())?;
     let setup = *simulator.setup();
-    let mut forecast = Forecast::new(&setup, workload, network);
-    let mut recorder = Recorder::open(scenario, world, Mode::Simulated, log_folder)?;
-
-    let mut under_way = UnderWay::default();
-    let mut written = Ok(());
-    while simulator.step(&mut |event| {
-        forecast.observe(&event);
-        let (id, bytes, result) = match event {
-            Event::Began(operation) => return under_way.begin((&operation).into()),
-            Event::Contended(..)
-            | Event::SharedDownlink(..)
-            | Event::FailedOver { .. }
-            | Event::PullFailed(_) => return,
-            Event::Failed { id, bytes } => (
-                id,
-                Some(bytes),
-                Err("scripted faults left it with no source".to_owned()),
-            ),
-            Event::Ended {
-                id,
-                served,
-                took,
-                buffering,
-            } => {
-                let done = Completion {
-                    served,
-                    response: took,
-                    modelled: took,
-                    buffering,
-                    foreseen: None,
-                };
-                (id, None, Ok(done))
-            }
-        };
-        let subject = under_way.end(id);
-        let ending = Ending {
-            bytes: bytes.unwrap_or(subject.size),
-            result,
-            scripted: true,
-        };
-        if let Some(entry) = Entry::of(subject, ending, network)
-            && written.is_ok()
-        {
-            written = recorder.enter(entry);
-        }
-    }) {
+    let forecast =
+        Forecast::new(&setup, workload, network).extended(world.annex(), config.caching.slicing);
+    let recorder = Recorder::of_config(config, world, Mode::Simulated, log_folder)?;
+    let mut listener = Listener::new(world, forecast, recorder, simulator.is_extended());
+    while simulator.step_observed(&mut listener) {
         if !go_on_from(simulator.share_begun()) {
             return Ok(None);
         }
     }
+    let Listener {
+        forecast,
+        mut recorder,
+        written,
+        ..
+    } = listener;
     written?;
     recorder.finish_log()?;
 
     let mut warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
+    warnings.extend(tailcast_sim::extended_warnings(config, world.annex()));
     if script.is_some() {
         warnings.extend(external::warning(scenario));
     }
     let findings = simulator.findings().into_iter();
-    let (summary, details) = recorder.results(Context {
+    let (results, details) = recorder.all_results(Context {
         policy_figures: findings
             .map(|(name, value)| (name.to_owned(), value))
             .collect(),
         ..context(scenario, world, &setup, &warnings)
     });
-    Ok(Some(Simulated {
-        summary,
+    let simulated = Simulated {
+        summary: results.summary,
         details,
         forecast,
         warnings,
         script,
-    }))
+    };
+    Ok(Some((simulated, results.extras)))
 }
 
 /// A simulated run's. It holds nothing that depends on the machine, so that results are the same to
@@ -191,6 +169,6 @@ pub fn context(scenario: &Scenario, world: &World, setup: &Setup, warnings: &[St
         real_paths: Vec::new(),
         policy_figures: Default::default(),
         notes: [world.notes.as_slice(), warnings].concat(),
-        warnings: warnings.to_vec(),
+        warnings: [world.annex().warnings.as_slice(), warnings].concat(),
     }
 }

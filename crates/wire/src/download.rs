@@ -7,13 +7,16 @@ use bytes::Bytes;
 use tailcast_link::{Chunks, Cut, Span};
 use tailcast_model::{Alone, Host, Nanos, ObjectId, duration, nanos};
 use tailcast_proto::content_client::ContentClient;
-use tailcast_proto::{Chunk, FetchRequest, RealObject, Served, Timing, Visit};
+use tailcast_proto::{Chunk, FetchRequest, Part, RealObject, Served, Timing, Visit};
 use tailcast_transport::{Connection, Reply, TransferError, payload};
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
 use crate::intake::Intake;
 use crate::{OperationClock, ShapedLink};
+
+/// Only a server that hangs with its connection open keeps a request waiting for this long.
+const LONGEST_LINGER: Duration = Duration::from_secs(3_600);
 
 /// Where at the server the object is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +59,7 @@ pub(crate) struct Attempt {
     pub to: Option<Host>,
     pub first_chunk: usize,
     pub end_chunk: Option<usize>,
+    pub part: Option<Part>,
     pub real: Option<RealObject>,
     pub cut: Option<Cut>,
     /// The part of the modelled delay that the real network supplies.
@@ -115,6 +119,11 @@ pub struct Download {
     fetch: Fetch,
     stream: Incoming,
     intake: Intake,
+    chunks: Chunks,
+    /// The server ends the stream only once the pull has ended that this request may have begun.
+    lingers: bool,
+    /// The earliest that any of its chunks has said.
+    pub(crate) expires_at: Option<Nanos>,
     next_index: usize,
     end_chunk: usize,
     /// Synthetic bytes can be checked one by one, and real ones only by their number.
@@ -182,6 +191,9 @@ impl Download {
             untimed: attempt.is_untimed,
         };
         let is_synthetic = attempt.real.is_none();
+        let lingers = is_synthetic
+            && visit.is_some()
+            && attempt.part.as_ref().is_some_and(|part| !part.is_pull);
         let request = FetchRequest {
             object: fetch.object.0,
             size: fetch.size,
@@ -200,7 +212,9 @@ impl Download {
             real: attempt.real,
             end_chunk: attempt.end_chunk.map(|end| end as u64),
             open: false,
+            part: attempt.part,
         };
+        let chunks = request.chunks(fetch.chunk);
         // The server is meant to be silent until the request has reached it.
         let patience = fetch.timeout + duration(timing.arrival.saturating_sub(timing.clock));
         let deadline = attempt
@@ -223,10 +237,11 @@ impl Download {
             fetch,
             stream,
             intake,
+            chunks,
+            lingers,
+            expires_at: None,
             next_index: attempt.first_chunk,
-            end_chunk: attempt
-                .end_chunk
-                .unwrap_or(Chunks::new(fetch.size, fetch.chunk).count()),
+            end_chunk: attempt.end_chunk.unwrap_or(chunks.count()),
             is_synthetic,
             deadline,
             outage: attempt.outage,
@@ -241,24 +256,29 @@ impl Download {
 
     /// Takes the next chunk from the socket, checks it, and books it on the downlink.
     pub async fn next(&mut self) -> Result<Received, TransferError> {
-        let Fetch {
-            object,
-            size,
-            chunk,
-            timeout,
-            ..
-        } = self.fetch;
-        let chunks = Chunks::new(size, chunk);
+        let (
+            Fetch {
+                object, timeout, ..
+            },
+            chunks,
+        ) = (self.fetch, self.chunks);
         let (range, is_last) = (
-            chunks.range(self.next_index),
+            chunks.in_object(self.next_index),
             self.next_index + 1 == self.end_chunk,
         );
         self.next_index += 1;
 
-        let silence = self.outage.map(|outage| outage.given_up_at(Instant::now()));
-        let chunk = within(timeout, self.deadline.or(silence), self.message())
-            .await?
-            .ok_or(TransferError::WrongLength)?;
+        let (chunk, silence) = loop {
+            let silence = self.outage.map(|outage| outage.given_up_at(Instant::now()));
+            let chunk = within(timeout, self.deadline.or(silence), self.message()).await?;
+            match chunk.ok_or(TransferError::WrongLength)? {
+                Chunk {
+                    is_filler: true, ..
+                } => {}
+                chunk => break (chunk, silence),
+            }
+        };
+        self.expires_at = self.expires_at.into_iter().chain(chunk.expires_at).min();
         if self.is_synthetic {
             check_synthetic(object, range.clone(), &chunk.data)?;
         }
@@ -266,7 +286,7 @@ impl Download {
             return Err(TransferError::WrongLength);
         }
         // Reading to the end also spares the connection a reset, of which it tolerates few.
-        if is_last && within(timeout, silence, self.message()).await?.is_some() {
+        if is_last && !self.lingers && within(timeout, silence, self.message()).await?.is_some() {
             return Err(TransferError::WrongLength);
         }
 
@@ -278,6 +298,17 @@ impl Download {
             is_last,
             served: chunk.served,
         })
+    }
+
+    /// Waits, after the last chunk, until the server has nothing more under way for this request. The
+    /// server's pull has a timeout of its own, so only a scripted fault ends the wait early.
+    pub(crate) async fn linger(&mut self) {
+        let given_up_at = self
+            .deadline
+            .or(self.outage.map(|outage| outage.given_up_at(Instant::now())));
+        if self.lingers {
+            let _ = within(LONGEST_LINGER, given_up_at, self.message()).await;
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tailcast_control::{Failover, Next, Setback, Silence, Try};
 use tailcast_link::{Cut, LinkFaults};
 use tailcast_model::{Alone, Connections, Detour, Host, LinkKind, Nanos, ObjectId, duration};
-use tailcast_proto::{Actor, Order, RealObject, Source, Visit, faults_from_proto};
+use tailcast_proto::{Actor, Order, Part, RealObject, Source, Visit, faults_from_proto};
 use tailcast_transport::switch::messages::{Port, Route};
 use tailcast_transport::{Connection, ConnectionPool, TransferError};
 use tonic::Code;
@@ -50,6 +50,7 @@ pub struct Retrieval<'a> {
     failover: Failover,
     /// The first source has been given up.
     bypassed: bool,
+    part: Option<Part>,
     real: Option<&'a RealObject>,
     download: Option<Download>,
     next_chunk: usize,
@@ -105,6 +106,7 @@ impl Retriever {
             fallbacks,
             failover: Failover::default(),
             bypassed: false,
+            part: None,
             real: None,
             download: None,
             next_chunk: 0,
@@ -140,9 +142,11 @@ impl Retriever {
             timeout,
         };
         let (server, visit) = (Host::from_number(order.surrogate), order.visit.take());
+        let part = order.part.take();
         let mut retrieval = self
             .retrieve(server, fetch, visit, &order.fallbacks)
             .alone(order.timing(order.start).alone())
+            .part(part)
             .real(order.real.as_ref());
         if order.bypass {
             retrieval.bypass();
@@ -155,6 +159,11 @@ impl<'a> Retrieval<'a> {
     /// Says which real object it is, if its bytes are not synthetic.
     pub fn real(self, real: Option<&'a RealObject>) -> Self {
         Self { real, ..self }
+    }
+
+    /// Asks for a part of the object, if there is one, in place of the whole.
+    pub fn part(self, part: Option<Part>) -> Self {
+        Self { part, ..self }
     }
 
     /// Asks only for these chunks, of which there is at least one.
@@ -201,6 +210,18 @@ impl<'a> Retrieval<'a> {
     /// Whether it has failed because the origin no longer has this version of a real object.
     pub fn has_changed(&self) -> bool {
         self.code == Some(RealObject::CHANGED_CODE)
+    }
+
+    /// When the entry expires that the present source is sending from, if it is a cache's that does.
+    pub fn expires_at(&self) -> Option<Nanos> {
+        self.download.as_ref()?.expires_at
+    }
+
+    /// Call it after the last chunk. It returns once the pull has ended that this request began, if any.
+    pub async fn linger(&mut self) {
+        if let Some(download) = &mut self.download {
+            download.linger().await;
+        }
     }
 
     /// Leaves out a first source that is known to be dead.
@@ -288,6 +309,11 @@ impl<'a> Retrieval<'a> {
             to: Some(self.source),
             first_chunk: self.next_chunk,
             end_chunk: self.end_chunk,
+            // The visits are for the first source alone.
+            part: self.part.as_mut().map(|part| Part {
+                visits: std::mem::take(&mut part.visits),
+                ..part.clone()
+            }),
             real: self.real.cloned(),
             cut: cut.filter(|_| is_booked),
             outage: self.outage(),

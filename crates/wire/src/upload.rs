@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tailcast_link::{Chunks, Reservation, Span};
+use tailcast_link::{Reservation, Span};
 use tailcast_model::{Host, LinkKind, MILLISECOND, Nanos, ObjectId};
 use tailcast_proto::{Chunk, FetchRequest, Served, Timing};
 use tailcast_transport::{ChunkStream, STREAM_WINDOW, payload};
@@ -146,7 +146,7 @@ impl Upload {
             data,
             first_byte: leaving.first,
             last_byte: leaving.last,
-            served: None,
+            ..Chunk::default()
         })
     }
 
@@ -222,13 +222,13 @@ pub async fn respond_from_store(
         return Err(Status::invalid_argument("an object has at least one byte"));
     }
     let object = ObjectId(request.object);
-    let chunks = Chunks::new(request.size, largest_chunk);
+    let chunks = request.chunks(largest_chunk);
     let (mut upload, timing, _) = Upload::answering(&request, uplink);
     check_uncut(timing.cut_at, timing.arrival.saturating_add(1))?;
     let (wanted, is_on_demand) = (request.wanted(chunks), upload.is_on_demand());
     let stream = async_stream::try_stream! {
         for index in wanted {
-            let data = payload::make(object, chunks.range(index));
+            let data = payload::make(object, chunks.in_object(index));
             let (at_hand, later) = (chunks.held_since(index, timing.start), chunks.held_after(index, timing.start));
             let chunk = upload.pace(at_hand, data, later).await?;
             yield Chunk { served: served.filter(|_| chunks.is_last(index)), ..chunk };
@@ -236,7 +236,7 @@ pub async fn respond_from_store(
     };
     match is_on_demand {
         true => respond_on_demand(Box::pin(stream)).await,
-        false => respond_in_pairs(request.size, request.may_hold, stream).await,
+        false => respond_in_pairs(chunks.size(), request.may_hold, stream).await,
     }
 }
 

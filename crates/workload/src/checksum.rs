@@ -8,11 +8,18 @@ use crate::World;
 
 impl World {
     pub fn workload_checksum(&self) -> u32 {
-        checksum(&self.workload)
+        let annex = self.annex();
+        match annex.ranges.is_empty() && annex.ttls.is_empty() {
+            true => checksum(&self.workload),
+            false => checksum(&(&self.workload, &annex.ranges, &annex.ttls)),
+        }
     }
 
     pub fn network_checksum(&self) -> u32 {
-        checksum(&self.network)
+        match &self.annex().site_prices[..] {
+            [] => checksum(&self.network),
+            prices => checksum(&(&self.network, prices)),
+        }
     }
 }
 

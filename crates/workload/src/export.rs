@@ -50,19 +50,46 @@ fn name(workload: &Workload, user: UserId) -> Cow<'_, str> {
     text_cell(workload.user_names.get(user.index()))
 }
 
-fn requests(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Result<()> {
-    table.write_record(["time", "user", "object", "kind", "parent"])?;
-    workload.requests.iter().try_for_each(|request| {
-        table.write_record([
-            format_seconds(request.time).as_str(),
-            &name(workload, request.user),
-            &text_cell(workload.object_names.get(request.object.index())),
-            request.kind.map_or("", Kind::name),
-            &request
-                .parent
-                .map_or("".into(), |parent| name(workload, parent)),
-        ])
-    })
+fn requests(
+    World {
+        workload, annex, ..
+    }: &World,
+    table: &mut Writer<File>,
+) -> csv::Result<()> {
+    let of_ranges: &[&str] = if annex.ranges.is_empty() {
+        &[]
+    } else {
+        &["offset", "length"]
+    };
+    table.write_record(
+        ["time", "user", "object", "kind", "parent"]
+            .iter()
+            .chain(of_ranges),
+    )?;
+    workload
+        .requests
+        .iter()
+        .enumerate()
+        .try_for_each(|(index, request)| {
+            let range = annex
+                .ranges
+                .get(index)
+                .map(|range| [range.start, range.end - range.start].map(|bytes| bytes.to_string()));
+            let cells: [&str; 5] = [
+                &format_seconds(request.time),
+                &name(workload, request.user),
+                &text_cell(workload.object_names.get(request.object.index())),
+                request.kind.map_or("", Kind::name),
+                &request
+                    .parent
+                    .map_or("".into(), |parent| name(workload, parent)),
+            ];
+            table.write_record(
+                cells
+                    .into_iter()
+                    .chain(range.iter().flatten().map(String::as_str)),
+            )
+        })
 }
 
 fn follows(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Result<()> {
@@ -108,15 +135,28 @@ fn users(
     })
 }
 
-fn objects(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Result<()> {
-    table.write_record(["object", "size", "views", "category"])?;
+fn objects(
+    World {
+        workload, annex, ..
+    }: &World,
+    table: &mut Writer<File>,
+) -> csv::Result<()> {
+    table.write_record(
+        ["object", "size", "views", "category"]
+            .into_iter()
+            .chain(annex.ttls.first().map(|_| "ttl")),
+    )?;
     workload
         .objects
         .iter()
         .enumerate()
         .try_for_each(|(index, object)| {
-            table.write_record([
-                &*text_cell(workload.object_names.get(index)),
+            let ttl = annex
+                .ttls
+                .get(index)
+                .map(|ttl| ttl.map(format_seconds).unwrap_or_default());
+            let cells: [&str; 4] = [
+                &text_cell(workload.object_names.get(index)),
                 &object.size.to_string(),
                 &object
                     .views
@@ -126,6 +166,7 @@ fn objects(World { workload, .. }: &World, table: &mut Writer<File>) -> csv::Res
                         .category
                         .map_or("", |category| workload.category_names.get(category.into())),
                 ),
-            ])
+            ];
+            table.write_record(cells.into_iter().chain(ttl.as_deref()))
         })
 }

@@ -11,6 +11,10 @@ mod shape;
 mod synthetic;
 mod world;
 
+use std::ops::Range;
+
+use tailcast_model::{Annex, Nanos, Request, Workload};
+
 pub use export::{export, export_with_authority, exported_tables};
 pub use names::stable_hash;
 pub use ranking::{Scores, Watch, by_authority, rank};
@@ -19,3 +23,21 @@ pub use world::{World, load, load_audience, load_watched, load_with_scores};
 
 /// 1 TiB.
 const MAX_OBJECT_BYTES: u64 = 1 << 40;
+
+/// Leaves out a list that says nothing, as a run with neither list is quicker.
+fn fill_annex(
+    annex: &mut Annex,
+    workload: &Workload,
+    ranges: Vec<Range<u64>>,
+    ttls: Vec<Option<Nanos>>,
+) {
+    let is_part = |(range, request): (&Range<u64>, &Request)| {
+        *range != (0..workload.objects[request.object.index()].size)
+    };
+    if ranges.iter().zip(&workload.requests).any(is_part) {
+        annex.ranges = ranges.into();
+    }
+    if ttls.iter().any(Option::is_some) {
+        annex.ttls = ttls.into();
+    }
+}

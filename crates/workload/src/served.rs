@@ -1,9 +1,10 @@
 //! Makes a workload of the traffic that was served.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
-use tailcast_model::{Names, Object, Request};
+use tailcast_model::{Names, Nanos, Object, Request};
 
 use crate::World;
 
@@ -37,6 +38,17 @@ impl World {
         }
         (workload.object_names, workload.objects, workload.requests) =
             (object_names, objects, requests);
+        (world.annex.ranges, world.annex.ttls) = Default::default();
         world
+    }
+
+    /// The same world with the bytes that each request asks for, and each object's own time to live.
+    pub fn with_ranges_and_ttls(
+        mut self,
+        ranges: Vec<Range<u64>>,
+        ttls: Vec<Option<Nanos>>,
+    ) -> World {
+        crate::fill_annex(&mut self.annex, &self.workload, ranges, ttls);
+        self
     }
 }

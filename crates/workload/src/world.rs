@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use tailcast_model::{InputError, Network, Workload};
+use tailcast_model::{Annex, InputError, Network, Workload};
 use tailcast_network::Geography;
 use tailcast_scenario::{NetworkSettings, Scenario, WorkloadSettings};
 
@@ -17,9 +17,15 @@ pub struct World {
     pub notes: Vec<String>,
     /// How many of the notes, from the first, are about the network.
     network_notes: usize,
+    pub(crate) annex: Annex,
 }
 
 impl World {
+    /// The ranges, times to live and sites' prices that the input files give.
+    pub fn annex(&self) -> &Annex {
+        &self.annex
+    }
+
     fn ranked(mut self, watch: Watch) -> Self {
         let workload = Arc::make_mut(&mut self.workload);
         if workload.authority.is_empty() {
@@ -31,7 +37,10 @@ impl World {
     /// The same workload on a network that has the same groups.
     pub fn on_network(&self, settings: &NetworkSettings, seed: u64) -> Result<World, InputError> {
         let (geography, links) = Geography::load_with_links(settings, seed)?;
+        let mut annex = self.annex.clone();
+        annex.site_prices = links.site_prices().to_vec();
         Ok(World {
+            annex,
             network: geography.network(&links, &self.workload.user_groups),
             workload: self.workload.clone(),
             notes: [
@@ -83,6 +92,11 @@ fn need_requests(scenario: &Scenario) -> Result<(), InputError> {
 pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
     let mut world = load_unranked(scenario, &|_| {})?.ranked(&|_| {});
     Arc::make_mut(&mut world.workload).requests = Vec::new();
+    world.annex.ranges = Arc::default();
+    world
+        .notes
+        .retain(|note| !world.annex.warnings.contains(note));
+    world.annex.warnings.clear();
     Ok(world)
 }
 
@@ -100,8 +114,11 @@ fn load_unranked(scenario: &Scenario, watch: Watch) -> Result<World, InputError>
     } else {
         "reading the workload"
     });
-    let workload = match &settings.synthetic {
-        Some(shape) => synthetic::generate(shape, settings.object_size, groups, seed, &mut notes)?,
+    let (workload, mut annex) = match &settings.synthetic {
+        Some(shape) => (
+            synthetic::generate(shape, settings.object_size, groups, seed, &mut notes)?,
+            Annex::default(),
+        ),
         None => read::workload(settings, groups, seed, &mut notes)?,
     };
     let catalogue_bytes = workload
@@ -115,7 +132,9 @@ fn load_unranked(scenario: &Scenario, watch: Watch) -> Result<World, InputError>
         ));
     }
     let network = geography.network(&links, &workload.user_groups);
+    annex.site_prices = links.site_prices().to_vec();
     Ok(World {
+        annex,
         network,
         workload: Arc::new(workload),
         notes,

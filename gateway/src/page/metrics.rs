@@ -2,11 +2,17 @@
 
 use std::fmt::{self, Write};
 
+use tailcast_ledger::Cost;
 use tailcast_model::Site;
 
 use crate::board::{BUCKETS, Totals};
 
-pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result {
+pub fn write(
+    text: &mut String,
+    totals: &Totals,
+    cost: Option<Cost>,
+    sites: &[Site],
+) -> fmt::Result {
     describe(
         text,
         "requests_total",
@@ -72,7 +78,7 @@ pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result 
         (
             "origin_bytes_total",
             totals.origin_bytes,
-            "Bytes that the origin sent for misses and copies, counted as each ends.",
+            "Bytes that the origin sent for misses, copies and bypasses, counted as each ends.",
         ),
         (
             "passed_total",
@@ -102,7 +108,12 @@ pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result 
         (
             "evictions_total",
             totals.evictions,
-            "Objects that full caches gave up.",
+            "Objects, or slices, that full caches gave up.",
+        ),
+        (
+            "expired_total",
+            totals.expired,
+            "Objects, or slices, that were found past their time to live.",
         ),
         (
             "directory_lookups_total",
@@ -122,6 +133,43 @@ pub fn write(text: &mut String, totals: &Totals, sites: &[Site]) -> fmt::Result 
     ] {
         describe(text, name, "counter", help)?;
         writeln!(text, "tailcast_{name} {count}")?;
+    }
+    if let Some(shields) = totals.shields {
+        describe(
+            text,
+            "shield_requests_total",
+            "counter",
+            "Other surrogates' pulls and copies that shields answered.",
+        )?;
+        for (outcome, count) in [
+            ("hit", shields.hits),
+            ("joined", shields.joined),
+            ("miss", shields.misses),
+        ] {
+            writeln!(
+                text,
+                "tailcast_shield_requests_total{{outcome=\"{outcome}\"}} {count}"
+            )?;
+        }
+        describe(
+            text,
+            "shield_bytes_total",
+            "counter",
+            "Bytes of those answers.",
+        )?;
+        writeln!(text, "tailcast_shield_bytes_total {}", shields.bytes)?;
+    }
+    if let Some(cost) = cost {
+        // The peak's part falls as quiet bins pass, so this is no counter.
+        describe(
+            text,
+            "cost",
+            "gauge",
+            "The bill since serving began, by its part.",
+        )?;
+        for (part, amount) in cost.parts() {
+            writeln!(text, "tailcast_cost{{part=\"{part}\"}} {amount}")?;
+        }
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ mod metrics;
 use http::HeaderValue;
 use http::header::CONTENT_SECURITY_POLICY;
 use serde_json::json;
-use tailcast_model::UserId;
+use tailcast_model::{UserId, nanos};
 
 use crate::Shared;
 use crate::reply::{self, Reply};
@@ -53,16 +53,18 @@ pub fn network(shared: &Shared) -> Reply {
 }
 
 pub fn state(shared: &Shared) -> Reply {
+    let (objects, totals) = (shared.catalogue.sample(SUGGESTIONS), shared.board.totals());
     reply::json(
-        &json!({ "totals": *shared.board.totals(), "objects": shared.catalogue.sample(SUGGESTIONS) }),
+        &json!({ "totals": *totals, "cost": totals.cost(nanos(shared.began.elapsed())), "objects": objects }),
     )
 }
 
 pub fn metrics(shared: &Shared) -> Reply {
-    let mut text = String::new();
+    let (mut text, totals) = (String::new(), shared.board.totals());
     metrics::write(
         &mut text,
-        &shared.board.totals(),
+        &totals,
+        totals.cost(nanos(shared.began.elapsed())),
         &shared.options.world.network.sites,
     )
     .expect("a string grows");

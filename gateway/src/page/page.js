@@ -97,7 +97,7 @@ function drawCopies(totals) {
   $("#copies tbody").replaceChildren(...totals.latest_copies.slice(0, ROWS).map(cells).map(row));
 }
 
-function draw({ totals, objects }) {
+function draw({ totals, cost, objects }) {
   const sites = totals.sites.map((counts, index) => ({ ...counts, ...network.sites[index], isOrigin: index === network.origin }));
   const all = sum(sites, requests);
   const figures = {
@@ -106,6 +106,7 @@ function draw({ totals, objects }) {
     "mean wait": millis((1000 * sum(sites, (site) => site.wait_s)) / sum(sites, completed)),
     delivered: size(totals.delivered_bytes),
     "from the origin": size(totals.origin_bytes),
+    ...(cost && { cost: cost.total.toLocaleString("en", { maximumSignificantDigits: 3 }) }),
     copies: totals.copies,
     copied: size(totals.copied_bytes),
     failed: sum(sites, (site) => site.failed),

@@ -42,6 +42,31 @@ pub struct FetchRequest {
     /// object's bytes follow only if no cache may keep them.
     #[prost(bool, tag = "13")]
     pub open: bool,
+    /// Without it, the whole object is meant. Chunks are counted from the part's first.
+    #[prost(message, optional, tag = "14")]
+    pub part: ::core::option::Option<Part>,
+}
+/// Some bytes of an object. They are cut into chunks where the whole object would be, and no chunk
+/// spans two slices. An empty part is one empty chunk.
+///
+/// A surrogate that has begun a pull for a part of a synthetic object ends the stream only once that
+/// pull has ended, which may be long after the last chunk.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Part {
+    #[prost(uint64, tag = "1")]
+    pub offset: u64,
+    #[prost(uint64, tag = "2")]
+    pub length: u64,
+    /// The run's `cache.slice` in bytes, or 0 where objects are not sliced.
+    #[prost(uint64, tag = "3")]
+    pub slice: u64,
+    /// The visits that the controller has planned, in the order of their slices. Any other slice is
+    /// visited as the request's own `visit` says.
+    #[prost(message, repeated, tag = "4")]
+    pub visits: ::prost::alloc::vec::Vec<Visit>,
+    /// Another surrogate asks for one slice. The account then comes with the first chunk.
+    #[prost(bool, tag = "5")]
+    pub is_pull: bool,
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct RealObject {
@@ -137,6 +162,18 @@ pub struct Visit {
     /// Where to turn if the source fails, in order. Without any, to the origin.
     #[prost(message, repeated, tag = "11")]
     pub fallbacks: ::prost::alloc::vec::Vec<Source>,
+    /// Among a Part's visits: the position of its slice in the object.
+    #[prost(uint32, tag = "12")]
+    pub index: u32,
+    /// It has no turn of its own, so it waits for no other, and counts as the latest.
+    #[prost(bool, tag = "13")]
+    pub is_unplanned: bool,
+    /// The source is a shield, and is to be given this visit.
+    #[prost(message, optional, boxed, tag = "14")]
+    pub at_shield: ::core::option::Option<::prost::alloc::boxed::Box<Visit>>,
+    /// How long the object lives once it has left its home, in nanoseconds of the run's timeline.
+    #[prost(sint64, optional, tag = "15")]
+    pub ttl: ::core::option::Option<i64>,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Source {
@@ -157,9 +194,17 @@ pub struct Chunk {
     pub first_byte: i64,
     #[prost(sint64, tag = "3")]
     pub last_byte: i64,
-    /// On the last chunk of an answer to a client; for a real object, on the first.
+    /// The account so far, on the last chunk of each slice that was visited; for a real object or a
+    /// pull, on the first.
     #[prost(message, optional, tag = "4")]
     pub served: ::core::option::Option<Served>,
+    /// When the cache's entry expires that these bytes come from.
+    #[prost(sint64, optional, tag = "5")]
+    pub expires_at: ::core::option::Option<i64>,
+    /// It has no bytes, and is not counted. It says that the server is still waiting for its pull to
+    /// reach the part.
+    #[prost(bool, tag = "6")]
+    pub is_filler: bool,
 }
 /// A surrogate's account of a request or a copy.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
@@ -322,7 +367,7 @@ pub mod content_client {
             self.inner = self.inner.max_encoding_message_size(limit);
             self
         }
-        /// Streams a whole object at the pace of the server's link.
+        /// Streams an object, or a part of it, at the pace of the server's link.
         /// A surrogate whose own pull fails answers ABORTED if a scripted fault explains it, and
         /// FAILED_PRECONDITION otherwise. ALREADY_EXISTS, from the origin or passed on by a surrogate, means
         /// that another version of the real object has taken the place of the one asked for.
@@ -370,7 +415,7 @@ pub mod content_server {
             >
             + std::marker::Send
             + 'static;
-        /// Streams a whole object at the pace of the server's link.
+        /// Streams an object, or a part of it, at the pace of the server's link.
         /// A surrogate whose own pull fails answers ABORTED if a scripted fault explains it, and
         /// FAILED_PRECONDITION otherwise. ALREADY_EXISTS, from the origin or passed on by a surrogate, means
         /// that another version of the real object has taken the place of the one asked for.
@@ -992,6 +1037,18 @@ pub struct Setup {
     /// Surrogates are sent their caches' turns ahead of the visits.
     #[prost(bool, tag = "17")]
     pub turns_ahead: bool,
+    #[prost(message, optional, tag = "18")]
+    pub extension: ::core::option::Option<Extension>,
+}
+/// For a run with ranges, slices, shields, expiry, `cache.min_uses` or prices. Its orders have Parts,
+/// and its surrogates send CacheReports of all that they do, under planned control too.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Extension {
+    /// As in Part.
+    #[prost(uint64, tag = "1")]
+    pub slice: u64,
+    #[prost(uint32, tag = "2")]
+    pub min_uses: u32,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Actor {
@@ -1184,6 +1241,9 @@ pub struct Order {
     /// As in Timing.
     #[prost(bool, tag = "20")]
     pub untimed: bool,
+    /// As in FetchRequest. Under planned control, a copy takes only the slices that have visits here.
+    #[prost(message, optional, tag = "21")]
+    pub part: ::core::option::Option<Part>,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Results {
@@ -1229,7 +1289,7 @@ pub struct Stall {
     #[prost(bool, tag = "3")]
     pub is_lookup: bool,
 }
-/// What a surrogate tells the directory under live control.
+/// What a surrogate tells the controller of one slice, under live control or with an Extension.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct CacheReport {
     #[prost(enumeration = "cache_report::Kind", tag = "1")]
@@ -1257,6 +1317,20 @@ pub struct CacheReport {
     pub trace_time: ::core::option::Option<i64>,
     #[prost(enumeration = "cache_report::Refusal", tag = "10")]
     pub refusal: i32,
+    /// The slice's position in the object.
+    #[prost(uint32, tag = "11")]
+    pub index: u32,
+    /// For a pull: when what it brought expires, and how its source met it if that was a shield.
+    #[prost(sint64, optional, tag = "12")]
+    pub expires_at: ::core::option::Option<i64>,
+    #[prost(enumeration = "Outcome", tag = "13")]
+    pub at_shield: i32,
+    /// How many more bytes the cache holds.
+    #[prost(sint64, tag = "14")]
+    pub growth: i64,
+    /// The time of the trace at which the copy was ordered whose `bytes` have had their first use.
+    #[prost(sint64, tag = "15")]
+    pub ordered_at: i64,
 }
 /// Nested message and enum types in `CacheReport`.
 pub mod cache_report {
@@ -1281,9 +1355,13 @@ pub mod cache_report {
         Passed = 3,
         Evicted = 4,
         Discarded = 5,
-        /// A pull failed, or was under way when the run stopped.
+        /// A pull failed, gave up its source, or was under way when the run stopped.
         Abandoned = 6,
         Refused = 7,
+        /// These three come only with an Extension.
+        Expired = 8,
+        Grew = 9,
+        UsedCopy = 10,
     }
     impl Kind {
         /// String value of the enum field names used in the ProtoBuf definition.
@@ -1300,6 +1378,9 @@ pub mod cache_report {
                 Self::Discarded => "KIND_DISCARDED",
                 Self::Abandoned => "KIND_ABANDONED",
                 Self::Refused => "KIND_REFUSED",
+                Self::Expired => "KIND_EXPIRED",
+                Self::Grew => "KIND_GREW",
+                Self::UsedCopy => "KIND_USED_COPY",
             }
         }
         /// Creates an enum from field names used in the ProtoBuf definition.
@@ -1313,6 +1394,9 @@ pub mod cache_report {
                 "KIND_DISCARDED" => Some(Self::Discarded),
                 "KIND_ABANDONED" => Some(Self::Abandoned),
                 "KIND_REFUSED" => Some(Self::Refused),
+                "KIND_EXPIRED" => Some(Self::Expired),
+                "KIND_GREW" => Some(Self::Grew),
+                "KIND_USED_COPY" => Some(Self::UsedCopy),
                 _ => None,
             }
         }
@@ -1368,6 +1452,9 @@ pub struct Located {
     /// The real round trip to the controller, by which the pull begins later. 0 on one machine.
     #[prost(sint64, tag = "4")]
     pub delay: i64,
+    /// As in CacheReport.
+    #[prost(uint32, tag = "5")]
+    pub index: u32,
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct OrderResult {
@@ -1395,6 +1482,12 @@ pub struct OrderResult {
     /// It failed because the origin no longer has that version of a real object.
     #[prost(bool, tag = "9")]
     pub changed: bool,
+    /// How many of `bytes` the client fetched straight from another server than its own.
+    #[prost(uint64, tag = "10")]
+    pub relayed: u64,
+    /// How long after the last byte the request's pull ended, in nanoseconds.
+    #[prost(sint64, tag = "11")]
+    pub lingered: i64,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Stop {}
@@ -1591,7 +1684,8 @@ pub mod control_client {
         /// The metadata `tailcast-memory` may list the memory that it can still take, as ID=BYTES,…, where
         /// processes that draw on the same machine or control group give the same ID. Under live control,
         /// or with connections that are not warm, only a process that sends `tailcast-live: yes` is let in.
-        /// Turns are taken ahead only if every process sends `tailcast-turns-ahead: yes`.
+        /// Turns are taken ahead only if every process sends `tailcast-turns-ahead: yes`. A run whose Setup
+        /// has an Extension lets in only those that send `tailcast-parts: yes`.
         pub async fn attach(
             &mut self,
             request: impl tonic::IntoStreamingRequest<Message = super::Report>,
@@ -1641,7 +1735,8 @@ pub mod control_server {
         /// The metadata `tailcast-memory` may list the memory that it can still take, as ID=BYTES,…, where
         /// processes that draw on the same machine or control group give the same ID. Under live control,
         /// or with connections that are not warm, only a process that sends `tailcast-live: yes` is let in.
-        /// Turns are taken ahead only if every process sends `tailcast-turns-ahead: yes`.
+        /// Turns are taken ahead only if every process sends `tailcast-turns-ahead: yes`. A run whose Setup
+        /// has an Extension lets in only those that send `tailcast-parts: yes`.
         async fn attach(
             &self,
             request: tonic::Request<tonic::Streaming<super::Report>>,

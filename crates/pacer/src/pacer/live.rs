@@ -67,7 +67,7 @@ impl<'a> Pacer<'a> {
                 NextStep::At(start) => start,
                 NextStep::Unknown => break,
                 NextStep::Never => {
-                    self.simulate(|simulator, mut emit| simulator.finish(&mut emit));
+                    self.simulate(|simulator, heard| simulator.finish_observed(heard));
                     self.stop_lingering_by(Nanos::MAX);
                     self.planned_until = None;
                     break;
@@ -90,7 +90,7 @@ impl<'a> Pacer<'a> {
             if switch.is_none() {
                 decider.decide(&mut orders);
             }
-            self.simulate(|simulator, mut emit| simulator.follow(start, &orders, &mut emit));
+            self.simulate(|simulator, heard| simulator.follow_observed(start, &orders, heard));
         }
         self.schedule_from(first_new);
     }

@@ -10,16 +10,17 @@ use tailcast_link::Chunks;
 use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, SurrogateId};
 use tailcast_scenario::{Pace, Schedule};
 use tailcast_shelf::{Ticket, Turn};
-use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
+use tailcast_sim::{CacheVisit, Operation, OperationId, Purpose, Simulator};
 
 use crate::backlog::Backlog;
 use crate::episodes::Episodes;
 use crate::governor::Governor;
 use crate::handshakes::Handshakes;
 use crate::real_tcp::{Lingering, RealPaths};
-use crate::sequencer::Sequencer;
+use crate::sequencer::{CacheUse, Sequencer};
 use ahead::Ahead;
 pub use live::{Decider, LivePace, NextStep};
+use planning::Heard;
 
 /// How many operations, from the oldest unfinished one on, may be planned at once.
 const WINDOW: usize = 1 << 16;
@@ -63,6 +64,14 @@ pub struct Expected {
     pub took: Nanos,
 }
 
+/// A turn that an operation of an extended run will take.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PlannedVisit {
+    pub visit: CacheVisit,
+    pub ticket: Ticket,
+}
+
 struct Planned {
     operation: Operation,
     ticket: Ticket,
@@ -73,10 +82,24 @@ struct Planned {
     /// When the last operation that is replayed with it starts.
     episode_until: Nanos,
     expected: Option<Expected>,
+    /// How long its transfers took in the simulator, of which a pull may outlast the response.
+    lasted: Option<Nanos>,
+    /// Empty unless the run is extended.
+    visits: Vec<PlannedVisit>,
     is_untimed: bool,
     failed_over_to: Vec<SurrogateId>,
     /// So far as the simulator has run.
     alone: Alone,
+}
+
+impl Planned {
+    fn uses(&self) -> impl Iterator<Item = CacheUse<'_>> {
+        let visits = self
+            .visits
+            .iter()
+            .map(|planned| CacheUse::of_visit(&self.operation, &planned.visit));
+        visits.chain(CacheUse::of(&self.operation).filter(|_| self.visits.is_empty()))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -114,7 +137,7 @@ pub struct Pacer<'a> {
     /// How long an order may take to reach its host.
     lead: Nanos,
     /// Empty between steps, and kept for its allocation.
-    events: Vec<Event>,
+    heard: Heard,
     /// `None` on booked links.
     lingering: Option<Lingering>,
     real_paths: RealPaths,
@@ -163,7 +186,7 @@ impl<'a> Pacer<'a> {
             agenda: BinaryHeap::new(),
             switching: Vec::new(),
             lead: 0,
-            events: Vec::new(),
+            heard: Heard::default(),
             lingering: None,
             real_paths: RealPaths::default(),
             cost_of_work: 1.0,
@@ -232,12 +255,7 @@ impl<'a> Pacer<'a> {
     /// Fills the window. Call it before [`Pacer::release`], and read the clock again between them.
     pub fn plan(&mut self, now: Nanos) {
         let first_new = self.next_id();
-        while self.planning_due().is_some_and(|due| due <= now) {
-            if !self.simulate(|simulator, mut emit| simulator.step(&mut emit)) {
-                self.stop_lingering_by(Nanos::MAX);
-                self.planned_until = None;
-            }
-        }
+        while self.planning_due().is_some_and(|due| due <= now) && self.step() {}
         self.schedule_from(first_new);
     }
 
@@ -265,7 +283,16 @@ impl<'a> Pacer<'a> {
 
     /// As [`Pacer::release`], with what [turns ahead](Pacer::with_turns_ahead) add.
     pub fn dispatch(&mut self, now: Nanos, mut send: impl FnMut(Dispatch)) -> Option<Nanos> {
-        self.tell_gathered_turns(now, &mut send);
+        self.dispatch_with_visits(now, |dispatch, _| send(dispatch))
+    }
+
+    /// As [`Pacer::dispatch`], with the turns that each operation of an extended run will take.
+    pub fn dispatch_with_visits(
+        &mut self,
+        now: Nanos,
+        mut send: impl FnMut(Dispatch, &[PlannedVisit]),
+    ) -> Option<Nanos> {
+        self.tell_gathered_turns(now, &mut |turns| send(turns, &[]));
         let (window, oldest) = (&self.window, self.oldest);
         let paused_until = self
             .backlog
@@ -299,9 +326,20 @@ impl<'a> Pacer<'a> {
         }
     }
 
-    fn send(&mut self, id: OperationId, now: Nanos, send: &mut impl FnMut(Dispatch)) {
+    fn send(
+        &mut self,
+        id: OperationId,
+        now: Nanos,
+        send: &mut impl FnMut(Dispatch, &[PlannedVisit]),
+    ) {
+        self.plan_to_end_of(id);
         if let Some(Planned { operation, .. }) = self.planned(id) {
-            self.tell_turns(operation.surrogate, operation.access.turn, now, send);
+            self.tell_turns(
+                operation.surrogate,
+                operation.access.turn,
+                now,
+                &mut |turns| send(turns, &[]),
+            );
         }
         let Some(planned) = self.planned(id) else {
             return;
@@ -314,10 +352,11 @@ impl<'a> Pacer<'a> {
             expected: planned.expected,
             alone: planned.expected.map(|_| planned.alone).unwrap_or_default(),
         };
-        send(match planned.is_untimed {
+        let dispatch = match planned.is_untimed {
             true => Dispatch::Untimed(release),
             false => Dispatch::Timed(release),
-        });
+        };
+        send(dispatch, &planned.visits);
     }
 
     /// Returns whether there was one to start.
@@ -326,6 +365,7 @@ impl<'a> Pacer<'a> {
             return false;
         }
         let members = self.episodes.take_ready().unwrap_or_default();
+        members.iter().for_each(|&id| self.plan_to_end_of(id));
         if !self.hold_if_untimed(&members) {
             self.take_on(&members, now);
             self.give_times(&members, |earliest| now - earliest);
@@ -337,9 +377,11 @@ impl<'a> Pacer<'a> {
     fn take_on(&mut self, ids: &[OperationId], now: Nanos) {
         let mut work = 0.0;
         for &id in ids {
-            if let Some(Planned { operation, .. }) = unfinished(&self.window, self.oldest, id) {
+            if let Some(planned @ Planned { operation, .. }) =
+                unfinished(&self.window, self.oldest, id)
+            {
                 self.real_paths.count(operation, 1);
-                work += self.work(operation);
+                work += self.work(planned);
                 if let Some(source) = operation.pulls_from
                     && self.handshakes.pull(operation.surrogate, source)
                 {
@@ -362,8 +404,13 @@ impl<'a> Pacer<'a> {
             .window
             .get_mut(id.checked_sub(self.oldest)? as usize)?
             .take()?;
-        self.sequencer
-            .finished(&planned.operation, &planned.failed_over_to);
+        planned
+            .uses()
+            .for_each(|used| self.sequencer.finished(used));
+        for &source in &planned.failed_over_to {
+            self.sequencer
+                .forget_user(id, source, planned.operation.access.object);
+        }
         self.switching.retain(|&(switch, _)| switch != id);
         if self.pace() == Pace::Fast {
             self.episodes.finished(id);
@@ -429,18 +476,22 @@ impl<'a> Pacer<'a> {
         let is_fast = self.pace() == Pace::Fast;
         let mut delays = self.delays_of(members);
         for (id, start, send_at) in sends {
-            let delay = delays.pop().unwrap_or(0);
+            let (delay, mut last_turn_at) = (delays.pop().unwrap_or(0), start);
             if let Some(planned) = &mut self.window[(id - self.oldest) as usize] {
                 (planned.due, planned.episode_until) = (start + offset, last_start);
                 planned.offset = Some(offset);
-                if let Some(expected) = planned.expected.filter(|_| is_fast && is_booked) {
-                    self.backlog
-                        .expect(id, planned.due + expected.took + self.lead);
+                last_turn_at = planned.visits.last().map_or(start, |last| last.visit.at);
+                if let Some(lasted) = planned
+                    .expected
+                    .and(planned.lasted)
+                    .filter(|_| is_fast && is_booked)
+                {
+                    self.backlog.expect(id, planned.due + lasted + self.lead);
                 }
             }
             self.put_on_agenda(send_at + delay + offset, id, Action::Send);
             if is_fast && self.ahead.is_none() {
-                self.put_on_agenda(start + delay + offset, id, Action::CountAsStarted);
+                self.put_on_agenda(last_turn_at + delay + offset, id, Action::CountAsStarted);
             }
             self.plan_catching_up_with(id);
         }
@@ -465,11 +516,33 @@ impl<'a> Pacer<'a> {
     }
 
     /// The processor time that an operation takes, in transfers of two chunks.
-    fn work(&self, operation: &Operation) -> f64 {
-        let chunks = Chunks::new(operation.access.size, self.simulator.setup().chunk).count();
-        let transfers = u8::from(matches!(operation.purpose, Purpose::Request { .. }))
-            + u8::from(operation.pulls_from.is_some());
-        self.cost_of_work * f64::from(transfers) * (0.5 + 0.25 * chunks as f64)
+    fn work(
+        &self,
+        Planned {
+            operation, visits, ..
+        }: &Planned,
+    ) -> f64 {
+        let of_transfer =
+            |bytes| 0.5 + 0.25 * Chunks::new(bytes, self.simulator.setup().chunk).count() as f64;
+        let response = match operation.purpose {
+            Purpose::Request { index, .. } => {
+                Some(self.simulator.wanted(index)).map(|wanted| wanted.end - wanted.start)
+            }
+            _ => None,
+        };
+        let slices = visits
+            .iter()
+            .filter_map(|planned| planned.visit.pulls_from.and(Some(planned.visit.size)));
+        let whole = operation
+            .pulls_from
+            .filter(|_| visits.is_empty())
+            .map(|_| operation.access.size);
+        self.cost_of_work
+            * slices
+                .chain(whole)
+                .chain(response)
+                .map(of_transfer)
+                .sum::<f64>()
     }
 
     fn planned(&self, id: OperationId) -> Option<&Planned> {

@@ -1,23 +1,89 @@
 //! Takes what the simulator foresees into the window.
 
-use tailcast_model::{Alone, Host, Nanos};
+use tailcast_model::{Alone, Host, Nanos, SurrogateId};
 use tailcast_scenario::{Pace, Schedule};
-use tailcast_sim::{Event, Operation, OperationId, Purpose, Simulator};
+use tailcast_sim::{CacheVisit, Event, News, Observer, Operation, OperationId, Purpose, Simulator};
 
-use super::{Expected, Pacer, Planned};
-use crate::sequencer::{Need, Sequenced};
+use super::{Expected, Pacer, Planned, PlannedVisit};
+use crate::sequencer::{CacheUse, Need, Sequenced};
+
+/// What the simulator has told in one step, in order.
+#[derive(Default)]
+pub(super) struct Heard(Vec<Told>);
+
+enum Told {
+    Event(Event),
+    News(News),
+}
+
+impl Observer for Heard {
+    fn event(&mut self, event: Event) {
+        self.0.push(Told::Event(event));
+    }
+
+    fn news(&mut self, news: News) {
+        self.0.push(Told::News(news));
+    }
+}
 
 impl<'a> Pacer<'a> {
     /// Lets `run` move the simulator on, and takes in what happens.
     pub(super) fn simulate<T>(
         &mut self,
-        run: impl FnOnce(&mut Simulator<'a>, &mut dyn FnMut(Event)) -> T,
+        run: impl FnOnce(&mut Simulator<'a>, &mut Heard) -> T,
     ) -> T {
-        let mut events = std::mem::take(&mut self.events);
-        let result = run(&mut self.simulator, &mut |event| events.push(event));
-        events.drain(..).for_each(|event| self.take_event(event));
-        self.events = events;
+        let mut heard = std::mem::take(&mut self.heard);
+        let result = run(&mut self.simulator, &mut heard);
+        for told in heard.0.drain(..) {
+            match told {
+                Told::Event(event) => self.take_event(event),
+                Told::News(News::Visited(id, visit)) => self.add_visit(id, visit),
+                Told::News(News::PullFailed(id, surrogate)) => {
+                    self.order_around_failed_pull(id, surrogate)
+                }
+                Told::News(News::Over(id, lasted)) => self.note_over(id, lasted),
+                Told::News(_) => {}
+            }
+        }
+        self.heard = heard;
         result
+    }
+
+    /// Returns false once the trace is used up.
+    pub(super) fn step(&mut self) -> bool {
+        let goes_on = self.simulate(|simulator, heard| simulator.step_observed(heard));
+        if !goes_on {
+            self.stop_lingering_by(Nanos::MAX);
+            self.planned_until = None;
+        }
+        goes_on
+    }
+
+    /// An order carries the ticket of every turn that its operation will take, so under planned control
+    /// the simulator must have seen the operation to its end before the order goes out.
+    pub(super) fn plan_to_end_of(&mut self, id: OperationId) {
+        if self.simulator.is_extended() && matches!(self.schedule, Schedule::Planned(_)) {
+            let first_new = self.next_id();
+            while self
+                .planned(id)
+                .is_some_and(|planned| planned.lasted.is_none())
+                && self.step()
+            {}
+            self.schedule_from(first_new);
+        }
+    }
+
+    /// Takes an operation whose last transfer has ended in the simulator, so long after its start.
+    fn note_over(&mut self, id: OperationId, lasted: Nanos) {
+        let is_fast = self.pace() == Pace::Fast;
+        let start = self.planned_mut(id).map(|planned| {
+            planned.lasted = Some(lasted);
+            planned.operation.start
+        });
+        match (start, &mut self.lingering) {
+            (Some(start), Some(lingering)) if is_fast => lingering.add(id, start, lasted),
+            _ => self.episodes.ended_in_simulator(id),
+        }
     }
 
     fn take_event(&mut self, event: Event) {
@@ -38,13 +104,8 @@ impl<'a> Pacer<'a> {
             Event::Ended {
                 id, served, took, ..
             } => {
-                let is_fast = self.pace() == Pace::Fast;
-                match (
-                    self.planned(id).map(|planned| planned.operation.start),
-                    &mut self.lingering,
-                ) {
-                    (Some(start), Some(lingering)) if is_fast => lingering.add(id, start, took),
-                    _ => self.episodes.ended_in_simulator(id),
+                if !self.simulator.is_extended() {
+                    self.note_over(id, took);
                 }
                 // Where live operations keep the trace's order, nothing rests on the forecast.
                 let is_relied_on =
@@ -53,8 +114,13 @@ impl<'a> Pacer<'a> {
                     planned.expected = Some(Expected { served, took });
                 }
             }
+            Event::Failed { .. } if self.simulator.is_extended() => {}
             Event::Failed { id, .. } => self.episodes.ended_in_simulator(id),
-            Event::PullFailed(id) => self.order_around_failed_pull(id),
+            Event::PullFailed(id) => {
+                if let Some(surrogate) = self.planned(id).map(|failed| failed.operation.surrogate) {
+                    self.order_around_failed_pull(id, surrogate);
+                }
+            }
             Event::FailedOver {
                 id,
                 source: Host::Surrogate(source),
@@ -90,9 +156,12 @@ impl<'a> Pacer<'a> {
 
     fn add(&mut self, operation: Operation) {
         self.stop_lingering_by(operation.start);
-        let mut sequenced = self
-            .sequencer
-            .add(&operation, self.oldest, self.ahead.is_some());
+        let is_extended = self.simulator.is_extended();
+        let mut sequenced = match CacheUse::of(&operation).filter(|_| !is_extended) {
+            Some(used) => self.sequencer.add(used, self.oldest, self.ahead.is_some()),
+            None => Sequenced::default(),
+        };
+        sequenced.ticket.turn = operation.access.turn;
         self.order_around_switches(&operation, &mut sequenced);
         if self.pace() == Pace::Fast {
             self.episodes.add(operation.id, &sequenced.needs);
@@ -116,9 +185,12 @@ impl<'a> Pacer<'a> {
             expected: None,
             is_untimed: false,
             failed_over_to: Vec::new(),
+            lasted: None,
+            visits: Vec::new(),
+            // A head start would carry it to its next slice, or past the end of a pull, ahead of its time.
             alone: Alone {
-                on_uplinks: true,
-                on_downlinks: true,
+                on_uplinks: !is_extended,
+                on_downlinks: !is_extended,
             },
         }));
         for need in sequenced.needs {
@@ -126,10 +198,37 @@ impl<'a> Pacer<'a> {
         }
     }
 
+    /// Takes one more turn of an operation that is under way in the simulator.
+    fn add_visit(&mut self, id: OperationId, visit: CacheVisit) {
+        let Some(planned) = super::unfinished(&self.window, self.oldest, id) else {
+            return;
+        };
+        let used = CacheUse::of_visit(&planned.operation, &visit);
+        let Sequenced { ticket, needs, .. } = self.sequencer.add(used, self.oldest, false);
+        self.stop_lingering_by(visit.at);
+        for need in needs {
+            self.episodes.add_need(id, need);
+            self.plan_catching_up(id, need.operation());
+        }
+        if let Some(planned) = self.planned_mut(id) {
+            // Whatever judges its load on the machine and the links goes by its first pull.
+            planned.operation.pulls_from = planned.operation.pulls_from.or(visit.pulls_from);
+            planned.visits.push(PlannedVisit { visit, ticket });
+        }
+    }
+
     /// A process can be at only one point of the trace when it stops or starts, so nothing that
     /// concerns it may overtake the switch.
     fn order_around_switches(&mut self, operation: &Operation, sequenced: &mut Sequenced) {
-        let switches = &self.simulator.faults().switches;
+        let (switches, is_extended) = (
+            &self.simulator.faults().switches,
+            self.simulator.is_extended(),
+        );
+        // It is not known yet which hosts an operation's later slices will come from.
+        let around = |earlier, other: &Operation, switched: &[Host]| match is_extended {
+            true => Need::Finished(earlier),
+            false => Need::around_switch(earlier, other, switched),
+        };
         if let Purpose::Switch(index) = operation.purpose {
             let switch = &switches[index];
             sequenced.needs.extend(self.window.iter().flatten().map(
@@ -137,7 +236,7 @@ impl<'a> Pacer<'a> {
                      operation: earlier, ..
                  }| match earlier.purpose {
                     Purpose::Switch(_) => Need::Finished(earlier.id),
-                    _ => Need::around_switch(earlier.id, earlier, &switch.hosts),
+                    _ => around(earlier.id, earlier, &switch.hosts),
                 },
             ));
             if !switch.on {
@@ -147,7 +246,7 @@ impl<'a> Pacer<'a> {
             return;
         }
         for &(id, index) in &self.switching {
-            let need = Need::around_switch(id, operation, &switches[index].hosts);
+            let need = around(id, operation, &switches[index].hosts);
             sequenced.may_prepare_early &= need != Need::Finished(id);
             sequenced.needs.push(need);
         }
@@ -155,15 +254,19 @@ impl<'a> Pacer<'a> {
 
     /// Operations that found the failed pull's space in the cache taken must come before the failure,
     /// and the others after it.
-    fn order_around_failed_pull(&mut self, id: OperationId) {
-        let Some(surrogate) = self.planned(id).map(|failed| failed.operation.surrogate) else {
+    fn order_around_failed_pull(&mut self, id: OperationId, surrogate: SurrogateId) {
+        if self.planned(id).is_none() {
             return;
-        };
+        }
         self.sequencer.pull_failed(id, surrogate);
         let meanwhile = self.window.range((id + 1 - self.oldest) as usize..);
-        for Planned { operation, .. } in meanwhile.flatten() {
-            if operation.surrogate == surrogate && operation.admitted {
-                self.episodes.add_need(id, Need::Started(operation.id));
+        for planned in meanwhile.flatten() {
+            if planned
+                .uses()
+                .any(|used| used.surrogate == surrogate && used.admitted)
+            {
+                self.episodes
+                    .add_need(id, Need::Started(planned.operation.id));
             }
         }
     }

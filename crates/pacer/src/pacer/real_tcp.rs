@@ -44,7 +44,7 @@ impl Pacer<'_> {
         let planned = self.planned(id).filter(|_| self.pace() == Pace::Fast)?;
         let (start, took) = (
             planned.operation.start,
-            planned.expected.map(|expected| expected.took),
+            planned.expected.and(planned.lasted),
         );
         // One that failed in the simulator has no forecast, and TCP may have carried it all the same.
         let lingered_until = self.lingering.as_ref()?.end_of(start, took.unwrap_or(0));

@@ -1,5 +1,6 @@
 //! The forms that values take. Each reads, writes and describes one type of setting.
 
+mod caching;
 mod decimal;
 mod faults;
 mod http;
@@ -7,12 +8,15 @@ mod mixed;
 mod network;
 mod paths;
 mod plain;
+mod prices;
 mod quantity;
 mod reading;
 mod warm_up;
 
 use std::path::Path;
 
+pub use caching::parse_ttl;
+pub(crate) use caching::{MinUses, SiteNames, SliceSizes, Ttls};
 pub(crate) use faults::FaultScripts;
 pub(crate) use http::{Methods, Statuses};
 pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Thresholds};
@@ -20,6 +24,7 @@ pub use network::parse_rate;
 pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};
 pub(crate) use paths::{GroupLists, InputFile, InputFiles, SiteLists};
 pub(crate) use plain::{Choice, Flag, Name, Optional, Percentage, Real, Whole};
+pub(crate) use prices::{PRICES, SteppedPrices};
 pub(crate) use quantity::{Duration, RATES, SIZES};
 pub(crate) use reading::{CodePages, Columns, Separators, TimeZones};
 pub(crate) use warm_up::WarmUps;

@@ -13,9 +13,11 @@ use crate::value::{Refusal, Value};
 pub(crate) const SYNTHETIC: &str = "workload.synthetic";
 pub(crate) const SITE_BANDWIDTH: &str = "network.site_bandwidth";
 pub(crate) const FAULT_SCRIPT: &str = "faults.script";
+pub(crate) const SHIELDS: &str = "network.shields";
+pub(crate) const PEAK_PRICE: &str = "prices.peak_mbps_month";
 pub(crate) const REQUESTS: &str = "workload.requests";
 /// The keys that also take an array.
-pub(crate) const LISTS: [&str; 3] = [REQUESTS, "workload.methods", "workload.statuses"];
+pub(crate) const LISTS: [&str; 4] = [REQUESTS, "workload.methods", "workload.statuses", SHIELDS];
 pub(crate) const WHERE: &str = "where";
 pub(crate) const VARY: &str = "vary";
 
@@ -36,7 +38,20 @@ pub(crate) struct Key {
 
 /// Takes a field's path, which is also the key's name, and its form. `table?.field` is a field of
 /// an optional table, which setting it turns on.
+/// `name => path` is a key whose field is the [`Config`]'s own.
 macro_rules! key {
+    ($name:expr => $($field:ident).+, $form:expr) => {
+        Key {
+            name: $name,
+            accepted: || describe(&$form, |all| Some(&all.$($field).+)),
+            set: |all, value, base| {
+                all.$($field).+ = $form.read(value, base)?;
+                Ok(())
+            },
+            get: |all| $form.write(&all.$($field).+),
+            file: |_| None,
+        }
+    };
     ($first:ident $(.$field:ident)* $(?.$inner:ident)?, $form:expr) => {
         Key {
             name: concat!(stringify!($first) $(, ".", stringify!($field))* $(, ".", stringify!($inner))?),

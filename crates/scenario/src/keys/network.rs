@@ -2,11 +2,11 @@ use tailcast_model::{MILLISECOND, SECOND};
 
 use tailcast_model::Redirection;
 
-use super::{Key, describe};
+use super::{Key, SHIELDS, describe};
 use crate::Word;
 use crate::forms::{
     Choice, Chunks, CodePages, Columns, Duration, Form, GroupLists, Name, Optional, OwnRate,
-    Percentage, RATES, ROUND_TRIPS, Rtts, SiteLists, SiteRates, Topologies, Whole,
+    Percentage, RATES, ROUND_TRIPS, Rtts, SiteLists, SiteNames, SiteRates, Topologies, Whole,
 };
 
 /// A released [`Redirection`], and whether the origin goes before any holder that is farther.
@@ -54,6 +54,7 @@ pub(super) static KEYS: &[Key] = &[
         get: |all| Choice.write(&Sourcing(all.scenario.network.redirection, all.prefers_closer_origin)),
         file: |_| None,
     },
+    key!(SHIELDS => shields, SiteNames),
     key!(network.content, Choice),
     key!(network.chunk, Chunks),
     key!(network.links, Choice),
@@ -65,7 +66,8 @@ pub(super) static KEYS: &[Key] = &[
     key!(network.group_rtt, Optional(ROUND_TRIPS)),
     key!(network.servers_per_site, Optional(Whole(1, 1_000u32))),
     key!(network.server_limit, Optional(Whole(1, u32::MAX))),
-    key!(network.sites_columns, Columns(&["site", "lat", "lon", "servers", "bandwidth", "id"])),
+    key!(network.sites_columns, Columns(&["site", "lat", "lon", "servers", "bandwidth", "id",
+        "origin_gb", "transfer_gb", "delivery_gb", "storage_gb_month", "peak_mbps_month"])),
     key!(network.groups_columns, Columns(&["group", "lat", "lon", "id"])),
     key!(network.rtt_columns, Columns(&["from", "to", "rtt_ms"])),
     key!(network.encoding, CodePages),

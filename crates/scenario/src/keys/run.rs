@@ -1,9 +1,10 @@
 use tailcast_model::{DAY, MILLISECOND};
 
-use super::{Key, MOST, TEN_YEARS, describe};
+use super::{Key, MOST, PEAK_PRICE, TEN_YEARS, describe};
 use crate::forms::{
-    CacheSizes, Choice, Duration, FaultScripts, Flag, Form, Name, Optional, OrWord, Percentage,
-    RATES, ROUND_TRIPS, Real, Thresholds, WarmUps, Whole,
+    CacheSizes, Choice, Duration, FaultScripts, Flag, Form, MinUses, Name, Optional, OrWord,
+    PRICES, Percentage, RATES, ROUND_TRIPS, Real, SliceSizes, SteppedPrices, Thresholds, Ttls,
+    WarmUps, Whole,
 };
 
 #[rustfmt::skip]
@@ -14,6 +15,9 @@ pub(super) static KEYS: &[Key] = &[
     key!(cache.cascade_expiry, Flag),
     key!(cache.keep_misses, Flag),
     key!(cache.store, Choice),
+    key!("cache.slice" => caching.slicing, SliceSizes),
+    key!("cache.ttl" => caching.ttl, Ttls),
+    key!("cache.min_uses" => caching.min_uses, MinUses),
     key!(policy.name, Choice),
     key!(policy.time_threshold, OrWord(Duration::between(0, TEN_YEARS), "all")),
     key!(policy.authority_threshold, Thresholds),
@@ -55,6 +59,11 @@ pub(super) static KEYS: &[Key] = &[
     key!(faults.script, FaultScripts),
     key!(faults.deadline, Duration::between(MILLISECOND, DAY)),
     key!(faults.detection, Duration::between(0, TEN_YEARS)),
+    key!("prices.origin_gb" => prices.origin_gb, PRICES),
+    key!("prices.transfer_gb" => prices.transfer_gb, PRICES),
+    key!("prices.delivery_gb" => prices.delivery_gb, PRICES),
+    key!("prices.storage_gb_month" => prices.storage_gb_month, PRICES),
+    key!(PEAK_PRICE => prices.peak_mbps_month, SteppedPrices),
     key!(results.warm_up, WarmUps),
     key!(results.request_log, Flag),
 ];

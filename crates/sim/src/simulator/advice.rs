@@ -1,11 +1,13 @@
 //! The simulator as an adviser: it follows the orders of a live control plane, and decides nothing.
 
 use tailcast_control::{self as control, Order};
-use tailcast_model::{Host, InputError, Nanos, Network, Outcome, Served, TurnOrder, Workload};
+use tailcast_model::{
+    Annex, Host, InputError, Nanos, Network, Outcome, Served, TurnOrder, Workload,
+};
 use tailcast_scenario::{Config, Scenario};
 
 use super::{Script, Simulator, tell};
-use crate::Event;
+use crate::{Event, Observer};
 
 impl<'a> Simulator<'a> {
     /// One with no policy or tracker of its own, for [`Simulator::follow`].
@@ -14,7 +16,7 @@ impl<'a> Simulator<'a> {
         workload: &'a Workload,
         network: &'a Network,
     ) -> Result<Self, InputError> {
-        Self::adviser_of_config(&scenario.into(), workload, network)
+        Self::adviser_of_config(&scenario.into(), workload, network, &Annex::default())
     }
 
     /// As [`Simulator::adviser`], with every key.
@@ -22,10 +24,12 @@ impl<'a> Simulator<'a> {
         config: &Config,
         workload: &'a Workload,
         network: &'a Network,
+        annex: &Annex,
     ) -> Result<Self, InputError> {
         let mut config = config.clone();
         config.scenario.peers.cache_objects = 0;
-        let mut adviser = Self::of_config(&config, workload, network, Some(Script::default()))?;
+        let mut adviser =
+            Self::of_config(&config, workload, network, annex, Some(Script::default()))?;
         let is_real_tcp = config.scenario.network.links.is_real_tcp();
         adviser.turn_order = TurnOrder::Stamped;
         adviser.start_servers();
@@ -38,10 +42,20 @@ impl<'a> Simulator<'a> {
     /// Models `orders`, which all start at `start`. Each becomes an operation, even one that the
     /// modelled cache finds needless, as the real one may not.
     pub fn follow(&mut self, start: Nanos, orders: &[Order], emit: &mut impl FnMut(Event)) {
+        self.follow_observed(start, orders, emit);
+    }
+
+    /// As [`Simulator::follow`], with the news of an extended run.
+    pub fn follow_observed(
+        &mut self,
+        start: Nanos,
+        orders: &[Order],
+        observer: &mut impl Observer,
+    ) {
         while self.next_switch_at().is_some_and(|at| at <= start) {
-            self.switch(emit);
+            self.switch(observer);
         }
-        self.advance(start, emit);
+        self.advance(start, observer);
         for order in orders {
             let object = order.object;
             if let Some(surrogate) = order.upload {
@@ -50,15 +64,20 @@ impl<'a> Simulator<'a> {
                     control::Event::Uploaded { object, surrogate },
                 );
             }
-            if self.begin(order, emit).is_err() {
+            if !self.begin(order, observer) {
                 let served = Served::plainly(Outcome::Hit, Host::Surrogate(order.surrogate));
-                self.begin_and_end(self.operation_for(order), served, emit);
+                self.begin_and_end(self.operation_for(order), served, observer);
             }
         }
     }
 
     /// Ends every transfer, once there are no more orders.
     pub fn finish(&mut self, emit: &mut impl FnMut(Event)) {
-        self.advance(Nanos::MAX, emit);
+        self.finish_observed(emit);
+    }
+
+    /// As [`Simulator::finish`], with the news of an extended run.
+    pub fn finish_observed(&mut self, observer: &mut impl Observer) {
+        self.advance(Nanos::MAX, observer);
     }
 }

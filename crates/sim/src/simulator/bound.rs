@@ -1,6 +1,6 @@
 //! The yardstick for placement: a run in which every request is a hit, and no link carries a copy.
 
-use tailcast_model::{InputError, Nanos, Network, Workload, to_millis};
+use tailcast_model::{Annex, InputError, Nanos, Network, Workload, to_millis};
 use tailcast_scenario::Scenario;
 
 use super::{Script, Simulator};
@@ -13,11 +13,27 @@ pub fn bound(
     network: &Network,
     counted_from: Nanos,
 ) -> Result<f64, InputError> {
+    bound_with_ranges(scenario, workload, network, &Annex::default(), counted_from)
+}
+
+/// As [`bound`], for requests that may ask for ranges.
+pub fn bound_with_ranges(
+    scenario: &Scenario,
+    workload: &Workload,
+    network: &Network,
+    annex: &Annex,
+    counted_from: Nanos,
+) -> Result<f64, InputError> {
     let mut scenario = scenario.clone();
     (scenario.peers.cache_objects, scenario.network.server_limit) = (0, None);
     scenario.faults.script.clear();
-    let mut simulator =
-        Simulator::with_script(&scenario, workload, network, Some(Script::default()))?;
+    let mut simulator = Simulator::of_config(
+        &(&scenario).into(),
+        workload,
+        network,
+        annex,
+        Some(Script::default()),
+    )?;
     simulator.holds_everything = true;
 
     // With no copies, operations are numbered as the requests are.

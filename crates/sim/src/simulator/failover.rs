@@ -4,13 +4,14 @@ use tailcast_cache::Access;
 use tailcast_control::{self as control, Next, Setback};
 use tailcast_link::{Cut, LinkFaults, NO_FAULTS, Reservation};
 use tailcast_model::{
-    Cascade, Detour, GroupId, Host, Nanos, ObjectId, Outcome, Served, SurrogateId,
+    Cascade, Detour, FactKind, GroupId, Host, Nanos, ObjectId, Outcome, Served, SurrogateId,
 };
 use tailcast_shelf::Holding;
 
+use super::pulls::from_latest_source;
 use super::{Leg, Simulator, Tag, tell};
-use crate::traffic::{Broken, Cause, Receiver, Route, Sender, Supply};
-use crate::{Event, Operation, Purpose, Via};
+use crate::traffic::{Arrivals, Broken, Cause, Receiver, Route, Sender, Supply};
+use crate::{Event, News, Observer, Operation, Purpose, Via};
 
 impl Simulator<'_> {
     /// When, on the run's timeline, servers next stop or start.
@@ -18,13 +19,13 @@ impl Simulator<'_> {
         Some(self.faults.switches.get(self.next_switch)?.at)
     }
 
-    pub(super) fn switch(&mut self, emit: &mut impl FnMut(Event)) {
+    pub(super) fn switch(&mut self, observer: &mut impl Observer) {
         let (index, switch) = (
             self.next_switch,
             self.faults.switches[self.next_switch].clone(),
         );
         self.next_switch += 1;
-        self.advance(switch.at, emit);
+        self.advance(switch.at, observer);
         if switch.on {
             tell(
                 &mut self.control,
@@ -54,7 +55,11 @@ impl Simulator<'_> {
             via: Via::Nowhere,
             ..Operation::new(id, purpose, switch.at, SurrogateId(0), nothing)
         };
-        self.begin_and_end(operation, Served::plainly(Outcome::Hit, Host::Origin), emit);
+        self.begin_and_end(
+            operation,
+            Served::plainly(Outcome::Hit, Host::Origin),
+            observer,
+        );
     }
 
     /// Whether an outage keeps the operation from reaching its surrogate.
@@ -77,22 +82,33 @@ impl Simulator<'_> {
         cut.is_some_and(|cut| cut.at <= asked_at + one_way)
     }
 
-    /// Starts one leg of an operation, whose request reaches the sender at `route.asked_at`.
+    /// Starts one leg of an operation, whose request reaches the sender at `route.asked_at`. `sources`
+    /// gives those that it may fail over to.
     #[inline]
-    pub(super) fn start_leg(&mut self, operation: &Operation, mut route: Route<Tag>) {
+    pub(super) fn start_leg(
+        &mut self,
+        mut route: Route<Tag>,
+        sources: impl FnOnce(&Self) -> Vec<Host>,
+    ) {
         if self.has_outages {
-            route.cut = self.cut(
-                &route.sender,
-                &route.receiver,
-                route.asked_at - route.one_way,
-                route.one_way,
-            );
-            self.sources.insert(
-                (operation.id, route.tag.leg.is_pull()),
-                operation.sources.clone(),
-            );
+            route.cut = self.cut_of(&route);
+            self.sources.insert(route.tag.key(), sources(self));
+        }
+        if self.is_extended
+            && let Some(errand) = self.errands.get_mut(&route.operation)
+        {
+            errand.transfers += 1;
         }
         self.traffic.start(route);
+    }
+
+    pub(super) fn cut_of(&self, route: &Route<Tag>) -> Option<Cut> {
+        self.cut(
+            &route.sender,
+            &route.receiver,
+            route.asked_at - route.one_way,
+            route.one_way,
+        )
     }
 
     fn cut(
@@ -123,13 +139,13 @@ impl Simulator<'_> {
     }
 
     /// Asks the next source for the rest.
-    pub(super) fn fail_over(&mut self, broken: Broken<Tag>, emit: &mut impl FnMut(Event)) {
+    pub(super) fn fail_over(&mut self, broken: Broken<Tag>, observer: &mut impl Observer) {
         let Broken {
             mut route,
             at,
             cause,
         } = broken;
-        let key = (route.tag.id, route.tag.leg.is_pull());
+        let (key, bytes) = (route.tag.key(), route.chunks.range(route.first_chunk).start);
         let own_outage = self
             .faults_of(&route.receiver)
             .next_out(route.asked_at - route.one_way)
@@ -170,23 +186,35 @@ impl Simulator<'_> {
                 failovers,
                 ..Detour::default()
             };
-            match (&route.receiver, &mut route.tag.leg) {
+            match (&route.receiver, route.tag.leg) {
                 (Receiver::Surrogate(_, arrivals), _) => {
-                    arrivals.borrow_mut().failed_over = Some((source, failovers));
+                    self.change_source(
+                        &route.tag,
+                        &mut arrivals.borrow_mut(),
+                        (source, failovers),
+                        bytes,
+                        at,
+                    );
                     route.tag.served = Served {
                         source,
                         detour,
                         ..route.tag.served
                     };
                 }
-                (Receiver::Group(_), leg) => {
-                    if let Leg::Delivery { found, .. } = leg {
+                (Receiver::Group(_), _) => {
+                    if let Leg::Delivery { found, .. } = &mut route.tag.leg {
                         *found = None;
                     }
                     route.tag.served = Served::bypassing(source, detour);
+                    route
+                        .held
+                        .take_if(|_| source == self.control.home_of(route.tag.occasion.object));
+                    if let Some(errand) = self.errands.get_mut(&route.tag.id) {
+                        errand.bypassed_after.get_or_insert(bytes);
+                    }
                 }
             }
-            emit(Event::FailedOver {
+            observer.event(Event::FailedOver {
                 id: route.tag.id,
                 source,
             });
@@ -203,7 +231,32 @@ impl Simulator<'_> {
             });
         };
         self.sources.remove(&key);
-        self.fail(route, failed_at, emit);
+        self.fail(route, bytes, failed_at, observer);
+    }
+
+    /// Has a pull that has `bytes` go on from another source. What the last one sent is a fact of its own.
+    fn change_source(
+        &mut self,
+        tag: &Tag,
+        arrivals: &mut Arrivals,
+        (source, failovers): (Host, u8),
+        bytes: u64,
+        at: Nanos,
+    ) {
+        let given_up = from_latest_source(tag, arrivals, bytes, at);
+        if given_up.bytes > 0 {
+            self.facts
+                .push(tag.occasion.fact(FactKind::Abandoned(given_up)));
+            self.learn_facts();
+        }
+        let earlier = arrivals.expires_at.filter(|_| bytes > 0);
+        arrivals.expires_at = self
+            .expiry_from(source, tag.occasion)
+            .into_iter()
+            .chain(earlier)
+            .min();
+        (arrivals.failed_over, arrivals.at_shield) = (Some((source, failovers)), None);
+        arrivals.from_earlier_sources = bytes;
     }
 
     fn supply_at(&self, source: Host, tag: Tag) -> Option<Supply> {
@@ -220,7 +273,7 @@ impl Simulator<'_> {
         Some(
             match self.servers[holder.index()]
                 .surrogate
-                .peek(tag.occasion.object, None)?
+                .peek(tag.occasion.slice(), Some(tag.occasion.start))?
             {
                 Holding::Whole(whole) => Supply::Whole {
                     complete_at: whole.complete_at,
@@ -230,17 +283,22 @@ impl Simulator<'_> {
         )
     }
 
-    fn fail(&mut self, route: Route<Tag>, at: Nanos, emit: &mut impl FnMut(Event)) {
-        let (tag, bytes) = (route.tag, route.chunks.range(route.first_chunk).start);
-        if let Receiver::Surrogate(id, arrivals) = &route.receiver {
-            if let Some(fact) = self.servers[id.index()].end_pull(tag, bytes, at) {
-                self.control.learn(fact, &mut Vec::new());
-                emit(Event::PullFailed(tag.id));
+    /// Takes a transfer that has run out of sources, after `bytes` had come.
+    fn fail(&mut self, route: Route<Tag>, bytes: u64, at: Nanos, observer: &mut impl Observer) {
+        let Tag { id, leg, .. } = route.tag;
+        if let Receiver::Surrogate(surrogate, arrivals) = &route.receiver {
+            if self.servers[surrogate.index()].end_pull(&route, bytes, at, &mut self.facts) {
+                self.learn_facts();
+                match self.is_extended {
+                    true => self.news.push(News::PullFailed(id, *surrogate)),
+                    false => observer.event(Event::PullFailed(id)),
+                }
             }
             self.traffic.fail_pull(arrivals, at);
         }
-        if !matches!(tag.leg, Leg::PullForRequest) {
-            emit(Event::Failed { id: tag.id, bytes });
+        if !matches!(leg, Leg::PullForRequest) {
+            observer.event(Event::Failed { id, bytes });
         }
+        self.count_off(id, at);
     }
 }

@@ -1,23 +1,28 @@
 mod advice;
 mod bound;
+mod endings;
 mod failover;
 mod operations;
+mod pulls;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tailcast_control::{self as control, ControlPlane, Failover, Order, Task};
+use tailcast_control::{self as control, ControlPlane, Failover, Order};
 use tailcast_model::{
-    self as model, Catalogue, DAY, Detour, Fact, Host, InputError, Nanos, Network, Occasion,
-    Refusal, SECOND, Served, SurrogateId, TurnOrder, Workload,
+    Annex, Catalogue, DAY, Fact, Host, InputError, Nanos, Network, Occasion, SECOND, Served, Slice,
+    SurrogateId, TurnOrder, Workload,
 };
 use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::{Config, Scenario};
-use tailcast_shelf::{Answer, Found, Surrogate};
+use tailcast_shelf::{Found, Surrogate};
 
-use crate::traffic::{Broken, Progress, SharedArrivals, Traffic};
-use crate::{Event, Faults, OperationId, Setup, control_settings};
-pub use bound::bound;
+use crate::chunk_limit::{self, MOST_SLICES};
+use crate::traffic::{Halt, Progress, SharedArrivals, Traffic};
+use crate::{Event, Faults, News, Observer, OperationId, Setup, control_plane};
+pub use bound::{bound, bound_with_ranges};
+use endings::Errand;
 
 /// How long a copy waits when a miss that will not be kept is in its way.
 const RETRY_AFTER: Nanos = SECOND;
@@ -44,9 +49,8 @@ struct Whole {
 struct Tag {
     id: OperationId,
     occasion: Occasion,
-    size: u64,
     weight: f32,
-    /// As it stands if the operation's own pull brings the object.
+    /// As it stands if the operation's own pull brings the slice from its first source.
     served: Served,
     leg: Leg,
     failover: Failover,
@@ -56,6 +60,7 @@ struct Tag {
 
 #[derive(Clone, Copy)]
 enum Leg {
+    /// A shield's own pull is one too, whatever it was asked for.
     PullForRequest,
     PullForCopy,
     /// `found` is `None` where no cache was asked.
@@ -72,33 +77,33 @@ impl Leg {
     }
 }
 
+/// Tells one transfer under way from the others. A response has no slice, as it may go through several.
+type LegKey = (OperationId, Option<(SurrogateId, Slice)>);
+
+impl Tag {
+    fn key(&self) -> LegKey {
+        (
+            self.id,
+            self.leg
+                .is_pull()
+                .then(|| (self.occasion.surrogate, self.occasion.slice())),
+        )
+    }
+}
+
 struct Server {
     surrogate: Surrogate<Pull, Whole>,
     /// How often it has been stopped.
     life: u32,
 }
 
-impl Server {
-    /// Ends the pull that `tag` belongs to, unless the surrogate that began it has been stopped since.
-    #[inline]
-    fn end_pull(&mut self, tag: Tag, bytes: u64, at: Nanos) -> Option<Fact> {
-        let source = tag.served.source;
-        let pull = model::Pull::new(source, bytes, at, matches!(tag.leg, Leg::PullForCopy));
-        let whole = (bytes == tag.size).then_some(Whole {
-            source,
-            complete_at: at,
-        });
-        (tag.life == self.life).then(|| {
-            self.surrogate
-                .pull_ended(tag.occasion, tag.size, pull, whole)
-        })
-    }
-}
-
 /// One run of a scenario, over modelled caches and links.
 pub struct Simulator<'a> {
     workload: &'a Workload,
     network: &'a Network,
+    config: Config,
+    annex: Annex,
+    is_extended: bool,
     setup: Setup,
     control: ControlPlane<'a>,
     servers: Vec<Server>,
@@ -109,17 +114,19 @@ pub struct Simulator<'a> {
     faults: Faults,
     next_switch: usize,
     plans_for_failures: bool,
-    /// The sources that each leg under way may fail over to, kept only if the run has outages. An
-    /// operation has up to two legs, and the `bool` is true for its pull.
-    sources: FxHashMap<(OperationId, bool), Vec<Host>>,
+    /// The sources that each transfer under way may fail over to, kept only if the run has outages.
+    sources: FxHashMap<LegKey, Vec<Host>>,
+    /// The operations that have a transfer under way, kept only in an extended run.
+    errands: FxHashMap<OperationId, Errand>,
     has_outages: bool,
     /// Every surrogate has every object, as if it had been uploaded there.
     holds_everything: bool,
     next_request: usize,
     next_operation: OperationId,
-    /// These two are empty between steps, and kept for their allocations.
+    /// These three are empty between steps, and kept for their allocations.
     orders: Vec<Order>,
     facts: Vec<Fact>,
+    news: Vec<News>,
 }
 
 impl<'a> Simulator<'a> {
@@ -138,19 +145,35 @@ impl<'a> Simulator<'a> {
         network: &'a Network,
         script: Option<Script>,
     ) -> Result<Self, InputError> {
-        Self::of_config(&scenario.into(), workload, network, script)
+        Self::of_config(
+            &scenario.into(),
+            workload,
+            network,
+            &Annex::default(),
+            script,
+        )
     }
 
-    /// As [`Simulator::with_script`], with every key.
+    /// As [`Simulator::with_script`], with every key and all that the input files say.
     pub fn of_config(
         config: &Config,
         workload: &'a Workload,
         network: &'a Network,
+        annex: &Annex,
         script: Option<Script>,
     ) -> Result<Self, InputError> {
         let scenario = &config.scenario;
         let setup = Setup::new(scenario, workload, network);
-        crate::chunk_limit::check(workload, setup.chunk, tailcast_link::MAX_CHUNK)?;
+        chunk_limit::check(workload, setup.chunk, tailcast_link::MAX_CHUNK)?;
+        chunk_limit::check_slices(workload, config.caching.slicing, MOST_SLICES)?;
+        if scenario.peers.cache_objects > 0
+            && (config.caching.ttl.is_some() || !annex.ttls.is_empty())
+        {
+            return Err(InputError::new(
+                "peers keep what they have downloaded with no expiry, so they would serve it past its time to live",
+                "set peers.cache_objects = 0, or remove cache.ttl and the `ttl` column of workload.objects",
+            ));
+        }
         if workload.span() as f64 / setup.speedup.min(1.0) > LONGEST_TIMELINE as f64 {
             return Err(InputError::new(
                 "the replay would span more than 200 years",
@@ -161,22 +184,26 @@ impl<'a> Simulator<'a> {
         let mut simulator = Self {
             workload,
             network,
+            config: config.clone(),
+            annex: annex.clone(),
+            is_extended: config.is_extended(annex),
             setup,
-            control: ControlPlane::new(
-                control_settings(scenario, &faults, workload.requests[0].time),
+            control: control_plane(
+                config,
+                (&faults, workload.requests[0].time),
                 script.map(tailcast_policy::scripted),
                 Catalogue::Fixed(&workload.objects),
                 workload,
                 network,
-            )?
-            .preferring_closer_origin(config.prefers_closer_origin),
+            )?,
             servers: Vec::new(),
             turn_order: TurnOrder::Ticketed,
             rides_out_cuts: false,
-            traffic: Traffic::new(scenario, network, &faults),
+            traffic: Traffic::new(scenario, network, &faults, config.caching.slicing),
             next_switch: 0,
             plans_for_failures: faults.has_outages(),
             sources: FxHashMap::default(),
+            errands: FxHashMap::default(),
             has_outages: faults.has_outages(),
             holds_everything: false,
             faults,
@@ -184,6 +211,7 @@ impl<'a> Simulator<'a> {
             next_operation: 0,
             orders: Vec::new(),
             facts: Vec::new(),
+            news: Vec::new(),
         };
         simulator.start_servers();
         Ok(simulator)
@@ -195,10 +223,23 @@ impl<'a> Simulator<'a> {
     }
 
     fn new_server(&self, id: SurrogateId, life: u32) -> Server {
-        Server {
-            surrogate: Surrogate::new(id, self.setup.cache, self.turn_order),
-            life,
-        }
+        let surrogate = match self.is_extended {
+            true => Surrogate::extended(id, self.setup.cache, self.turn_order, self.config.caching),
+            false => Surrogate::new(id, self.setup.cache, self.turn_order),
+        };
+        Server { surrogate, life }
+    }
+
+    /// Whether it gives [`News`].
+    #[inline]
+    pub fn is_extended(&self) -> bool {
+        self.is_extended
+    }
+
+    /// The bytes that the request at this position of the trace asks for.
+    #[inline]
+    pub fn wanted(&self, request: usize) -> Range<u64> {
+        self.annex.wanted(self.workload, request)
     }
 
     pub fn setup(&self) -> &Setup {
@@ -234,112 +275,94 @@ impl<'a> Simulator<'a> {
     /// the policy plans for after the last request is never done: the simulator then finishes
     /// every transfer and returns false.
     pub fn step(&mut self, emit: &mut impl FnMut(Event)) -> bool {
+        self.step_observed(emit)
+    }
+
+    /// As [`Simulator::step`], with the news of an extended run.
+    pub fn step_observed(&mut self, observer: &mut impl Observer) -> bool {
         let requests = &self.workload.requests;
         let until = requests[self.next_request.min(requests.len() - 1)].time;
         let wake = self.control.next_wake().filter(|&time| time <= until);
         let now = self.control.timeline().of(wake.unwrap_or(until));
         if self.next_switch_at().is_some_and(|at| at <= now) {
-            self.switch(emit);
+            self.switch(observer);
         } else if wake.is_some() {
-            self.decide(control::Event::TimePassed, now, emit);
-        } else if let Some(request) = requests.get(self.next_request) {
+            self.decide(None, now, observer);
+        } else if self.next_request < requests.len() {
             self.next_request += 1;
-            self.decide(control::Event::Request(request), now, emit);
+            self.decide(Some(self.next_request - 1), now, observer);
         } else {
-            self.advance(Nanos::MAX, emit);
+            self.advance(Nanos::MAX, observer);
             return false;
         }
         true
     }
 
-    fn decide(&mut self, event: control::Event, now: Nanos, emit: &mut impl FnMut(Event)) {
-        self.advance(now, emit);
+    /// Shows the control plane the request at this position of the trace, or else that time has passed.
+    fn decide(&mut self, request: Option<usize>, now: Nanos, observer: &mut impl Observer) {
+        self.advance(now, observer);
         let mut orders = std::mem::take(&mut self.orders);
-        self.control.handle(event, &mut orders);
+        match request {
+            Some(index) => self.control.take_request(
+                &self.workload.requests[index],
+                self.wanted(index),
+                &mut orders,
+            ),
+            None => self.control.handle(control::Event::TimePassed, &mut orders),
+        }
         for order in orders.drain(..) {
-            if let (Some(Answer::Refused(Refusal::BehindMiss)), Task::Copy(group)) =
-                (self.begin(&order, emit).err(), order.task)
-            {
-                let (object, time) = (order.object, order.time.saturating_add(RETRY_AFTER));
-                tell(
-                    &mut self.control,
-                    control::Event::Prefetch {
-                        object,
-                        group,
-                        time,
-                    },
-                );
-            }
+            self.begin(&order, observer);
         }
         self.orders = orders;
     }
 
-    fn advance(&mut self, until: Nanos, emit: &mut impl FnMut(Event)) {
-        while let Some(broken) = self.advance_to_break(until, emit) {
-            self.fail_over(broken, emit);
+    fn advance(&mut self, until: Nanos, observer: &mut impl Observer) {
+        while let Some(halt) = self.advance_to_halt(until, observer) {
+            match halt {
+                Halt::Delivered(route, at) => self.end_leg(&route, at, observer),
+                Halt::SliceSent(key, at) => self.deliver_next_slice(key, at),
+                Halt::Broken(broken) => self.fail_over(broken, observer),
+            }
+            self.pass_on_news(observer);
         }
     }
 
-    fn advance_to_break(
-        &mut self,
-        until: Nanos,
-        emit: &mut impl FnMut(Event),
-    ) -> Option<Broken<Tag>> {
+    #[inline]
+    fn advance_to_halt(&mut self, until: Nanos, observer: &mut impl Observer) -> Option<Halt<Tag>> {
         self.traffic.advance(until, &mut |progress| match progress {
-            Progress::Contended(ahead, behind) => emit(Event::Contended(ahead, behind)),
-            Progress::SharedDownlink(ahead, behind) => emit(Event::SharedDownlink(ahead, behind)),
-            Progress::LastChunkBooked { tag, complete_at } => {
-                let server = &mut self.servers[tag.occasion.surrogate.index()];
-                if tag.leg.is_pull()
-                    && let Some(fact) = server.end_pull(tag, tag.size, complete_at)
-                {
-                    self.control.learn(fact, &mut Vec::new());
-                }
+            Progress::Contended(ahead, behind) => observer.event(Event::Contended(ahead, behind)),
+            Progress::SharedDownlink(ahead, behind) => {
+                observer.event(Event::SharedDownlink(ahead, behind))
             }
-            Progress::Delivered {
-                tag,
-                complete_at,
-                supplied_at,
-                buffered_at,
-                failed_over,
-            } => {
-                if self.has_outages {
-                    self.sources.remove(&(tag.id, tag.leg.is_pull()));
-                }
-                let served = match tag.leg {
-                    Leg::PullForRequest => return,
-                    Leg::PullForCopy => tag.served,
-                    Leg::Delivery {
-                        request,
-                        arrival,
-                        found,
-                    } => {
-                        let request = &self.workload.requests[request];
-                        tell(&mut self.control, control::Event::Downloaded(request));
-                        let pulled = failed_over.map_or(tag.served, |(source, failovers)| Served {
-                            source,
-                            detour: Detour {
-                                failovers,
-                                ..Detour::default()
-                            },
-                            ..tag.served
-                        });
-                        found.map_or(tag.served, |found| {
-                            pulled.with_outcome(
-                                found.outcome(arrival, supplied_at),
-                                tag.occasion.surrogate,
-                            )
-                        })
+            Progress::LastChunkBooked(route, complete_at) => {
+                let server = &mut self.servers[route.tag.occasion.surrogate.index()];
+                server.end_pull(route, route.chunks.size(), complete_at, &mut self.facts);
+                for fact in self.facts.drain(..) {
+                    self.control.learn(fact, &mut Vec::new());
+                    if self.is_extended {
+                        observer.news(News::Fact(fact));
                     }
-                };
-                emit(Event::Ended {
-                    id: tag.id,
-                    served,
-                    took: complete_at - tag.occasion.start,
-                    buffering: buffered_at - tag.occasion.start,
-                });
+                }
             }
         })
+    }
+
+    /// Tells the directory what surrogates have just done.
+    #[inline]
+    fn learn_facts(&mut self) {
+        for fact in self.facts.drain(..) {
+            self.control.learn(fact, &mut Vec::new());
+            if self.is_extended {
+                self.news.push(News::Fact(fact));
+            }
+        }
+    }
+
+    #[inline]
+    fn pass_on_news(&mut self, observer: &mut impl Observer) {
+        if !self.news.is_empty() {
+            self.news.drain(..).for_each(|news| observer.news(news));
+        }
     }
 }
 

@@ -1,54 +1,134 @@
-//! Begins an operation: its turn at a cache, and its transfers.
+//! Begins an operation: its turn at a cache, and its response. With slices, it takes a turn for each
+//! as it comes to that one.
 
-use tailcast_control::{self as control, Failover, Order};
+use std::ops::Range;
+
+use tailcast_control::{self as control, Failover, Order, Task};
 use tailcast_link::{Chunks, Reservation};
-use tailcast_model::{Host, Nanos, Occasion, Outcome, Served};
-use tailcast_shelf::{Answer, Decision, Found, Holding, Turn};
+use tailcast_model::{Host, Nanos, Occasion, Outcome, Refusal, Served, Slice, SurrogateId};
+use tailcast_shelf::{self as shelf, Answer, Decision, Found, Holding, Turn};
 
-use super::{Leg, Pull, Simulator, Tag, Whole, tell};
+use super::endings::Errand;
+use super::{Leg, Pull, RETRY_AFTER, Simulator, Tag, Whole, tell};
 use crate::traffic::{Receiver, Route, Sender, SharedArrivals, Supply};
-use crate::{Event, Operation, Purpose, Via};
+use crate::{CacheVisit, Event, News, Observer, Operation, OperationId, Purpose, Via};
+
+/// An operation as it comes to one slice at one surrogate.
+#[derive(Clone, Copy)]
+pub(super) struct Call<'o> {
+    pub id: OperationId,
+    pub order: &'o Order,
+    /// The order's own, or its shield.
+    pub surrogate: SurrogateId,
+    pub index: u32,
+    pub at: Nanos,
+}
+
+impl<'o> Call<'o> {
+    /// A call at the order's own surrogate.
+    #[inline]
+    pub fn new(id: OperationId, order: &'o Order, index: u32, at: Nanos) -> Self {
+        Self {
+            id,
+            order,
+            surrogate: order.surrogate,
+            index,
+            at,
+        }
+    }
+
+    #[inline]
+    pub fn slice(self) -> Slice {
+        Slice::new(self.order.object, self.index)
+    }
+
+    #[inline]
+    pub fn is_at_shield(self) -> bool {
+        self.surrogate != self.order.surrogate
+    }
+
+    /// To a shield, every pull is a request.
+    #[inline]
+    pub fn task(self) -> shelf::Task {
+        match self.order.task {
+            Task::Copy(_) if !self.is_at_shield() => shelf::Task::Copy,
+            Task::Discard => shelf::Task::Discard,
+            Task::Serve { .. } | Task::Copy(_) => shelf::Task::Request,
+        }
+    }
+
+    #[inline]
+    pub fn reservation(self) -> Option<Reservation> {
+        Reservation::of(self.order.object, self.order.weight)
+    }
+}
+
+/// What a cache has given a call to read from.
+pub(super) struct Met {
+    pub decision: Decision<Pull, Whole>,
+    pub served: Served,
+    pub supply: Supply,
+}
 
 impl Simulator<'_> {
-    /// Fails, with the surrogate's answer, for an order that has nothing to do or is refused.
-    pub(super) fn begin(
-        &mut self,
-        order: &Order,
-        emit: &mut impl FnMut(Event),
-    ) -> Result<(), Answer> {
+    /// Returns false for an order that has nothing to do or is refused, and so is no operation.
+    pub(super) fn begin(&mut self, order: &Order, observer: &mut impl Observer) -> bool {
         let mut operation = self.operation_for(order);
-        let &Order {
-            object, surrogate, ..
-        } = order;
+        let wanted = match operation.purpose {
+            Purpose::Request { index, .. } if self.is_extended => self.wanted(index),
+            _ => 0..operation.access.size,
+        };
+        let call = Call::new(
+            operation.id,
+            order,
+            self.config.caching.slicing.index_at(wanted.start),
+            order.start,
+        );
         let is_needless = || {
-            let server = &self.servers[surrogate.index()];
-            operation.purpose == Purpose::Copy && server.surrogate.peek(object, None).is_some()
+            let surrogate = &self.servers[order.surrogate.index()].surrogate;
+            operation.purpose == Purpose::Copy
+                && !self.is_extended
+                && surrogate.peek(order.object, None).is_some()
         };
         if self.plans_for_failures && !is_needless() {
-            operation.sources = self.control.sources(object, surrogate, order.start);
+            operation.sources = self
+                .control
+                .sources_of(call.slice(), order.surrogate, order.start);
         }
-        match (operation.purpose, operation.via) {
+        let ended = match (operation.purpose, operation.via) {
             (_, Via::Cache) | (Purpose::Discard, Via::Upload) => {
-                return self.visit_cache(operation, emit);
+                let Some((call, met)) = self.visit_first_useful(call) else {
+                    self.pass_on_news(observer);
+                    return false;
+                };
+                self.start_transfers(&mut operation, call, wanted, met)
             }
             (Purpose::Request { .. }, via) => {
                 let served = match via {
                     Via::Peer(_) => Served::plainly(Outcome::Peer, Host::Origin),
-                    _ => Served::plainly(Outcome::Hit, Host::Surrogate(surrogate)),
+                    _ => Served::plainly(Outcome::Hit, Host::Surrogate(order.surrogate)),
                 };
-                let complete_at = operation.start;
-                self.deliver(&operation, served, None, Supply::Whole { complete_at });
+                self.open_errand(call);
+                let supply = Supply::Whole {
+                    complete_at: order.start,
+                };
+                self.deliver(&operation, call, wanted, (served, None), supply);
+                None
             }
-            _ => return Err(Answer::Needless),
+            _ => return false,
+        };
+        match ended {
+            Some(served) => self.begin_and_end(operation, served, observer),
+            None => self.announce(operation, observer),
         }
-        self.announce(operation, emit);
-        Ok(())
+        true
     }
 
     #[inline]
-    fn announce(&mut self, operation: Operation, emit: &mut impl FnMut(Event)) {
+    fn announce(&mut self, operation: Operation, observer: &mut impl Observer) {
         self.next_operation += 1;
-        emit(Event::Began(operation));
+        observer.event(Event::Began(operation));
+        self.pass_on_news(observer);
     }
 
     #[inline]
@@ -71,173 +151,290 @@ impl Simulator<'_> {
         &mut self,
         operation: Operation,
         served: Served,
-        emit: &mut impl FnMut(Event),
+        observer: &mut impl Observer,
     ) {
         let id = operation.id;
-        self.announce(operation, emit);
-        emit(Event::Ended {
+        self.announce(operation, observer);
+        observer.event(Event::Ended {
             id,
             served,
             took: 0,
             buffering: 0,
         });
+        if self.is_extended {
+            observer.news(News::Over(id, 0));
+        }
     }
 
-    fn visit_cache(
-        &mut self,
-        mut operation: Operation,
-        emit: &mut impl FnMut(Event),
-    ) -> Result<(), Answer> {
-        let (id, turn) = (
-            operation.surrogate,
-            operation.turn().ok_or(Answer::Needless)?,
-        );
-        let Turn { access, start, .. } = turn;
+    #[inline]
+    fn open_errand(&mut self, call: Call) {
+        if self.is_extended {
+            self.errands.insert(call.id, Errand::of(call.order));
+        }
+    }
+
+    /// As [`Simulator::visit`], but a copy passes over the slices that are there already.
+    #[inline]
+    pub(super) fn visit_first_useful<'o>(&mut self, mut call: Call<'o>) -> Option<(Call<'o>, Met)> {
+        loop {
+            let (answer, group) = match (self.visit(call), call.order.task) {
+                (Ok(met), _) => return Some((call, met)),
+                (Err(answer), Task::Copy(group)) => (answer, group),
+                (Err(_), _) => return None,
+            };
+            let object = call.order.object;
+            if answer == Answer::Refused(Refusal::BehindMiss) {
+                let reached = self.control.timeline().trace_time(call.at);
+                let time = if call.at == call.order.start {
+                    call.order.time
+                } else {
+                    reached
+                };
+                let time = time.saturating_add(RETRY_AFTER);
+                tell(
+                    &mut self.control,
+                    control::Event::Prefetch {
+                        object,
+                        group,
+                        time,
+                    },
+                );
+            }
+            if answer != Answer::Needless || self.is_at_last_slice(call) {
+                return None;
+            }
+            call.index += 1;
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_at_last_slice(&self, call: Call) -> bool {
+        u64::from(call.index) + 1 >= self.config.caching.slicing.count(self.size_of(call))
+    }
+
+    #[inline]
+    pub(super) fn size_of(&self, call: Call) -> u64 {
+        self.workload.objects[call.order.object.index()].size
+    }
+
+    /// Takes a turn at a cache. It fails, with the surrogate's answer, if that finds the call needless or
+    /// refuses it.
+    #[inline]
+    pub(super) fn visit(&mut self, call: Call) -> Result<Met, Answer> {
+        let Call {
+            order,
+            surrogate: id,
+            index,
+            at,
+            ..
+        } = call;
+        let size = self.size_of(call);
         let start_pull = || Pull {
-            source: self.control.source(access.object, id, start),
+            source: self.control.source_of(call.slice(), id, at),
             arrivals: SharedArrivals::default(),
         };
         let surrogate = &mut self.servers[id.index()].surrogate;
-        let mut decision = surrogate.answer(turn, false, start_pull, &mut self.facts);
-        operation.cached_bytes = surrogate.used_bytes();
-        for fact in self.facts.drain(..) {
-            self.control.learn(fact, &mut Vec::new());
-        }
-        let holding = decision.holding.take().ok_or(decision.answer)?;
-
-        let is_request = matches!(operation.purpose, Purpose::Request { .. });
-        let without_transfer = (!is_request && decision.answer != Answer::Pull)
-            .then(|| decision.served(Host::Surrogate(id)));
-        if without_transfer.is_none() {
-            self.start_transfers(&mut operation, &decision, holding);
-        }
-        (operation.admitted, operation.evicts) = (decision.admitted, decision.evicted);
-        match without_transfer {
-            Some(served) => self.begin_and_end(operation, served, emit),
-            None => self.announce(operation, emit),
-        }
-        Ok(())
-    }
-
-    /// Starts a request's response, and the pull if the operation has begun one.
-    fn start_transfers(
-        &mut self,
-        operation: &mut Operation,
-        decision: &Decision<Pull, Whole>,
-        holding: Holding<Pull, Whole>,
-    ) {
-        let (source, supply) = match &holding {
-            Holding::Arriving(pull) => (pull.source, Supply::Arriving(pull.arrivals.clone())),
-            &Holding::Whole(Whole {
+        let access = tailcast_cache::Access {
+            object: order.object,
+            size,
+            time: order.time,
+            turn: surrogate.next_turn(),
+            cascade: order.cascade,
+        };
+        let turn = Turn {
+            task: call.task(),
+            access,
+            start: at,
+        };
+        let mut decision = surrogate.answer(turn, index, false, start_pull, &mut self.facts);
+        let cached_bytes = surrogate.used_bytes();
+        self.learn_facts();
+        let (source, supply) = match decision.holding.take().ok_or(decision.answer)? {
+            Holding::Arriving(Pull { source, arrivals }) => (source, Supply::Arriving(arrivals)),
+            Holding::Whole(Whole {
                 source,
                 complete_at,
             }) => (source, Supply::Whole { complete_at }),
         };
-        let served = decision.served(source);
-        let (arrival, leg) = match self.deliver(operation, served, Some(decision.found), supply) {
-            Some(arrival) => (arrival, Leg::PullForRequest),
-            None => (operation.start, Leg::PullForCopy),
-        };
-        if let (Answer::Pull, Holding::Arriving(pull)) = (decision.answer, holding) {
-            let (object, at, is_copy) = (
-                operation.access.object,
-                operation.start,
-                operation.purpose == Purpose::Copy,
-            );
-            tell(
-                &mut self.control,
-                control::Event::Pulling {
-                    object,
-                    source,
-                    at,
-                    is_copy,
-                },
-            );
-            operation.pulls_from = Some(source);
-            operation.pulls_from_upload =
-                source != Host::Origin && source == self.control.home_of(object);
-            let one_way = self.network.path(operation.surrogate, source).rtt / 2;
-            self.start_leg(
-                operation,
-                Route {
-                    operation: operation.id,
-                    first_chunk: 0,
-                    buffered_at: 0,
-                    cut: None,
-                    sender: Sender::Server(source),
-                    reservation: reservation(operation).filter(|_| source != Host::Origin),
-                    receiver: Receiver::Surrogate(operation.surrogate, pull.arrivals),
-                    asked_at: arrival + self.traffic.handshake(true, one_way) + one_way,
-                    one_way,
-                    chunks: Chunks::new(operation.access.size, self.setup.chunk),
-                    supply: Supply::Whole {
-                        complete_at: operation.start,
-                    },
-                    tag: self.tag(operation, served, leg),
-                },
-            );
+        if self.is_extended {
+            let visit = CacheVisit {
+                surrogate: id,
+                index,
+                size: self.config.caching.slicing.size_of(index, size),
+                turn: access.turn,
+                at,
+                is_at_shield: call.is_at_shield(),
+                pulls_from: (decision.answer == Answer::Pull).then_some(source),
+                sources: self.sources_for(call),
+                admitted: decision.admitted,
+                evicts: std::mem::take(&mut decision.evicted),
+                cached_bytes,
+            };
+            self.news.push(News::Visited(call.id, visit));
+        }
+        Ok(Met {
+            served: decision.served(source),
+            decision,
+            supply,
+        })
+    }
+
+    /// Empty unless the simulator plans for failures.
+    pub(super) fn sources_for(&self, call: Call) -> Vec<Host> {
+        match self.plans_for_failures {
+            true => self
+                .control
+                .sources_of(call.slice(), call.surrogate, call.at),
+            false => Vec::new(),
         }
     }
 
+    /// Starts a request's response, and the pull if the operation has begun one. Returns the account
+    /// of an operation that needs neither.
+    #[inline]
+    fn start_transfers(
+        &mut self,
+        operation: &mut Operation,
+        call: Call,
+        wanted: Range<u64>,
+        met: Met,
+    ) -> Option<Served> {
+        let is_request = matches!(operation.purpose, Purpose::Request { .. });
+        let (has_pull, source) = (met.decision.answer == Answer::Pull, met.served.source);
+        let ended = (!is_request && !has_pull).then_some(Served {
+            source: Host::Surrogate(call.surrogate),
+            ..met.served
+        });
+        if ended.is_none() {
+            self.open_errand(call);
+            let arrival = self.deliver(
+                operation,
+                call,
+                wanted,
+                (met.served, Some(met.decision.found)),
+                met.supply.clone(),
+            );
+            self.start_any_pull(call, &met, arrival.unwrap_or(call.at));
+        }
+        if !self.is_extended {
+            operation.pulls_from = has_pull.then_some(source);
+            operation.pulls_from_upload = has_pull
+                && source != Host::Origin
+                && source == self.control.home_of(call.order.object);
+            operation.cached_bytes = self.servers[call.surrogate.index()].surrogate.used_bytes();
+            (operation.admitted, operation.evicts) = (met.decision.admitted, met.decision.evicted);
+        }
+        ended
+    }
+
     /// If the operation is a request, starts its response and returns when it reaches its server.
+    /// `found` is `None` where no cache was asked.
     fn deliver(
         &mut self,
         operation: &Operation,
-        served: Served,
-        found: Option<Found>,
+        call: Call,
+        wanted: Range<u64>,
+        (served, found): (Served, Option<Found>),
         supply: Supply,
     ) -> Option<Nanos> {
-        let Purpose::Request { index, group } = operation.purpose else {
+        let Purpose::Request {
+            index: request,
+            group,
+        } = operation.purpose
+        else {
             return None;
         };
         let (sender, reservation) = match operation.via {
             Via::Peer(peer) => (Sender::Peer(peer.user), None),
             Via::Cache | Via::Upload | Via::Nowhere => (
-                Sender::Server(Host::Surrogate(operation.surrogate)),
-                reservation(operation),
+                Sender::Server(Host::Surrogate(call.surrogate)),
+                call.reservation(),
             ),
         };
         let one_way = operation.one_way_from(group, self.workload, self.network);
         let arrival = operation.start + self.traffic.handshake(false, one_way) + one_way;
-        self.start_leg(
-            operation,
-            Route {
-                operation: operation.id,
-                first_chunk: 0,
-                buffered_at: 0,
-                cut: None,
-                sender,
-                reservation,
-                receiver: Receiver::Group(group),
-                asked_at: arrival,
-                one_way,
-                chunks: Chunks::new(operation.access.size, self.setup.chunk),
-                supply,
-                tag: self.tag(
-                    operation,
-                    served,
-                    Leg::Delivery {
-                        request: index,
-                        arrival,
-                        found,
-                    },
-                ),
-            },
+        let chunks = Chunks::of_part(
+            operation.access.size,
+            wanted,
+            self.config.caching.slicing,
+            self.setup.chunk,
         );
+        let route = Route {
+            operation: call.id,
+            first_chunk: 0,
+            buffered_at: 0,
+            cut: None,
+            sender,
+            reservation,
+            receiver: Receiver::Group(group),
+            asked_at: arrival,
+            one_way,
+            chunks,
+            supply,
+            held: (found.is_some() && !chunks.is_whole()).then(|| Box::new(self.chunks_of(call))),
+            tag: self.tag(
+                call,
+                served,
+                Leg::Delivery {
+                    request,
+                    arrival,
+                    found,
+                },
+            ),
+        };
+        self.start_leg(route, |simulator| {
+            match simulator.config.clients_bypass_to_home() {
+                true => vec![simulator.control.home_of(call.order.object)],
+                false => operation.sources.clone(),
+            }
+        });
         Some(arrival)
     }
 
-    fn tag(&self, operation: &Operation, served: Served, leg: Leg) -> Tag {
+    /// As nginx does, a surrogate turns to a response's next slice once it has sent the one before.
+    pub(super) fn deliver_next_slice(&mut self, key: usize, at: Nanos) {
+        let route = self.traffic.route_of(key);
+        let (tag, so_far) = (route.tag, super::endings::account(route));
+        let (Leg::Delivery { request, .. }, Some(errand)) =
+            (tag.leg, self.errands.get_mut(&tag.id))
+        else {
+            unreachable!("only the response of an errand has slices");
+        };
+        errand.add_slice(so_far);
+        let order = errand.order;
+        let call = Call::new(tag.id, &order, tag.occasion.index + 1, at);
+        let Ok(met) = self.visit(call) else {
+            unreachable!("a surrogate refuses no request for synthetic bytes");
+        };
+        let leg = Leg::Delivery {
+            request,
+            arrival: at,
+            found: Some(met.decision.found),
+        };
+        let tag = self.tag(call, met.served, leg);
+        self.traffic
+            .resume(key, met.supply.clone(), self.chunks_of(call), tag);
+        self.start_any_pull(call, &met, at);
+    }
+
+    /// The chunks of the slice that `call` is for.
+    #[inline]
+    pub(super) fn chunks_of(&self, call: Call) -> Chunks {
+        let (slicing, size) = (self.config.caching.slicing, self.size_of(call));
+        Chunks::of_part(
+            size,
+            slicing.span_of(call.index, size),
+            slicing,
+            self.setup.chunk,
+        )
+    }
+
+    #[inline]
+    pub(super) fn tag(&self, call: Call, served: Served, leg: Leg) -> Tag {
         Tag {
-            id: operation.id,
-            occasion: Occasion::new(
-                operation.surrogate,
-                operation.access.object,
-                operation.access.time,
-                operation.start,
-            ),
-            size: operation.access.size,
-            weight: operation.weight,
+            id: call.id,
+            occasion: Occasion::new(call.surrogate, call.slice(), call.order.time, call.at),
+            weight: call.order.weight,
             served,
             leg,
             failover: if leg.is_pull() {
@@ -245,11 +442,7 @@ impl Simulator<'_> {
             } else {
                 Failover::default()
             },
-            life: self.servers[operation.surrogate.index()].life,
+            life: self.servers[call.surrogate.index()].life,
         }
     }
-}
-
-fn reservation(operation: &Operation) -> Option<Reservation> {
-    Reservation::of(operation.access.object, operation.weight)
 }

@@ -127,7 +127,8 @@ impl<T: Copy> Traffic<T> {
         let route = &self.transfers[key].route;
         let size = route.chunks.size();
         let is_long = size > (FEWEST_CHUNKS - 1) * u64::from(route.chunks.bytes(0));
-        if !(is_long && self.lone.is_steady && matches!(route.supply, Supply::Whole { .. })) {
+        let is_whole = route.chunks.is_whole() && matches!(route.supply, Supply::Whole { .. });
+        if !(is_long && self.lone.is_steady && is_whole) {
             return;
         }
         match self.lone.started_now.entry(size) {
@@ -156,7 +157,7 @@ impl<T: Copy> Traffic<T> {
             Receiver::Group(_) => None,
             Receiver::Surrogate(_, arrivals) => match arrivals.borrow().starved[..] {
                 [] => None,
-                [reader] => Some((reader, lands_at)),
+                [reader] if self.is_whole_response(reader) => Some((reader, lands_at)),
                 _ => return None,
             },
         };
@@ -182,6 +183,12 @@ impl<T: Copy> Traffic<T> {
         self.agenda
             .add(landing.span(chunks.count() - 1).first, (key, Step::Resume));
         Some(())
+    }
+
+    /// A range has other chunks than its pull, and a pull from a shield has readers of its own.
+    fn is_whole_response(&self, key: usize) -> bool {
+        let route = &self.transfers[key].route;
+        route.chunks.is_whole() && matches!(route.receiver, Receiver::Group(_))
     }
 
     fn mark(&mut self, booking: Booking, booked_by: Option<usize>) {
@@ -228,10 +235,7 @@ impl<T: Copy> Traffic<T> {
         (transfer.sent, transfer.received) = (sent, received);
 
         if let Some(latest) = sent.checked_sub(1) {
-            let arriving = route
-                .supply
-                .span(chunks, latest)
-                .expect("the first leg has caught up");
+            let arriving = route.at_hand(latest).expect("the first leg has caught up");
             let uplink = self.links.from(&route.sender);
             let left;
             (transfer.sending, left) = leaving.cross(
@@ -245,9 +249,6 @@ impl<T: Copy> Traffic<T> {
             transfer
                 .in_transit
                 .extend(landings.chain((received < sent).then(|| left.delayed(route.one_way))));
-            if chunks.is_last(latest) {
-                transfer.supplied_at = arriving.last;
-            }
         }
         if let Some(latest) = received.checked_sub(1) {
             let downlink = self.links.to(&route.receiver);

@@ -11,13 +11,16 @@ mod tests;
 use std::collections::VecDeque;
 
 use slab::Slab;
-use tailcast_link::{Flow, SlowStart, Span};
-use tailcast_model::{Connections, Nanos, Network};
+use tailcast_link::{Chunks, Flow, SlowStart, Span};
+use tailcast_model::{Connections, Nanos, Network, Slicing};
 use tailcast_scenario::Scenario;
 
 use self::links::Links;
 use self::lone::Lone;
-pub use self::route::{Broken, Cause, Progress, Receiver, Route, Sender, SharedArrivals, Supply};
+pub use self::route::{
+    Arrivals, AtShield, Broken, Cause, Halt, Progress, Receiver, Route, Sender, SharedArrivals,
+    Supply,
+};
 use crate::Faults;
 use crate::agenda::Agenda;
 
@@ -25,7 +28,6 @@ struct Transfer<T> {
     route: Route<T>,
     sending: Flow,
     sent: usize,
-    supplied_at: Nanos,
     in_transit: VecDeque<Span>,
     receiving: Flow,
     received: usize,
@@ -40,6 +42,7 @@ enum Step {
     Send,
     Receive,
     Finish,
+    NextSlice,
     /// A transfer that was booked whole comes to its last chunk.
     Resume,
     GiveUp(Cause),
@@ -61,7 +64,7 @@ pub struct Traffic<T> {
 }
 
 impl<T: Copy> Traffic<T> {
-    pub fn new(scenario: &Scenario, network: &Network, faults: &Faults) -> Self {
+    pub fn new(scenario: &Scenario, network: &Network, faults: &Faults, slicing: Slicing) -> Self {
         let mut agenda = Agenda::new();
         let faulty = || faults.servers.iter().chain(&faults.groups);
         for outage in faulty().flat_map(|link| &link.outages) {
@@ -72,7 +75,8 @@ impl<T: Copy> Traffic<T> {
             && scenario.network.server_connections == Connections::Warm;
         Self {
             links: Links::new(network, faults, scenario.peers.bandwidth),
-            lone: Lone::new(is_steady),
+            // A later slice begins between two requests, where a lone transfer cannot make way for it.
+            lone: Lone::new(is_steady && slicing == Slicing::NONE),
             client_connections: scenario.network.client_connections,
             server_connections: scenario.network.server_connections,
             tells_of_neighbours: false,
@@ -106,7 +110,6 @@ impl<T: Copy> Traffic<T> {
         let key = self.transfers.insert(Transfer {
             sending: flow.in_slow_start(SlowStart::of(connections, route.one_way)),
             sent: route.first_chunk,
-            supplied_at: Nanos::MIN,
             in_transit: self.spare_queues.pop().unwrap_or_default(),
             receiving: flow,
             received: route.first_chunk,
@@ -121,12 +124,12 @@ impl<T: Copy> Traffic<T> {
         }
     }
 
-    /// Takes every step due by `until`, but stops to hand back a transfer that was given up.
+    /// Takes every step due by `until`, but stops at each [`Halt`].
     pub fn advance(
         &mut self,
         until: Nanos,
         report: &mut impl FnMut(Progress<T>),
-    ) -> Option<Broken<T>> {
+    ) -> Option<Halt<T>> {
         while let Some((now, (key, step))) = self.agenda.next_by(until) {
             match step {
                 Step::Send if self.book_whole(key) => {}
@@ -138,38 +141,39 @@ impl<T: Copy> Traffic<T> {
                     let Transfer {
                         route, received, ..
                     } = self.remove(key);
-                    return Some(Broken {
+                    return Some(Halt::Broken(Broken {
                         route: Route {
                             first_chunk: received,
                             ..route
                         },
                         at: now,
                         cause,
-                    });
+                    }));
                 }
+                Step::NextSlice => return Some(Halt::SliceSent(key, now)),
                 Step::Finish => {
                     let Transfer {
-                        route,
-                        supplied_at,
-                        in_transit,
-                        ..
+                        route, in_transit, ..
                     } = self.remove(key);
                     self.spare_queues.push(in_transit);
-                    report(Progress::Delivered {
-                        tag: route.tag,
-                        complete_at: now,
-                        supplied_at,
-                        buffered_at: route.buffered_at,
-                        failed_over: match &route.supply {
-                            Supply::Arriving(arrivals) => arrivals.borrow().failed_over,
-                            Supply::Whole { .. } => None,
-                        },
-                    });
+                    return Some(Halt::Delivered(route, now));
                 }
             }
         }
         self.lone.reach(until);
         None
+    }
+
+    /// The route of a transfer that waits for its next slice.
+    pub fn route_of(&self, key: usize) -> &Route<T> {
+        &self.transfers[key].route
+    }
+
+    /// Lets that transfer go on with the slice whose chunks are `held`.
+    pub fn resume(&mut self, key: usize, supply: Supply, held: Chunks, tag: T) {
+        let route = &mut self.transfers[key].route;
+        (route.supply, route.held, route.tag) = (supply, Some(Box::new(held)), tag);
+        self.plan_send(key);
     }
 
     #[inline]
@@ -187,7 +191,7 @@ impl<T: Copy> Traffic<T> {
             sent,
             ..
         } = &self.transfers[key];
-        if let Some(arriving) = route.supply.span(route.chunks, *sent) {
+        if let Some(arriving) = route.at_hand(*sent) {
             self.agenda
                 .add(sending.ready_at(arriving), (key, Step::Send));
         } else if let Supply::Arriving(arrivals) = &route.supply {
@@ -204,25 +208,20 @@ impl<T: Copy> Traffic<T> {
             route,
             sending,
             sent,
-            supplied_at,
             in_transit,
             receiving,
             ..
         } = &mut self.transfers[key];
-        let at_hand = |index| {
-            route
-                .supply
-                .span(route.chunks, index)
-                .expect("a send is planned once its chunk is known")
-        };
-        let (arriving, bytes, queued) =
-            (at_hand(*sent), route.chunks.bytes(*sent), in_transit.len());
+        let arriving = route
+            .at_hand(*sent)
+            .expect("a send is planned once its chunk is known");
+        let (bytes, queued) = (route.chunks.bytes(*sent), in_transit.len());
         let uplink = self.links.from(&route.sender);
         let ahead = uplink.book(route.operation, sending.ready_at(arriving), |link| {
             if let Some(reservation) = route.reservation {
                 let waiting = [(arriving, bytes)]
                     .into_iter()
-                    .chain(route.supply.held_after(route.chunks, *sent));
+                    .chain(route.at_hand_after(*sent));
                 in_transit.extend(
                     sending
                         .take_turn(link, reservation, waiting)
@@ -254,10 +253,11 @@ impl<T: Copy> Traffic<T> {
         *sent += in_transit.len() - queued;
         if let Some(cut) = cut {
             self.break_off(key, cut.given_up_at, Cause::Silence);
-        } else if route.chunks.is_last(*sent - 1) {
-            *supplied_at = at_hand(*sent - 1).last;
-        } else {
-            self.plan_send(key);
+        } else if !route.chunks.is_last(*sent - 1) {
+            match route.lacks_slice_of(*sent) {
+                true => self.agenda.add(sending.free_at(), (key, Step::NextSlice)),
+                false => self.plan_send(key),
+            }
         }
     }
 
@@ -292,10 +292,10 @@ impl<T: Copy> Traffic<T> {
         };
         route.buffered_at = buffered_at.unwrap_or(route.buffered_at);
         if route.chunks.is_last(index) {
-            report(Progress::LastChunkBooked {
-                tag: route.tag,
-                complete_at: span.last,
-            });
+            if let Receiver::Surrogate(_, arrivals) = &route.receiver {
+                arrivals.borrow_mut().complete_at = Some(span.last);
+            }
+            report(Progress::LastChunkBooked(route, span.last));
             self.agenda.add(span.last, (key, Step::Finish));
         } else if let Some(&next) = transfer.in_transit.front() {
             self.agenda

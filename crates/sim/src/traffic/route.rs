@@ -4,7 +4,8 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use tailcast_link::{Chunks, Cut, Reservation, Span};
-use tailcast_model::{GroupId, Host, Nanos, SurrogateId, UserId};
+use tailcast_model::{Detour, GroupId, Host, Nanos, Outcome, Served, SurrogateId, UserId};
+use tailcast_shelf::Found;
 
 use crate::OperationId;
 
@@ -16,34 +17,76 @@ pub struct Arrivals {
     /// The pull, while it is booked whole and `spans` is not kept up.
     pub(super) booked_by: Option<usize>,
     pub(super) failed_at: Option<Nanos>,
+    /// When the last chunk is over, once that is booked.
+    pub(super) complete_at: Option<Nanos>,
     /// Where the pull has turned to, and after how many deadlines.
     pub failed_over: Option<(Host, u8)>,
+    /// The bytes that came from the sources that it has given up.
+    pub from_earlier_sources: u64,
+    pub expires_at: Option<Nanos>,
+    /// This is `None` again once it has given the shield up.
+    pub at_shield: Option<Box<AtShield>>,
+}
+
+/// How a shield has met a pull.
+pub struct AtShield {
+    pub found: Found,
+    pub arrival: Nanos,
+    pub supply: Supply,
+    /// Where the shield gets what it lacks.
+    pub source: Host,
+}
+
+impl AtShield {
+    pub fn outcome(&self) -> Outcome {
+        self.found.outcome(self.arrival, self.supply.complete_at())
+    }
+}
+
+impl Arrivals {
+    /// Corrects an account that names the pull's first source. Bytes that a shield had to pull itself
+    /// count as coming from its source.
+    #[inline]
+    pub fn account(&self, served: Served) -> Served {
+        match (self.failed_over, &self.at_shield) {
+            (Some((source, failovers)), _) => Served {
+                source,
+                detour: Detour {
+                    failovers,
+                    ..Detour::default()
+                },
+                ..served
+            },
+            (None, Some(shield)) if shield.outcome() != Outcome::Hit => Served {
+                source: shield.source,
+                ..served
+            },
+            (None, _) => served,
+        }
+    }
 }
 
 pub type SharedArrivals = Rc<RefCell<Arrivals>>;
 
 /// Where a sender gets its chunks.
+#[derive(Clone)]
 pub enum Supply {
     Whole { complete_at: Nanos },
     Arriving(SharedArrivals),
 }
 
 impl Supply {
-    /// An object that is still arriving goes a chunk at a time.
-    pub(super) fn held_after(
-        &self,
-        chunks: Chunks,
-        index: usize,
-    ) -> impl Iterator<Item = (Span, u32)> {
-        let rest = match self {
-            Supply::Whole { complete_at } => Some(chunks.held_after(index, *complete_at)),
-            Supply::Arriving(_) => None,
-        };
-        rest.into_iter().flatten()
+    /// When the sender has the last chunk of what it holds, as far as is known yet.
+    #[inline]
+    pub fn complete_at(&self) -> Nanos {
+        match self {
+            Supply::Whole { complete_at } => *complete_at,
+            Supply::Arriving(arrivals) => arrivals.borrow().complete_at.unwrap_or(Nanos::MAX),
+        }
     }
 
     #[inline]
-    pub(super) fn span(&self, chunks: Chunks, index: usize) -> Option<Span> {
+    fn span(&self, chunks: Chunks, index: usize) -> Option<Span> {
         match self {
             Supply::Whole { complete_at } => Some(chunks.held_since(index, *complete_at)),
             Supply::Arriving(arrivals) => arrivals.borrow().spans.get(index).copied(),
@@ -76,28 +119,57 @@ pub struct Route<T> {
     pub buffered_at: Nanos,
     pub cut: Option<Cut>,
     pub supply: Supply,
+    /// The chunks of the slice that `supply` has, unless those are the route's own.
+    pub held: Option<Box<Chunks>>,
     /// Handed back with the transfer's progress.
     pub tag: T,
 }
 
-pub enum Progress<T> {
+impl<T> Route<T> {
+    /// When the sender has the chunk at `index`, if that is known yet.
+    #[inline]
+    pub(super) fn at_hand(&self, index: usize) -> Option<Span> {
+        match &self.held {
+            None => self.supply.span(self.chunks, index),
+            Some(held) => self
+                .supply
+                .span(**held, held.index_at(self.chunks.in_object(index).start)),
+        }
+    }
+
+    /// The chunks after `index` that are at hand too. A slice that is still arriving goes a chunk at a time.
+    pub(super) fn at_hand_after(&self, index: usize) -> impl Iterator<Item = (Span, u32)> {
+        let held = self.held.as_deref().copied().unwrap_or(self.chunks);
+        let rest = match self.supply {
+            Supply::Whole { complete_at } => Some(self.chunks.read_after(index, held, complete_at)),
+            Supply::Arriving(_) => None,
+        };
+        rest.into_iter().flatten()
+    }
+
+    /// Whether the chunk at `index` is in a later slice than `supply` has.
+    #[inline]
+    pub(super) fn lacks_slice_of(&self, index: usize) -> bool {
+        self.held
+            .as_ref()
+            .is_some_and(|held| self.chunks.in_object(index).start >= held.end_in_object())
+    }
+}
+
+pub enum Progress<'r, T> {
     Contended(OperationId, OperationId),
     SharedDownlink(OperationId, OperationId),
-    /// The last chunk is booked on the receiver's link, and will be over at `complete_at`.
-    LastChunkBooked {
-        tag: T,
-        complete_at: Nanos,
-    },
-    /// `supplied_at` is when the sender had the whole object.
-    Delivered {
-        tag: T,
-        complete_at: Nanos,
-        supplied_at: Nanos,
-        buffered_at: Nanos,
-        /// If the pull that it streamed from failed over: the source that it turned to, and after how
-        /// many deadlines.
-        failed_over: Option<(Host, u8)>,
-    },
+    /// The last chunk is booked on the receiver's link, and will be over at that time.
+    LastChunkBooked(&'r Route<T>, Nanos),
+}
+
+/// What the traffic stops for, as other transfers may have to start then.
+pub enum Halt<T> {
+    /// The last byte has arrived.
+    Delivered(Route<T>, Nanos),
+    /// The transfer of this key has sent all that it wants of a slice, and waits for the next.
+    SliceSent(usize, Nanos),
+    Broken(Broken<T>),
 }
 
 /// A transfer that its receiver has given up. `route` says how far it got.

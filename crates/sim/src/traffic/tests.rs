@@ -79,26 +79,24 @@ fn replay(asks: &[Ask], books_whole: bool) -> (Vec<Vec<String>>, u64) {
     };
     let (mut now, mut reported) = (0, Vec::new());
     let mut pulls: Vec<Option<(SharedArrivals, u64)>> = vec![None; HOSTS as usize];
-    let mut advance = |traffic: &mut Traffic<_>, until| {
+    let mut advance = |traffic: &mut Traffic<(u64, bool)>, until| {
         let mut lines = Vec::new();
-        traffic.advance(until, &mut |progress| {
+        while let Some(halt) = traffic.advance(until, &mut |progress| {
             lines.push(match progress {
                 Progress::Contended(one, other) => format!("{one} met {other}"),
                 Progress::SharedDownlink(one, other) => format!("{one} shared with {other}"),
-                Progress::LastChunkBooked { tag, complete_at } => {
-                    format!("{tag:?} booked {complete_at}")
-                }
-                Progress::Delivered {
-                    tag,
-                    complete_at,
-                    supplied_at,
-                    buffered_at,
-                    ..
-                } => {
-                    format!("{tag:?} done {complete_at} {supplied_at} {buffered_at}")
-                }
+                Progress::LastChunkBooked(route, at) => format!("{:?} booked {at}", route.tag),
             })
-        });
+        }) {
+            let Halt::Delivered(route, at) = halt else {
+                panic!("nothing is cut or sliced")
+            };
+            let supplied_at = route.supply.complete_at();
+            lines.push(format!(
+                "{:?} done {at} {supplied_at} {}",
+                route.tag, route.buffered_at
+            ));
+        }
         // Transfers that never meet may be reported in either order, if on the same nanosecond.
         lines.sort();
         reported.push(lines);
@@ -127,6 +125,7 @@ fn replay(asks: &[Ask], books_whole: bool) -> (Vec<Vec<String>>, u64) {
             buffered_at: 0,
             cut: None,
             supply,
+            held: None,
             tag: (operation, is_pull),
         };
         let whole = || Supply::Whole {

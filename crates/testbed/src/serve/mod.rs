@@ -19,7 +19,7 @@ use tailcast_workload::World;
 use crate::deployment::{Plan, packing};
 use crate::folder::{self, Earlier};
 use crate::launch::watch_run;
-use crate::publish::publish;
+use crate::publish::{extras_of, publish};
 use crate::{links, say};
 
 /// The arguments of `tailcast serve`.
@@ -70,8 +70,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
     let files = serve.content.survey()?;
     RunMode::over_http(&run.config.scenario)?;
     let mut world = tailcast_workload::load_audience(&run.config.scenario)?;
-    let (scenario, notes) =
-        settings::for_serving(run.config.scenario.clone(), &world, files.as_ref())?;
+    let (scenario, notes) = settings::for_serving(&run.config, &world, files.as_ref())?;
     notes.iter().for_each(|note| say!("note: {note}"));
     world.notes.extend(notes);
     programs::check_installed()?;
@@ -121,7 +120,8 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
             lost.or_else(|| (!status.success()).then(|| ending.controller_fate(status, &logbook)));
         let cause = failure.clone().unwrap_or_default();
         if let Some((result, notes)) = results::write(&folder, &run.name, &config, &world, cause)? {
-            publish(&folder, &[result], &notes)?;
+            let runs = [result];
+            publish(&folder, &runs, &extras_of(&folder, &runs)?, &notes)?;
             say!(
                 "To see what other policies would have done: tailcast simulate {} --vary policy.name=pull,push",
                 folder.join("workload/scenario.toml").display()

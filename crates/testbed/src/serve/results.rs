@@ -1,11 +1,14 @@
 //! Makes the usual results, and a workload, from the journal of what was served.
 
+use std::collections::HashMap;
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Context;
-use tailcast_model::{Names, Object, ObjectId, Request};
+use tailcast_model::{Names, Nanos, Object, ObjectId, Request};
 use tailcast_recorder::{
-    Entry, Record, counted_from, read_records, remove_journal, salvage, start_folder_of_config,
+    Entry, Record, counted_from, read_records, remove_journal, salvage_config,
+    start_folder_of_config,
 };
 use tailcast_report::{Label, RunResult};
 use tailcast_scenario::{Config, ReplaySettings, Scenario, WarmUp};
@@ -20,8 +23,8 @@ struct Traffic {
     objects: Vec<Object>,
     /// Each request, with its path if it failed before its object was known.
     requests: Vec<(Request, Option<String>)>,
-    /// How many requests took less than their whole object.
-    parts: u64,
+    /// By request: what it took, if that was less than its whole object.
+    parts: HashMap<usize, Range<u64>>,
 }
 
 impl Traffic {
@@ -35,12 +38,7 @@ impl Traffic {
                 }
                 Record::Entry(Entry::Asked(request)) => traffic.requests.push((request, None)),
                 Record::Unserved { request, path } => traffic.requests.push((request, Some(path))),
-                Record::Entry(Entry::PartRequest { record, wanted, .. }) => {
-                    if let (request, None) = &traffic.requests[record.index] {
-                        traffic.parts +=
-                            u64::from(wanted < traffic.objects[request.object.index()].size);
-                    }
-                }
+                Record::Part { index, bytes } => drop(traffic.parts.insert(index, bytes)),
                 _ => {}
             }
         }
@@ -49,16 +47,36 @@ impl Traffic {
 
     /// Only requests for known objects can be replayed, as the others have no size.
     fn to_replay(&self, audience: &World) -> World {
-        let served = self.requests.iter().filter(|(_, path)| path.is_none());
-        audience.with_traffic(
-            self.names.clone(),
-            self.objects.clone(),
-            served.map(|(request, _)| *request).collect(),
-        )
+        let served = self
+            .requests
+            .iter()
+            .enumerate()
+            .filter(|(_, (_, path))| path.is_none());
+        let with_range = |(index, &(request, _)): (usize, &(Request, _))| {
+            let whole = 0..self.objects[request.object.index()].size;
+            (request, self.parts.get(&index).cloned().unwrap_or(whole))
+        };
+        let (requests, ranges) = served.map(with_range).unzip();
+        let world = audience.with_traffic(self.names.clone(), self.objects.clone(), requests);
+        world.with_ranges_and_ttls(ranges, self.ttls(audience))
+    }
+
+    /// By object: the time to live that the objects file gives its path.
+    fn ttls(&self, audience: &World) -> Vec<Option<Nanos>> {
+        let listed = audience.annex().ttls.iter().enumerate();
+        let listed: HashMap<_, _> = listed
+            .map(|(index, &ttl)| (audience.workload.object_names.get(index), ttl))
+            .collect();
+        // The name of a later version is its path, a space and a number.
+        let path = |index| self.names.get(index).split(' ').next().unwrap_or_default();
+        (0..self.objects.len())
+            .map(|index| listed.get(path(index)).copied().flatten())
+            .collect()
     }
 
     /// The results have every request. A path that never became known is an object with no bytes.
     fn into_world(mut self, audience: &World) -> World {
+        let ttls = self.ttls(audience);
         let requests = self.requests.into_iter().map(|(request, path)| {
             let Some(path) = path else { return request };
             self.names.push(&path);
@@ -69,7 +87,9 @@ impl Traffic {
             }
         });
         let requests = requests.collect();
-        audience.with_traffic(self.names, self.objects, requests)
+        audience
+            .with_traffic(self.names, self.objects, requests)
+            .with_ranges_and_ttls(Vec::new(), ttls)
     }
 }
 
@@ -93,10 +113,9 @@ pub fn write(
         );
         return Ok(None);
     }
-    let (parts, replayable) = (traffic.parts, traffic.to_replay(audience));
+    let replayable = traffic.to_replay(audience);
     let world = traffic.into_world(audience);
-    let count = replayable.workload.requests.len();
-    let unserved = world.workload.requests.len() - count;
+    let unserved = world.workload.requests.len() - replayable.workload.requests.len();
     let workload_folder = std::path::absolute(folder.join("workload"))?;
     let mut scenario = Scenario {
         workload: exported_tables(&workload_folder),
@@ -110,9 +129,7 @@ pub fn write(
         );
     }
 
-    let caveat = (parts > 0).then(|| format!("{parts} of the {count} requests took less than their whole object. The workload has them as whole requests."));
     let omission = (unserved > 0).then(|| format!("The workload leaves out the requests that failed before their object was known: {unserved}."));
-    let caveats = Vec::from_iter(caveat.into_iter().chain(omission));
     let to_replay = Scenario {
         // Relative paths let the folder be moved or published.
         workload: exported_tables(Path::new("")),
@@ -124,7 +141,7 @@ pub fn write(
     };
     let preface = ["Traffic that `tailcast serve` recorded. Add a [vary] table to compare runs."]
         .into_iter()
-        .chain(caveats.iter().map(String::as_str));
+        .chain(omission.as_deref());
     let preface: String = preface.map(|line| format!("# {line}\n")).collect();
     std::fs::create_dir_all(&workload_folder)
         .and_then(|()| export_with_authority(&replayable, &workload_folder))
@@ -135,16 +152,12 @@ pub fn write(
             )
         })
         .with_context(|| format!("cannot write in {}", workload_folder.display()))?;
-    notes.extend(caveats);
+    notes.extend(omission);
 
     // Until the results are whole, the folder must go on describing the audience that the journal means.
-    salvage(&run_folder, &scenario, &world, failure)?;
-    describe(
-        &run_folder,
-        name,
-        &config.with_scenario(scenario),
-        &replayable,
-    )?;
+    let config = config.with_scenario(scenario);
+    salvage_config(&run_folder, &config, &world, failure)?;
+    describe(&run_folder, name, &config, &replayable)?;
     let result = RunResult::read(&run_folder)?.context("the journal gave no summary")?;
     Ok(Some((result, notes)))
 }

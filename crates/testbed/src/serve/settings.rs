@@ -3,19 +3,31 @@
 use tailcast_model::InputError;
 use tailcast_process::MemoryPool;
 use tailcast_report::format_bytes;
-use tailcast_scenario::{CacheSize, Control, Pace, PolicyName, Scenario};
+use tailcast_scenario::{CacheSize, Config, Control, Pace, PolicyName, Scenario};
 use tailcast_store::Survey;
 use tailcast_workload::World;
 
 /// What a `cache.size` in percent is of, as an upstream server does not say how much it has.
 const ASSUMED_UPSTREAM_BYTES: u64 = 1_000_000_000;
 
+/// Slices are numbered in 32 bits.
+const LEAST_SLICE: u64 = 256;
+
 /// `files` is `None` for an upstream server. Also returns sentences on what was settled.
 pub fn for_serving(
-    mut scenario: Scenario,
+    config: &Config,
     world: &World,
     files: Option<&Survey>,
 ) -> Result<(Scenario, Vec<String>), InputError> {
+    let (mut scenario, slicing) = (config.scenario.clone(), config.caching.slicing);
+    tailcast_sim::shields(config, &world.network)?;
+    if slicing.bytes().is_some_and(|bytes| bytes < LEAST_SLICE) {
+        let cause = "an object that is served may have 1 TiB, which would make too many slices";
+        return Err(
+            InputError::new(cause, format!("give at least {LEAST_SLICE} bytes"))
+                .given_in("cache.slice"),
+        );
+    }
     if scenario.policy.name != PolicyName::External {
         tailcast_policy::build(&scenario, &world.workload, &world.network)?;
     }
@@ -46,7 +58,7 @@ pub fn for_serving(
     let capacity = scenario.cache.capacity(catalogue, surrogates);
     if let Some((size, path)) = files
         .and_then(|files| files.largest.as_ref())
-        .filter(|(size, _)| *size > capacity)
+        .filter(|(size, _)| slicing.size_of(0, *size) > capacity)
     {
         notes.push(format!(
             "{path} has {}, and a cache holds {}. A file larger than that can never hit: raise cache.size.",

@@ -182,6 +182,7 @@ mod tests {
             first_byte: (dice % 3) as i64 - 1,
             last_byte: dice as i64,
             served: dice.is_multiple_of(2).then(Served::default),
+            ..Chunk::default()
         };
         (0..6).map(|nth| chunk(mix(seed * 6 + nth))).collect()
     }

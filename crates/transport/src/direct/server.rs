@@ -141,7 +141,7 @@ async fn fetch(
     responder: &mut Responder,
 ) -> Result<(), h2::Error> {
     let opening = pin!(async {
-        let request = Messages::new(body, limits::REQUEST_BYTES).next().await?;
+        let request = Messages::new(body, limits::FETCH_BYTES).next().await?;
         let request = request.ok_or_else(|| Status::internal("the call has no request"))?;
         server.content.fetch(tonic::Request::new(request)).await
     });

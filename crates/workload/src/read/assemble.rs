@@ -1,18 +1,24 @@
 //! Completes what the files say into a workload.
 
 use tailcast_input::counted;
-use tailcast_model::{Graph, Object, ObjectId, UserId, Workload};
+use tailcast_model::{Annex, Graph, Object, ObjectId, Request, UserId, Workload};
 use tailcast_network::GroupPlan;
 use tailcast_scenario::Edges;
 
 use super::draft::{Draft, ObjectFacts, Source, UserFacts};
 use super::overlap::Ids;
+use super::ranges::Part;
 use super::remarks;
 use crate::names::{Sorted, stable_hash};
 use crate::placement;
 
 impl Draft<'_> {
-    pub fn assemble(self, groups: &[GroupPlan], seed: u64, notes: &mut Vec<String>) -> Workload {
+    pub fn assemble(
+        self,
+        groups: &[GroupPlan],
+        seed: u64,
+        notes: &mut Vec<String>,
+    ) -> (Workload, Annex) {
         let (users, objects) = (self.users.sorted(), self.objects.sorted());
         let categories = self.categories.sorted();
         let renumber = |user: UserId| UserId(users.positions[user.index()]);
@@ -38,8 +44,22 @@ impl Draft<'_> {
             request.parent = request.parent.map(renumber);
             request.object = ObjectId(objects.positions[request.object.index()]);
         }
+        let mut parts = vec![
+            None;
+            if self.ranges.parts.is_empty() {
+                0
+            } else {
+                requests.len()
+            }
+        ];
+        for (request, part) in self.ranges.parts {
+            parts[request] = Some(part);
+        }
         // The sort takes half as much memory again, even for a log that is in order.
         if !requests.is_sorted_by_key(|request| request.time) {
+            let mut order = Vec::from_iter(0..parts.len());
+            order.sort_by_key(|&request| requests[request].time);
+            parts = order.into_iter().map(|request| parts[request]).collect();
             requests.sort_by_key(|request| request.time);
         }
         notes.extend(remarks::on_repeated_requests(&requests));
@@ -56,7 +76,7 @@ impl Draft<'_> {
             .collect();
         let (user_groups, placement) = placement::place(given, &users.names, &graph, groups, seed);
         notes.extend(remarks::on_placement(placement));
-        Workload {
+        let workload = Workload {
             category_names: categories.names,
             skipped_rows: self.skipped_rows,
             authority: given_authority(&users.facts, notes),
@@ -72,7 +92,27 @@ impl Draft<'_> {
             object_names: objects.names,
             requests,
             placement,
-        }
+        };
+
+        let range_of = |(part, request): (Option<Part>, &Request)| {
+            let size = workload.objects[request.object.index()].size;
+            part.map_or(0..size, |part| part.within(size))
+        };
+        let ranges = parts
+            .into_iter()
+            .zip(&workload.requests)
+            .map(range_of)
+            .collect();
+        let mut annex = Annex::default();
+        crate::fill_annex(
+            &mut annex,
+            &workload,
+            ranges,
+            objects.facts.iter().map(ObjectFacts::ttl).collect(),
+        );
+        notes.extend_from_slice(&self.warnings);
+        annex.warnings = self.warnings;
+        (workload, annex)
     }
 }
 

@@ -48,6 +48,11 @@ pub const SIZE: Wanted = Wanted::new("size", &["bytes", "sizebytes", "filesize",
         "sizegib",
     ]);
 
+pub const OFFSET: Wanted = Wanted::new("offset", &[]);
+pub const LENGTH: Wanted = Wanted::new("length", &[]);
+pub const CONTENT_RANGE: Wanted =
+    Wanted::new("content_range", &["contentrange", "senthttpcontentrange"]);
+
 // The names in logs and cache traces are tried only after those above. Tables of other kinds use
 // them for other things, and would seem to have a column twice.
 pub const LOGGED_TIME: Wanted = TIME.or_else(&[
@@ -124,3 +129,4 @@ pub const AUTHORITY: Wanted = Wanted::new("authority", &["authorityscore"]);
 pub const LISTED_OBJECT: Wanted = OBJECT.or_else(&["id", "url", "uri", "file"]);
 pub const VIEWS: Wanted = Wanted::new("views", &["viewcount", "numviews"]);
 pub const CATEGORY: Wanted = Wanted::new("category", &["genre", "topic"]);
+pub const TTL: Wanted = Wanted::new("ttl", &[]);

@@ -3,10 +3,11 @@ use std::path::Path;
 use tailcast_input::{
     Column, Lines, Numerals, Ration, Scout, Table, Unpacked, multiple_in, quoted,
 };
-use tailcast_model::{GroupId, InputError, ObjectId, Request, UserId};
+use tailcast_model::{GroupId, InputError, Nanos, ObjectId, Request, UserId};
 use tailcast_scenario::{Edges, WorkloadSettings};
 
 use super::formats::double_colon;
+use super::ranges::Ranges;
 use super::sieve::Sieve;
 use crate::names::Register;
 
@@ -24,10 +25,13 @@ pub struct Draft<'p> {
     /// As the follows file declares, or else the user.
     pub direction: Edges,
     pub requests: Vec<Request>,
+    pub ranges: Ranges<'p>,
     /// An object that is an error unless somebody requests it.
     pub totals: Option<(ObjectId, InputError)>,
     pub skipped_rows: u64,
     pub notes: Vec<String>,
+    /// The notes that could make a result meaningless.
+    pub warnings: Vec<String>,
     ration: Ration,
     /// That of the file being read, until it has been sent ahead.
     pub scout: Option<Scout<'p>>,
@@ -61,6 +65,10 @@ impl ObjectFacts<'_> {
         self.listed.as_ref()?.views.value()
     }
 
+    pub fn ttl(&self) -> Option<Nanos> {
+        self.listed.as_ref()?.ttl.value()
+    }
+
     pub fn category(&self) -> Option<u32> {
         self.listed.as_ref()?.category.value()
     }
@@ -72,6 +80,7 @@ pub struct Listing<'p> {
     pub size: Stated<'p, u64>,
     pub views: Stated<'p, u64>,
     pub category: Stated<'p, u32>,
+    pub ttl: Stated<'p, Nanos>,
 }
 
 /// Where an id was met, as one bit of a set.
@@ -117,9 +126,11 @@ impl<'p> Draft<'p> {
             edges: Vec::new(),
             direction: settings.edges,
             requests: Vec::new(),
+            ranges: Ranges::default(),
             totals: None,
             skipped_rows: 0,
             notes: Vec::new(),
+            warnings: Vec::new(),
             ration: Ration::default(),
             scout: None,
             earlier_rows: 0,

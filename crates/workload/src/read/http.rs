@@ -6,7 +6,7 @@ use tailcast_input::counted;
 use tailcast_input::value::{Fault, Parsed};
 use tailcast_scenario::{QueryStrings, WorkloadSettings};
 
-const PARTIAL_CONTENT: u16 = 206;
+pub const PARTIAL_CONTENT: u16 = 206;
 pub const NOT_MODIFIED: u16 = 304;
 /// Scanners send junk for a method, and each kind would otherwise be counted apart.
 const METHODS: [&str; 10] = [
@@ -41,8 +41,6 @@ pub struct Http<'s> {
     settings: &'s WorkloadSettings,
     /// The requests that had a method or a status, and were kept.
     kept: usize,
-    /// The kept requests that were answered with a range.
-    partial: usize,
     by_method: BTreeMap<&'static str, usize>,
     by_status: BTreeMap<u16, usize>,
     with_query: usize,
@@ -53,7 +51,6 @@ impl<'s> Http<'s> {
         Self {
             settings,
             kept: 0,
-            partial: 0,
             by_method: BTreeMap::new(),
             by_status: BTreeMap::new(),
             with_query: 0,
@@ -82,7 +79,6 @@ impl<'s> Http<'s> {
             return false;
         }
         self.kept += usize::from(method.is_some() || status.is_some());
-        self.partial += usize::from(status == Some(PARTIAL_CONTENT));
         true
     }
 
@@ -137,17 +133,6 @@ impl<'s> Http<'s> {
             note += &format!(": {}", reasons.join(", "));
         }
         (all > 0).then_some(note + ".")
-    }
-
-    pub fn note_on_ranges(&self) -> Option<String> {
-        (self.partial > 0).then(|| {
-            format!(
-                "The trace keeps {} with the status 206, and tailcast reads no ranges. Unless workload.objects \
-                 gives the whole sizes, an object may be taken for one of its ranges, which overstates \
-                 the hits and understates the origin's bytes.",
-                counted(self.partial, "request")
-            )
-        })
     }
 
     pub fn note_on_queries(&self) -> Option<String> {

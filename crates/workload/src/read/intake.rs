@@ -10,7 +10,8 @@ use tailcast_scenario::WorkloadSettings;
 
 use super::Draft;
 use super::draft::Source;
-use super::http::{self, Http, NOT_MODIFIED};
+use super::http::{self, Http};
+use super::ranges::Ranged;
 use super::record::{Cells, Field, Record, request_kind};
 use super::sieve::Sieve;
 use super::sites::Sites;
@@ -24,6 +25,8 @@ pub struct FileReading<'p> {
     pub numerals: Numerals,
     /// Bytes in the unit of the sizes, if they have one.
     pub size_unit: Option<f64>,
+    /// A size is the object's even beside a range, and not that of the reply.
+    pub has_whole_sizes: bool,
     /// What a message calls a part of a line.
     pub part: &'static str,
     sieve: Sieve<'p>,
@@ -40,6 +43,7 @@ impl<'p> FileReading<'p> {
             }),
             numerals: Numerals::new(settings.decimal_mark, false),
             size_unit: None,
+            has_whole_sizes: false,
             part: "field",
             sieve: Sieve::new(path, settings.bad_rows),
         }
@@ -66,6 +70,8 @@ struct Entry {
     /// 0 if this request does not tell it.
     size: Option<u64>,
     site: Option<GroupId>,
+    /// Boxed, as most traces have none.
+    ranged: Option<Box<Ranged>>,
 }
 
 pub struct Intake<'d, 'p> {
@@ -180,6 +186,14 @@ impl<'d, 'p> Intake<'d, 'p> {
                 Some(size) => (self.sizes.state(draft, object, size))
                     .map_err(|error| error.in_file(self.file.path).at_line(line))?,
             }
+            if let Some(ranged) = entry.ranged {
+                draft.ranges.add(
+                    draft.requests.len(),
+                    object,
+                    *ranged,
+                    (self.file.path, line),
+                );
+            }
             let named = entry.has_user.then(|| users.next()).flatten();
             let user = self.sites.requester(draft, named, entry.site);
             draft.requests.push(Request {
@@ -202,6 +216,7 @@ impl<'d, 'p> Intake<'d, 'p> {
             times,
             numerals,
             size_unit,
+            has_whole_sizes,
             part,
             ..
         } = &mut self.file;
@@ -227,8 +242,11 @@ impl<'d, 'p> Intake<'d, 'p> {
         let kind = cell.optional(Field::Kind, request_kind)?;
         let parent = cell.optional(Field::Parent, value::id)?;
         let size = cell.known(Field::Size, |text| logged_size(text, *size_unit, numerals))?;
-        let size = size.filter(|_| status != Some(NOT_MODIFIED));
         let site = cell.known(Field::Site, value::name)?;
+        let ranged = self
+            .draft
+            .ranges
+            .read(&cell, status, (size, *has_whole_sizes), numerals)?;
 
         self.http.name(host, target, query, &mut self.name);
         self.objects.push(&self.name);
@@ -238,7 +256,11 @@ impl<'d, 'p> Intake<'d, 'p> {
             has_user: user.is_some(),
             kind,
             parent: parent.map(|name| self.draft.user(name, Source::Parents)),
-            size: record[Field::Size].map(|_| size.unwrap_or(0)),
+            size: match ranged {
+                Some(ranged) => ranged.whole,
+                None => record[Field::Size].map(|_| size.unwrap_or(0)),
+            },
+            ranged: ranged.map(Box::new),
             site: site.map(|name| self.sites.group(name)),
         }))
     }
@@ -286,18 +308,13 @@ impl<'d, 'p> Intake<'d, 'p> {
             )
         });
         let on_sizes = self.sizes.notes(self.draft);
-        let notes = [
-            on_filters,
-            self.http.note_on_ranges(),
-            self.http.note_on_queries(),
-            on_times,
-        ]
-        .into_iter()
-        .flatten();
+        let notes = [on_filters, self.http.note_on_queries(), on_times]
+            .into_iter()
+            .flatten();
         self.draft
             .notes
             .extend(notes.chain(on_sizes).chain(self.sites.notes()));
-        Ok(())
+        self.draft.settle_ranges()
     }
 }
 

@@ -11,6 +11,7 @@ mod http;
 mod intake;
 mod objects;
 mod overlap;
+mod ranges;
 mod record;
 mod remarks;
 mod sieve;
@@ -21,7 +22,7 @@ mod table;
 mod trace;
 mod users;
 
-use tailcast_model::{InputError, Workload};
+use tailcast_model::{Annex, InputError, Workload};
 use tailcast_network::{GroupPlan, Zones};
 use tailcast_scenario::WorkloadSettings;
 
@@ -33,7 +34,7 @@ pub fn workload(
     groups: &[GroupPlan],
     seed: u64,
     notes: &mut Vec<String>,
-) -> Result<Workload, InputError> {
+) -> Result<(Workload, Annex), InputError> {
     let traces = settings.request_files()?;
     let mut draft = Draft::new(settings);
     let zones = Zones::new(groups);

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use tailcast_input::value::{self, Parsed};
+use tailcast_input::value::{self, Fault, Parsed};
 use tailcast_input::{Layout, Numerals, Table, quoted};
-use tailcast_model::InputError;
+use tailcast_model::{InputError, Nanos};
+use tailcast_scenario::parse_ttl;
 
 use super::Draft;
-use super::columns::{CATEGORY, LISTED_OBJECT, SIZE, VIEWS};
+use super::columns::{CATEGORY, LISTED_OBJECT, SIZE, TTL, VIEWS};
 use super::draft::Source;
 use super::sizes::{NOT_A_SIZE, amount};
 use crate::MAX_OBJECT_BYTES;
@@ -21,10 +22,10 @@ impl<'p> Draft<'p> {
             map: self.settings.objects_columns.as_ref(),
             map_setting: Some("workload.objects_columns"),
         };
-        let (mut table, [object], [size, views, category]) = Table::read(
+        let (mut table, [object], [size, views, category, ttl]) = Table::read(
             self.open(path)?,
             [LISTED_OBJECT],
-            [SIZE, VIEWS, CATEGORY],
+            [SIZE, VIEWS, CATEGORY, TTL],
             layout,
         )?;
         let (mut sieve, numerals) = self.begin(&table);
@@ -36,10 +37,11 @@ impl<'p> Draft<'p> {
                     row.optional(size, |text| object_size(text, size_unit, &numerals))?,
                     row.optional(views, |text| amount(text, views_unit, &numerals))?,
                     row.optional(category, value::name)?,
+                    row.optional(ttl, time_to_live)?,
                     row,
                 ))
             });
-            let Some((name, size, views, category, row)) =
+            let Some((name, size, views, category, ttl, row)) =
                 sieve.sift(cells, numerals.is_unsettled())?
             else {
                 continue;
@@ -56,6 +58,7 @@ impl<'p> Draft<'p> {
             facts.size.state(size, "size", name, place)?;
             facts.views.state(views, "views", name, place)?;
             facts.category.state(category, "category", name, place)?;
+            facts.ttl.state(ttl, "ttl", name, place)?;
             if ["total", "totals", "sum", "grand total"]
                 .iter()
                 .any(|word| name.eq_ignore_ascii_case(word))
@@ -81,6 +84,13 @@ impl<'p> Draft<'p> {
             _ => Ok(()),
         }
     }
+}
+
+fn time_to_live(text: &str) -> Parsed<Nanos> {
+    parse_ttl(text).ok_or(Fault {
+        problem: "is not a duration from 0 to 10 years",
+        remedy: "give seconds, or a duration such as 1 h; an empty cell leaves it to cache.ttl",
+    })
 }
 
 fn object_size(text: &str, unit: Option<f64>, numerals: &Numerals) -> Parsed<u64> {

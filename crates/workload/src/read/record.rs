@@ -24,13 +24,25 @@ pub enum Field {
     Site,
     Method,
     Status,
+    /// The first byte that is asked for.
+    Offset,
+    Length,
+    /// The last byte that is asked for.
+    RangeEnd,
+    /// The request's header of that name.
+    Range,
+    /// The reply's header of that name.
+    ContentRange,
+    /// The bytes that the reply really had, where `Size` is only what its head announced.
+    Sent,
 }
 
 impl Field {
     #[rustfmt::skip]
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 18] = [
         Self::Time, Self::User, Self::Object, Self::Kind, Self::Parent, Self::Size,
         Self::Date, Self::Host, Self::Query, Self::Site, Self::Method, Self::Status,
+        Self::Offset, Self::Length, Self::RangeEnd, Self::Range, Self::ContentRange, Self::Sent,
     ];
 
     /// As `workload.requests_columns` has it.
@@ -48,6 +60,12 @@ impl Field {
             Self::Site => "site",
             Self::Method => "method",
             Self::Status => "status",
+            Self::Offset => "offset",
+            Self::Length => "length",
+            Self::RangeEnd => "range_end",
+            Self::Range => "range",
+            Self::ContentRange => "content_range",
+            Self::Sent => "sent",
         }
     }
 }

@@ -1,5 +1,5 @@
 //! Objects' sizes, where requests give several. A log records the bytes of each reply, and a
-//! partial transfer or a 304 has fewer than the object.
+//! transfer that was cut short has fewer than the object.
 
 use rustc_hash::FxHashSet;
 use tailcast_input::value::{Fault, Parsed};
@@ -95,14 +95,15 @@ impl LoggedSizes {
                 "largest"
             };
             notes.push(format!(
-                "The requests give several sizes for {}, such as {}. Each takes its {which} (workload.sizes), and every request moves all of it.",
+                "The requests give several sizes for {}, such as {}. Each takes its {which} (workload.sizes), and every request{} moves all of it.",
                 counted(self.with_several.len(), "object"),
-                quoted(example)
+                quoted(example),
+                if draft.ranges.parts.is_empty() { "" } else { " that names no range" }
             ));
         }
         if self.unknown > 0 {
             notes.push(format!(
-                "The trace keeps {} with no size, a size of 0 or the status 304. Each moves its whole object.",
+                "The trace keeps {} with no size or a size of 0. Each moves its whole object.",
                 counted(self.unknown, "request")
             ));
         }

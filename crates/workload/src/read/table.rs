@@ -6,6 +6,7 @@ use tailcast_model::{InputError, nearest_name};
 use super::columns::*;
 use super::formats::double_colon;
 use super::intake::Intake;
+use super::ranges::names_whole_size;
 use super::record::{Field, Record};
 use super::{bare_columns, split_time};
 
@@ -21,13 +22,16 @@ const READINGS: [&[Wanted]; 7] = [
     &[BARE_ID],
 ];
 /// A table is taken to hold the requests that its maker meant, so these act only when mapped.
-const ONLY_MAPPED: [Field; 6] = [
+const ONLY_MAPPED: [Field; 9] = [
     Field::Date,
     Field::Host,
     Field::Query,
     Field::Site,
     Field::Method,
     Field::Status,
+    Field::RangeEnd,
+    Field::Range,
+    Field::Sent,
 ];
 
 pub fn read<'p>(intake: &mut Intake<'_, 'p>, mut lines: Lines<'p>) -> Result<(), InputError> {
@@ -61,6 +65,9 @@ pub fn read<'p>(intake: &mut Intake<'_, 'p>, mut lines: Lines<'p>) -> Result<(),
     intake.file.numerals = Numerals::new(settings.decimal_mark, table.has_semicolons());
     intake.file.size_unit = intake.draft.unit_of(&table, table.column("size"));
     intake.file.part = "cell";
+    intake.file.has_whole_sizes = table
+        .heading(table.column("size"))
+        .is_some_and(|heading| names_whole_size(&heading));
 
     let columns = Field::ALL.map(|field| table.column(field.name()));
     let (path, first) = (table.path(), intake.draft.requests.len());
@@ -101,7 +108,7 @@ fn open<'p>(
         if !suits("time") || !suits("user") {
             continue;
         }
-        let mut optional = vec![KIND, PARENT, SIZE];
+        let mut optional = vec![KIND, PARENT, SIZE, CONTENT_RANGE];
         let mapped = ONLY_MAPPED
             .map(Field::name)
             .into_iter()
@@ -122,6 +129,22 @@ fn open<'p>(
         match Table::try_columns(&mut lines, required, &optional, layout) {
             Err(error) => drop(refusal.get_or_insert(error)),
             Ok(()) => {
+                // Alone, either may be something else, such as a video's length or a time zone's offset.
+                let is_meant = target("offset").or(target("length")).is_some();
+                if is_meant
+                    || Table::try_columns(
+                        &mut lines,
+                        &[required, &[OFFSET, LENGTH]].concat(),
+                        &optional,
+                        Layout {
+                            usual_orders: &[],
+                            ..layout
+                        },
+                    )
+                    .is_ok()
+                {
+                    optional.extend([OFFSET, LENGTH]);
+                }
                 let table = Table::with_columns(lines, required, &optional, layout)?;
                 let lacks = |name| !has(name) && target(name).is_none();
                 let doubted = ["time", "user"]

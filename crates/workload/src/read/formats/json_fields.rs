@@ -46,6 +46,18 @@ fn names(field: Field) -> &'static [&'static str] {
             "edgeresponsestatus", "httprequeststatus", "httpresponsestatuscode", "downstreamstatus", "scstatus",
             "responsestatus", "statuscode", "status",
         ],
+        Field::Offset => &["scrangestart", "offset"],
+        Field::Length => &["length"],
+        Field::RangeEnd => &["scrangeend"],
+        Field::Range => &[
+            "httprange", "requestrange", "requestheadersrange", "requestheadersrange0", "httprequestheadersrange",
+            "rangeheader", "csrange", "range",
+        ],
+        Field::ContentRange => &[
+            "contentrange", "senthttpcontentrange", "responsecontentrange", "responseheaderscontentrange",
+            "respheaderscontentrange0", "httpresponseheaderscontentrange", "downstreamcontentrange",
+        ],
+        Field::Sent => &["scbytes"],
     }
 }
 

@@ -12,11 +12,15 @@ use super::json_fields::{KeyPath, Leaves};
 use super::{bluesky, mastodon, texts, tweet};
 use crate::read::http;
 use crate::read::intake::Intake;
+use crate::read::ranges::names_whole_size;
 use crate::read::record::{Field, Record, request_kind};
 use crate::read::split_time::is_clock;
 
 /// The most field names that a message to the user lists.
 const MOST_LISTED: usize = 30;
+
+/// How many 206s with no range are searched for a field that the first records lacked.
+const MOST_SEARCHES: usize = 100;
 
 type Paths = [Option<KeyPath>; Field::ALL.len()];
 
@@ -45,7 +49,7 @@ pub fn dialect(lines: &[&str]) -> TraceFormat {
 
 pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
     let path = intake.file.path;
-    let paths = choose(intake, &mut lines).map_err(|error| error.in_file(path))?;
+    let mut paths = choose(intake, &mut lines).map_err(|error| error.in_file(path))?;
     let dotted = |field: Field| paths[field as usize].as_ref().map(KeyPath::dotted);
     let pairs = Field::ALL.map(|field| Some(format!("{}={}", field.name(), dotted(field)?)));
     let pairs: Vec<_> = pairs.into_iter().flatten().collect();
@@ -59,13 +63,18 @@ pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
         .heed_table(&dotted(Field::Time).unwrap_or_default(), false);
     intake.file.size_unit = dotted(Field::Size).and_then(|name| intake.draft.unit_in(&name, path));
 
-    let mut was_found = [false; Field::ALL.len()];
+    intake.file.has_whole_sizes = dotted(Field::Size).is_some_and(|name| names_whole_size(&name));
+
+    let (mut was_found, mut searches) = ([false; Field::ALL.len()], 0..MOST_SEARCHES);
     intake.each_line(lines, |intake, line, number| {
         let json = match json::parse(line) {
             Ok(json) => json,
             Err(fault) => return intake.take(Err(fault), number),
         };
         for item in one_or_many(&json) {
+            if lacks_its_range(&paths, item) && searches.next().is_some() {
+                find_range(&mut paths, item, intake);
+            }
             let values = paths
                 .each_ref()
                 .map(|path| Some(text(path.as_ref()?.follow(item))));
@@ -77,6 +86,7 @@ pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
         }
         Ok(())
     })?;
+    let dotted = |field: Field| paths[field as usize].as_ref().map(KeyPath::dotted);
     let is_lost = |&field: &Field| intake.mapped(field).is_some() && !was_found[field as usize];
     match Field::ALL.into_iter().filter(is_lost).find_map(dotted) {
         Some(name) => {
@@ -84,6 +94,41 @@ pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
             Err(InputError::new(cause, "correct workload.requests_columns").in_file(path))
         }
         None => Ok(()),
+    }
+}
+
+const OF_RANGES: [Field; 4] = [
+    Field::Offset,
+    Field::RangeEnd,
+    Field::Range,
+    Field::ContentRange,
+];
+
+fn lacks_its_range(paths: &Paths, record: &Json) -> bool {
+    let value = |field: Field| {
+        text(
+            paths[field as usize]
+                .as_ref()
+                .and_then(|path| path.follow(record)),
+        )
+    };
+    paths[Field::ContentRange as usize].is_none()
+        && http::status(&value(Field::Status)).is_ok_and(|status| status == http::PARTIAL_CONTENT)
+        && OF_RANGES
+            .into_iter()
+            .all(|field| matches!(&*value(field), "" | "-"))
+}
+
+/// Some servers log a header only where there was one, which may first be long after the log's start.
+fn find_range(paths: &mut Paths, record: &Json, intake: &Intake) {
+    let mut leaves = Leaves::default();
+    leaves.add(record, &mut Vec::new());
+    for field in [Field::Range, Field::ContentRange] {
+        if intake.mapped(field).is_none()
+            && let Some(path) = leaves.usual(field)
+        {
+            paths[field as usize].get_or_insert(path);
+        }
     }
 }
 
@@ -118,6 +163,7 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
                 values.any(|value| http::status(&value).is_ok_and(|status| status >= 100))
             }
             Field::Method => values.any(|value| http::is_method(&value)),
+            Field::Range => values.all(|value| matches!(&*value, "" | "-") || value.contains('=')),
             _ => true,
         }
     };
@@ -137,6 +183,19 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
                 ));
             }
         };
+    }
+    // Alone, each may be something else, such as a video's length or a log shipper's offset.
+    let has = |field: Field| paths[field as usize].is_some();
+    let is_meant = [Field::Offset, Field::Length]
+        .into_iter()
+        .any(|field| intake.mapped(field).is_some());
+    let has_pair = has(Field::Offset) && (has(Field::Length) || has(Field::RangeEnd));
+    let has_ranges = OF_RANGES[1..].iter().any(|&field| has(field));
+    if !has_pair && !is_meant {
+        (paths[Field::Offset as usize], paths[Field::Length as usize]) = (None, None);
+    }
+    if !has_ranges && intake.mapped(Field::Sent).is_none() {
+        paths[Field::Sent as usize] = None;
     }
     let time = paths[Field::Time as usize].as_ref();
     let has_clocks = time.is_some_and(|time| {

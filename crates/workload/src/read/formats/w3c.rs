@@ -20,7 +20,12 @@ fn names(field: Field) -> &'static [&'static str] {
         Field::Site => &["xedgelocation"],
         Field::Method => &["csmethod"],
         Field::Status => &["scstatus"],
-        Field::Kind | Field::Parent => &[],
+        Field::Offset => &["scrangestart"],
+        Field::RangeEnd => &["scrangeend"],
+        Field::Range => &["csrange"],
+        Field::ContentRange => &["sccontentrange"],
+        Field::Sent => &["scbytes"],
+        Field::Kind | Field::Parent | Field::Length => &[],
     }
 }
 

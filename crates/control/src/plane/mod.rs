@@ -1,19 +1,19 @@
+mod sources;
+
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 use tailcast_link::LinkFaults;
 use tailcast_model::{
-    Cascade, Catalogue, Content, Fact, FactKind, GroupId, Host, InputError, Nanos, Network,
-    ObjectId, Redirection, Request, SurrogateId, Workload, mix,
+    Caching, Cascade, Catalogue, Content, Fact, FactKind, GroupId, Host, InputError, Nanos,
+    Network, ObjectId, Redirection, Request, Slice, Slicing, SurrogateId, Workload, mix,
 };
 use tailcast_policy::{self as policy, Cascades, Policy, Tracker};
 
 use crate::directory::Directory;
 use crate::load::Load;
-use crate::{Order, Task, Timeline, Via};
-
-/// How many holders are tried before the object's home.
-const HOLDERS_TRIED: usize = 3;
+use crate::{Order, Shields, Task, Timeline, Via};
 
 /// The parts of a scenario that the control plane goes by.
 #[derive(Clone, Debug)]
@@ -81,7 +81,9 @@ pub struct ControlPlane<'a> {
     objects: Catalogue<'a>,
     redirection: Redirection,
     prefers_closer_origin: bool,
-    keep_misses: bool,
+    shields: Shields,
+    slicing: Slicing,
+    keeps_every_miss: bool,
     timeline: Timeline,
     policy: Box<dyn Policy + 'a>,
     tracker: Option<Tracker<'a>>,
@@ -117,7 +119,9 @@ impl<'a> ControlPlane<'a> {
             objects,
             redirection: placement.redirection,
             prefers_closer_origin: false,
-            keep_misses: placement.cache.keep_misses,
+            shields: Shields::default(),
+            slicing: Slicing::NONE,
+            keeps_every_miss: placement.cache.keep_misses,
             load: (settings.server_limit.is_some()
                 || placement.redirection == Redirection::LeastLoaded)
                 .then(|| Load::new(network, settings.server_limit)),
@@ -142,26 +146,21 @@ impl<'a> ControlPlane<'a> {
         })
     }
 
-    /// Has a pull take the origin wherever that is closer than every holder.
-    pub fn preferring_closer_origin(self, prefers_closer_origin: bool) -> Self {
+    /// Takes the keys that [`Settings`] cannot hold. With `prefers_closer_origin`, a pull takes the origin
+    /// wherever that is closer than every holder.
+    pub fn extended(self, caching: Caching, shields: Shields, prefers_closer_origin: bool) -> Self {
         Self {
             prefers_closer_origin,
+            shields,
+            slicing: caching.slicing,
+            keeps_every_miss: self.keeps_every_miss && caching.min_uses <= 1,
             ..self
         }
     }
 
-    /// Whether `asker` should try the origin before `holder`.
-    #[inline]
-    pub fn puts_origin_before(
-        &self,
-        object: ObjectId,
-        asker: SurrogateId,
-        holder: SurrogateId,
-    ) -> bool {
-        let closeness = |host| self.network.path(asker, host).closeness;
-        self.prefers_closer_origin
-            && self.home_of(object) == Host::Origin
-            && closeness(Host::Origin) < closeness(Host::Surrogate(holder))
+    /// Whether any request leaves its whole object in its surrogate's cache, if that has room.
+    pub fn is_filled_by_requests(&self) -> bool {
+        self.keeps_every_miss && self.slicing == Slicing::NONE
     }
 
     /// Appends the orders that follow from `event`, which are to be carried out in that order. A
@@ -169,7 +168,9 @@ impl<'a> ControlPlane<'a> {
     #[inline]
     pub fn handle(&mut self, event: Event, orders: &mut Vec<Order>) {
         match event {
-            Event::Request(request) => self.take_request(request, orders),
+            Event::Request(request) => {
+                self.take_request(request, 0..self.objects[request.object].size, orders)
+            }
             Event::TimePassed => self.wake(orders),
             Event::Prefetch {
                 object,
@@ -182,8 +183,8 @@ impl<'a> ControlPlane<'a> {
             }
             Event::Purge { object, time } => {
                 self.purged.insert(object);
-                let holders = self.directory.holders_of(object).iter();
-                orders.extend(holders.map(|&(holder, _)| self.discard(object, holder, time)));
+                let holders = self.directory.holders_of_any(object).into_iter();
+                orders.extend(holders.map(|holder| self.discard(object, holder, time)));
             }
             Event::Downloaded(request) => {
                 if let Some(tracker) = &mut self.tracker {
@@ -195,26 +196,13 @@ impl<'a> ControlPlane<'a> {
                 source,
                 at,
                 is_copy,
-            } => {
-                if let (Some(load), Host::Surrogate(sender)) = (&mut self.load, source) {
-                    load.add_to_queue(self.network, sender, self.objects[object].size, at);
-                    if !is_copy {
-                        load.count_sent(sender, at);
-                    }
-                }
-            }
+            } => self.note_pull(object.into(), source, at, is_copy),
             Event::Stored {
                 object,
                 surrogate,
                 complete_at,
-            } => {
-                self.directory.add(object, surrogate, complete_at);
-                if self.purged.contains(&object) {
-                    let time = self.timeline.trace_time(complete_at);
-                    orders.push(self.discard(object, surrogate, time));
-                }
-            }
-            Event::Evicted { object, surrogate } => self.directory.remove(object, surrogate),
+            } => self.store(object.into(), surrogate, complete_at, None, orders),
+            Event::Evicted { object, surrogate } => self.directory.remove(object.into(), surrogate),
             Event::Uploaded { object, surrogate } => self.upload(object, surrogate),
             Event::HostLost(dead) => self.directory.lose(self.network, dead),
             // Until now the directory may have gone on naming them, unaware. Uploads are on disk.
@@ -228,17 +216,47 @@ impl<'a> ControlPlane<'a> {
     /// Keeps the directory up with what a surrogate has done, and appends the orders that follow.
     #[inline]
     pub fn learn(&mut self, fact: Fact, orders: &mut Vec<Order>) {
-        let (object, surrogate) = (fact.occasion.object, fact.occasion.surrogate);
-        let event = match fact.kind {
-            FactKind::Stored(pull) => Event::Stored {
-                object,
-                surrogate,
-                complete_at: pull.ended_at,
-            },
-            FactKind::Evicted | FactKind::Discarded => Event::Evicted { object, surrogate },
-            _ => return,
-        };
-        self.handle(event, orders);
+        let (slice, surrogate) = (fact.occasion.slice(), fact.occasion.surrogate);
+        match fact.kind {
+            FactKind::Stored(pull) => {
+                self.store(slice, surrogate, pull.ended_at, pull.expires_at, orders)
+            }
+            FactKind::Evicted | FactKind::Discarded | FactKind::Expired => {
+                self.directory.remove(slice, surrogate)
+            }
+            _ => {}
+        }
+    }
+
+    /// As [`Event::Pulling`], for any slice.
+    #[inline]
+    pub fn note_pull(&mut self, slice: Slice, source: Host, at: Nanos, is_copy: bool) {
+        if let (Some(load), Host::Surrogate(sender)) = (&mut self.load, source) {
+            let size = self
+                .slicing
+                .size_of(slice.index, self.objects[slice.object].size);
+            load.add_to_queue(self.network, sender, size, at);
+            if !is_copy {
+                load.count_sent(sender, at);
+            }
+        }
+    }
+
+    #[inline]
+    fn store(
+        &mut self,
+        slice: Slice,
+        surrogate: SurrogateId,
+        complete_at: Nanos,
+        expires_at: Option<Nanos>,
+        orders: &mut Vec<Order>,
+    ) {
+        self.directory
+            .add(slice, surrogate, complete_at, expires_at);
+        if self.purged.contains(&slice.object) {
+            let time = self.timeline.trace_time(complete_at);
+            orders.push(self.discard(slice.object, surrogate, time));
+        }
     }
 
     /// The trace time of the next [`Event::TimePassed`], which goes before any request of that time.
@@ -250,45 +268,6 @@ impl<'a> ControlPlane<'a> {
         prefetch.into_iter().chain(self.policy.next_wake()).min()
     }
 
-    /// Where `asker` should pull from at `now`, which is on the run's timeline.
-    #[inline]
-    pub fn source(&self, object: ObjectId, asker: SurrogateId, now: Nanos) -> Host {
-        let best = self.ranked_holders(object, asker, now).min();
-        let best = best.filter(|&(.., id)| !self.puts_origin_before(object, asker, id));
-        best.map_or_else(|| self.home_of(object), |(.., id)| Host::Surrogate(id))
-    }
-
-    /// [`ControlPlane::source`], then those to try if it fails. The object's home is one of them.
-    pub fn sources(&self, object: ObjectId, asker: SurrogateId, now: Nanos) -> Vec<Host> {
-        let mut ranked: Vec<_> = self.ranked_holders(object, asker, now).collect();
-        if ranked.len() > HOLDERS_TRIED {
-            ranked.select_nth_unstable(HOLDERS_TRIED);
-            ranked.truncate(HOLDERS_TRIED);
-        }
-        ranked.sort_unstable();
-        let mut sources = Vec::with_capacity(ranked.len() + 1);
-        let closer =
-            ranked.partition_point(|&(.., id)| !self.puts_origin_before(object, asker, id));
-        sources.extend(ranked.into_iter().map(|(.., id)| Host::Surrogate(id)));
-        let home = self.home_of(object);
-        if !sources.contains(&home) {
-            sources.insert(closer, home);
-        }
-        sources
-    }
-
-    /// Whether, as far as the directory knows, the surrogate has the object.
-    pub fn holds(&self, object: ObjectId, surrogate: SurrogateId) -> bool {
-        let mut holders = self.directory.holders_of(object).iter();
-        holders.any(|(holder, _)| *holder == surrogate)
-    }
-
-    /// Where an object is when no cache has it.
-    #[inline]
-    pub fn home_of(&self, object: ObjectId) -> Host {
-        self.upload_of(object).map_or(Host::Origin, Host::Surrogate)
-    }
-
     pub fn timeline(&self) -> Timeline {
         self.timeline
     }
@@ -298,74 +277,8 @@ impl<'a> ControlPlane<'a> {
         self.policy.findings()
     }
 
-    /// The other surrogates that `asker` may pull from, each behind what orders them. Within a site,
-    /// the one listed first is the closest.
-    #[inline]
-    fn ranked_holders(
-        &self,
-        object: ObjectId,
-        asker: SurrogateId,
-        now: Nanos,
-    ) -> impl Iterator<Item = (u64, u32, SurrogateId)> {
-        let holders = (self.redirection != Redirection::Origin)
-            .then(|| self.directory.available(object, now));
-        let holders = holders
-            .into_iter()
-            .flatten()
-            .filter(move |&id| id != asker && self.has_room(id, now));
-        holders.map(move |id| {
-            let preference = match (self.redirection, &self.load) {
-                (Redirection::LeastLoaded, Some(load)) => load.queue(id, now) as u64,
-                // A lot that no order of events can change, so that live control draws the same.
-                (Redirection::Random, _) => mix(mix(self.seed ^ self.objects[object].hash)
-                    ^ (u64::from(asker.0) << 32 | u64::from(id.0))),
-                _ => 0,
-            };
-            (
-                preference,
-                self.network.path(asker, Host::Surrogate(id)).closeness,
-                id,
-            )
-        })
-    }
-
-    #[inline]
-    fn has_room(&self, surrogate: SurrogateId, now: Nanos) -> bool {
-        self.load
-            .as_ref()
-            .is_none_or(|load| load.has_room(surrogate, now))
-    }
-
-    /// Who answers a request that `own` would, given the servers' limit. It is counted as their load.
-    fn admit(&mut self, object: ObjectId, own: SurrogateId, now: Nanos) -> SurrogateId {
-        let mut server = own;
-        if !self.has_room(own, now) && self.holds(object, own) {
-            let closeness =
-                |id: &SurrogateId| (self.network.path(own, Host::Surrogate(*id)).closeness, *id);
-            let with_room = self
-                .directory
-                .available(object, now)
-                .filter(|&id| self.has_room(id, now));
-            // Failing that, one that lacks the object passes it on from the origin.
-            let lacking = (0..self.network.surrogates.len() as u32)
-                .map(SurrogateId)
-                .filter(|&id| !self.holds(object, id) && !self.directory.has_forgotten(id, now));
-            server = with_room
-                .min_by_key(closeness)
-                .or_else(|| lacking.min_by_key(closeness))
-                .unwrap_or(own);
-        }
-        let is_from_cache = self.holds(object, server);
-        if let Some(load) = &mut self.load {
-            load.add_to_queue(self.network, server, self.objects[object].size, now);
-            if is_from_cache {
-                load.count_sent(server, now);
-            }
-        }
-        server
-    }
-
-    fn take_request(&mut self, request: &Request, orders: &mut Vec<Order>) {
+    /// As [`Event::Request`], for a request that asks for these bytes of its object.
+    pub fn take_request(&mut self, request: &Request, wanted: Range<u64>, orders: &mut Vec<Order>) {
         let &Request { object, time, .. } = request;
         let step = self.cascades.observe(object, time);
         let group = self.workload.group_of(request.user);
@@ -385,7 +298,7 @@ impl<'a> ControlPlane<'a> {
             .as_mut()
             .and_then(|tracker| tracker.assign(request));
         let server = match self.load.is_some() && peer.is_none() && !is_upload {
-            true => self.admit(object, own, self.timeline.of(time)),
+            true => self.admit(object, wanted, own, self.timeline.of(time)),
             false => own,
         };
         let mut serve = self.order(task, object, server, time, step.cascade);
@@ -393,7 +306,7 @@ impl<'a> ControlPlane<'a> {
 
         // After the request, a copy to its own surrogate would have to wait, and pull the object again.
         let is_to_own = |&other: &GroupId| self.surrogate_for(other, object, time) == own;
-        if !self.keep_misses && !is_upload && copies.iter().any(is_to_own) {
+        if !self.keeps_every_miss && !is_upload && copies.iter().any(is_to_own) {
             orders.extend(self.copy(object, group, time, step.cascade));
         }
         orders.push(serve);
@@ -491,7 +404,8 @@ impl<'a> ControlPlane<'a> {
     fn upload(&mut self, object: ObjectId, surrogate: SurrogateId) {
         if let Some(upload @ None) = self.uploads.get_mut(object.index()) {
             *upload = Some(surrogate);
-            self.directory.add(object, surrogate, Nanos::MIN);
+            self.directory
+                .add(object.into(), surrogate, Nanos::MIN, None);
         }
     }
 

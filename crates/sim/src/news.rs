@@ -1,0 +1,62 @@
+//! What happens in an [extended](tailcast_scenario::Config::is_extended) run beyond its [`Event`]s. There
+//! an operation may visit several caches, or one several times, and its pull may outlast its response.
+
+use tailcast_model::{Fact, Host, Nanos, ObjectId, SurrogateId};
+
+use crate::{Event, OperationId};
+
+/// Hears of all that happens in the simulator, in order of time.
+pub trait Observer {
+    fn event(&mut self, event: Event);
+
+    fn news(&mut self, _news: News) {}
+}
+
+/// A function hears only the events.
+impl<F: FnMut(Event)> Observer for F {
+    #[inline]
+    fn event(&mut self, event: Event) {
+        self(event)
+    }
+}
+
+/// In an extended run, an [`Operation`](crate::Operation) says nothing of caches, and these say all.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum News {
+    Visited(OperationId, CacheVisit),
+    Fact(Fact),
+    /// One of the operation's pulls gave back the space that it had claimed at this surrogate.
+    PullFailed(OperationId, SurrogateId),
+    /// Comes just before [`Event::Ended`], with the payload that the client got or that the copy pulled.
+    Carried {
+        id: OperationId,
+        bytes: u64,
+        /// How many of those the client fetched straight from another server than its own.
+        relayed: u64,
+    },
+    /// The operation's last transfer has ended, so long after its start.
+    Over(OperationId, Nanos),
+}
+
+/// One turn at one cache, for one slice.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CacheVisit {
+    pub surrogate: SurrogateId,
+    /// The slice's position in the operation's object, and its size.
+    pub index: u32,
+    pub size: u64,
+    pub turn: u64,
+    /// On the run's timeline.
+    pub at: Nanos,
+    /// It is made by the pull that the visit before it began.
+    pub is_at_shield: bool,
+    /// The source of the pull that it begins, if it begins one.
+    pub pulls_from: Option<Host>,
+    /// As in [`Operation`](crate::Operation).
+    pub sources: Vec<Host>,
+    pub admitted: bool,
+    pub evicts: Vec<ObjectId>,
+    pub cached_bytes: u64,
+}
