@@ -90,7 +90,7 @@ class Fleet(NamedTuple):
     shield: str | None = None
     slice: int | None = None
     ttl: int | None = None
-    min_uses: int = 1
+    min_uses: int | None = None
 
     def flags(self) -> list[str]:
         keys = ["network.shields", "cache.slice", "cache.ttl", "cache.min_uses"]
@@ -154,7 +154,7 @@ def nginx(folder: Path, fleet: Fleet) -> Iterator[dict[str, int]]:
     for site in SITES:
         source = fleet.shield if fleet.shield and fleet.shield != site else "origin"
         slicing = SLICING.format(fleet.slice) if fleet.slice else ""
-        keys = {"ttl": fleet.ttl or 3_600, "min_uses": fleet.min_uses, "slicing": slicing}
+        keys = {"ttl": fleet.ttl or 3_600, "min_uses": fleet.min_uses or 1, "slicing": slicing}
         servers.append(CACHE.format(site=site, port=ports[site], source=ports[source], **keys))
     (folder / "nginx.conf").write_text(NGINX.format(servers="\n".join(servers)))
     with subprocess.Popen(["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf"]) as server:
@@ -234,13 +234,13 @@ def main() -> None:
     args = parser.parse_args()
 
     # Without slices, nginx passes a range on if it will not keep the answer, and we pull the whole.
-    traces = [draw_trace(args.seed, bool(it.slice) or it.min_uses == 1) for it in FLEETS]
+    traces = [draw_trace(args.seed, bool(it.slice) or not it.min_uses) for it in FLEETS]
     with ThreadPoolExecutor(4) as pool:
         of_nginx = list(pool.map(through_nginx, FLEETS, traces))
     print(f"{'':10}{'hits':>5}", *(f"{field:>19}" for field in Result._fields[1:]))
     failures = 0
     for fleet, trace, expected in zip(FLEETS, traces, of_nginx):
-        print(" ".join(flag.removeprefix("--set=") for flag in fleet.flags()))
+        print(" ".join(flag.removeprefix("--set=") for flag in fleet.flags()) or "plain")
         results = {"nginx": expected}
         for mode, words in MODES.items():
             command = [str(args.bin.resolve() / "tailcast"), *words, *fleet.flags()]

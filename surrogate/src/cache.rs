@@ -9,6 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
 use crate::content::{Decider, Decision, Holding, Whole};
+use crate::departed::Departed;
 use crate::pull::{PullPlan, Puller};
 
 const MAILBOX: usize = 256;
@@ -51,6 +52,7 @@ impl CacheHandle {
             turnstile: Turnstile::default(),
             unannounced: Vec::new(),
             latest_turn: 0,
+            departed: (order == TurnOrder::Ticketed).then(Departed::new),
             facts: Vec::new(),
             puller: Arc::new(puller),
             handle: handle.clone(),
@@ -134,6 +136,8 @@ struct Cache {
     /// Visits that have overtaken the news of their turns.
     unannounced: Vec<(Ticket, Box<Visitor>)>,
     latest_turn: u64,
+    /// A live directory knows only what has happened, and a cache that takes turns ahead sees to this itself.
+    departed: Option<Departed<Arc<Whole>>>,
     /// Empty between visits, and kept for its allocation.
     facts: Vec<Fact>,
     puller: Arc<Puller>,
@@ -160,7 +164,16 @@ impl Cache {
                     }
                 }
                 Message::Peek(slice, start, reply) => {
-                    drop(reply.send(self.decider.peek(slice, start)))
+                    let departed = self
+                        .departed
+                        .as_ref()
+                        .zip(start)
+                        .and_then(|(departed, start)| departed.since(slice, start));
+                    let _ = reply.send(
+                        departed
+                            .map(Holding::Whole)
+                            .or_else(|| self.decider.peek(slice, start)),
+                    );
                 }
                 Message::PullEnded(PullEnd {
                     began,
@@ -168,13 +181,12 @@ impl Cache {
                     pull,
                     whole,
                 }) => {
-                    self.decider.pull_ended(
-                        began,
-                        size,
-                        pull,
-                        whole.map(Arc::new),
-                        &mut self.facts,
-                    );
+                    let whole = whole.map(Arc::new);
+                    if let Some((departed, whole)) = self.departed.as_mut().zip(whole.clone()) {
+                        departed.arrived(began.slice(), whole);
+                    }
+                    self.decider
+                        .pull_ended(began, size, pull, whole, &mut self.facts);
                     self.report_facts().await;
                 }
                 Message::Flush(reply) => drop(reply.send(())),
@@ -204,6 +216,9 @@ impl Cache {
     async fn admit(&mut self, Visitor { turn, plan, reply }: Visitor) {
         let (index, is_real) = (plan.occasion.index, plan.real.is_some());
         self.latest_turn = self.latest_turn.max(turn.access.turn);
+        if let Some(departed) = &mut self.departed {
+            departed.forget_before(plan.fetch.horizon);
+        }
         let start_pull = || self.puller.start(plan, self.handle.clone());
         let decision = self
             .decider
@@ -214,6 +229,9 @@ impl Cache {
 
     async fn report_facts(&mut self) {
         for fact in self.facts.drain(..) {
+            if let Some(departed) = &mut self.departed {
+                departed.hear(fact);
+            }
             self.puller.report(fact).await;
         }
     }

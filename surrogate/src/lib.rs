@@ -2,6 +2,7 @@
 
 mod cache;
 mod content;
+mod departed;
 mod orders;
 mod pull;
 mod response;

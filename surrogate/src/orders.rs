@@ -1,5 +1,6 @@
 //! Carries out the controller's copies and discards.
 
+use tailcast_link::Chunks;
 use tailcast_model::{Host, ObjectId, Served, Slice};
 use tailcast_proto::{Order, OrderResult, RealObject, Visit};
 use tailcast_shelf::{Answer, Task};
@@ -73,10 +74,12 @@ impl Surrogate {
             else {
                 continue;
             };
-            let (mut decision, chunks) = (
-                self.visit(task, &arrival, index, visit).await?,
-                self.chunks_of(index, size),
-            );
+            let chunks = self.chunks_of(index, size);
+            if follows_plan && task == Task::Copy {
+                // In the plan, a miss that is passing through has ended by now.
+                self.await_pull(Slice::new(object, index), chunks).await?;
+            }
+            let mut decision = self.visit(task, &arrival, index, visit).await?;
             let mut served = decision.served(Host::Surrogate(self.id));
             if let (Answer::Pull, Some(mut holding)) = (decision.answer, decision.holding.take()) {
                 let last = read_last(&mut holding, object, chunks).await?;
@@ -90,13 +93,10 @@ impl Surrogate {
                 if u64::from(index) + 1 < slices {
                     arrival.move_on(last.at_hand.last).await;
                 }
-            } else if task == Task::Copy
-                && (arrival.real.is_some() || self.links.is_real_tcp())
-                && let Some(mut holding) = self.cache.peek(Slice::new(object, index), None).await?
-            {
+            } else if task == Task::Copy && (arrival.real.is_some() || self.links.is_real_tcp()) {
                 // Whatever waits for this copy must find the object whole, though another pull brings it.
                 // On booked links, a replay's times already see to that.
-                let _ = read_last(&mut holding, object, chunks).await;
+                self.await_pull(Slice::new(object, index), chunks).await?;
             }
             account = Some(account.map_or(served, |earlier| earlier.then(served)));
             if matches!(decision.answer, Answer::Refused(_)) {
@@ -104,5 +104,13 @@ impl Surrogate {
             }
         }
         Ok((account, bytes))
+    }
+
+    /// Returns once any pull of the slice that is under way has ended, in whichever way.
+    async fn await_pull(&self, slice: Slice, chunks: Chunks) -> Result<(), Status> {
+        if let Some(mut holding) = self.cache.peek(slice, None).await? {
+            let _ = read_last(&mut holding, slice.object, chunks).await;
+        }
+        Ok(())
     }
 }

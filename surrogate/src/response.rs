@@ -117,7 +117,8 @@ impl Surrogate {
         let (surrogate, is_on_demand) = (self.clone(), upload.is_on_demand());
         let is_booked = self.links == LinkKind::Booked;
         // An HTTP response must say in its head whether it is a hit, and a pull tells its own readers.
-        let accounts_early = is_real || is_pull;
+        // Only at the last chunk is it certain whether the slice was whole in time for a hit.
+        let (accounts_first, accounts_last) = (is_real || is_pull, !is_real);
         let stream = async_stream::try_stream! {
             let (mut account, mut sent_until, mut is_first) = (None::<Served>, timing.arrival, true);
             for index in wanted.clone() {
@@ -138,11 +139,11 @@ impl Surrogate {
                 let read = reading.read(bytes).await?;
                 let mut chunk = upload.pace(read.at_hand, read.data, reading.later(chunks, index, wanted.end)).await?;
                 (chunk.expires_at, sent_until) = (read.supplier.expires_at, sent_until.max(chunk.last_byte));
-                if let Some(decision) = reading.decision.as_ref().filter(|_| if accounts_early { is_first } else { is_last }) {
+                if let Some(decision) = reading.decision.as_ref().filter(|_| (accounts_first && is_first) || (accounts_last && is_last)) {
                     let known = || complete_at(&reading.holding, reading.chunks).filter(|_| is_booked);
                     let whole_since = reading.whole_since.or_else(known).unwrap_or(Nanos::MAX);
                     let served = surrogate.account(decision, read.supplier, reading.arrival, whole_since);
-                    account = Some(account.map_or(served, |earlier| earlier.then(served)));
+                    account = Some(account.filter(|_| !is_pull).map_or(served, |earlier| earlier.then(served)));
                     chunk.served = account.map(Into::into);
                 }
                 is_first = false;
