@@ -4,7 +4,8 @@
     check_tcp.py --bin FOLDER                 against a real nginx, at other sizes and round trips
 
 A table's columns are bytes, client_rtt_ms, source_rtt_ms, connections, hit_ms and miss_ms. The real
-nginx needs root: a client, a cache and a source each get a network namespace.
+nginx needs root: a client, a cache and a source each get a network namespace. In some cases the source
+is a shield, with the origin in a fourth.
 """
 
 import argparse
@@ -26,7 +27,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 SIZES = [5_000, 60_000, 400_000, 3_000_000]
-ROUND_TRIPS = [(4, 120), (20, 50), (90, 15)]
+# To the cache, from there to its source, and from a source that is a shield to the origin.
+ROUND_TRIPS = [(4, 120, 0), (20, 50, 0), (90, 15, 0), (10, 30, 80)]
 CONNECTIONS = ["warm", "idle", "new"]
 TRIES = 5
 # A run's tries go side by side, so one stall of the host spoils them all. A case that is out of
@@ -35,7 +37,7 @@ MOST_RUNS = 9
 RATE = 100_000_000
 RATE_MAY_MISS = 0.01
 BULK_BYTES = 50_000_000
-CACHE, SOURCE = "10.77.0.12", "10.77.0.13"
+CACHE, SOURCE, BEHIND_SHIELD = "10.77.0.12", "10.77.0.13", "10.77.0.1"
 # Linux halves an idle connection's window for each retransmission timeout that passes.
 PAUSE_S = 3.5
 # Fetched until a connection's window has filled its path.
@@ -64,12 +66,12 @@ http {{
     server {{ listen {address}; sendfile on; {locations} }}
 }}
 """
-AT_CACHE = f"""
+AT_CACHE = """
     proxy_cache cache;
     proxy_cache_key $request_uri;
-    location /warm/ {{ proxy_pass http://kept/; }}
-    location /idle/ {{ proxy_pass http://kept/; }}
-    location /new/ {{ proxy_pass http://{SOURCE}/; }}
+    location /warm/ {{ proxy_pass http://kept; }}
+    location /idle/ {{ proxy_pass http://kept; }}
+    location /new/ {{ proxy_pass http://{source}; }}
 """
 
 SCENARIO = """
@@ -90,6 +92,8 @@ class Setting(NamedTuple):
     client_rtt_ms: int
     source_rtt_ms: int
     connections: str
+    # It is 0 where the source is the origin, and no shield.
+    origin_rtt_ms: int = 0
 
 
 # By size: the median milliseconds of a hit and of a miss.
@@ -117,10 +121,14 @@ def tailcast_times(tailcast: Path, command: str, setting: Setting, sizes: list[i
         "requests.csv": "time,user,object\n"
         + "".join(f"{60 * nth},user,{name}\n" for nth, name in enumerate(asked)),
     }
+    keys = [f"--set=network.{leg}_connections={setting[2]}" for leg in ["client", "server"]]
+    if setting.origin_rtt_ms:
+        files["sites.csv"] = "site,lat,lon,servers\nOrigin,0,-1,0\nSource,0,0,1\nCache,0,1,1\n"
+        files["rtt.csv"] += f"Source,Origin,{setting.origin_rtt_ms}\n"
+        keys.append("--set=network.shields=Source")
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text)
-        keys = [f"--set=network.{leg}_connections={setting[2]}" for leg in ["client", "server"]]
         line = [str(tailcast), command, "scenario.toml", "--out=out", *keys]
         ran = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
         if ran.returncode:
@@ -136,26 +144,28 @@ def tailcast_times(tailcast: Path, command: str, setting: Setting, sizes: list[i
 
 
 def on_host(host: str, *command: str | Path) -> list[str]:
-    return ["ip", "netns", "exec", f"{os.environ['TEST_NAMESPACE']}-{host}", *map(str, command)]
+    """The host with no name is the one on which with-hosts.sh runs its command."""
+    namespace = "-".join(filter(None, [os.environ["TEST_NAMESPACE"], host]))
+    return ["ip", "netns", "exec", namespace, *map(str, command)]
 
 
-def beside_hosts(connections: str) -> None:
-    """Starts nginx on two of the hosts of with-hosts.sh, which ends it, and times it from the third."""
+def beside_hosts(connections: str, has_shield: bool) -> None:
+    """Starts nginx on the hosts of with-hosts.sh, which ends it, and times it from alpha."""
     folder = Path(os.environ["TEST_HOSTS"])
+    (folder / connections).mkdir()
     for size in [*SIZES, OPENING_BYTES]:
-        (folder / str(size)).write_bytes(os.urandom(size))
-    for host in ["alpha", "beta", "gamma"]:
+        (folder / connections / str(size)).write_bytes(os.urandom(size))
+    for host in ["alpha", "beta", "gamma", ""]:
         route = ["route", "change", "default", "via", "10.77.0.254", "congctl", "cubic"]
         subprocess.run(on_host(host, "ip", *route), check=True)
         keys = ["tcp_no_metrics_save=1", f"tcp_slow_start_after_idle={int(connections != 'warm')}"]
         keys += [f"{key}=4096 16000000 16000000" for key in ["tcp_rmem", "tcp_wmem"]]
         subprocess.run(on_host(host, "sysctl", "-qw", *(f"net.ipv4.{k}" for k in keys)), check=True)
-    for host, address, locations in [
-        ("gamma", SOURCE, f"root {folder};"),
-        ("beta", CACHE, AT_CACHE),
-    ]:
+    chain = [("beta", CACHE), ("gamma", SOURCE)] + [("", BEHIND_SHIELD)] * has_shield
+    for (host, address), (_, source) in zip(chain, chain[1:] + chain[-1:]):
+        locations = f"root {folder};" if source == address else AT_CACHE.format(source=source)
         config = folder / host / "nginx.conf"
-        config.write_text(NGINX.format(source=SOURCE, address=address, locations=locations))
+        config.write_text(NGINX.format(source=source, address=address, locations=locations))
         subprocess.Popen(on_host(host, "nginx", "-p", config.parent, "-c", config))
     time.sleep(0.5)
     subprocess.run(on_host("alpha", sys.executable, __file__, "--client", connections), check=True)
@@ -184,8 +194,10 @@ def client(connections: str) -> None:
 
 
 def nginx_times(tailcast: Path, setting: Setting) -> Times:
-    wan = ["--wan", str(tailcast), f"{setting[0]},0,{setting[1]}", "--rate", str(RATE)]
+    round_trips = f"{setting.client_rtt_ms},{setting.origin_rtt_ms},{setting.source_rtt_ms}"
+    wan = ["--wan", str(tailcast), round_trips, "--rate", str(RATE)]
     inside = [sys.executable, __file__, "--beside-hosts", setting.connections]
+    inside += ["--has-shield"] * bool(setting.origin_rtt_ms)
     line = [str(Path(__file__).with_name("with-hosts.sh")), *wan, *inside]
     printed = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
     return {int(size): (hit, miss) for size, (hit, miss) in json.loads(printed).items()}
@@ -223,7 +235,7 @@ def compare(tailcast: Path, table: dict[Setting, Times], simulator_may_miss_ms: 
     """Prints every case, and returns how many times are out of bounds."""
     is_good = functools.partial(is_near, share=0.05, least_ms=2)
     measured = packet_times(tailcast, table, is_good)
-    print("   bytes  round trips             nginx     packet links        simulator")
+    print("   bytes  round trips                 nginx     packet links        simulator")
     failures = 0
     for setting, expected in table.items():
         ours = [measured[setting], tailcast_times(tailcast, "simulate", setting, list(expected))]
@@ -234,7 +246,8 @@ def compare(tailcast: Path, table: dict[Setting, Times], simulator_may_miss_ms: 
                 is_out |= not is_near(simulated, nginx, 0.1, simulator_may_miss_ms)
                 failures += is_out
                 cells = (f"{ms:8.1f} {ms / nginx - 1:+7.1%}" for ms in [packet, simulated])
-                case = f"{size:8} {setting[0]:3} {setting[1]:3} {setting[2]:4} {outcome:4}"
+                trips = f"{setting[0]:3} {setting[1]:3} {setting.origin_rtt_ms or '':3}"
+                case = f"{size:8} {trips} {setting.connections:4} {outcome:4}"
                 print(case, f"{nginx:8.1f}", *cells, "OUT" * is_out, flush=True)
     return failures
 
@@ -258,9 +271,10 @@ def main() -> None:
     parser.add_argument("--table", type=Path)
     for step in ["--beside-hosts", "--client"]:
         parser.add_argument(step, choices=CONNECTIONS, help=argparse.SUPPRESS)
+    parser.add_argument("--has-shield", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.beside_hosts:
-        return beside_hosts(args.beside_hosts)
+        return beside_hosts(args.beside_hosts, args.has_shield)
     if args.client:
         return client(args.client)
 
@@ -268,7 +282,7 @@ def main() -> None:
     if args.table:
         table = read_table(args.table)
     else:
-        settings = [Setting(*trips, kind) for kind in CONNECTIONS for trips in ROUND_TRIPS]
+        settings = [Setting(a, b, kind, c) for kind in CONNECTIONS for a, b, c in ROUND_TRIPS]
         with ThreadPoolExecutor(3) as pool:
             table = dict(zip(settings, pool.map(lambda one: nginx_times(tailcast, one), settings)))
     failures = compare(tailcast, table, 0 if args.table else PROGRAMS_MS)

@@ -88,28 +88,31 @@ impl Visits<'_> {
     /// Under live control the simulator gives only the turns, and `live_sources` stand for its own.
     fn planned(&self, planned: &[PlannedVisit], live_sources: &[Host]) -> Vec<Visit> {
         let mut visits: Vec<Visit> = Vec::new();
-        for &PlannedVisit {
-            ref visit, ticket, ..
-        } in planned
-        {
+        for planned @ PlannedVisit { visit, .. } in planned {
             if !visit.is_at_shield {
                 let hosts = if self.plan.mode.is_live() {
                     live_sources
                 } else {
                     &visit.sources
                 };
-                visits.push(Visit {
-                    index: visit.index,
-                    ..self.at(visit.surrogate, hosts, Some(ticket))
-                });
+                visits.push(as_planned(self.at(visit.surrogate, hosts, None), planned));
             } else if let Some(at_shield) = visits
                 .last_mut()
                 .and_then(|edge| edge.at_shield.as_deref_mut())
             {
-                *at_shield = with_ticket(std::mem::take(at_shield), ticket);
+                *at_shield = as_planned(std::mem::take(at_shield), planned);
             }
         }
         visits
+    }
+}
+
+fn as_planned(visit: Visit, planned: &PlannedVisit) -> Visit {
+    Visit {
+        index: planned.visit.index,
+        begins_pull: planned.visit.pulls_from.is_some(),
+        last_joiner: planned.last_joiner,
+        ..with_ticket(visit, planned.ticket)
     }
 }
 

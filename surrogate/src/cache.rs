@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use tailcast_model::{Fact, Nanos, Occasion, Pull, SECOND, Slice, TurnOrder};
 use tailcast_shelf::{Ticket, Turn, Turnstile};
+use tailcast_wire::OperationClock;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
@@ -26,7 +27,7 @@ enum Message {
     GiveUpWaiting(Ticket),
     TakeTurns(Vec<Turn>, Nanos),
     Peek(Slice, Option<Nanos>, oneshot::Sender<Option<Holding>>),
-    PullEnded(PullEnd),
+    PullEnded(Box<PullEnd>),
     /// Answered once every earlier message has been dealt with.
     Flush(oneshot::Sender<()>),
 }
@@ -37,7 +38,13 @@ pub struct PullEnd {
     pub pull: Pull,
     /// `None` if the pull failed.
     pub whole: Option<Whole>,
+    /// Booked bytes cross sockets ahead of their time, so a pull may end before a turn that is to share it.
+    pub last_joiner: Option<u64>,
+    pub clock: OperationClock,
 }
+
+/// Dropping it cancels the timer that would give up a wait.
+type Patience = Option<oneshot::Sender<()>>;
 
 #[derive(Clone)]
 pub struct CacheHandle(mpsc::Sender<Message>);
@@ -50,6 +57,7 @@ impl CacheHandle {
             decider,
             order,
             turnstile: Turnstile::default(),
+            ending: Vec::new(),
             unannounced: Vec::new(),
             latest_turn: 0,
             departed: (order == TurnOrder::Ticketed).then(Departed::new),
@@ -91,7 +99,7 @@ impl CacheHandle {
     }
 
     pub async fn pull_ended(&self, end: PullEnd) {
-        self.send(Message::PullEnded(end)).await;
+        self.send(Message::PullEnded(Box::new(end))).await;
     }
 
     /// Returns once the facts of all that it has been told are on their way to the controller.
@@ -131,8 +139,9 @@ fn stopping(_: oneshot::error::RecvError) -> Status {
 struct Cache {
     decider: Decider,
     order: TurnOrder,
-    /// Each with the means to cancel its timer, if it has one.
-    turnstile: Turnstile<(Box<Visitor>, Option<oneshot::Sender<()>>)>,
+    turnstile: Turnstile<(Box<Visitor>, Patience)>,
+    /// Pulls that have ended, and wait for their last joiners.
+    ending: Vec<(Ticket, PullEnd, Patience)>,
     /// Visits that have overtaken the news of their turns.
     unannounced: Vec<(Ticket, Box<Visitor>)>,
     latest_turn: u64,
@@ -175,24 +184,43 @@ impl Cache {
                             .or_else(|| self.decider.peek(slice, start)),
                     );
                 }
-                Message::PullEnded(PullEnd {
-                    began,
-                    size,
-                    pull,
-                    whole,
-                }) => {
-                    let whole = whole.map(Arc::new);
-                    if let Some((departed, whole)) = self.departed.as_mut().zip(whole.clone()) {
-                        departed.arrived(began.slice(), whole);
-                    }
-                    self.decider
-                        .pull_ended(began, size, pull, whole, &mut self.facts);
-                    self.report_facts().await;
+                Message::PullEnded(end) => {
+                    let ticket = Ticket {
+                        after_turn: end.last_joiner,
+                        ..Ticket::default()
+                    };
+                    let patience = self.patience_for(ticket, end.clock, end.pull.ended_at);
+                    self.ending.push((ticket, *end, patience));
                 }
-                Message::Flush(reply) => drop(reply.send(())),
+                Message::Flush(reply) => {
+                    for (_, end, _) in std::mem::take(&mut self.ending) {
+                        self.end_pull(end).await;
+                    }
+                    let _ = reply.send(());
+                }
             }
-            while let Some((visitor, _waiting)) = self.turnstile.next_through() {
+            self.let_through().await;
+        }
+    }
+
+    /// Meets every visit and ends every pull that has no more to wait for.
+    async fn let_through(&mut self) {
+        loop {
+            let is_ready = |(visitor, _): &(Box<Visitor>, Patience)| {
+                let holding = || self.decider.peek(visitor.plan.occasion.slice(), None);
+                !(visitor.plan.is_foreseen && matches!(holding(), Some(Holding::Arriving(_))))
+            };
+            if let Some(due) = self
+                .ending
+                .iter()
+                .position(|(ticket, ..)| self.turnstile.admits(*ticket))
+            {
+                let (_, end, _) = self.ending.remove(due);
+                self.end_pull(end).await;
+            } else if let Some((visitor, _)) = self.turnstile.next_through_if(is_ready) {
                 self.admit(*visitor).await;
+            } else {
+                return;
             }
         }
     }
@@ -201,16 +229,42 @@ impl Cache {
         if self.decider.awaits_news_of(ticket.turn) {
             return self.unannounced.push((ticket, visitor));
         }
-        // Nearly all pass at once, and are spared a timer.
-        let waiting = (!self.turnstile.admits(ticket)).then(|| {
+        let patience =
+            self.patience_for(ticket, visitor.plan.fetch.clock, visitor.plan.fetch.start);
+        self.turnstile.arrive(ticket, (visitor, patience));
+    }
+
+    /// Waits for the ticket's predecessors until a second after `due`. Nearly all pass at once, and are spared a timer.
+    fn patience_for(&self, ticket: Ticket, clock: OperationClock, due: Nanos) -> Patience {
+        (!self.turnstile.admits(ticket)).then(|| {
             let (waiting, passed) = oneshot::channel::<()>();
-            let fetch = visitor.plan.fetch;
-            let deadline = fetch.clock.instant_of(fetch.start.saturating_add(SECOND));
-            let handle = self.handle.clone();
-            tokio::spawn(handle.give_up_waiting(ticket, deadline, passed));
+            let deadline = clock.instant_of(due.saturating_add(SECOND));
+            tokio::spawn(
+                self.handle
+                    .clone()
+                    .give_up_waiting(ticket, deadline, passed),
+            );
             waiting
-        });
-        self.turnstile.arrive(ticket, (visitor, waiting));
+        })
+    }
+
+    async fn end_pull(
+        &mut self,
+        PullEnd {
+            began,
+            size,
+            pull,
+            whole,
+            ..
+        }: PullEnd,
+    ) {
+        let whole = whole.map(Arc::new);
+        if let Some((departed, whole)) = self.departed.as_mut().zip(whole.clone()) {
+            departed.arrived(began.slice(), whole);
+        }
+        self.decider
+            .pull_ended(began, size, pull, whole, &mut self.facts);
+        self.report_facts().await;
     }
 
     async fn admit(&mut self, Visitor { turn, plan, reply }: Visitor) {

@@ -1,6 +1,5 @@
 //! Carries out the controller's copies and discards.
 
-use tailcast_link::Chunks;
 use tailcast_model::{Host, ObjectId, Served, Slice};
 use tailcast_proto::{Order, OrderResult, RealObject, Visit};
 use tailcast_shelf::{Answer, Task};
@@ -75,10 +74,6 @@ impl Surrogate {
                 continue;
             };
             let chunks = self.chunks_of(index, size);
-            if follows_plan && task == Task::Copy {
-                // In the plan, a miss that is passing through has ended by now.
-                self.await_pull(Slice::new(object, index), chunks).await?;
-            }
             let mut decision = self.visit(task, &arrival, index, visit).await?;
             let mut served = decision.served(Host::Surrogate(self.id));
             if let (Answer::Pull, Some(mut holding)) = (decision.answer, decision.holding.take()) {
@@ -93,10 +88,13 @@ impl Surrogate {
                 if u64::from(index) + 1 < slices {
                     arrival.move_on(last.at_hand.last).await;
                 }
-            } else if task == Task::Copy && (arrival.real.is_some() || self.links.is_real_tcp()) {
+            } else if task == Task::Copy
+                && (arrival.real.is_some() || self.links.is_real_tcp())
+                && let Some(mut holding) = self.cache.peek(Slice::new(object, index), None).await?
+            {
                 // Whatever waits for this copy must find the object whole, though another pull brings it.
                 // On booked links, a replay's times already see to that.
-                self.await_pull(Slice::new(object, index), chunks).await?;
+                let _ = read_last(&mut holding, object, chunks).await;
             }
             account = Some(account.map_or(served, |earlier| earlier.then(served)));
             if matches!(decision.answer, Answer::Refused(_)) {
@@ -104,13 +102,5 @@ impl Surrogate {
             }
         }
         Ok((account, bytes))
-    }
-
-    /// Returns once any pull of the slice that is under way has ended, in whichever way.
-    async fn await_pull(&self, slice: Slice, chunks: Chunks) -> Result<(), Status> {
-        if let Some(mut holding) = self.cache.peek(slice, None).await? {
-            let _ = read_last(&mut holding, slice.object, chunks).await;
-        }
-        Ok(())
     }
 }

@@ -34,6 +34,10 @@ pub struct PullPlan {
     /// For a source that is a shield.
     pub at_shield: Option<Visit>,
     pub ttl: Option<Nanos>,
+    /// The simulator has found the slice absent, and no pull of it under way.
+    pub is_foreseen: bool,
+    /// The last turn that shares this pull in the simulator.
+    pub last_joiner: Option<u64>,
     pub fallbacks: Vec<Source>,
     pub real: Option<RealObject>,
     pub alone: Alone,
@@ -251,6 +255,8 @@ impl PullPlan {
         PullEnd {
             began: self.occasion,
             size: self.size,
+            last_joiner: self.last_joiner.filter(|_| whole.is_some()),
+            clock: self.fetch.clock,
             pull,
             whole,
         }

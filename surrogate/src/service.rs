@@ -151,6 +151,8 @@ impl Surrogate {
             }),
             at_shield: visit.at_shield.map(|visit| *visit),
             ttl: visit.ttl,
+            is_foreseen: visit.begins_pull,
+            last_joiner: visit.last_joiner,
             fallbacks,
             real: arrival.real.clone(),
             alone: timing.alone(),

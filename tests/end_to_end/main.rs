@@ -3,6 +3,7 @@
 
 mod access;
 mod accuracy;
+mod bill;
 mod budget;
 mod by_hand;
 mod command_line;
@@ -10,9 +11,11 @@ mod compatibility;
 mod deploy;
 mod fairness;
 mod faults;
+mod fleet;
 mod grpc;
 mod harness;
 mod hosts;
+mod layers;
 mod limits;
 mod live;
 mod middleboxes;

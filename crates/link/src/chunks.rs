@@ -204,7 +204,36 @@ impl Chunks {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn a_parts_chunks_cover_it_once_and_each_lies_in_one_chunk_of_its_slice(
+            size in 1..3_000u64,
+            slice in 0..900u64,
+            largest in 1..400u32,
+            ends: [prop::sample::Index; 2],
+        ) {
+            let [one, other] = ends.map(|end| end.index(size as usize) as u64);
+            let (part, slicing) = (one.min(other)..one.max(other) + 1, Slicing::of(slice));
+            let (chunks, mut covered) = (Chunks::of_part(size, part.clone(), slicing, largest), part.start);
+            for index in 0..chunks.count() {
+                let bytes = chunks.in_object(index);
+                prop_assert!(bytes.start == covered && (1..=largest).contains(&chunks.bytes(index)));
+                let held = Chunks::of_part(size, slicing.span_of(slicing.index_at(covered), size), slicing, largest);
+                let around = held.in_object(held.index_at(covered));
+                prop_assert!(around.start <= bytes.start && bytes.end <= around.end);
+                covered = bytes.end;
+                prop_assert_eq!(chunks.is_last(index), covered == part.end);
+            }
+            prop_assert_eq!(covered, part.end);
+        }
+    }
 
     #[test]
     fn chunks_cover_the_object_once_and_none_is_too_large() {

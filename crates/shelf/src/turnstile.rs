@@ -42,10 +42,15 @@ impl<T> Turnstile<T> {
 
     /// The next visitor that it admits.
     pub fn next_through(&mut self) -> Option<T> {
+        self.next_through_if(|_| true)
+    }
+
+    /// As [`Turnstile::next_through`], among the visitors that are ready.
+    pub fn next_through_if(&mut self, is_ready: impl Fn(&T) -> bool) -> Option<T> {
         let position = self
             .waiting
             .iter()
-            .position(|(ticket, _)| self.admits(*ticket))?;
+            .position(|(ticket, visitor)| self.admits(*ticket) && is_ready(visitor))?;
         let (ticket, visitor) = self.waiting.remove(position);
         self.mark_passed(ticket.turn);
         Some(visitor)

@@ -54,6 +54,8 @@ pub struct CacheVisit {
     pub is_at_shield: bool,
     /// The source of the pull that it begins, if it begins one.
     pub pulls_from: Option<Host>,
+    /// It shares a pull that another visit began.
+    pub joins: bool,
     /// As in [`Operation`](crate::Operation).
     pub sources: Vec<Host>,
     pub admitted: bool,

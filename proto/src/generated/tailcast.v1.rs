@@ -174,6 +174,12 @@ pub struct Visit {
     /// How long the object lives once it has left its home, in nanoseconds of the run's timeline.
     #[prost(sint64, optional, tag = "15")]
     pub ttl: ::core::option::Option<i64>,
+    /// The plan has it begin a pull, so it waits until any earlier pull of its slice has ended.
+    #[prost(bool, tag = "16")]
+    pub begins_pull: bool,
+    /// The last turn that shares that pull in the plan. The cache ends the pull only after that turn.
+    #[prost(uint64, optional, tag = "17")]
+    pub last_joiner: ::core::option::Option<u64>,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Source {

@@ -4,6 +4,7 @@
 mod client;
 mod files;
 mod guards;
+mod layers;
 mod outside_tools;
 mod results;
 mod upstream;

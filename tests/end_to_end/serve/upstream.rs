@@ -101,7 +101,9 @@ fn args(port: u16) -> String {
 #[test]
 fn concurrent_misses_are_one_request_upstream_and_a_far_seek_is_a_range() {
     let (case, (upstream, port)) = (bobs_case(), Upstream::start(None));
-    let (gateway, bytes) = (Gateway::start(&case, &args(port)), noise(0, SIZE));
+    // The pull then takes 1.2 s to reach the object's end, which makes that far.
+    let args = format!("{} --set network.bandwidth=20Mbit/s", args(port));
+    let (gateway, bytes) = (Gateway::start(&case, &args), noise(0, SIZE));
     std::thread::scope(|scope| {
         for _ in 0..4 {
             scope.spawn(|| {
@@ -126,7 +128,7 @@ fn concurrent_misses_are_one_request_upstream_and_a_far_seek_is_a_range() {
     assert_eq!(tail.body().unwrap(), bytes[SIZE - 10..]);
     assert_eq!(
         upstream.take_asked(),
-        ["/base/tagged", "/base/tagged bytes=2934810-2999999"]
+        ["/base/tagged", "/base/tagged bytes=2983815-2999999"]
     );
 }
 

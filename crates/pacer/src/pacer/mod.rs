@@ -6,8 +6,9 @@ mod real_tcp;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
+use rustc_hash::FxHashMap;
 use tailcast_link::Chunks;
-use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, SurrogateId};
+use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, Slice, SurrogateId};
 use tailcast_scenario::{Pace, Schedule};
 use tailcast_shelf::{Ticket, Turn};
 use tailcast_sim::{CacheVisit, Operation, OperationId, Purpose, Simulator};
@@ -70,6 +71,8 @@ pub struct Expected {
 pub struct PlannedVisit {
     pub visit: CacheVisit,
     pub ticket: Ticket,
+    /// The last turn that shares the pull that it begins.
+    pub last_joiner: Option<u64>,
 }
 
 struct Planned {
@@ -128,6 +131,8 @@ pub struct Pacer<'a> {
     window_limit: usize,
     oldest: OperationId,
     sequencer: Sequencer,
+    /// The latest visit to pull each slice, as its operation and its position there, until that is over in the simulator.
+    pullers: FxHashMap<(SurrogateId, Slice), (OperationId, usize)>,
     episodes: Episodes,
     governor: Governor,
     backlog: Backlog,
@@ -180,6 +185,7 @@ impl<'a> Pacer<'a> {
             window_limit,
             oldest: 0,
             sequencer,
+            pullers: FxHashMap::default(),
             episodes: Episodes::default(),
             governor: Governor::default(),
             backlog: Backlog::default(),

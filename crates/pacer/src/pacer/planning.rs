@@ -1,6 +1,6 @@
 //! Takes what the simulator foresees into the window.
 
-use tailcast_model::{Alone, Host, Nanos, SurrogateId};
+use tailcast_model::{Alone, Host, Nanos, Slice, SurrogateId};
 use tailcast_scenario::{Pace, Schedule};
 use tailcast_sim::{CacheVisit, Event, News, Observer, Operation, OperationId, Purpose, Simulator};
 
@@ -75,6 +75,24 @@ impl<'a> Pacer<'a> {
 
     /// Takes an operation whose last transfer has ended in the simulator, so long after its start.
     fn note_over(&mut self, id: OperationId, lasted: Nanos) {
+        if let Some(Planned {
+            operation, visits, ..
+        }) = super::unfinished(&self.window, self.oldest, id)
+        {
+            for PlannedVisit { visit, .. } in visits {
+                let place = (
+                    visit.surrogate,
+                    Slice::new(operation.access.object, visit.index),
+                );
+                if self
+                    .pullers
+                    .get(&place)
+                    .is_some_and(|&(puller, _)| puller == id)
+                {
+                    self.pullers.remove(&place);
+                }
+            }
+        }
         let is_fast = self.pace() == Pace::Fast;
         let start = self.planned_mut(id).map(|planned| {
             planned.lasted = Some(lasted);
@@ -157,11 +175,15 @@ impl<'a> Pacer<'a> {
     fn add(&mut self, operation: Operation) {
         self.stop_lingering_by(operation.start);
         let is_extended = self.simulator.is_extended();
-        let mut sequenced = match CacheUse::of(&operation).filter(|_| !is_extended) {
+        // In an extended run, an operation's visits put it in order. An order that the simulator finds
+        // needless has none, and must still wait for whatever made it so.
+        let is_sure_to_visit = is_extended && matches!(operation.purpose, Purpose::Request { .. });
+        let mut sequenced = match CacheUse::of(&operation).filter(|_| !is_sure_to_visit) {
             Some(used) => self.sequencer.add(used, self.oldest, self.ahead.is_some()),
             None => Sequenced::default(),
         };
         sequenced.ticket.turn = operation.access.turn;
+        sequenced.may_prepare_early &= !is_extended;
         self.order_around_switches(&operation, &mut sequenced);
         if self.pace() == Pace::Fast {
             self.episodes.add(operation.id, &sequenced.needs);
@@ -205,6 +227,14 @@ impl<'a> Pacer<'a> {
         };
         let used = CacheUse::of_visit(&planned.operation, &visit);
         let Sequenced { ticket, needs, .. } = self.sequencer.add(used, self.oldest, false);
+        let place = (visit.surrogate, Slice::new(used.object, visit.index));
+        if visit.pulls_from.is_some() && matches!(self.schedule, Schedule::Planned(_)) {
+            self.pullers.insert(place, (id, planned.visits.len()));
+        } else if let Some(&(puller, position)) = self.pullers.get(&place).filter(|_| visit.joins)
+            && let Some(puller) = self.planned_mut(puller)
+        {
+            puller.visits[position].last_joiner = Some(visit.turn);
+        }
         self.stop_lingering_by(visit.at);
         for need in needs {
             self.episodes.add_need(id, need);
@@ -213,7 +243,11 @@ impl<'a> Pacer<'a> {
         if let Some(planned) = self.planned_mut(id) {
             // Whatever judges its load on the machine and the links goes by its first pull.
             planned.operation.pulls_from = planned.operation.pulls_from.or(visit.pulls_from);
-            planned.visits.push(PlannedVisit { visit, ticket });
+            planned.visits.push(PlannedVisit {
+                visit,
+                ticket,
+                last_joiner: None,
+            });
         }
     }
 

@@ -125,6 +125,7 @@ mod tests {
             include_str!("../../../../docs/inputs.md"),
             include_str!("../../../../docs/synthetic.md"),
             include_str!("../../../../docs/networks.md"),
+            include_str!("../../../../docs/bill.md"),
         ];
         let sections = pages.iter().flat_map(|page| page.split("\n## "));
         let lines = sections

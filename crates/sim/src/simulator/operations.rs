@@ -265,6 +265,7 @@ impl Simulator<'_> {
                 at,
                 is_at_shield: call.is_at_shield(),
                 pulls_from: (decision.answer == Answer::Pull).then_some(source),
+                joins: decision.answer == Answer::Join,
                 sources: self.sources_for(call),
                 admitted: decision.admitted,
                 evicts: std::mem::take(&mut decision.evicted),
