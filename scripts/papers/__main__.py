@@ -24,9 +24,13 @@ def main() -> None:
     scenario, claims = PAPERS[args.paper]
     folder = args.folder or Path(f"results/papers-{args.paper}")
     command = [args.tailcast, "simulate", scenario, "--repeat", str(SEEDS), "--resume"]
+    if args.paper == "tailgate":
+        command += ["--set", tailgate.PRICE]
     if status := subprocess.call([*command, "--out", str(folder)], stdout=sys.stderr):
         sys.exit(status)
     print(markdown(claims(Runs(folder))))
+    if args.paper == "tailgate":
+        print(f"\n{tailgate.bills(Runs(folder))}")
 
 
 if __name__ == "__main__":

@@ -89,9 +89,10 @@ class Claim:
 
 
 def markdown(claims: list[Claim]) -> str:
-    rows = [
-        ["Figure", "The paper", "Ours", "Verdict", "What still differs"],
-        ["---"] * 5,
-        *([row.what, row.paper, row.ours, row.verdict, row.differs] for row in claims),
-    ]
-    return "\n".join("| " + " | ".join(row) + " |" for row in rows)
+    rows = [[row.what, row.paper, row.ours, row.verdict, row.differs] for row in claims]
+    return table(["Figure", "The paper", "Ours", "Verdict", "What still differs"], rows)
+
+
+def table(headings: list[str], rows: list[list[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)

@@ -2,7 +2,7 @@
 
 import statistics
 
-from .claims import Claim, Runs, Sample, change, effect, written
+from .claims import Claim, Runs, Sample, change, effect, scaled, table, written
 
 ALL, LONG_TAIL = "p95_up_bytes", "p95_up_bytes_long_tail"
 # The paper's 95th percentiles in MB, summed over its four sites.
@@ -19,6 +19,8 @@ PAPER = {
 }
 # Its sites' imperfect reads are within this many percent of pull, which it calls similar.
 SIMILAR = 20
+# The paper names no price. With a single one, its size changes no percentage.
+PRICE = "prices.peak_mbps_month=1"
 
 
 def tailgate(information: str, knows: str, click_rate: str | None = None) -> dict[str, str | None]:
@@ -113,3 +115,25 @@ def claims(runs: Runs) -> list[Claim]:
             "This is what a CDN could deploy",
         ),
     ]
+
+
+def bills(runs: Runs) -> str:
+    def cells(name: str, column: str, unit: float, digits: int) -> list[str]:
+        ours, pull = (runs.figure(column, VARIANTS[one]) for one in [name, "pull"])
+        against = "" if name == "pull" else written(change(ours, pull), "%")
+        return [written(scaled(ours, 1 / unit), "", digits, sign=""), against]
+
+    names = {
+        "pull": "`pull`",
+        "push": "`push` to followers",
+        "blind push": "`push` everywhere",
+        "perfect": "Perfect reads †",
+        "imperfect": "Imperfect reads †",
+        "unaided": "Imperfect reads, with no foresight",
+        "none": "No information",
+    }
+    rows = [
+        [words, *cells(name, ALL, 1e6, 0), *cells(name, "cost_peak", 1, 2)]
+        for name, words in names.items()
+    ]
+    return table(["", "95th percentiles up, MB", "Against pull", "The bill", "Against pull"], rows)
