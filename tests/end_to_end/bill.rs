@@ -21,7 +21,7 @@ fn each_part_of_the_bill_is_the_same_in_every_mode() {
     // The sender's price counts, so Lima's has no effect.
     case.write(
         "sites.csv",
-        "site,lat,lon,servers,transfer_gb\nOslo,60,11,1,\nRome,42,12,1,200\nLima,-12,-77,1,7\n",
+        "site;lat;lon;servers;transfer_gb\nOslo;60;11;1;\nRome;42;12;1;200,0\nLima;-12;-77;1;7\n",
     );
     // Two caches hold 3 MB for all of the trace, and 3 MB for half of it.
     let storage = 2.0 * 0.0045 * 100.0;

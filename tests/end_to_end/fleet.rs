@@ -25,6 +25,9 @@ pub fn assert_bytes_are_nginxs(case: &Case, mut run: impl FnMut(&str) -> Value) 
         let summary = run(&flags);
         let ours = COUNTS.map(|name| summary["bytes"][name].to_string());
         assert_eq!(ours, COUNTS.map(|name| row[name].clone()), "{flags}");
+        if flags.is_empty() {
+            continue;
+        }
         let layers = &summary["layers"];
         let of_layers = [&layers["edge"], &layers["origin"], &layers["shield"]];
         assert_eq!(

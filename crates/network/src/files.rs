@@ -135,17 +135,16 @@ fn prices_in(
     [origin, transfer, delivery, storage, peak]: [Column; 5],
 ) -> Result<Prices, InputError> {
     let price = |text: &str| {
-        let price = text
-            .parse()
-            .ok()
-            .filter(|price| (0.0..=MOST_PRICE).contains(price));
+        let price = Some(value::real(text)?).filter(|price| (0.0..=MOST_PRICE).contains(price));
         price.ok_or(Fault {
             problem: "is not a price of 0 or more",
             remedy: "give a plain number such as 0.09, or leave the cell empty to use the scenario's price",
         })
     };
     let steps = |text: &str| {
-        text.parse::<Steps>().map_err(|problem| Fault {
+        // A single price is read as any other number, which may have a decimal comma.
+        let plain = value::real(text).map_or_else(|_| text.to_owned(), |price| price.to_string());
+        plain.parse::<Steps>().map_err(|problem| Fault {
             problem,
             remedy: "give one price such as 5, or steps such as 0=5; 100=3",
         })

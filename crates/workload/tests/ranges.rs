@@ -123,7 +123,7 @@ fn an_object_may_have_its_own_time_to_live() {
     let requests = ("requests", "time,user,object\n1,u,a\n1,u,b\n1,u,c");
     let world = read(
         "",
-        &[requests, ("objects", "object,ttl\na,2 min\nb,\nc,1.5")],
+        &[requests, ("objects", "object;ttl\na;2 min\nb;\nc;1,5")],
     )
     .unwrap();
     assert_eq!(

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tailcast_input::value::{self, Fault, Parsed};
 use tailcast_input::{Layout, Numerals, Table, quoted};
-use tailcast_model::{InputError, Nanos};
+use tailcast_model::{InputError, Nanos, format_seconds};
 use tailcast_scenario::parse_ttl;
 
 use super::Draft;
@@ -87,7 +87,8 @@ impl<'p> Draft<'p> {
 }
 
 fn time_to_live(text: &str) -> Parsed<Nanos> {
-    parse_ttl(text).ok_or(Fault {
+    let with_decimal_comma = || parse_ttl(&format_seconds(value::seconds(text).ok()?));
+    parse_ttl(text).or_else(with_decimal_comma).ok_or(Fault {
         problem: "is not a duration from 0 to 10 years",
         remedy: "give seconds, or a duration such as 1 h; an empty cell leaves it to cache.ttl",
     })
