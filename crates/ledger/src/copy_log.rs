@@ -19,6 +19,12 @@ const BYTES_PER_WRITE: usize = 1 << 16;
 /// whatever order the copies ended.
 type CopyKey = (Nanos, SurrogateId, ObjectId);
 
+/// The same order as the key's own, in one comparison.
+#[inline]
+fn rank((time, surrogate, object): CopyKey) -> i128 {
+    i128::from(time) << 64 | i128::from(surrogate.0) << 32 | i128::from(object.0)
+}
+
 struct Row {
     key: CopyKey,
     /// The number of the host.
@@ -124,9 +130,9 @@ impl<'a> CopyLog<'a> {
 /// cache, and little is left to merge.
 fn sort_nearly_sorted(copies: &mut [Row]) {
     for block in copies.chunks_mut(1 << 10) {
-        block.sort_by_key(|row| row.key);
+        block.sort_by_key(|row| rank(row.key));
     }
-    copies.sort_by_key(|row| row.key);
+    copies.sort_by_key(|row| rank(row.key));
 }
 
 /// A user's text as a CSV cell, with the comma after it.

@@ -105,10 +105,7 @@ impl<'a> RequestLog<'a> {
         let (workload, network) = (self.workload, self.network);
         let request = &workload.requests[record.index];
         let completion = record.result.as_ref().ok();
-        let millis = |time: Option<Nanos>| {
-            time.map(|time| format!("{:.3}", to_millis(time)))
-                .unwrap_or_default()
-        };
+        let millis = |time: Option<Nanos>| time.map(format_millis).unwrap_or_default();
         let source = |done: &Completion| match record.serving_peer() {
             Some(peer) => workload.user_names.get(peer.user.index()),
             None => network.name_of(done.served.source),
@@ -139,5 +136,29 @@ impl<'a> RequestLog<'a> {
         self.file
             .write_record(row)
             .with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}
+
+/// To three places. Whole numbers are several times quicker to write than a float, which is left the
+/// cases where its own rounding decides.
+fn format_millis(time: Nanos) -> String {
+    if time % 1_000 == 500 || !(0..1 << 50).contains(&time) {
+        return format!("{:.3}", to_millis(time));
+    }
+    let micros = (time + 500) / 1_000;
+    format!("{}.{:03}", micros / 1_000, micros % 1_000)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn milliseconds_are_written_as_a_float_would_be() {
+        for around in [0, 999_999_500, 123_456_789_000, 1 << 50] {
+            for time in around - 3_000..around + 3_000 {
+                assert_eq!(format_millis(time), format!("{:.3}", to_millis(time)));
+            }
+        }
     }
 }

@@ -184,7 +184,7 @@ impl Chunks {
     }
 
     /// When enough has arrived for playback to start, if that happens during this chunk.
-    #[inline]
+    #[inline(always)]
     pub fn buffered_at(&self, index: usize, arriving: Span) -> Option<Nanos> {
         let (range, enough) = (self.range(index), self.enough_to_start());
         if self.size == 0 {

@@ -127,7 +127,7 @@ pub struct Route<T> {
 
 impl<T> Route<T> {
     /// When the sender has the chunk at `index`, if that is known yet.
-    #[inline]
+    #[inline(always)]
     pub(super) fn at_hand(&self, index: usize) -> Option<Span> {
         match &self.held {
             None => self.supply.span(self.chunks, index),
