@@ -23,7 +23,7 @@ pub fn write(folder: &Path, runs: &[RunResult], notes: &[String]) -> anyhow::Res
     write_with(folder, runs, &[], notes)
 }
 
-/// As [`write`], with the extras of each run.
+/// As [`write()`], with the extras of each run.
 pub fn write_with(
     folder: &Path,
     runs: &[RunResult],
