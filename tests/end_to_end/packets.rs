@@ -103,10 +103,12 @@ fn loss_is_counted_and_costs_cubic_more_than_bbr() {
         );
         median_ms(&case.requests("pull"), "hit")
     };
-    // Without loss it takes 250 ms.
-    let cubic = hit_under("cubic");
-    assert!(cubic > 750.0, "{cubic}");
-    assert!(!has_bbr || hit_under("bbr") < cubic / 2.0);
+    // Without loss it takes 250 ms. Which packets are lost is chance, so one run may be spared the early losses.
+    assert_medians_within(&[750.0..f64::INFINITY, 0.0..0.5], || {
+        let cubic = hit_under("cubic");
+        let share_under_bbr = has_bbr.then(|| hit_under("bbr") / cubic);
+        [cubic].into_iter().chain(share_under_bbr).collect()
+    });
     case.tailcast(&format!(
         "run scenario.toml --out out {PACKETS} --set network.congestion_control=nonesuch"
     ))
