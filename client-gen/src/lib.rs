@@ -2,6 +2,8 @@
 
 mod controller_clock;
 mod group;
+mod last_mile;
+mod players;
 mod uploads;
 
 use std::sync::Arc;
@@ -20,6 +22,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::controller_clock::ControllerClock;
 use crate::group::{GroupHandle, Shared};
+use crate::players::Players;
 use crate::uploads::Uploads;
 
 const RESULT_LINGER: Duration = Duration::from_millis(1);
@@ -83,7 +86,22 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     underlay.serve((socket, address), uploads).await?;
     let pool = Arc::new(ConnectionPool::from_setup(&mut setup, usize::MAX).over(underlay));
     session.keep_informed(pool.clone());
+    let mut players = None;
+    if let Some(mut extension) = setup.extension.take()
+        && let Some(playing) = extension.playing.take()
+    {
+        let playing = playing
+            .to_model()
+            .context("the set-up describes no player that this release has")?;
+        players = Some(Players::new(
+            playing,
+            (&extension).into(),
+            setup.links().into(),
+            setup.chunk,
+        ));
+    }
     let shared = Arc::new(Shared {
+        players,
         pool,
         deadline: setup.deadline,
         timer: PreciseTimer::start().context("cannot create a timer")?,

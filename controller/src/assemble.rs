@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tailcast_model::{Connections, LinkKind, TurnOrder, duration};
 use tailcast_process::Interruptions;
-use tailcast_proto::{CacheSetup, Links, Setup};
+use tailcast_proto::{CacheSetup, Extension, Links, Setup};
 use tailcast_report::{Context, Mode};
 use tailcast_scenario::{Config, RunMode, Scenario};
 use tailcast_sim::{CHUNK_OVER_REAL_TCP, Faults};
@@ -75,7 +75,14 @@ impl<'a> Assembly<'a> {
             patience: args.wait.map(|seconds| Duration::from_secs(seconds.into())),
             common: Setup {
                 switch: gauges.as_ref().and_then(Gauges::socket).unwrap_or_default(),
-                extension: mode.is_extended().then(|| config.caching.into()),
+                extension: mode.is_extended().then(|| Extension {
+                    playing: world
+                        .annex()
+                        .videos
+                        .as_ref()
+                        .map(|videos| (&videos.playing).into()),
+                    ..config.caching.into()
+                }),
                 ..common_setup(scenario, mode, world)
             },
             gauges,

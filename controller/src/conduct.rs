@@ -4,7 +4,7 @@ use tailcast_external::LivePolicy;
 use tailcast_model::TurnOrder;
 use tailcast_pacer::Pacer;
 use tailcast_recorder::{
-    DurableRecorder, counted_from, refuse_earlier_results, start_folder_of_config,
+    DurableRecorder, Record, counted_from, refuse_earlier_results, start_folder_of_config,
 };
 use tailcast_report::{Context, Details, Summary, Twin};
 use tailcast_scenario::{Config, RunMode};
@@ -80,6 +80,9 @@ pub async fn conduct(
     }
     let mut recorder = DurableRecorder::of_config(&args.out, config, world)?;
     recorder.keep_journal(&context, real.seating.clone())?;
+    if let Some(simulated) = review.simulated_video.filter(|_| external.is_none()) {
+        recorder.record(Record::TwinVideo(simulated.into()));
+    }
     let (workload, surrogates) = (&*world.workload, world.network.surrogates.len());
     let (mut simulator, live) = match mode.is_live() {
         true => (
@@ -139,10 +142,13 @@ pub async fn conduct(
         .run(assembly.interruptions.next(), &mut assembly.announcer)
         .await;
     if let Some(script) = ended.source.close(&mut ended.recorder).await
-        && let Some((twin, _)) =
+        && let Some((twin, extras)) =
             tailcast_twin::simulate_config(config, world, Some(script), None, &|_| true)?
     {
         context = context_beside(&twin.summary);
+        if let Some(simulated) = extras.video {
+            ended.recorder.record(Record::TwinVideo(simulated.into()));
+        }
     }
     ended.recorder.close(Context {
         payload_sent: ended.payload_sent,

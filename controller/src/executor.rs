@@ -19,7 +19,16 @@ use crate::service::MemberId;
 pub struct Outstanding {
     pub member: MemberId,
     pub due: Nanos,
-    pub is_request: bool,
+    pub purpose: Purpose,
+    pub surrogate: SurrogateId,
+    /// Under planned control: the slice of a video that it asks for, and whether that is its session's last.
+    pub segment: Option<(u32, bool)>,
+}
+
+impl Outstanding {
+    pub fn is_request(self) -> bool {
+        matches!(self.purpose, Purpose::Request { .. })
+    }
 }
 
 pub struct Executor<'a> {
@@ -54,11 +63,20 @@ impl<'a> Executor<'a> {
         control: Option<&mut LiveControl>,
     ) -> Option<Order> {
         let operation = release.operation;
-        let order =
-            |sources: &[Host]| order_for(release, particulars, sources, self.plan, &self.members);
+        let order = |sources: &[Host], plane| {
+            order_for(
+                release,
+                particulars,
+                (sources, plane),
+                self.plan,
+                &self.members,
+            )
+        };
         let order = match control {
-            Some(control) => control.route(operation).as_deref().map(order),
-            None => Some(order(&operation.sources)),
+            Some(control) => control
+                .route(operation)
+                .map(|sources| order(&sources, Some(&control.plane))),
+            None => Some(order(&operation.sources, None)),
         };
         if order.is_none() {
             let served = Served::plainly(Outcome::Hit, Host::Surrogate(operation.surrogate));
@@ -73,9 +91,9 @@ impl<'a> Executor<'a> {
 
     /// Gives a request to its group's clients, and a copy or a discard to its surrogate.
     pub fn send(&mut self, operation: &Operation, order: Order) {
-        let (member, is_request) = match operation.purpose {
-            Purpose::Request { group, .. } => (Some(self.members.playing_group(group)), true),
-            _ => (self.members.working_as(operation.surrogate), false),
+        let member = match operation.purpose {
+            Purpose::Request { group, .. } => Some(self.members.playing_group(group)),
+            _ => self.members.working_as(operation.surrogate),
         };
         let Some(member) = member else {
             return self
@@ -87,7 +105,14 @@ impl<'a> Executor<'a> {
             Outstanding {
                 member,
                 due: order.due,
-                is_request,
+                purpose: operation.purpose,
+                surrogate: operation.surrogate,
+                segment: order
+                    .viewer
+                    .filter(|viewer| viewer.session.is_none())
+                    .and_then(|viewer| {
+                        Some((order.part.as_ref()?.segments.first()?.index, viewer.is_last))
+                    }),
             },
         );
         self.batches.entry(member).or_default().orders.push(order);

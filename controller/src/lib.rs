@@ -113,7 +113,6 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         .as_ref()
         .map_or(Requests::Needed, |_| Requests::Optional);
     let NamedConfig { name, config, .. } = only_config(&args.scenario, &args.set, requests)?;
-    let scenario = &config.scenario;
     if args.launched {
         let mut encoded = Vec::new();
         std::io::stdin().read_to_end(&mut encoded)?;
@@ -128,7 +127,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         };
     }
 
-    let world = tailcast_workload::load(scenario)?;
+    let world = tailcast_workload::load_config(&config, &|_| {})?;
     let settings = config.settings().collect();
     let label = Label {
         name,

@@ -7,7 +7,7 @@ use tailcast_control::{ControlPlane, Event, Lookup, Order, Staleness, Task, Via}
 use tailcast_external::{LivePolicy, Shown, Wish};
 use tailcast_model::{
     Catalogue, DirectoryUse, Fact, FactKind, Host, InputError, Names, Nanos, Network, ObjectId,
-    Occasion, Outcome, Redirection, Request, Slice, Slicing, SurrogateId, Workload,
+    Occasion, Outcome, Redirection, Request, Slice, SurrogateId, Workload,
 };
 use tailcast_proto::cache_report::Kind;
 use tailcast_proto::command::Command;
@@ -45,7 +45,7 @@ pub struct LiveControl<'a> {
     objects: Catalogue<'a>,
     workload: &'a Workload,
     network: &'a Network,
-    slicing: Slicing,
+
     redirection: Redirection,
     staleness: Staleness,
     external: Option<LivePolicy<'a>>,
@@ -67,13 +67,20 @@ impl<'a> LiveControl<'a> {
             .as_ref()
             .map(|_| tailcast_policy::scripted(Script::default()));
         Ok(Self {
-            plane: control_plane(config, (faults, zero), silent, objects, workload, network)?,
+            plane: control_plane(
+                config,
+                (faults, zero),
+                silent,
+                objects,
+                (workload, world.annex()),
+                network,
+            )?,
             names: Cow::Borrowed(&workload.object_names),
             orders: Vec::new(),
             objects,
             workload,
             network,
-            slicing: config.caching.slicing,
+
             redirection: config.redirection(),
             staleness: Staleness::default(),
             external,
@@ -99,7 +106,8 @@ impl<'a> LiveControl<'a> {
             .filter(|_| self.plane.is_filled_by_requests())
         {
             orders.retain(|order| {
-                !matches!(order.task, Task::Copy(_)) || order.surrogate != surrogate
+                !matches!(order.task, Task::Copy(_))
+                    || (order.surrogate, order.object) != (surrogate, request.object)
             });
         }
         if let Some(external) = &mut self.external {
@@ -151,7 +159,7 @@ impl<'a> LiveControl<'a> {
                 None
             }
             // Its surrogate asks again for each slice.
-            Purpose::Copy if self.slicing != Slicing::NONE => {
+            Purpose::Copy if self.plane.cuts_objects() => {
                 Some(self.plane.sources(object, surrogate, at))
             }
             Purpose::Copy => Some(self.look_up(object.into(), surrogate, at, true)),

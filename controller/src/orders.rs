@@ -1,8 +1,9 @@
 //! Puts a released operation into the words of the protocol.
 
+use tailcast_control::ControlPlane;
 use tailcast_model::{Host, Nanos, SurrogateId};
-use tailcast_pacer::{PlannedVisit, Release};
-use tailcast_proto::{Order, Part, Source, Visit};
+use tailcast_pacer::{Foreseen, PlannedVisit, Release};
+use tailcast_proto::{Connections, Order, Part, Session, Source, Viewer, Visit};
 use tailcast_shelf::Ticket;
 use tailcast_sim::{Operation, Purpose, Via};
 
@@ -37,8 +38,7 @@ impl Sources<'_> {
 /// What an order of an extended run needs beyond its [`Release`].
 #[derive(Clone, Copy)]
 pub struct Particulars<'a> {
-    /// The turns that the simulator has foreseen for it.
-    pub visits: &'a [PlannedVisit],
+    pub foreseen: Foreseen<'a>,
     /// The object's own time to live, in the trace's time.
     pub ttl: Option<Nanos>,
 }
@@ -52,8 +52,8 @@ struct Visits<'a> {
 }
 
 impl Visits<'_> {
-    /// One to `surrogate`, which pulls from `hosts`. Without a ticket it is unplanned.
-    fn at(&self, surrogate: SurrogateId, hosts: &[Host], ticket: Option<Ticket>) -> Visit {
+    /// An unplanned one to `surrogate`, which pulls from `hosts`.
+    fn at(&self, surrogate: SurrogateId, hosts: &[Host]) -> Visit {
         let (network, sources) = (
             &self.plan.world.network,
             Sources {
@@ -68,20 +68,16 @@ impl Visits<'_> {
         let is_shield =
             |&id: &SurrogateId| !self.plan.config.shields.is_empty() && sources.upload != Some(id);
         let shield = Host::from_number(source.host).surrogate().filter(is_shield);
-        let visit = Visit {
+        Visit {
             uploaded_to_source: source.uploaded,
             source: source.host,
             one_way_to_source: source.one_way,
             fallbacks: to_pull_from.collect(),
             one_way_to_origin: network.path(surrogate, Host::Origin).rtt / 2,
-            at_shield: shield.map(|shield| Box::new(self.at(shield, &[sources.home()], None))),
+            at_shield: shield.map(|shield| Box::new(self.at(shield, &[sources.home()]))),
             ttl: self.ttl,
             is_unplanned: true,
             ..Visit::of(self.operation.access)
-        };
-        match ticket {
-            Some(ticket) => with_ticket(visit, ticket),
-            None => visit,
         }
     }
 
@@ -89,14 +85,19 @@ impl Visits<'_> {
     fn planned(&self, planned: &[PlannedVisit], live_sources: &[Host]) -> Vec<Visit> {
         let mut visits: Vec<Visit> = Vec::new();
         for planned @ PlannedVisit { visit, .. } in planned {
+            // A visit that reads ahead belongs to the request's latest, and one at a shield to the pull before it.
+            let beside = match visits.last_mut() {
+                Some(latest) if visit.is_ahead => &mut latest.ahead,
+                _ => &mut visits,
+            };
             if !visit.is_at_shield {
                 let hosts = if self.plan.mode.is_live() {
                     live_sources
                 } else {
                     &visit.sources
                 };
-                visits.push(as_planned(self.at(visit.surrogate, hosts, None), planned));
-            } else if let Some(at_shield) = visits
+                beside.push(as_planned(self.at(visit.surrogate, hosts), planned));
+            } else if let Some(at_shield) = beside
                 .last_mut()
                 .and_then(|edge| edge.at_shield.as_deref_mut())
             {
@@ -133,10 +134,79 @@ fn with_ticket(
     }
 }
 
+/// What an operation of an extended run is about. Only live control has a `plane`, and under planned
+/// control a copy takes the slices that it visits.
+fn part_of(
+    operation: &Operation,
+    foreseen: Foreseen,
+    plane: Option<&ControlPlane>,
+    plan: Plan,
+) -> Part {
+    let (annex, caching, object) = (
+        plan.world.annex(),
+        plan.config.caching,
+        operation.access.object,
+    );
+    let Some(videos) = &annex.videos else {
+        let bytes = match operation.purpose {
+            Purpose::Request { index, .. } => annex.ranges.get(index).cloned(),
+            _ => plane.map(|plane| plane.bytes_to_copy(object)),
+        };
+        return Part::of(bytes.unwrap_or(0..operation.access.size), caching.slicing);
+    };
+    let video = videos.of(object);
+    match (operation.purpose, plane) {
+        (Purpose::Copy, Some(plane)) => {
+            Part::of_video(video, plane.slices_to_copy(object).map(|slice| slice.index))
+        }
+        (Purpose::Copy, None) => Part::of_video(
+            video,
+            foreseen
+                .visits
+                .iter()
+                .filter(|planned| !planned.visit.is_at_shield)
+                .map(|planned| planned.visit.index),
+        ),
+        _ => Part::of_segment(
+            video,
+            foreseen
+                .segment
+                .map_or(0, |asked| video.encoding.index_of(asked.segment)),
+            caching,
+        ),
+    }
+}
+
+/// The viewer of a session, or of the one segment that was `foreseen`.
+fn viewer_of(operation: &Operation, foreseen: Foreseen, plan: Plan) -> Option<Viewer> {
+    let (Purpose::Request { index, .. }, Some(videos)) =
+        (operation.purpose, &plan.world.annex().videos)
+    else {
+        return None;
+    };
+    let (viewer, after) = (
+        videos.viewers[index],
+        operation.access.time - plan.world.workload.requests[index].time,
+    );
+    let session = Session {
+        duration: videos.of(operation.access.object).duration,
+        watches: viewer.watches,
+    };
+    Some(Viewer {
+        access: viewer.access,
+        access_start: viewer.access_start + after,
+        session: plan.mode.is_live().then_some(session),
+        connection: foreseen
+            .segment
+            .map_or(0, |asked| Connections::from(asked.connection).into()),
+        is_last: foreseen.segment.is_some_and(|asked| asked.is_last),
+    })
+}
+
 pub fn order_for(
     release: &Release,
     particulars: Particulars,
-    hosts: &[Host],
+    (hosts, plane): (&[Host], Option<&ControlPlane>),
     plan: Plan,
     members: &Members,
 ) -> Order {
@@ -156,8 +226,8 @@ pub fn order_for(
         plan,
         members,
     };
-    let (group, one_way, fallbacks, wanted) = match operation.purpose {
-        Purpose::Request { index, group } => {
+    let (group, one_way, fallbacks) = match operation.purpose {
+        Purpose::Request { group, .. } => {
             let sources = Sources {
                 hosts,
                 upload: operation.upload,
@@ -171,12 +241,11 @@ pub fn order_for(
                 group.0,
                 operation.one_way_from(group, workload, network),
                 Sources { hosts, ..sources }.living(members, |host| network.rtt_to(group, host)),
-                plan.world.annex().ranges.get(index).cloned(),
             )
         }
-        _ => (0, 0, Vec::new(), None),
+        _ => (0, 0, Vec::new()),
     };
-    let is_extended = plan.mode.is_extended();
+    let (is_extended, foreseen) = (plan.mode.is_extended(), particulars.foreseen);
     Order {
         id: operation.id,
         due,
@@ -197,13 +266,21 @@ pub fn order_for(
         group,
         one_way,
         fallbacks,
-        bypass: operation.via.peer().is_none() && members.is_dead(surrogate),
-        visit: (operation.via == Via::Cache)
-            .then(|| visits.at(operation.surrogate, hosts, (!is_extended).then_some(ticket))),
-        part: is_extended.then(|| Part {
-            visits: visits.planned(particulars.visits, hosts),
-            ..Part::of(wanted.unwrap_or(0..access.size), config.caching.slicing)
+        bypass: (operation.via.peer().is_none() && members.is_dead(surrogate))
+            || foreseen.segment.is_some_and(|asked| asked.bypasses),
+        visit: (operation.via == Via::Cache).then(|| {
+            let visit = visits.at(operation.surrogate, hosts);
+            if is_extended {
+                visit
+            } else {
+                with_ticket(visit, ticket)
+            }
         }),
+        part: is_extended.then(|| Part {
+            visits: visits.planned(foreseen.visits, hosts),
+            ..part_of(operation, foreseen, plane, plan)
+        }),
+        viewer: viewer_of(operation, foreseen, plan),
         ..Order::default()
     }
 }

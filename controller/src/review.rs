@@ -1,6 +1,6 @@
 use tailcast_model::{InputError, SurrogateId};
 use tailcast_process::MemoryPool;
-use tailcast_report::Summary;
+use tailcast_report::{Summary, VideoResults};
 use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
 use tailcast_sim::{Script, Simulator};
 use tailcast_twin::Simulated;
@@ -20,6 +20,7 @@ pub struct Review {
     pub warnings: Vec<String>,
     pub simulated: Summary,
     script: Option<Script>,
+    pub(crate) simulated_video: Option<VideoResults>,
     pub(crate) peaks: CachePeaks,
     /// By surrogate: the share of all requests that wait for it.
     pub(crate) shares_of_requests: Vec<f64>,
@@ -67,7 +68,7 @@ impl Review {
                 script,
                 ..
             },
-            _,
+            extras,
         ) = simulated.expect("the dry run is never told to stop");
         let shares_of_requests = forecast.shares_of_requests();
         let peaks = match is_unasked {
@@ -100,6 +101,7 @@ impl Review {
                 warnings
             },
             simulated: summary,
+            simulated_video: extras.video,
             script,
         })
     }

@@ -60,6 +60,7 @@ pub async fn serve(
         policy: scenario.policy.name.to_string(),
         world: modelled.clone(),
     })?;
+    gateway.serve_video(config.prefix, config.caching.read_ahead);
     let (address, board, notices) = (gateway.address(), gateway.board(), gateway.watch_notices());
     let (began, zero) = (
         Instant::now(),

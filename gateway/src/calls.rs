@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use tailcast_model::{Kind, ObjectId, Request, SurrogateId, UserId};
+use tailcast_model::{GroupId, Kind, ObjectId, Request, SurrogateId, UserId};
 use tailcast_proto::{Order, RealObject};
 use tailcast_recorder::Entry;
 use tokio::sync::oneshot;
@@ -46,6 +46,16 @@ pub enum Notice {
     Part {
         index: usize,
         bytes: Range<u64>,
+    },
+    /// These objects are to go wherever the manifest is copied. One with a range is needed only that far.
+    Bundle {
+        manifest: ObjectId,
+        companions: Vec<(ObjectId, Option<Range<u64>>)>,
+    },
+    /// A player in this group is about to ask for the object.
+    ReadAhead {
+        object: ObjectId,
+        group: GroupId,
     },
 }
 

@@ -1,10 +1,11 @@
 //! Which object each path stands for. Every version is an object of its own, so no cache can mix two.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use http::header::{ACCEPT_RANGES, ETAG, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderMap, HeaderValue};
+use tailcast_manifest::Manifest;
 use tailcast_model::{ObjectId, ObjectPath};
 use tailcast_proto::{Head, RealObject};
 use tailcast_transport::TransferError;
@@ -23,6 +24,9 @@ pub struct Known {
     pub size: u64,
     /// For every response.
     pub headers: HeaderMap,
+    pub real: RealObject,
+    /// What it says, once it has been read as a manifest, or why it is none.
+    pub manifest: OnceLock<Result<Arc<Manifest>, String>>,
 }
 
 pub enum Opened {
@@ -154,6 +158,11 @@ impl Catalogue {
             path: path.clone(),
             size: head.size,
             headers,
+            real: RealObject {
+                path: path.as_str().to_owned(),
+                version,
+            },
+            manifest: OnceLock::new(),
         });
         paths.objects += 1;
         paths.current.insert(path.clone(), known.clone());
@@ -170,14 +179,11 @@ impl Catalogue {
             .map_or(first_name.to_owned(), |earlier| {
                 format!("{first_name} ({})", earlier + 1)
             });
-        let real = RealObject {
-            path: path.as_str().to_owned(),
-            version,
-        };
+
         let _ = self.calls.send(Call::Catalogue {
             name,
             size: head.size,
-            real,
+            real: known.real.clone(),
         });
         known
     }

@@ -18,11 +18,13 @@ use crate::delivery::Delivery;
 use crate::fetch::Found;
 use crate::reply::{self, Refusal, Reply};
 use crate::routes::object_path;
-use crate::{Call, Shared, fetch};
+use crate::video::open_bundle;
+use crate::{Call, Notice, Shared, fetch};
 
 /// In one list, and also in all lists whose users are still downloading.
 pub const MOST_UNDER_WAY: usize = 1_000;
 const MOST_BYTES: usize = 1 << 20;
+const MOST_SKIPS_TOLD: usize = 20;
 const BODY_PATIENCE: Duration = Duration::from_secs(10);
 /// How long the answer waits for the copies, so that a follower who asks next finds them.
 const COPY_PATIENCE: Duration = Duration::from_secs(5);
@@ -77,13 +79,30 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
         }
     }
 
-    let objects = Vec::from_iter(checked.iter().map(|(_, known, _)| known.id));
+    let (mut objects, mut skipped) = (Vec::new(), Vec::new());
+    for (user, known, _) in &checked {
+        let mut bundle = open_bundle(shared, *user, known).await;
+        objects.extend(
+            bundle
+                .companions
+                .iter()
+                .map(|(object, _)| *object)
+                .chain([known.id]),
+        );
+        skipped.append(&mut bundle.skipped);
+        if !bundle.companions.is_empty() {
+            shared.notify(Notice::Bundle {
+                manifest: known.id,
+                companions: bundle.companions,
+            });
+        }
+    }
     let unmade_before = BTreeMap::from_iter(
         objects
             .iter()
             .map(|&object| (object, shared.board.unmade_copies(object).0)),
     );
-    let (accepted, mut downloads) = (objects.len(), Vec::new());
+    let (accepted, mut downloads) = (checked.len(), Vec::new());
     for (user, known, kind) in checked {
         let whole = 0..known.size;
         let mut pieces = Delivery::route(shared, user, known, kind, whole, Instant::now())
@@ -117,6 +136,10 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
         serde_json::json!({ "accepted": accepted, "settled": is_settled && unmade.is_empty() });
     if !unmade.is_empty() {
         answer["unmade"] = unmade.into();
+    }
+    if !skipped.is_empty() {
+        skipped.truncate(MOST_SKIPS_TOLD);
+        answer["skipped"] = skipped.into();
     }
     Ok(reply::json(&answer))
 }

@@ -17,6 +17,7 @@ use crate::conditions::{Selection, select};
 use crate::delivery::Delivery;
 use crate::reply::{self, CACHE_STATUS, Refusal, Reply};
 use crate::unrouted::Inquiry;
+use crate::video::watch_for_manifest;
 
 /// What is at a path.
 pub enum Found {
@@ -50,9 +51,10 @@ pub async fn answer(
             Selection::Whole | Selection::Part(_) | Selection::NotModified => 0..0,
         };
         let has_body = !wanted.is_empty();
-        let mut pieces = Delivery::route(shared, user, known, Kind::View, wanted, arrived)
+        let pieces = Delivery::route(shared, user, known.clone(), Kind::View, wanted, arrived)
             .await?
             .start();
+        let mut pieces = watch_for_manifest(shared, &known, pieces);
         let (first, served) = match pieces.next().await {
             Some(Ok(first)) => first,
             // The old version has been purged, and no byte of it sent.
@@ -80,16 +82,9 @@ pub async fn open(shared: &Arc<Shared>, user: UserId, path: &ObjectPath) -> Resu
     if let Some(known) = shared.catalogue.known(path) {
         return Ok(Found::Known(known));
     }
-    let world = &shared.options.world;
-    let group = world.workload.group_of(user);
-    let (clock, one_way) = (
-        OperationClock::reading_at(shared.began, 0),
-        world.network.rtt_to(group, Host::Origin) / 2,
-    );
-    let ask_origin = || shared.retrievers[group.index()].open(path, clock, one_way, shared.timeout);
     let mut inquiry = Inquiry::begin(shared, user, path);
     // Boxed, so that a hit does not carry its state.
-    let opened = Box::pin(shared.catalogue.open(path, ask_origin)).await;
+    let opened = Box::pin(ask_catalogue(shared, user, path)).await;
     match opened.inspect_err(|refusal| inquiry.fail(refusal.words.clone()))? {
         Opened::Known(known) => {
             inquiry.withdraw();
@@ -100,6 +95,22 @@ pub async fn open(shared: &Arc<Shared>, user: UserId, path: &ObjectPath) -> Resu
             Ok(Found::Passing(head, body, inquiry))
         }
     }
+}
+
+/// As [`open`], and it records nothing.
+pub async fn ask_catalogue(
+    shared: &Shared,
+    user: UserId,
+    path: &ObjectPath,
+) -> Result<Opened, Refusal> {
+    let world = &shared.options.world;
+    let group = world.workload.group_of(user);
+    let (clock, one_way) = (
+        OperationClock::reading_at(shared.began, 0),
+        world.network.rtt_to(group, Host::Origin) / 2,
+    );
+    let ask_origin = || shared.retrievers[group.index()].open(path, clock, one_way, shared.timeout);
+    shared.catalogue.open(path, ask_origin).await
 }
 
 fn head_for(known: &Known, selection: &Selection) -> Reply {

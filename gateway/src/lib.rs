@@ -17,13 +17,14 @@ mod page;
 mod reply;
 mod routes;
 mod unrouted;
+mod video;
 
 use std::net::{IpAddr, SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use tailcast_model::{Group, Host, InputError, duration};
+use tailcast_model::{Group, Host, InputError, Nanos, duration};
 use tailcast_process::{Attachment, Session};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
@@ -45,6 +46,7 @@ use crate::catalogue::Catalogue;
 use crate::guard::Guard;
 pub use crate::guard::{TOKEN_VARIABLE, is_local};
 pub use crate::unrouted::Unrouted;
+use crate::video::ReadAhead;
 
 /// How many bytes of one response may wait here for a slow client.
 const WINDOW: u32 = 1 << 20;
@@ -71,6 +73,8 @@ pub struct Gateway {
     board: Arc<Board>,
     calls: mpsc::UnboundedSender<Call>,
     notices: Option<mpsc::UnboundedSender<Notice>>,
+    prefix: Option<Nanos>,
+    read_ahead: u32,
 }
 
 /// What all requests share.
@@ -83,6 +87,9 @@ struct Shared {
     /// The limits on connections and posts bound this queue.
     calls: mpsc::UnboundedSender<Call>,
     notices: Option<mpsc::UnboundedSender<Notice>>,
+    /// `policy.prefix`.
+    prefix: Option<Nanos>,
+    read_ahead: ReadAhead,
     /// By group.
     retrievers: Vec<Retriever>,
     timer: PreciseTimer,
@@ -130,6 +137,8 @@ impl Gateway {
             board: Arc::new(Board::new(options.world.network.sites.len())),
             calls,
             notices: None,
+            prefix: None,
+            read_ahead: 0,
             options,
         };
         Ok((gateway, asked))
@@ -141,6 +150,12 @@ impl Gateway {
 
     pub fn board(&self) -> Arc<Board> {
         self.board.clone()
+    }
+
+    /// Has a posted manifest bring only the first `prefix` of its media, and each request for a segment so
+    /// many of those after it. Both take [`Gateway::watch_notices`].
+    pub fn serve_video(&mut self, prefix: Option<Nanos>, read_ahead: u32) {
+        (self.prefix, self.read_ahead) = (prefix, read_ahead);
     }
 
     /// Returns what it will tell beside its calls.
@@ -189,6 +204,8 @@ impl Gateway {
                 board: self.board,
                 calls: self.calls,
                 notices: self.notices,
+                prefix: self.prefix,
+                read_ahead: ReadAhead::new(self.read_ahead),
                 retrievers: setup
                     .actors
                     .iter()

@@ -6,9 +6,11 @@ use http::header::ALLOW;
 use http::{Method, Request, StatusCode};
 use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
+use tailcast_manifest::split_off_cmcd;
 use tailcast_model::{BadPath, ObjectPath};
 
 use crate::reply::{self, Refusal, Reply};
+use crate::video::read_ahead;
 use crate::{Shared, events, fetch, page};
 
 pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<Reply, Refusal> {
@@ -54,10 +56,26 @@ pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<
         } else {
             shared.audience.guest(&name)
         };
+        let (path, mut cmcd) = split_off_cmcd(path);
+        if !shared.options.has_upstream {
+            cmcd = split_off_cmcd(&format!("?{}", head.uri.query().unwrap_or_default())).1;
+        }
         let (path, user) = (
-            object_path(shared, path)?,
+            object_path(shared, &path)?,
             user.map_err(Refusal::not_found)?,
         );
+        if head.method == Method::GET {
+            let in_header = head
+                .headers
+                .get("cmcd-request")
+                .and_then(|value| value.to_str().ok());
+            read_ahead(
+                shared,
+                user,
+                &path,
+                cmcd.as_deref().or(in_header).unwrap_or_default(),
+            );
+        }
         return fetch::answer(
             shared,
             user,

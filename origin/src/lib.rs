@@ -102,7 +102,12 @@ impl Content for Origin {
         let request = request.into_inner();
         check_addressee(&request, Host::Origin)?;
         let object = ObjectId(request.object);
-        if self.catalogue.get(object.index()) != Some(&request.size) {
+        let is_segment = request
+            .part
+            .as_ref()
+            .is_some_and(|part| !part.segments.is_empty());
+        let fits = |&size: &u64| size == request.size || (is_segment && size > request.size);
+        if !self.catalogue.get(object.index()).is_some_and(fits) {
             return Err(Status::not_found(
                 "the catalogue has no object of that number and size",
             ));

@@ -93,16 +93,19 @@ impl From<model::Caching> for Extension {
         Self {
             slice: caching.slicing.bytes().unwrap_or(0),
             min_uses: caching.min_uses,
+            read_ahead: caching.read_ahead,
+            playing: None,
         }
     }
 }
 
 /// It has no time to live, as each visit brings its object's.
-impl From<Extension> for model::Caching {
-    fn from(extension: Extension) -> Self {
+impl From<&Extension> for model::Caching {
+    fn from(extension: &Extension) -> Self {
         let mut caching = Self::default();
         (caching.slicing, caching.min_uses) =
             (model::Slicing::of(extension.slice), extension.min_uses);
+        caching.read_ahead = extension.read_ahead;
         caching
     }
 }

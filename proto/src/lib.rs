@@ -8,6 +8,7 @@
 mod convert;
 mod facts;
 mod link_faults;
+mod video;
 
 pub use link_faults::{faults_from_proto, faults_to_proto};
 

@@ -268,15 +268,20 @@ impl Cache {
     }
 
     async fn admit(&mut self, Visitor { turn, plan, reply }: Visitor) {
-        let (index, is_real) = (plan.occasion.index, plan.real.is_some());
+        let (index, is_real, is_ahead) = (plan.occasion.index, plan.real.is_some(), plan.is_ahead);
         self.latest_turn = self.latest_turn.max(turn.access.turn);
         if let Some(departed) = &mut self.departed {
             departed.forget_before(plan.fetch.horizon);
         }
         let start_pull = || self.puller.start(plan, self.handle.clone());
-        let decision = self
-            .decider
-            .answer(turn, index, is_real, start_pull, &mut self.facts);
+        let decision = match is_ahead {
+            true => self
+                .decider
+                .read_ahead(turn, index, is_real, start_pull, &mut self.facts),
+            false => self
+                .decider
+                .answer(turn, index, is_real, start_pull, &mut self.facts),
+        };
         self.report_facts().await;
         let _ = reply.send(decision);
     }

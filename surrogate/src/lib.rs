@@ -94,7 +94,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         TaskTracker::new(),
         CancellationToken::new(),
     );
-    let (caching, mut surrogates) = (setup.extension.map(Caching::from), Vec::new());
+    let (caching, mut surrogates) = (setup.extension.as_ref().map(Caching::from), Vec::new());
     for ((socket, actor), id) in sockets.into_iter().zip(setup.actors).zip(args.first..) {
         tracing::info!(name = actor.name, address = %socket.0.local_addr()?, "surrogate serving");
         let puller = Puller {

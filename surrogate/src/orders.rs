@@ -1,7 +1,7 @@
 //! Carries out the controller's copies and discards.
 
 use tailcast_model::{Host, ObjectId, Served, Slice};
-use tailcast_proto::{Order, OrderResult, RealObject, Visit};
+use tailcast_proto::{Order, OrderResult, Part, RealObject, Visit};
 use tailcast_shelf::{Answer, Task};
 use tailcast_wire::OperationClock;
 use tonic::{Code, Status};
@@ -10,7 +10,21 @@ use crate::content::read_last;
 use crate::service::{Arrival, Surrogate};
 
 impl Surrogate {
-    pub async fn obey(&self, order: Order, clock: OperationClock) -> OrderResult {
+    pub async fn obey(&self, mut order: Order, clock: OperationClock) -> OrderResult {
+        let part = order
+            .part
+            .take()
+            .unwrap_or_else(|| Part::of(0..order.size, self.slicing()));
+        let slices = match (order.discard, &part.segments[..]) {
+            (true, _) => vec![0],
+            (false, []) => Vec::from_iter(
+                self.slicing().index_at(part.offset)
+                    ..=self
+                        .slicing()
+                        .index_at(part.bytes().end.min(order.size).saturating_sub(1)),
+            ),
+            (false, segments) => segments.iter().map(|segment| segment.index).collect(),
+        };
         let arrival = Arrival {
             object: ObjectId(order.object),
             size: order.size,
@@ -18,10 +32,8 @@ impl Surrogate {
             real: order.real,
             clock,
             weight: order.weight,
-            planned: order
-                .part
-                .map(|part| part.visits.into())
-                .unwrap_or_default(),
+            planned: part.visits.into(),
+            segments: part.segments,
         };
         let result = OrderResult {
             id: order.id,
@@ -33,7 +45,7 @@ impl Surrogate {
             Task::Copy
         };
         match self
-            .carry_out(task, arrival, order.visit.unwrap_or_default())
+            .carry_out(task, arrival, &slices, order.visit.unwrap_or_default())
             .await
         {
             Ok((served, bytes)) => OrderResult {
@@ -56,24 +68,20 @@ impl Surrogate {
         &self,
         task: Task,
         mut arrival: Arrival,
+        slices: &[u32],
         usual: Visit,
     ) -> Result<(Option<Served>, u64), Status> {
-        let (object, size) = (arrival.object, arrival.size);
-        let slices = if task == Task::Copy {
-            self.slicing().count(size).max(1)
-        } else {
-            1
-        };
+        let object = arrival.object;
         let follows_plan = self.is_planned && !arrival.planned.is_empty();
         let (mut account, mut bytes) = (None::<Served>, 0);
-        for index in (0..slices).map(|index| index as u32) {
+        for &index in slices {
             let Some(visit) = arrival
                 .planned_visit(index)
                 .or_else(|| (!follows_plan).then(|| usual.clone()))
             else {
                 continue;
             };
-            let chunks = self.chunks_of(index, size);
+            let chunks = self.chunks_of(index, arrival.size_at(index));
             let mut decision = self.visit(task, &arrival, index, visit).await?;
             let mut served = decision.served(Host::Surrogate(self.id));
             if let (Answer::Pull, Some(mut holding)) = (decision.answer, decision.holding.take()) {
@@ -85,7 +93,7 @@ impl Surrogate {
                     last.at_hand.last,
                 );
                 bytes += chunks.size();
-                if u64::from(index) + 1 < slices {
+                if slices.last() != Some(&index) {
                     arrival.move_on(last.at_hand.last).await;
                 }
             } else if task == Task::Copy

@@ -42,6 +42,8 @@ pub struct PullPlan {
     pub real: Option<RealObject>,
     pub alone: Alone,
     pub is_copy: bool,
+    /// It is a copy that reads ahead of a request.
+    pub is_ahead: bool,
     pub is_untimed: bool,
 }
 
@@ -189,9 +191,13 @@ impl Puller {
     }
 
     /// Under live control, asks the directory where to pull a miss from. A copy order says so itself,
-    /// but only of an object that is not sliced.
+    /// but only of an object that is neither sliced nor a video.
     async fn locate(&self, plan: &mut PullPlan) {
-        let is_told = plan.is_copy && plan.part.as_ref().is_none_or(|part| part.slice == 0);
+        let is_told = plan.is_copy
+            && plan
+                .part
+                .as_ref()
+                .is_none_or(|part| part.slice == 0 && part.segments.is_empty());
         let Some(directory) = self
             .controller
             .as_ref()

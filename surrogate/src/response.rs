@@ -34,6 +34,8 @@ struct Reading {
     is_from_later: bool,
     /// When the slice counts as having been whole, if it was when the response came to it.
     whole_since: Option<Nanos>,
+    /// The planned visits that read ahead of it.
+    planned_ahead: Vec<Visit>,
 }
 
 impl Reading {
@@ -90,6 +92,9 @@ impl Surrogate {
             part.as_ref().is_some_and(|part| part.is_pull),
         );
         let is_ranged = part.is_some() && !is_pull;
+        let (planned, segments) = part
+            .map(|part| (part.visits.into(), part.segments))
+            .unwrap_or_default();
         let mut arrival = Arrival {
             object: ObjectId(request.object),
             size,
@@ -97,18 +102,19 @@ impl Surrogate {
             timing,
             clock,
             weight: request.weight,
-            planned: part.map(|part| part.visits.into()).unwrap_or_default(),
+            planned,
+            segments,
         };
 
         let first_byte = chunks.in_object(wanted.start.min(chunks.count() - 1)).start;
+        let mut slice = arrival
+            .segments
+            .first()
+            .map_or(slicing.index_at(first_byte), |segment| segment.index);
         let mut reading = self
-            .open(
-                &mut arrival,
-                slicing.index_at(first_byte),
-                usual.as_ref(),
-                is_timed,
-            )
+            .open(&mut arrival, slice, usual.as_ref(), is_timed)
             .await?;
+        let reads_ahead = is_ranged && self.caching.is_some_and(|caching| caching.read_ahead > 0);
         if is_real
             && reading.distance_to(first_byte) > LONGEST_SEEK_SECONDS * self.bits_per_second / 8
         {
@@ -121,13 +127,19 @@ impl Surrogate {
         let (accounts_first, accounts_last) = (is_real || is_pull, !is_real);
         let stream = async_stream::try_stream! {
             let (mut account, mut sent_until, mut is_first) = (None::<Served>, timing.arrival, true);
+            let mut pulls_ahead = Vec::new();
             for index in wanted.clone() {
                 let bytes = chunks.in_object(index);
                 if bytes.start >= reading.chunks.end_in_object() {
                     // As nginx does, it turns to the next slice once it has sent the one before.
                     arrival.move_on(if is_booked && !is_real { sent_until } else { sent_until.max(clock.now()) }).await;
-                    reading = surrogate.open(&mut arrival, slicing.index_at(bytes.start), usual.as_ref(), is_timed).await?;
+                    slice = slicing.index_at(bytes.start);
+                    reading = surrogate.open(&mut arrival, slice, usual.as_ref(), is_timed).await?;
                     is_first = true;
+                }
+                if let Some(usual) = usual.as_ref().filter(|_| reads_ahead && is_first) {
+                    let pulls = surrogate.read_ahead(&arrival, slice, std::mem::take(&mut reading.planned_ahead), usual).await?;
+                    pulls_ahead.extend(pulls.into_iter().filter(|_| !is_real));
                 }
                 let is_last = index + 1 == wanted.end || bytes.end == reading.chunks.end_in_object();
                 while is_ranged && is_first && reading.distance_to(bytes.start) > 0 {
@@ -153,6 +165,9 @@ impl Surrogate {
             if is_ranged && !is_real && reading.decision.as_ref().is_some_and(|decision| decision.answer == Answer::Pull) {
                 let _ = read_last(&mut reading.holding, reading.object, reading.chunks).await;
             }
+            for (mut holding, chunks) in pulls_ahead {
+                let _ = read_last(&mut holding, reading.object, chunks).await;
+            }
         };
         match is_on_demand {
             true => respond_on_demand(Box::pin(stream)).await,
@@ -169,11 +184,13 @@ impl Surrogate {
         usual: Option<&Visit>,
         is_timed: bool,
     ) -> Result<Reading, Status> {
+        let mut planned_ahead = Vec::new();
         let (decision, holding) = match usual {
             Some(usual) => {
-                let visit = arrival
+                let mut visit = arrival
                     .planned_visit(index)
                     .unwrap_or_else(|| usual.clone());
+                planned_ahead = std::mem::take(&mut visit.ahead);
                 let mut decision = self.visit(Task::Request, arrival, index, visit).await?;
                 // The caller then turns to its next source.
                 let refusal = || Status::not_found("there is no room to pull the object");
@@ -200,6 +217,7 @@ impl Surrogate {
             arrival: arrived,
             is_from_later,
             whole_since,
+            planned_ahead,
         })
     }
 

@@ -9,14 +9,14 @@ use tailcast_model::{
     SurrogateId,
 };
 use tailcast_proto::content_server::Content;
-use tailcast_proto::{FetchRequest, Part, RealObject, Source, Timing, Visit};
-use tailcast_shelf::{Task, Turn};
+use tailcast_proto::{FetchRequest, Part, RealObject, Segment, Source, Timing, Visit};
+use tailcast_shelf::{Answer, Task, Turn};
 use tailcast_transport::ChunkStream;
 use tailcast_wire::{Ask, Fetch, OperationClock, ShapedLink, check_addressee, respond_from_store};
 use tonic::{Request, Response, Status};
 
 use crate::cache::CacheHandle;
-use crate::content::{Decision, Supplier};
+use crate::content::{Decision, Holding, Supplier};
 use crate::pull::PullPlan;
 
 #[derive(Clone)]
@@ -43,6 +43,8 @@ pub struct Arrival {
     pub weight: f32,
     /// The planned visits of the slices that are still ahead.
     pub planned: VecDeque<Visit>,
+    /// For a video: the segments that it may come to, in order.
+    pub segments: Vec<Segment>,
 }
 
 impl Arrival {
@@ -50,6 +52,14 @@ impl Arrival {
     pub async fn move_on(&mut self, time: Nanos) {
         (self.timing.start, self.timing.arrival) = (time, time);
         self.clock.approach(time).await;
+    }
+
+    /// The size of its object, or of its segment at `index`, which is cached and sent as if it were a whole one.
+    pub fn size_at(&self, index: u32) -> u64 {
+        let at = self
+            .segments
+            .binary_search_by_key(&index, |segment| segment.index);
+        at.map_or(self.size, |at| self.segments[at].size)
     }
 
     pub fn planned_visit(&mut self, index: u32) -> Option<Visit> {
@@ -98,14 +108,59 @@ impl Surrogate {
         index: u32,
         visit: Visit,
     ) -> Result<Decision, Status> {
-        let &Arrival {
-            object,
+        self.take_turn((task, false), arrival, index, visit).await
+    }
+
+    /// Pulls the slices or segments after the one at `index`, as far as `cache.read_ahead` goes, and returns
+    /// those pulls. Under planned control it makes only the `planned` visits.
+    pub async fn read_ahead(
+        &self,
+        arrival: &Arrival,
+        index: u32,
+        mut planned: Vec<Visit>,
+        usual: &Visit,
+    ) -> Result<Vec<(Holding, Chunks)>, Status> {
+        let segments = arrival.segments.iter().skip(1).map(|segment| segment.index);
+        let mut pulls = Vec::new();
+        for index in segments.chain(self.caching.unwrap_or_default().slices_ahead(
+            index,
+            None,
+            arrival.size,
+        )) {
+            let visit = planned
+                .iter()
+                .position(|visit| visit.index == index)
+                .map(|at| planned.swap_remove(at));
+            if let Some(visit) = visit.or_else(|| (!self.is_planned).then(|| usual.clone())) {
+                let decision = self
+                    .take_turn((Task::Copy, true), arrival, index, visit)
+                    .await?;
+                let pull = decision.holding.filter(|_| decision.answer == Answer::Pull);
+                pulls.extend(
+                    pull.map(|holding| (holding, self.chunks_of(index, arrival.size_at(index)))),
+                );
+            }
+        }
+        Ok(pulls)
+    }
+
+    async fn take_turn(
+        &self,
+        (task, is_ahead): (Task, bool),
+        arrival: &Arrival,
+        index: u32,
+        visit: Visit,
+    ) -> Result<Decision, Status> {
+        let (
+            &Arrival {
+                object,
+                timing,
+                clock,
+                weight,
+                ..
+            },
             size,
-            timing,
-            clock,
-            weight,
-            ..
-        } = arrival;
+        ) = (arrival, arrival.size_at(index));
         if size == 0 {
             return Err(Status::invalid_argument("an object has at least one byte"));
         }
@@ -147,6 +202,7 @@ impl Surrogate {
             size: bytes.end - bytes.start,
             part: self.caching.map(|caching| Part {
                 is_pull: true,
+                segments: Vec::from_iter(arrival.segments.first().map(|_| Segment { index, size })),
                 ..Part::of(bytes, caching.slicing)
             }),
             at_shield: visit.at_shield.map(|visit| *visit),
@@ -157,6 +213,7 @@ impl Surrogate {
             real: arrival.real.clone(),
             alone: timing.alone(),
             is_copy: task == Task::Copy,
+            is_ahead,
             is_untimed: timing.untimed,
         };
         self.cache

@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::ops::Range;
 
 use tailcast_model::{
-    HOUR, Holdups, Jitter, MILLISECOND, Nanos, ObjectId, SECOND, SurrogateId, Tally, to_millis,
+    HOUR, Holdups, Jitter, MILLISECOND, Nanos, ObjectId, PlaybackHoldups, SECOND, SurrogateId,
+    Tally, to_millis,
 };
 
 use crate::service::MemberId;
@@ -43,6 +44,8 @@ pub struct Flight {
     /// The simulator's time for it, if it went as the simulator had it.
     pub foreseen: Option<Nanos>,
     pub parts: Vec<Part>,
+    /// For a video: the number of its segment, and how long play stalled for that.
+    pub segment: Option<(u32, Nanos)>,
     /// The pull that it shared, whose earlier stalls it may have paid for too.
     pub joined: Option<Place>,
 }
@@ -68,6 +71,7 @@ pub struct Exposure {
     worst: Nanos,
     spared: f64,
     jitter_totals_ms: Jitter,
+    playback: PlaybackHoldups,
 }
 
 impl Exposure {
@@ -138,7 +142,7 @@ impl Exposure {
         holdups.worst_ms = to_millis(self.worst);
         holdups.culprit = culprit.map(|(&part, _)| name(part));
         holdups.missed_wait_ms = self.spared / requests / MILLISECOND as f64;
-        holdups.jitter_ms = self.jitter_totals_ms;
+        (holdups.jitter_ms, holdups.playback) = (self.jitter_totals_ms, self.playback);
         by_kind(&mut holdups.jitter_ms)
             .into_iter()
             .for_each(|total| *total /= requests);
@@ -179,6 +183,11 @@ impl Exposure {
         let held = covered(&mut overlaps).min(most);
         self.tally.add(flight.response - held, held);
         self.worst = self.worst.max(held);
+        match flight.segment {
+            Some((0, _)) => self.playback.add_start_up(flight.response, held),
+            Some((_, stalled)) => self.playback.add_stall(stalled, stalled.min(held)),
+            None => {}
+        }
         for (total, own) in by_kind(&mut self.jitter_totals_ms)
             .into_iter()
             .zip(by_kind(&mut jitter_ms))
@@ -232,6 +241,7 @@ mod tests {
                 response: (to - from) * MILLISECOND,
                 foreseen: foreseen_ms.map(|ms| ms * MILLISECOND),
                 parts: vec![Part::Switch, BUSY],
+                segment: None,
                 joined: None,
             });
             exposure.judge_by(to * MILLISECOND);
@@ -266,7 +276,7 @@ mod tests {
             response: 150 * MILLISECOND,
             foreseen: None,
             parts: vec![Part::Origin(0)],
-            joined: Some(place),
+            segment: None, joined: Some(place),
         });
         exposure.add_pull(place, 0..601 * MILLISECOND);
         exposure.judge_by(2 * SECOND);

@@ -72,7 +72,7 @@ impl Gauges {
                 warning = (plan.most_in_flight() > STREAM_WINDOW / 2).then(|| {
                     "Some paths hold more bytes than HTTP/2's window of 16 MiB keeps under way, so a long transfer there gets less than its links' rate.".to_owned()
                 });
-                segments_per_packet = plan.links.segments_per_packet();
+                segments_per_packet = plan.segments_per_packet();
                 Some(Running::start(&plan).await?)
             }
             LinkKind::Native => None,

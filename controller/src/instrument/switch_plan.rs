@@ -1,6 +1,8 @@
 //! What the packet switch is told of a scenario.
 
-use tailcast_model::{Connections, Host};
+use std::collections::BTreeSet;
+
+use tailcast_model::{Connections, Host, MILLISECOND};
 use tailcast_scenario::Scenario;
 use tailcast_sim::Faults;
 use tailcast_switch::{Links, Plan, PortLink, Running};
@@ -36,7 +38,19 @@ pub fn switch_plan(scenario: &Scenario, world: &World, faults: Faults) -> Plan {
         loss: settings.loss / 100.0,
         seed: scenario.seed,
     };
-    let mut plan = Plan::new(links, settings.congestion_control.clone());
+    let access = world
+        .annex()
+        .videos
+        .as_ref()
+        .map(|videos| videos.playing.access.clone())
+        .unwrap_or_default();
+    // A whole millisecond is far finer than the classes of connections.
+    let steps = access.iter().flat_map(|trace| trace.steps());
+    let mut latencies = BTreeSet::from_iter(
+        steps.map(|step| (step.latency + MILLISECOND - 1) / MILLISECOND * MILLISECOND),
+    );
+    latencies.extend(access.is_empty().then_some(0));
+    let mut plan = Plan::new(links, settings.congestion_control.clone()).with_access(access);
 
     // One surrogate stands for its site.
     let mut servers = Vec::from_iter(network.hosts());
@@ -56,12 +70,14 @@ pub fn switch_plan(scenario: &Scenario, world: &World, faults: Faults) -> Plan {
             );
         }
         for (id, group) in network.numbered_groups() {
-            expect(
-                settings.client_connections,
-                network.rtt_to(id, from),
-                rate,
-                group.bandwidth,
-            );
+            for latency in &latencies {
+                expect(
+                    settings.client_connections,
+                    network.rtt_to(id, from) + latency,
+                    rate,
+                    group.bandwidth,
+                );
+            }
         }
     }
     for (id, group) in network.numbered_groups().filter(|_| has_peers) {

@@ -107,6 +107,13 @@ impl Members<'_> {
                 .collect(),
             ..self.common.clone()
         };
+        if let Some(extension) = setup
+            .extension
+            .as_mut()
+            .filter(|_| member.side == Side::Servers)
+        {
+            extension.playing = None;
+        }
         if self.by_host[Host::Origin.index()] == Some(id) {
             setup.catalogue = self
                 .world

@@ -31,7 +31,7 @@ impl Members<'_> {
             );
         }
         if self.mode.is_extended() && !knows_parts {
-            return Err("it is of a release that has no ranges, slices, shields, expiry or prices; install this one on its host".to_owned());
+            return Err("it is of a release that has no video, ranges, slices, shields, expiry or prices; install this one on its host".to_owned());
         }
         let (side, plays, addresses): (_, Vec<_>, _) = match hello.role.ok_or("it names no role")? {
             Role::Servers(servers) => {

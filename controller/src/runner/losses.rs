@@ -80,7 +80,7 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
         // Clients go on until they hear of the stop. Later orders were withdrawn, and are not requests.
         let stopped_at = stopped_at.max(self.latest_due_answered);
         for (id, order) in self.run.executor.outstanding.clone() {
-            if order.is_request && order.due <= stopped_at {
+            if order.is_request() && order.due <= stopped_at {
                 self.settle(unanswered(id, "the run stopped first"));
             }
         }

@@ -3,14 +3,15 @@
 use tailcast_model::{Fact, Nanos, Network, Outcome, Peer, Request, Served, SurrogateId};
 use tailcast_pacer::Expected;
 use tailcast_proto::report::Report;
-use tailcast_proto::{CacheReport, OrderResult};
+use tailcast_proto::{CacheReport, OrderResult, SegmentResult};
 use tailcast_recorder::{Ending, Entry, Record, Subject};
-use tailcast_report::Completion;
+use tailcast_report::{Completion, RequestRecord};
 use tailcast_sim::{Operation, Purpose};
 
 use tailcast_workload::World;
 
 use super::{Run, Runner};
+use crate::executor::Outstanding;
 use crate::instrument::{Flight, parts_behind};
 use crate::live::LiveControl;
 use crate::members::News;
@@ -58,18 +59,30 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
     }
 
     pub(super) fn settle(&mut self, result: OrderResult) {
+        if let Some(segment) = result.segment {
+            return self.settle_segment(result, segment);
+        }
         let sent = self.run.executor.outstanding.remove(&result.id);
-        let request = sent.filter(|order| order.is_request);
+        let request = sent.filter(|order| order.is_request());
         if let Some(request) = request {
             self.latest_due_answered = self.latest_due_answered.max(request.due);
         }
-        let Some((operation, expected)) =
-            self.source
-                .finish(&result, request.is_some(), &mut self.run)
-        else {
+        let (world, mode) = (self.run.plan.world, self.run.plan.mode);
+        // A session that has come to its end has told of all its segments, and is no response itself.
+        let is_session = request.is_some_and(|order| order.segment.is_none())
+            && world.annex().videos.is_some()
+            && result.served.is_some();
+        let finished = self
+            .source
+            .finish(&result, request.is_some() && !is_session, &mut self.run);
+        let Some((operation, expected)) = finished.filter(|_| !is_session) else {
             return;
         };
-        let (world, mode) = (self.run.plan.world, self.run.plan.mode);
+        let segment = request
+            .and_then(|order| order.segment)
+            .zip(world.annex().videos.as_ref());
+        let segment = segment
+            .map(|((index, is_last), videos)| (videos.playing.encoding.segment_at(index), is_last));
         let foreseen = expected.map(|expected| expected.took + self.lookup_delay(&operation));
         let subject = Subject::from(&operation);
         let (wanted, lingered) = (subject.wanted(world.annex()), result.lingered);
@@ -96,7 +109,8 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
             let (asked, peer) = (&world.workload.requests[index], operation.via.peer());
             let response = Response {
                 request: asked,
-                is_whole: wanted == operation.access.size,
+                is_whole: wanted == operation.access.size && segment.is_none(),
+                segment: segment.map(|(segment, _)| (segment.number, 0)),
                 surrogate: operation.surrogate,
                 peer,
                 due: sent.due,
@@ -116,10 +130,69 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
             );
         }
         if let Some(entry) = Entry::of(subject, ending, &world.network) {
-            self.run.recorder.record(match mode.counts_facts() {
-                true => entry.apart_from_facts(wanted, relayed),
-                false => entry.into(),
+            self.run.recorder.record(match segment {
+                Some((segment, is_last)) => {
+                    entry.of_segment(segment, subject.after(&world.workload), relayed, is_last)
+                }
+                None if mode.counts_facts() => entry.apart_from_facts(wanted, relayed),
+                None => entry.into(),
             });
+        }
+    }
+
+    /// Takes one segment of a session that a client is playing.
+    fn settle_segment(&mut self, result: OrderResult, told: SegmentResult) {
+        let (world, session) = (
+            self.run.plan.world,
+            self.run.executor.outstanding.get(&result.id),
+        );
+        let (
+            Some(&Outstanding {
+                purpose: Purpose::Request { index, .. },
+                surrogate,
+                due,
+                ..
+            }),
+            Some(videos),
+        ) = (session, &world.annex().videos)
+        else {
+            return;
+        };
+        let (request, segment, relayed) = (
+            &world.workload.requests[index],
+            videos.playing.encoding.segment_at(told.index),
+            result.relayed,
+        );
+        let Ending {
+            bytes,
+            result,
+            scripted,
+        } = ending_of(result, None, &world.network);
+        if told.index < videos.of(request.object).slices() {
+            let response = Response {
+                request,
+                is_whole: false,
+                segment: Some((segment.number, told.stalled)),
+                surrogate,
+                peer: None,
+                due: due + told.after,
+                lingered: 0,
+                done: result.as_ref().ok().copied(),
+            };
+            self.run.note_response(self.source.control(), response);
+            let entry = Entry::Request {
+                record: RequestRecord {
+                    index,
+                    surrogate,
+                    peer: None,
+                    bytes,
+                    result,
+                },
+                scripted,
+            };
+            self.run
+                .recorder
+                .record(entry.of_segment(segment, told.after, relayed, told.is_last));
         }
     }
 
@@ -137,6 +210,8 @@ pub struct Response<'r> {
     pub request: &'r Request,
     /// It asked for its whole object.
     pub is_whole: bool,
+    /// For a video: the number of its segment, and how long play stalled for that.
+    pub segment: Option<(u32, Nanos)>,
     pub surrogate: SurrogateId,
     pub peer: Option<Peer>,
     /// On the controller's clock.
@@ -160,11 +235,14 @@ impl Run<'_> {
         } = response;
         let mut shield = None;
         if let Some(control) = control {
-            control.responded(
-                request,
-                response.is_whole,
-                done.map(|done| (done.served.outcome, done.response)),
-            );
+            // A session is one request to a policy.
+            if response.segment.is_none_or(|(number, _)| number == 0) {
+                control.responded(
+                    request,
+                    response.is_whole,
+                    done.map(|done| (done.served.outcome, done.response)),
+                );
+            }
             shield = control.plane.shield_of(
                 request.object,
                 surrogate,
@@ -189,6 +267,7 @@ impl Run<'_> {
                 response: done.response,
                 foreseen: done.foreseen,
                 parts,
+                segment: response.segment,
                 joined: (done.served.outcome == Outcome::Joined).then_some(place),
             };
             gauges.add_response(request.time, flight);

@@ -1,6 +1,6 @@
 //! The gateway's HTTP requests as a source. The gateway makes each request itself, once it is routed.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use tailcast_control::{self as control, Event};
@@ -27,7 +27,7 @@ use crate::status::Status;
 
 /// A poster who waits for the copies of these objects.
 struct Poster {
-    objects: Vec<ObjectId>,
+    objects: HashSet<ObjectId>,
     reply: oneshot::Sender<std::time::Instant>,
 }
 
@@ -135,6 +135,7 @@ impl<'a> Http<'a> {
                         is_whole: true,
                         surrogate,
                         peer: None,
+                        segment: None,
                         due: arrived,
                         lingered: 0,
                         done,
@@ -158,7 +159,10 @@ impl<'a> Http<'a> {
                     .plane
                     .handle(Event::Purge { object, time }, &mut self.control.orders);
             }
-            Call::AwaitCopies { objects, reply } => self.posters.push(Poster { objects, reply }),
+            Call::AwaitCopies { objects, reply } => self.posters.push(Poster {
+                objects: objects.into_iter().collect(),
+                reply,
+            }),
         }
     }
 
@@ -194,6 +198,15 @@ impl<'a> Http<'a> {
             surrogate,
             order,
         })
+    }
+
+    /// A notice can overtake the call that adds its object, so this answers the calls up to that one.
+    fn await_catalogue(&mut self, object: Option<ObjectId>, run: &mut Run<'a>) {
+        while object.is_some_and(|object| object.index() >= self.at_origin.len())
+            && let Ok(call) = self.calls.try_recv()
+        {
+            self.answer(call, run);
+        }
     }
 
     /// Records a request that no cache or policy has heard of.
@@ -284,7 +297,7 @@ impl<'a> Http<'a> {
             };
             let (real, ttl) = &self.at_origin[order.object.index()];
             let particulars = Particulars {
-                visits: &[],
+                foreseen: Default::default(),
                 ttl: *ttl,
             };
             let Some(mut message) =
@@ -355,6 +368,21 @@ impl<'a> Source<'a> for Http<'a> {
             Input::Notice(Notice::Unrouted(unrouted)) => self.record_unrouted(unrouted, run),
             Input::Notice(Notice::Part { index, bytes }) => {
                 run.recorder.record(Record::Part { index, bytes })
+            }
+            Input::Notice(Notice::Bundle {
+                manifest,
+                companions,
+            }) => {
+                self.await_catalogue(companions.iter().map(|(object, _)| *object).max(), run);
+                self.control.plane.bundle(manifest, companions);
+            }
+            Input::Notice(Notice::ReadAhead { object, group }) => {
+                self.await_catalogue(Some(object), run);
+                self.control.tell(Event::Prefetch {
+                    object,
+                    group,
+                    time: self.trace_time(run),
+                });
             }
             Input::Notice(_) => {}
             Input::Wishes(Ok(wishes)) => {

@@ -64,7 +64,7 @@ impl<'a> Source<'a> for Trace<'a> {
             None => self.pacer.plan(run.now()),
         }
         self.pacer
-            .dispatch_with_visits(run.now(), |dispatch, visits| {
+            .dispatch_foreseen(run.now(), |dispatch, foreseen| {
                 let (release, untimed) = match dispatch {
                     Dispatch::Timed(release) => (release, false),
                     Dispatch::Untimed(release) => (release, true),
@@ -103,7 +103,7 @@ impl<'a> Source<'a> for Trace<'a> {
                 let ttl = run.plan.world.annex().ttl_of(operation.access.object);
                 if let Some(order) =
                     run.executor
-                        .order_for(&release, Particulars { visits, ttl }, control)
+                        .order_for(&release, Particulars { foreseen, ttl }, control)
                 {
                     if run.plan.mode.links().is_real_tcp() {
                         self.overruns.note_sent(operation, order.lane());
@@ -168,6 +168,18 @@ impl<'a> Source<'a> for Trace<'a> {
     }
 
     fn watch_answer(&mut self, result: &OrderResult, run: &mut Run<'a>) {
+        if let Some((segment, session)) =
+            result.segment.zip(run.executor.outstanding.get(&result.id))
+        {
+            self.operations_ended += 1;
+            if result.served.is_some() {
+                self.pacer.note_response(
+                    session.due + segment.after,
+                    (result.modelled, result.measured),
+                    run.now(),
+                );
+            }
+        }
         let is_unplanned = result
             .served
             .map_or(!result.scripted, |served| served.unplanned);

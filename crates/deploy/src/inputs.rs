@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use tailcast_scenario::{Config, Groups, Rtt, Scenario, Sites};
+use tailcast_scenario::{Access, Config, Groups, Retention, Rtt, Scenario, Sites, VideoSettings};
 
 pub struct Inputs {
     pub config: Config,
@@ -20,7 +20,11 @@ impl Inputs {
             scenario.workload.more_requests = files.collect();
         }
         let mut copies: Vec<(PathBuf, PathBuf)> = Vec::new();
-        for (key, path) in files(&mut scenario) {
+        let mut video = config.video.clone();
+        for (key, path) in files(&mut scenario)
+            .into_iter()
+            .chain(video.iter_mut().flat_map(video_files))
+        {
             if let Some((_, copy)) = copies.iter().find(|(original, _)| original == path) {
                 path.clone_from(copy);
                 continue;
@@ -31,12 +35,23 @@ impl Inputs {
             if copies.iter().any(|(_, taken)| *taken == copy) {
                 copy = Path::new(&format!("{key}-{}", copies.len() + 1)).join(name);
             }
-            copies.push((std::mem::replace(path, copy.clone()), copy));
+            let original = std::mem::replace(path, copy.clone());
+            if original.is_dir() {
+                // The traces were listed when the workload was loaded.
+                let traces = tailcast_workload::access_files(&original).unwrap_or_default();
+                copies.extend(traces.iter().map(|trace| {
+                    (
+                        trace.clone(),
+                        copy.join(trace.file_name().unwrap_or_default()),
+                    )
+                }));
+            } else {
+                copies.push((original, copy));
+            }
         }
-        Self {
-            config: config.with_scenario(scenario),
-            copies,
-        }
+        let mut config = config.with_scenario(scenario);
+        config.video = video;
+        Self { config, copies }
     }
 }
 
@@ -66,6 +81,17 @@ fn files(scenario: &mut Scenario) -> Vec<(&'static str, &mut PathBuf)> {
     }
     if let Rtt::Table(path) = &mut network.rtt {
         files.push(("rtt", path));
+    }
+    files
+}
+
+fn video_files(video: &mut VideoSettings) -> Vec<(&'static str, &mut PathBuf)> {
+    let mut files = Vec::from_iter(video.sizes.as_mut().map(|path| ("sizes", path)));
+    if let Retention::File(path) = &mut video.retention {
+        files.push(("retention", path));
+    }
+    if let Some(Access::Traces(path)) = &mut video.access {
+        files.push(("access", path));
     }
     files
 }

@@ -54,7 +54,7 @@ pub fn write_configs(
     RunMode::of(scenario)?.across_hosts()?;
     let calls_out = calls_a_policy(scenario)?;
     folder::refuse_used(out)?;
-    let world = tailcast_workload::load(scenario)?;
+    let world = tailcast_workload::load_config(config, &|_| {})?;
     let machines =
         Vec::from_iter((1..=hosts).map(|nth| Machine::weighted(format!("host-{nth}"), 1.0)));
     let packing = Packing {

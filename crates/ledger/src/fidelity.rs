@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use tailcast_model::{
-    Holdups, Host, Instrument, MILLISECOND, Nanos, Network, SurrogateId, Tally, to_millis,
+    Holdups, Host, Instrument, MILLISECOND, Nanos, Network, PlaybackHoldups, SurrogateId, Tally,
+    to_millis,
 };
 
 use crate::machines::Blame;
@@ -35,6 +36,8 @@ pub struct Judge {
     /// Over real TCP, where there are no bookings to measure an overhead against.
     pub instrument: Option<Instrument>,
     pub holdups: Option<Holdups>,
+    /// Sessions against their bookings. Over real TCP, `holdups` has its own.
+    pub playback: PlaybackHoldups,
 }
 
 impl Judge {
@@ -81,8 +84,14 @@ impl Judge {
         paths: &[RealPath],
         shortfall: Option<(String, String)>,
     ) -> Fidelity {
+        let playback = if self.instrument.is_some() {
+            self.holdups.as_ref().map(|holdups| holdups.playback)
+        } else {
+            Some(self.playback)
+        };
         let overload = self
             .overload(network)
+            .or_else(|| playback?.overload())
             .map(|cause| self.explain(cause, paths));
         let distortion = || {
             instrument::distortion(

@@ -2,10 +2,11 @@
 
 use std::f64::consts::FRAC_2_PI;
 use std::ops::Range;
+use std::sync::Arc;
 
 use tailcast_model::{
     DirectoryUse, Fact, FactKind, Holdups, Host, Instrument, Nanos, Network, ObjectId, Occasion,
-    Outcome, Pull, Request, Served, SurrogateId, Workload,
+    Outcome, Pull, Request, Served, SurrogateId, Videos, Workload,
 };
 
 use crate::availability::FaultWatch;
@@ -17,9 +18,11 @@ use crate::locality::Locality;
 use crate::machines::Blame;
 use crate::spread::Times;
 use crate::summary::FORMAT;
+use crate::video::Audience;
 use crate::{
     Bill, ByteCounts, ByteHops, Completion, Context, CopyRecord, Details, Extras, Fidelity, Layers,
-    Mode, Passed, Refused, RequestRecord, Results, Seating, Summary,
+    Mode, Passed, Refused, RequestRecord, Results, Seating, SegmentRecord, Session, Summary,
+    VideoResults,
 };
 
 #[derive(Clone, Copy, Default)]
@@ -71,6 +74,9 @@ pub struct Ledger<'a> {
     layers: Option<Layers>,
     expired: Option<u64>,
     bill: Option<Bill>,
+    /// Only a run with video has these.
+    audience: Option<Audience<'a>>,
+    twin_video: Option<VideoResults>,
 }
 
 impl<'a> Ledger<'a> {
@@ -109,6 +115,8 @@ impl<'a> Ledger<'a> {
             layers: None,
             expired: None,
             bill: None,
+            audience: None,
+            twin_video: None,
         }
     }
 
@@ -119,6 +127,62 @@ impl<'a> Ledger<'a> {
             ..Layers::default()
         });
         (self.expired, self.bill) = (has_expiry.then_some(0), bill);
+    }
+
+    /// For a run whose requests are sessions, which it then takes segment by segment.
+    pub fn watch_videos(&mut self, videos: Arc<Videos>) {
+        self.audience = Some(Audience::new(
+            self.workload,
+            self.network,
+            videos,
+            self.counted_from,
+        ));
+    }
+
+    /// The simulator's figures for the same sessions.
+    pub fn note_twin_video(&mut self, simulated: VideoResults) {
+        self.twin_video = Some(simulated);
+    }
+
+    /// Counts a segment as a request. Returns its session, if that is now complete.
+    pub fn add_segment(&mut self, record: SegmentRecord) -> Option<Session> {
+        let request = &self.workload.requests[record.request.index];
+        // A run may stop between a session's last segment and the news of its end.
+        let videos = &self
+            .audience
+            .as_ref()
+            .filter(|audience| !audience.is_closed(record.request.index))?
+            .videos;
+        let size = |segment| {
+            videos
+                .of(request.object)
+                .size_of(videos.playing.encoding.index_of(segment))
+        };
+        let (time, wanted) = (request.time + record.after, record.segment.map_or(0, size));
+        self.add_request_at(time, &record.request, wanted, record.relayed);
+        let audience = self.audience.as_mut()?;
+        let session = audience.add(record)?;
+        if let Some((measured, (modelled, stall))) = session
+            .start_up
+            .filter(|_| session.is_counted)
+            .zip(session.by_bookings(&audience.videos, request.object))
+        {
+            self.judge
+                .playback
+                .add_start_up(measured, measured - modelled);
+            self.judge
+                .playback
+                .add_stall(session.stall, session.stall - stall);
+        }
+        Some(session)
+    }
+
+    /// Counts and returns the sessions that a run which was stopped has left open.
+    pub fn close_sessions(&mut self) -> Vec<Session> {
+        self.audience
+            .as_mut()
+            .map(Audience::close_all)
+            .unwrap_or_default()
     }
 
     /// Also keeps the local ratio by number of copies.
@@ -188,7 +252,20 @@ impl<'a> Ledger<'a> {
     /// A request for `wanted` bytes of its object, of which `relayed` came straight from another
     /// server than its own. A pull that it began is added apart.
     pub fn add_part_request(&mut self, record: &RequestRecord, wanted: u64, relayed: u64) {
-        let request = &self.workload.requests[record.index];
+        self.add_request_at(
+            self.workload.requests[record.index].time,
+            record,
+            wanted,
+            relayed,
+        );
+    }
+
+    #[inline]
+    fn add_request_at(&mut self, time: Nanos, record: &RequestRecord, wanted: u64, relayed: u64) {
+        let request = Request {
+            time,
+            ..self.workload.requests[record.index]
+        };
         let (size, surrogate) = (
             self.workload.objects[request.object.index()].size,
             Host::Surrogate(record.surrogate),
@@ -462,6 +539,12 @@ impl<'a> Ledger<'a> {
             refused: self.refused,
             passed: self.passed,
             extras: Extras {
+                video: self.audience.as_ref().map(Audience::results),
+                twin_video: self.twin_video,
+                video_details: self
+                    .audience
+                    .as_ref()
+                    .map(|audience| audience.details().into()),
                 layers: self.layers,
                 expired: self.expired,
                 cost: self.bill.as_ref().map(|bill| bill.cost(self.trace_end())),

@@ -1,5 +1,5 @@
 use serde::{Deserialize, Serialize};
-use tailcast_model::{Nanos, ObjectId, Peer, Served, SurrogateId};
+use tailcast_model::{Nanos, ObjectId, Peer, Segment, Served, SurrogateId};
 
 /// How one request ended.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,6 +24,51 @@ impl RequestRecord {
                 .as_ref()
                 .is_ok_and(|done| done.served.detour.bypassed)
         })
+    }
+}
+
+/// How a session's request for one segment ended.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SegmentRecord {
+    /// Its `index` is the session's.
+    pub request: RequestRecord,
+    /// It is `None` where a session was cut off, and nobody knows at which segment.
+    pub segment: Option<Segment>,
+    /// How long after the session's start it was asked for.
+    pub after: Nanos,
+    /// How many of its bytes came straight from another server than the session's own.
+    pub relayed: u64,
+    /// The session asks for no more.
+    pub is_last: bool,
+}
+
+impl SegmentRecord {
+    pub fn new(
+        request: RequestRecord,
+        segment: Segment,
+        after: Nanos,
+        relayed: u64,
+        is_last: bool,
+    ) -> Self {
+        Self {
+            request,
+            segment: Some(segment),
+            after,
+            relayed,
+            is_last,
+        }
+    }
+
+    /// For the failure that has cut a session off.
+    pub fn cut_off(request: RequestRecord) -> Self {
+        Self {
+            request,
+            segment: None,
+            after: 0,
+            relayed: 0,
+            is_last: true,
+        }
     }
 }
 

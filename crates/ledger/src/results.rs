@@ -1,11 +1,12 @@
 //! All of `summary.json`. [`Summary`] is released and gains no field, so new results go here.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tailcast_model::Holdups;
 
-use crate::{Cost, Layers, Summary};
+use crate::{Cost, Layers, Summary, VideoDetails, VideoResults};
 
 /// A run's [`Summary`], with the results that have come since. A run leaves out those that it lacks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,9 +28,18 @@ pub struct Results {
 }
 
 /// The results of an extended run that tables and sentences show beside those of its [`Summary`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Extras {
+    /// Only under `[video]`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub video: Option<VideoResults>,
+    /// The simulator's figures for the same sessions, beside measured ones.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub twin_video: Option<VideoResults>,
+    /// It is kept in `details.json`.
+    #[serde(skip)]
+    pub video_details: Option<Arc<VideoDetails>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub layers: Option<Layers>,
     /// How often a slice was found past its time to live. Only where anything has one.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Nanos, ObjectId, Prices, Workload};
+use crate::{Nanos, ObjectId, Prices, Videos, Workload};
 
 /// Each list is empty if the files say nothing of its kind. A clone shares the long ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,6 +20,8 @@ pub struct Annex {
     pub site_prices: Vec<Prices>,
     /// The notes on the input that could make a result meaningless.
     pub warnings: Vec<String>,
+    /// With these, each request is a session, and each object's size is that of all its segments.
+    pub videos: Option<Arc<Videos>>,
 }
 
 impl Annex {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Nanos, ObjectId};
+use crate::{Nanos, ObjectId, Video};
 
 /// The keys of `[cache]` that have come since its settings were released.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +16,8 @@ pub struct Caching {
     pub ttl: Option<Nanos>,
     /// A miss is kept from this many requests for its slice on.
     pub min_uses: u32,
+    /// A request for a slice or a segment has so many of those after it pulled too.
+    pub read_ahead: u32,
 }
 
 impl Default for Caching {
@@ -24,7 +26,27 @@ impl Default for Caching {
             slicing: Slicing::NONE,
             ttl: None,
             min_uses: 1,
+            read_ahead: 0,
         }
+    }
+}
+
+impl Caching {
+    /// The slices to read ahead of the one at `index`: the next segments of a `video` at the same bitrate,
+    /// or else the next slices of an object of `size` bytes.
+    pub fn slices_ahead(
+        self,
+        index: u32,
+        video: Option<Video>,
+        size: u64,
+    ) -> impl Iterator<Item = u32> + use<> {
+        let (step, end) = video.map_or((1, self.slicing.count(size)), |video| {
+            (video.encoding.rungs().into(), video.slices().into())
+        });
+        let later = (u64::from(index) + step..end).step_by(step as usize);
+        later
+            .take(self.read_ahead as usize)
+            .map(|index| index as u32)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The types that every part of tailcast shares. Nothing here does I/O.
 
+mod access;
 mod allowance;
 mod annex;
 mod caching;
@@ -19,8 +20,10 @@ mod operation;
 mod prices;
 mod schemes;
 mod time;
+mod video;
 mod workload;
 
+pub use access::{AccessStep, AccessTrace};
 pub use allowance::{Allowance, Tally};
 pub use annex::Annex;
 pub use caching::{Caching, Slice, Slicing};
@@ -31,7 +34,7 @@ pub use error::{InputError, nearest_name};
 pub use fact::{Fact, FactKind, Occasion, Pull, Refusal};
 pub use geo::{EARTH_RADIUS_KM, Location};
 pub use graph::Graph;
-pub use holdups::{Holdups, Jitter, LONGEST_JITTER, stall_behind};
+pub use holdups::{Holdups, Jitter, LONGEST_JITTER, PlaybackHoldups, stall_behind};
 pub use ids::{GroupId, Host, ObjectId, SiteId, SurrogateId, UserId, mix};
 pub use instrument::{Instrument, Lateness, SwitchCounts};
 pub use network::{Group, Network, Path, Site, Surrogate};
@@ -43,4 +46,5 @@ pub use time::{
     BILLING_BIN, DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, duration, format_seconds,
     nanos, to_millis,
 };
+pub use video::{BitrateRule, Encoding, Playing, Segment, Video, Videos, Viewer};
 pub use workload::{Kind, Names, Object, Placement, Request, Workload};

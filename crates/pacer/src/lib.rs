@@ -17,5 +17,7 @@ mod room;
 mod sequencer;
 
 pub use estimate::{estimate_opening, estimate_wall_time};
-pub use pacer::{Decider, Dispatch, Expected, LivePace, NextStep, Pacer, PlannedVisit, Release};
+pub use pacer::{
+    Decider, Dispatch, Expected, Foreseen, LivePace, NextStep, Pacer, PlannedVisit, Release,
+};
 pub use real_tcp::RealPaths;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use tailcast_model::{Host, ObjectId, SurrogateId};
 use tailcast_shelf::Ticket;
-use tailcast_sim::{CacheVisit, Operation, OperationId, Via};
+use tailcast_sim::{CacheVisit, Operation, OperationId, Purpose, Via};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Need {
@@ -32,12 +32,14 @@ impl Need {
     }
 }
 
-/// One turn at one cache. The slices of an object are not told apart, which can only add needs.
+/// One turn at one cache.
 #[derive(Clone, Copy)]
 pub struct CacheUse<'a> {
     pub id: OperationId,
     pub surrogate: SurrogateId,
     pub object: ObjectId,
+    /// The slice that it is about. Without one it may be about any, which can only add needs.
+    pub index: Option<u32>,
     pub turn: u64,
     pub pulls_from: Option<Host>,
     pub admitted: bool,
@@ -51,6 +53,7 @@ impl<'a> CacheUse<'a> {
             id: operation.id,
             surrogate: operation.surrogate,
             object: operation.access.object,
+            index: None,
             turn: operation.access.turn,
             pulls_from: operation.pulls_from,
             admitted: operation.admitted,
@@ -63,6 +66,7 @@ impl<'a> CacheUse<'a> {
             id: operation.id,
             surrogate: visit.surrogate,
             object: operation.access.object,
+            index: Some(visit.index).filter(|_| operation.purpose != Purpose::Discard),
             turn: visit.turn,
             pulls_from: visit.pulls_from,
             admitted: visit.admitted,
@@ -82,10 +86,31 @@ pub struct Sequenced {
 /// The unfinished operations that use one object at one surrogate.
 #[derive(Default)]
 struct Users {
-    /// The latest to bring the object or to claim space for it, with its turn.
-    writer: Option<(OperationId, u64)>,
+    /// Those that have brought some of it or claimed space for that, in order, and at most one for each slice.
+    writers: Vec<Writer>,
     /// Pulls by other surrogates.
     readers: Vec<OperationId>,
+}
+
+#[derive(Clone, Copy)]
+struct Writer {
+    id: OperationId,
+    turn: u64,
+    index: Option<u32>,
+}
+
+impl Writer {
+    fn concerns(&self, index: Option<u32>) -> bool {
+        self.index.is_none() || index.is_none() || self.index == index
+    }
+}
+
+impl Users {
+    fn writers_of(&self, index: Option<u32>) -> impl Iterator<Item = &Writer> {
+        self.writers
+            .iter()
+            .filter(move |writer| writer.concerns(index))
+    }
 }
 
 /// An eviction depends on every earlier use of the cache, and decides what later ones find.
@@ -149,9 +174,16 @@ impl Sequencer {
             }
         }
         let here = (surrogate, object);
-        if let Some((writer, turn)) = self.users.get(&here).and_then(|users| users.writer) {
-            needs.push(Need::Finished(writer));
-            ticket.after_turn = Some(turn);
+        // Under live control, the real operation may come to other slices than the simulator's.
+        let index = used.index.filter(|_| self.evictors.is_none());
+        for writer in self
+            .users
+            .get(&here)
+            .into_iter()
+            .flat_map(|users| users.writers_of(index))
+        {
+            needs.push(Need::Finished(writer.id));
+            ticket.after_turn = Some(writer.turn);
         }
         if used.admitted {
             let failed = &self.caches[surrogate.index()].failed_pulls;
@@ -159,10 +191,13 @@ impl Sequencer {
         }
         let mut may_prepare_early = needs.is_empty();
         if used.admitted || used.pulls_from.is_some() {
-            self.users.entry(here).or_default().writer = Some((id, turn));
+            let writers = &mut self.users.entry(here).or_default().writers;
+            // Whoever waits for this one has waited for those that it follows.
+            writers.retain(|earlier| index.is_some() && earlier.index != index);
+            writers.push(Writer { id, turn, index });
         }
         if let Some(Host::Surrogate(source)) = used.pulls_from {
-            needs.extend(self.add_reader(id, source, object));
+            needs.extend(self.add_reader(id, source, object, index));
         }
         if let Some(evictors) = &mut self.evictors {
             // Until an eviction has been reported, the directory would name its surrogate.
@@ -222,10 +257,13 @@ impl Sequencer {
         id: OperationId,
         source: SurrogateId,
         object: ObjectId,
-    ) -> Option<Need> {
+        index: Option<u32>,
+    ) -> impl Iterator<Item = Need> {
         let users = self.users.entry((source, object)).or_default();
         users.readers.push(id);
-        users.writer.map(|(writer, _)| Need::Finished(writer))
+        users
+            .writers_of(index)
+            .map(|writer| Need::Finished(writer.id))
     }
 
     pub fn pull_failed(&mut self, id: OperationId, surrogate: SurrogateId) {
@@ -278,9 +316,9 @@ impl Sequencer {
     /// Forgets that an operation, which has finished, wrote or read the object at this surrogate.
     pub fn forget_user(&mut self, id: OperationId, surrogate: SurrogateId, object: ObjectId) {
         if let Some(users) = self.users.get_mut(&(surrogate, object)) {
-            users.writer.take_if(|(writer, _)| *writer == id);
+            users.writers.retain(|writer| writer.id != id);
             users.readers.retain(|&reader| reader != id);
-            if users.writer.is_none() && users.readers.is_empty() {
+            if users.writers.is_empty() && users.readers.is_empty() {
                 self.users.remove(&(surrogate, object));
             }
         }

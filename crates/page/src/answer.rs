@@ -1,11 +1,11 @@
 //! The result in words.
 
 use tailcast_report::{
-    Estimate, Mode, Variant, WaitGap, carriage, foresight_notes, merge_notes, signed,
+    Estimate, Mode, Unit, Variant, WaitGap, carriage, foresight_notes, merge_notes, signed, written,
 };
 
 use crate::comparison::Comparison;
-use tailcast_report::extra_metrics::COST;
+use tailcast_report::extra_metrics::{BITRATE, COST, STALL_RATIO, UNWATCHED};
 use tailcast_report::metrics::{FROM_ORIGIN, HIT_RATIO, MOVED, RESPONSE};
 
 const MOST_WARNINGS: usize = 4;
@@ -30,6 +30,34 @@ fn despite_overload(comparison: &Comparison) -> Option<String> {
     quickest.map(|(_, words)| words)
 }
 
+fn wait_of(variant: &Variant) -> String {
+    variant
+        .wait()
+        .map_or("–".into(), |wait| written(wait, Unit::Millis))
+}
+
+fn word_for_wait(variant: &Variant) -> &'static str {
+    if variant.has_video() {
+        "start-up"
+    } else {
+        "wait"
+    }
+}
+
+/// What else its viewers have seen.
+fn playback(variant: &Variant) -> Option<String> {
+    Some(format!(
+        "Its viewers stall for {} of their time, at a mean of {} kbit/s, and leave {} of the {} delivered unwatched.",
+        STALL_RATIO.written(variant)?,
+        BITRATE.written(variant)?,
+        UNWATCHED.written(variant)?,
+        written(
+            variant.estimate(&|run| Some(run.bytes.delivered as f64))?,
+            Unit::Bytes
+        )
+    ))
+}
+
 fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
     let Comparison {
         variants,
@@ -41,38 +69,42 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
         return vec!["No run is sound, so there is no answer.".into()];
     };
     let quickest = &variants[first];
-    let (name, wait) = (quickest.marked_name(), RESPONSE.written(quickest));
+    let (name, wait) = (quickest.marked_name(), wait_of(quickest));
+    let word = word_for_wait(quickest);
     let how = match quickest.mode() {
         Mode::Emulated => "measured",
         Mode::Simulated => "simulated",
     };
     if ranked.len() == 1 {
         let (hits, moved) = (HIT_RATIO.written(quickest), MOVED.written(quickest));
-        return vec![format!(
-            "{name} has a {how} mean wait of {wait} and a hit ratio of {hits}, and moves {moved}, of which the origin sends {}.{}",
+        let alone = format!(
+            "{name} has a {how} mean {word} of {wait} and a hit ratio of {hits}, and moves {moved}, of which the origin sends {}.{}",
             FROM_ORIGIN.written(quickest),
             COST.written(quickest)
                 .map_or(String::new(), |cost| format!(" It costs {cost}."))
-        )];
+        );
+        return [alone].into_iter().chain(playback(quickest)).collect();
     }
 
-    let is_tied = |&&at: &&usize| RESPONSE.mean(&variants[at]) == RESPONSE.mean(quickest);
+    let is_tied = |&&at: &&usize| {
+        variants[at].wait().map(|wait| wait.mean) == quickest.wait().map(|wait| wait.mean)
+    };
     let mut sentences = vec![match ranked.iter().take_while(is_tied).count() {
         1 if variants[ranked[1]]
-            .change_from(quickest)
-            .response_percent
+            .wait_change_from(quickest)
             .is_some_and(Estimate::could_be_zero) =>
         {
             format!(
-                "No run is clearly the quickest: {name}, with a {how} mean wait of {wait}, is within noise of {}.",
+                "No run is clearly the quickest: {name}, with a {how} mean {word} of {wait}, is within noise of {}.",
                 variants[ranked[1]].name
             )
         }
-        1 => format!("{name} has the shortest {how} mean wait, {wait}."),
+        1 => format!("{name} has the shortest {how} mean {word}, {wait}."),
         tied => {
-            format!("{tied} runs share the shortest {how} mean wait, {wait}, among them {name}.")
+            format!("{tied} runs share the shortest {how} mean {word}, {wait}, among them {name}.")
         }
     }];
+    sentences.extend(playback(quickest));
     let challenger = ranked.iter().find(|&&at| variants[at].baseline != at);
     sentences.extend(challenger.and_then(|&at| against_baseline(comparison, at)));
     sentences.extend(
@@ -90,13 +122,13 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
         sentences.push(match best_trade_offs.len() {
             1 => format!("No run moves fewer bytes than the quickest, at {bytes}."),
             _ => format!(
-                "{} moves the fewest bytes{}, {bytes}, with a mean wait of {}.",
+                "{} moves the fewest bytes{}, {bytes}, with a mean {word} of {}.",
                 cheapest.name,
                 cheapest
                     .change_from(quickest)
                     .bytes_moved_percent
                     .map_or("", noise),
-                RESPONSE.written(cheapest)
+                wait_of(cheapest)
             ),
         });
     }
@@ -118,10 +150,11 @@ fn least_costly(
         .into_iter()
         .min_by(|one, other| one.0.total_cmp(&other.0))?;
     Some(format!(
-        "{} costs the least, {}, with a mean wait of {}.",
+        "{} costs the least, {}, with a mean {} of {}.",
         cheapest.marked_name(),
         COST.written(cheapest)?,
-        RESPONSE.written(cheapest)
+        word_for_wait(cheapest),
+        wait_of(cheapest)
     ))
 }
 
@@ -140,7 +173,7 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
         .then(|| variant.change_from(baseline))?;
 
     let (wait, hits, bytes) = (
-        change.response_percent?,
+        variant.wait_change_from(baseline)?,
         change.hit_ratio_points?,
         change.bytes_moved_percent?,
     );
@@ -149,8 +182,14 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
         billed
             .map(|(figure, change)| format!(" {figure} by {}%{},", signed(change), noise(change))),
     );
+    let playback = String::from_iter(
+        variant
+            .playback_changes_from(baseline)
+            .map(|(figure, change)| format!(" the {figure} by {change},")),
+    );
+    let word = word_for_wait(variant);
     Some(format!(
-        "Against {}{}, {} changes the mean wait by {}%{}, the hit ratio by {} points{},{} and the bytes moved by {}%{}.",
+        "Against {}{}, {} changes the mean {word} by {}%{},{playback} the hit ratio by {} points{},{} and the bytes moved by {}%{}.",
         baseline.name,
         variant.confounders(baseline),
         variant.marked_name(),
@@ -200,6 +239,9 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
         .any(|run| run.label.settings.contains_key("workload.synthetic.users"))
     {
         caveats.push("The workload is synthetic.".into());
+    }
+    if comparison.has_video() {
+        caveats.push("Each request is one segment. A player that is served faster asks for larger ones, so go by start-up, stalls and bitrate, and not by response times.".into());
     }
     if runs.iter().any(|run| run.summary.failed > 0) {
         caveats.push(

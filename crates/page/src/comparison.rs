@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use tailcast_report::{Extras, Mode, RunResult, Variant, variants_with};
 
-use tailcast_report::metrics::{MOVED, Metric, RESPONSE};
+use tailcast_report::metrics::{MOVED, Metric};
 
 /// More lines than this cannot be told apart.
 const MOST_FEATURED: usize = 9;
@@ -26,17 +26,21 @@ impl<'a> Comparison<'a> {
         let variants = variants_with(runs, extras);
         let value =
             |metric: &Metric, at: usize| metric.mean(&variants[at]).unwrap_or(f64::INFINITY);
+        let wait = |at: usize| variants[at].wait().map_or(f64::INFINITY, |wait| wait.mean);
         let mut ranked: Vec<_> = (0..variants.len())
-            .filter(|&at| variants[at].verdict().is_sound() && value(&RESPONSE, at).is_finite())
+            .filter(|&at| variants[at].verdict().is_sound() && wait(at).is_finite())
             .collect();
         let mode = ranked.iter().map(|&at| variants[at].mode()).min();
         ranked.retain(|&at| Some(variants[at].mode()) == mode);
+        // A start-up cannot be ranked among the times of whole objects.
+        let has_video = ranked.iter().any(|&at| variants[at].has_video());
+        ranked.retain(|&at| variants[at].has_video() == has_video);
         // An oracle is a yardstick, and not a policy to choose.
         let is_real = |at: &usize| variants[*at].policy() != "oracle";
         if ranked.iter().any(is_real) {
             ranked.retain(is_real);
         }
-        let costs = |at| (value(&RESPONSE, at), value(&MOVED, at));
+        let costs = |at| (wait(at), value(&MOVED, at));
         ranked.sort_by(|&one, &other| {
             costs(one)
                 .partial_cmp(&costs(other))
@@ -81,6 +85,10 @@ impl<'a> Comparison<'a> {
 
     pub fn has(&self, mode: Mode) -> bool {
         self.variants.iter().any(|variant| variant.mode() == mode)
+    }
+
+    pub fn has_video(&self) -> bool {
+        self.variants.iter().any(Variant::has_video)
     }
 
     pub fn has_repeats(&self) -> bool {

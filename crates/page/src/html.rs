@@ -52,6 +52,7 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
                 h1 { "tailcast report: " (runs.len()) @if runs.len() == 1 { " run" } @else { " runs" } }
                 p.answer { (answer(comparison).join(" ")) }
                 @if !caveats.is_empty() { ul.caveats { @for caveat in &caveats { li { (caveat) } } } }
+                @if comparison.has_video() { (tables::viewers(comparison, rows)) }
                 (tables::runs(comparison, rows))
                 p.aside {
                     "Bytes moved are pulls and copies into caches, and leave out what peers serve. "
@@ -59,7 +60,7 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
                     @if rows.len() < all.len() { "Shown are a baseline and, as far as there is room, each policy's quickest run, some best trade-offs, and the slowest." }
                 }
                 @if rows.len() < all.len() {
-                    details { summary { "All " (all.len()) } (tables::runs(comparison, &all)) }
+                    details { summary { "All " (all.len()) } @if comparison.has_video() { (tables::viewers(comparison, &all)) } (tables::runs(comparison, &all)) }
                 }
                 @for section in sections { (section_of_figures(section)) }
                 h2 { "What was run" }

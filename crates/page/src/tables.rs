@@ -3,8 +3,11 @@
 use maud::{Markup, html};
 use tailcast_report::{Estimate, RunResult, Unit, Variant, WaitGap, signed, written};
 
-use crate::comparison::Comparison;
-use tailcast_report::extra_metrics::{COST, SHIELD_HIT_RATIO};
+use crate::comparison::{Comparison, label};
+use tailcast_report::extra_metrics::{
+    BITRATE, COST, ExtraMetric, P95_START_UP, SHIELD_HIT_RATIO, STALL_RATIO, START_UP,
+    TWIN_START_UP, UNWATCHED,
+};
 use tailcast_report::metrics::{
     AVAILABILITY, FAILED, FROM_ORIGIN, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE,
     TWIN_HIT_RATIO, TWIN_RESPONSE,
@@ -59,7 +62,7 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                         @else if baselines_differ { small { "against " (baseline.name) } }
                     }
                     td { (RESPONSE.written(variant)) }
-                    (change_cell(change.and_then(|change| change.response_percent), "%", if gap.is_none_or(WaitGap::is_clear) { -1.0 } else { 0.0 }))
+                    (change_cell(change.and_then(|change| change.response_percent), "%", if gap.is_none_or(WaitGap::is_clear) && !variant.has_video() { -1.0 } else { 0.0 }))
                     td { (P95.written(variant)) }
                     td { (HIT_RATIO.written(variant)) }
                     (change_cell(change.and_then(|change| change.hit_ratio_points), " pt", 1.0))
@@ -78,6 +81,40 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
                     @if has_directory { td { (STALE.written(variant)) } }
                     @if has_twins { td { (TWIN_RESPONSE.written(variant)) } td { (TWIN_HIT_RATIO.written(variant)) } }
                     td.verdict.worse[!variant.verdict().is_sound()] { (variant.verdict().to_string()) }
+                }
+            } }
+        } }
+    }
+}
+
+/// What the viewers of the variants at `rows` have seen, each against its baseline.
+pub fn viewers(comparison: &Comparison, rows: &[usize]) -> Markup {
+    let variants = &comparison.variants;
+    let has_twins = variants
+        .iter()
+        .any(|variant| TWIN_START_UP.of(variant).is_some());
+    html! {
+        .scroll { table {
+            thead { tr {
+                th.name { "run" }
+                th colspan="2" { (START_UP.name()) }
+                th { (P95_START_UP.name()) }
+                @for metric in [STALL_RATIO, BITRATE, UNWATCHED] { th colspan="2" { (metric.name()) } }
+                @if has_twins { th { (TWIN_START_UP.name()) } }
+            } }
+            tbody { @for &at in rows.iter().filter(|&&at| variants[at].has_video()) {
+                @let (variant, baseline) = (&variants[at], &variants[variants[at].baseline]);
+                @let comparable = variant.baseline != at && variant.verdict().is_sound() && baseline.verdict().is_sound();
+                @let cell = |metric: ExtraMetric| html! { td { (metric.written(variant).unwrap_or_default()) } };
+                @let change = |metric, good| change_cell(variant.percent_change_in(metric, baseline).filter(|_| comparable), "%", good);
+                tr {
+                    td.name { (label(variant)) }
+                    (cell(START_UP)) (change(START_UP, -1.0))
+                    (cell(P95_START_UP))
+                    (cell(STALL_RATIO)) (change_cell(variant.stall_change_from(baseline).filter(|_| comparable), " pt", -1.0))
+                    (cell(BITRATE)) (change(BITRATE, 1.0))
+                    (cell(UNWATCHED)) (change(UNWATCHED, -1.0))
+                    @if has_twins { (cell(TWIN_START_UP)) }
                 }
             } }
         } }

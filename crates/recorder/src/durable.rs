@@ -144,7 +144,7 @@ impl<'a> DurableRecorder<'a> {
         if let Some(Err(error)) = self.recorder.as_mut().map(Recorder::finish_log) {
             self.writing_failed(&error);
             self.enter(Entry::Ended {
-                cause: "requests.csv lacks its last rows, or copies.csv is missing".to_owned(),
+                cause: "a log lacks its last rows, or copies.csv is missing".to_owned(),
                 remedy: DISK_REMEDY.to_owned(),
             });
         }

@@ -1,9 +1,9 @@
 use serde::{Deserialize, Serialize};
 use tailcast_model::{
     Annex, DirectoryUse, Host, Instrument, Nanos, Network, ObjectId, Outcome, Peer, Request,
-    SurrogateId,
+    Segment, SurrogateId, Workload,
 };
-use tailcast_report::{Completion, Context, CopyRecord, RequestRecord, Seating};
+use tailcast_report::{Completion, Context, CopyRecord, RequestRecord, Seating, SegmentRecord};
 use tailcast_sim::{Operation, Purpose};
 
 use crate::Record;
@@ -78,6 +78,15 @@ pub struct Subject {
 }
 
 impl Subject {
+    /// How long after its request's time in the trace it began, as a session's later segments do.
+    #[inline]
+    pub fn after(&self, workload: &Workload) -> Nanos {
+        match self.purpose {
+            Purpose::Request { index, .. } => self.time - workload.requests[index].time,
+            _ => 0,
+        }
+    }
+
     /// The bytes that its request asks for, or else the size of its object.
     pub fn wanted(&self, annex: &Annex) -> u64 {
         let range = match self.purpose {
@@ -135,6 +144,21 @@ impl Entry {
             }
             Entry::Copy(copy) => Record::Copy(copy),
             other => other.into(),
+        }
+    }
+
+    /// As [`Entry::apart_from_facts`], for a request that is one segment of a session, and was made so long
+    /// `after` the session's start.
+    #[inline]
+    pub fn of_segment(self, segment: Segment, after: Nanos, relayed: u64, is_last: bool) -> Record {
+        match self.apart_from_facts(0, relayed) {
+            Record::Entry(Entry::PartRequest {
+                record, excused, ..
+            }) => Record::Segment {
+                record: SegmentRecord::new(record, segment, after, relayed, is_last),
+                excused,
+            },
+            other => other,
         }
     }
 

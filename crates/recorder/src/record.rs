@@ -3,7 +3,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use tailcast_model::{Fact, Holdups, Nanos, Object, Request};
 
-use tailcast_report::CopyRecord;
+use tailcast_report::{CopyRecord, SegmentRecord, VideoResults};
 
 use crate::Entry;
 
@@ -34,6 +34,13 @@ pub enum Record {
         index: usize,
         bytes: Range<u64>,
     },
+    /// One segment of a session. An `excused` failure is not the CDN's.
+    Segment {
+        record: SegmentRecord,
+        excused: bool,
+    },
+    /// The simulator's figures for the same sessions.
+    TwinVideo(Box<VideoResults>),
 }
 
 impl Record {

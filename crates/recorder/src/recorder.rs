@@ -1,9 +1,9 @@
 use std::path::Path;
 
-use tailcast_model::{Host, InputError, Instrument, Nanos, Served};
+use tailcast_model::{Host, InputError, Instrument, Nanos, Served, Videos};
 use tailcast_report::{
     Bill, Context, CopyLog, CopyRecord, Details, Ledger, Mode, RequestLog, RequestRecord, Results,
-    Summary,
+    SegmentRecord, Session, SessionLog, Summary,
 };
 use tailcast_scenario::{Config, PolicyName, Scenario};
 use tailcast_sim::{Faults, control_settings};
@@ -11,15 +11,17 @@ use tailcast_workload::World;
 
 use crate::{Entry, Record};
 
-/// Turns a run's [`Entry`]s into its metrics, its `requests.csv` and its `copies.csv`.
+/// Turns a run's [`Entry`]s into its metrics, its `requests.csv`, its `copies.csv` and its `sessions.csv`.
 pub struct Recorder<'a> {
     ledger: Ledger<'a>,
     log: Option<RequestLog<'a>>,
     copies: Option<CopyLog<'a>>,
+    sessions: Option<SessionLog<'a>>,
+    videos: Option<&'a Videos>,
 }
 
 impl<'a> Recorder<'a> {
-    /// Writes `requests.csv` and `copies.csv` in `log_folder`, if there is one.
+    /// Writes the logs in `log_folder`, if there is one.
     pub fn open(
         scenario: &Scenario,
         world: &'a World,
@@ -38,8 +40,16 @@ impl<'a> Recorder<'a> {
     ) -> anyhow::Result<Self> {
         let scenario = &config.scenario;
         let counted_from = counted_from(scenario, world)?;
+        let videos = world.annex().videos.as_ref();
         let open_log = |folder| {
-            RequestLog::create(folder, &world.workload, &world.network, mode, counted_from)
+            RequestLog::create_for(
+                videos.is_some(),
+                folder,
+                &world.workload,
+                &world.network,
+                mode,
+                counted_from,
+            )
         };
         let mut ledger = open_ledger(scenario, world, scenario.replay.effective_speedup())?;
         if config.is_extended(world.annex()) {
@@ -50,6 +60,14 @@ impl<'a> Recorder<'a> {
                 open_bill(config, world)?,
             );
         }
+        videos
+            .into_iter()
+            .for_each(|videos| ledger.watch_videos(videos.clone()));
+        let open_sessions = |folder| SessionLog::create(folder, &world.workload, &world.network);
+        let sessions = log_folder
+            .filter(|_| videos.is_some())
+            .map(open_sessions)
+            .transpose()?;
         let mut log = log_folder.map(open_log).transpose()?;
         if mode == Mode::Emulated && scenario.network.links.is_real_tcp() {
             ledger.note_instrument(Instrument::default());
@@ -60,6 +78,8 @@ impl<'a> Recorder<'a> {
             ledger,
             log,
             copies,
+            sessions,
+            videos: videos.map(|videos| &**videos),
         })
     }
 
@@ -83,6 +103,8 @@ impl<'a> Recorder<'a> {
                 });
                 self.copies.iter_mut().for_each(|log| log.add_copy(&copy));
             }
+            Record::Segment { record, excused } => return self.add_segment(record, excused),
+            Record::TwinVideo(simulated) => self.ledger.note_twin_video(*simulated),
             Record::Holdups(holdups) => self.ledger.note_holdups(*holdups),
             Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
             Record::Unserved { .. } | Record::Part { .. } => {}
@@ -94,6 +116,16 @@ impl<'a> Recorder<'a> {
     pub fn enter(&mut self, entry: Entry) -> anyhow::Result<()> {
         let ledger = &mut self.ledger;
         match entry {
+            // A session as a whole is recorded only if it was cut off.
+            Entry::Request {
+                record,
+                scripted: excused,
+            }
+            | Entry::PartRequest {
+                record, excused, ..
+            } if self.videos.is_some() => {
+                return self.add_segment(SegmentRecord::cut_off(record), excused);
+            }
             Entry::Request { record, scripted } => {
                 self.check_unless(scripted, &record);
                 self.ledger.add_explained_request(&record);
@@ -142,7 +174,18 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn finish_log(&mut self) -> anyhow::Result<()> {
-        let requests = self.log.take().map_or(Ok(()), RequestLog::finish);
+        let unfinished = self
+            .ledger
+            .close_sessions()
+            .iter()
+            .try_for_each(|session| self.log_session(session));
+        let sessions = self.sessions.take().map_or(Ok(()), SessionLog::finish);
+        let requests = self
+            .log
+            .take()
+            .map_or(Ok(()), RequestLog::finish)
+            .and(unfinished)
+            .and(sessions);
         requests.and(self.copies.take().map_or(Ok(()), CopyLog::finish))
     }
 
@@ -160,6 +203,27 @@ impl<'a> Recorder<'a> {
         if !is_explained {
             self.ledger.check_request(record);
         }
+    }
+
+    #[inline]
+    fn add_segment(&mut self, record: SegmentRecord, is_excused: bool) -> anyhow::Result<()> {
+        self.check_unless(is_excused, &record.request);
+        self.ledger
+            .add_segment(record)
+            .map_or(Ok(()), |session| self.log_session(&session))
+    }
+
+    fn log_session(&mut self, session: &Session) -> anyhow::Result<()> {
+        let requests = self
+            .log
+            .as_mut()
+            .zip(self.videos)
+            .map_or(Ok(()), |(log, videos)| log.add_session(session, videos));
+        requests.and(
+            self.sessions
+                .as_mut()
+                .map_or(Ok(()), |log| log.add(session)),
+        )
     }
 
     fn log(&mut self, record: RequestRecord) -> anyhow::Result<()> {

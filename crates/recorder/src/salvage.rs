@@ -40,12 +40,19 @@ pub fn salvage_config(
         return Ok(false);
     };
     release_reserve(run_folder);
-    let _ = std::fs::remove_file(run_folder.join("requests.csv"));
+    for log in ["requests.csv", "sessions.csv"] {
+        let _ = std::fs::remove_file(run_folder.join(log));
+    }
     let mut recorder = DurableRecorder::of_config(run_folder, config, world)?;
     recorder.enter(Entry::Opened(context.clone(), seating));
 
     let (mut unanswered, mut wall, mut is_closed) = (BTreeMap::new(), 0, false);
     for record in records {
+        if let Record::Segment { record, .. } = &record
+            && record.is_last
+        {
+            unanswered.remove(&record.request.index);
+        }
         let Record::Entry(entry) = record else {
             recorder.record(record);
             continue;

@@ -58,6 +58,51 @@ pub const SHIELD_HIT_RATIO: ExtraMetric =
     });
 pub const COST: ExtraMetric = metric("cost", None, |run| Some(run.cost?.total));
 
+pub const START_UP: ExtraMetric = metric("mean start-up", Some(Unit::Millis), |run| {
+    run.video?.startup_ms.mean
+});
+pub const P95_START_UP: ExtraMetric = metric("p95 start-up", Some(Unit::Millis), |run| {
+    run.video?.startup_ms.p95
+});
+pub const STALL_RATIO: ExtraMetric = metric("stall ratio", Some(Unit::FineFraction), |run| {
+    run.video?.stall_ratio
+});
+pub const BITRATE: ExtraMetric = metric("bitrate (kbit/s)", Some(Unit::Count), |run| {
+    run.video?.mean_kbps
+});
+pub const UNWATCHED: ExtraMetric = metric("unwatched bytes", Some(Unit::Bytes), |run| {
+    Some(run.video?.unwatched_bytes as f64)
+});
+pub const TWIN_START_UP: ExtraMetric = metric("simulated start-up", Some(Unit::Millis), |run| {
+    run.twin_video?.startup_ms.mean
+});
+
+/// The first rows of the terminal's table.
+pub(crate) const VIDEO_ROWS: &[ExtraMetric] = &[
+    metric("sessions", Some(Unit::Count), |run| {
+        Some(run.video?.sessions as f64)
+    }),
+    metric("  ended by a failure", Some(Unit::Count), |run| {
+        Some(run.video?.failed as f64).filter(|&failed| failed > 0.0)
+    }),
+    START_UP,
+    P95_START_UP,
+    STALL_RATIO,
+    BITRATE,
+    UNWATCHED,
+];
+
+/// These come before the figures of the machine.
+pub(crate) const TWIN_ROWS: &[ExtraMetric] = &[
+    TWIN_START_UP,
+    metric("simulated stall ratio", Some(Unit::FineFraction), |run| {
+        run.twin_video?.stall_ratio
+    }),
+    metric("simulated bitrate", Some(Unit::Count), |run| {
+        run.twin_video?.mean_kbps
+    }),
+];
+
 /// The rows of the terminal's table, after the bytes.
 pub(crate) const ROWS: &[ExtraMetric] = &[
     metric("  from shields", Some(Unit::Bytes), |run| {

@@ -104,6 +104,17 @@ const EXTRA_COLUMNS: &[(&str, &str)] = &[
     ("cost_storage", "/cost/storage"),
     ("cost_peak", "/cost/peak"),
     ("cost_total", "/cost/total"),
+    ("sessions", "/video/sessions"),
+    ("startup_ms_mean", "/video/startup_ms/mean"),
+    ("startup_ms_p50", "/video/startup_ms/p50"),
+    ("startup_ms_p95", "/video/startup_ms/p95"),
+    ("startup_ms_p99", "/video/startup_ms/p99"),
+    ("stall_ratio", "/video/stall_ratio"),
+    ("mean_kbps", "/video/mean_kbps"),
+    ("unwatched_bytes", "/video/unwatched_bytes"),
+    ("sessions_stalled", "/video/stalled"),
+    ("sessions_failed", "/video/failed"),
+    ("twin_startup_ms_mean", "/twin_video/startup_ms/mean"),
 ];
 
 type Column = (&'static str, &'static str);
@@ -137,7 +148,7 @@ pub fn write_results_with(
             .chain(columns.iter().map(|(name, _)| *name)),
     )?;
     for (nth, run @ RunResult { label, .. }) in runs.iter().enumerate() {
-        let summary = as_json(run, extras.get(nth).copied().unwrap_or_default());
+        let summary = as_json(run, extras.get(nth).cloned().unwrap_or_default());
         let labels = [&label.name]
             .into_iter()
             .chain(label.varied.iter().map(|(_, value)| value));
@@ -214,7 +225,7 @@ fn intervals(variants: &[Variant], extra_columns: &[Column]) -> anyhow::Result<V
             .runs
             .iter()
             .zip(variant.extras())
-            .map(|(run, &extras)| as_json(run, extras))
+            .map(|(run, extras)| as_json(run, extras.clone()))
             .collect();
         let estimate = |(_, pointer): &(_, &str)| {
             Estimate::of(

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tailcast_model::InputError;
 
 use crate::FORMAT;
-use crate::{Details, Extras, Results, Summary, write_atomically};
+use crate::{Details, Extras, Results, Summary, VideoDetails, write_atomically};
 
 const LABEL: &str = "run.json";
 const DETAILS: &str = "details.json";
@@ -67,14 +68,33 @@ pub fn read_results(run_folder: &Path) -> Result<Results, InputError> {
     read_json(&run_folder.join(SUMMARY))
 }
 
-/// Reads those fields of `summary.json`. A run that is not extended has none.
+/// Reads those fields of `summary.json` and `details.json`. A run that is not extended has none.
 pub fn read_extras(run_folder: &Path) -> Result<Extras, InputError> {
-    read_json(&run_folder.join(SUMMARY))
+    #[derive(Deserialize)]
+    struct OfVideo {
+        video: Option<Arc<VideoDetails>>,
+    }
+    let mut extras: Extras = read_json(&run_folder.join(SUMMARY))?;
+    if extras.video.is_some() {
+        extras.video_details = read_json::<OfVideo>(&run_folder.join(DETAILS))?.video;
+    }
+    Ok(extras)
 }
 
 /// The summary goes last, as it is what marks the run as ended.
 pub fn write_run(run_folder: &Path, results: &Results, details: &Details) -> anyhow::Result<()> {
-    write_json(&run_folder.join(DETAILS), serde_json::to_string(details)?)?;
+    #[derive(Serialize)]
+    struct AllDetails<'a> {
+        #[serde(flatten)]
+        details: &'a Details,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        video: Option<&'a VideoDetails>,
+    }
+    let details = AllDetails {
+        details,
+        video: results.extras.video_details.as_deref(),
+    };
+    write_json(&run_folder.join(DETAILS), serde_json::to_string(&details)?)?;
     write_json(
         &run_folder.join(SUMMARY),
         serde_json::to_string_pretty(results)?,

@@ -2,7 +2,7 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
-use crate::extra_metrics::{self, COST};
+use crate::extra_metrics::{self, BITRATE, COST, ExtraMetric, STALL_RATIO, START_UP};
 use crate::metrics::*;
 use crate::{
     Extras, Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed, variants_with,
@@ -90,15 +90,16 @@ pub fn side_by_side_with(runs: &[RunResult], extras: &[Extras]) -> String {
             (name, Vec::from_iter(variants.iter().map(cell)))
         };
         let usual = |metric: &Metric| row(metric.name, &|variant| cell(variant, metric));
-        let extra = extra_metrics::ROWS
+        let extra = |metric: &ExtraMetric| row(metric.name(), &|variant| metric.written(variant));
+        let first = extra_metrics::VIDEO_ROWS
             .iter()
-            .map(|metric| row(metric.name(), &|variant| metric.written(variant)));
-        for (name, cells) in FIRST_ROWS
+            .map(extra)
+            .chain(FIRST_ROWS.iter().map(usual));
+        let middle = extra_metrics::ROWS
             .iter()
-            .map(usual)
-            .chain(extra)
-            .chain(LAST_ROWS.iter().map(usual))
-        {
+            .chain(extra_metrics::TWIN_ROWS)
+            .map(extra);
+        for (name, cells) in first.chain(middle).chain(LAST_ROWS.iter().map(usual)) {
             if cells.iter().any(Option::is_some) {
                 table.add_row(
                     [name.to_owned()]
@@ -119,18 +120,27 @@ pub fn side_by_side_with(runs: &[RunResult], extras: &[Extras]) -> String {
         after.extend(others.filter_map(|(_, variant)| compare(variant, &variants)));
     } else {
         let names = HEADLINES.map(|metric| metric.name);
-        let cost =
-            Some(COST).filter(|cost| variants.iter().any(|variant| cost.of(variant).is_some()));
+        let is_given =
+            |metric: &ExtraMetric| variants.iter().any(|variant| metric.of(variant).is_some());
+        let (video, cost) = (
+            Vec::from_iter(
+                [START_UP, STALL_RATIO, BITRATE]
+                    .into_iter()
+                    .filter(is_given),
+            ),
+            Some(COST).filter(is_given),
+        );
         table.set_header(
             ["run"]
                 .into_iter()
+                .chain(video.iter().map(ExtraMetric::name))
                 .chain(names)
                 .chain(cost.map(|cost| cost.name()))
                 .chain(["verdict"]),
         );
         let mut shown: Vec<_> = variants.iter().collect();
         if shown.len() > MOST_ROWS {
-            let mean = |variant: &Variant| RESPONSE.mean(variant).unwrap_or(f64::INFINITY);
+            let mean = |variant: &Variant| variant.wait().map_or(f64::INFINITY, |wait| wait.mean);
             shown[1..].sort_by(|one, other| mean(one).total_cmp(&mean(other)));
             shown.truncate(MOST_ROWS / 2);
             after = format!(
@@ -146,6 +156,7 @@ pub fn side_by_side_with(runs: &[RunResult], extras: &[Extras]) -> String {
             table.add_row(
                 [variant.marked_name()]
                     .into_iter()
+                    .chain(video.iter().map(|metric| or_dash(metric.written(variant))))
                     .chain(cells)
                     .chain(cost.map(|cost| or_dash(cost.written(variant))))
                     .chain([variant.verdict().to_string()]),
@@ -191,12 +202,22 @@ fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
     let billed = variant.billed_changes_from(baseline);
     let billed =
         String::from_iter(billed.map(|(figure, change)| format!(", {figure} {}%", signed(change))));
+    let playback = String::from_iter(
+        variant
+            .playback_changes_from(baseline)
+            .map(|(figure, change)| format!(", {figure} {change}")),
+    );
+    let wait = if variant.has_video() {
+        START_UP.name()
+    } else {
+        RESPONSE.name
+    };
     Some(format!(
-        "\n{} against {}{}: mean response {}%, hit ratio {} points, bytes moved {}%{}.{}",
+        "\n{} against {}{}: {wait} {}%{playback}, hit ratio {} points, bytes moved {}%{}.{}",
         variant.marked_name(),
         baseline.name,
         variant.confounders(baseline),
-        signed(change.response_percent?),
+        signed(variant.wait_change_from(baseline)?),
         signed(change.hit_ratio_points?),
         signed(change.bytes_moved_percent?),
         billed,

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::extra_metrics::COST;
-use crate::metrics::FROM_ORIGIN;
-use crate::{Extras, Mode, RunResult, Summary, Verdict};
+use crate::extra_metrics::{BITRATE, COST, ExtraMetric, STALL_RATIO, START_UP};
+use crate::metrics::{FROM_ORIGIN, RESPONSE};
+use crate::{Extras, Mode, RunResult, Summary, Verdict, VideoDetails, signed};
 
 const SEED: &str = "seed";
 
@@ -98,7 +98,7 @@ pub fn variants_with<'a>(runs: &'a [RunResult], extras: &[Extras]) -> Vec<Varian
         }
         variants[position]
             .extras
-            .push(extras.get(nth).copied().unwrap_or_default());
+            .push(extras.get(nth).cloned().unwrap_or_default());
     }
     let with_policy = |name| {
         Vec::from_iter((0..variants.len()).filter(|&position| variants[position].policy() == name))
@@ -279,7 +279,63 @@ impl Variant<'_> {
 
     /// The change in the cost, in percent. `None` where the baseline costs nothing, or has no prices.
     pub fn cost_change_from(&self, baseline: &Variant) -> Option<Estimate> {
-        self.paired_by(baseline, &|_, extras| (COST.figure)(extras), &percent)
+        self.percent_change_in(COST, baseline)
+    }
+
+    /// `None` where the baseline's figure is 0, or either has none.
+    pub fn percent_change_in(&self, metric: ExtraMetric, baseline: &Variant) -> Option<Estimate> {
+        self.paired_by(baseline, &|_, extras| (metric.figure)(extras), &percent)
+    }
+
+    /// Whether its requests are sessions.
+    pub fn has_video(&self) -> bool {
+        self.extras[0].video.is_some()
+    }
+
+    /// Those of its first run.
+    pub fn video_details(&self) -> Option<&VideoDetails> {
+        self.extras[0].video_details.as_deref()
+    }
+
+    /// The wait that runs are ranked by, in milliseconds: the mean start-up of sessions, or else the mean
+    /// response. A segment's response says little, as a player that is served faster asks for larger ones.
+    pub fn wait(&self) -> Option<Estimate> {
+        if self.has_video() {
+            START_UP.of(self)
+        } else {
+            RESPONSE.of(self)
+        }
+    }
+
+    /// The change in [`Variant::wait`], in percent. `None` where only one of the two has video.
+    pub fn wait_change_from(&self, baseline: &Variant) -> Option<Estimate> {
+        match (self.has_video(), baseline.has_video()) {
+            (false, false) => self.change_from(baseline).response_percent,
+            _ => self.percent_change_in(START_UP, baseline),
+        }
+    }
+
+    /// The change in the stall ratio, in points, as a baseline may have no stall.
+    pub fn stall_change_from(&self, baseline: &Variant) -> Option<Estimate> {
+        self.paired_by(
+            baseline,
+            &|_, extras| (STALL_RATIO.figure)(extras),
+            &|new, old| Some(100.0 * (new - old)),
+        )
+    }
+
+    /// How stalls and the bitrate have changed, each as a figure's name and an amount with its unit.
+    pub fn playback_changes_from(
+        &self,
+        baseline: &Variant,
+    ) -> impl Iterator<Item = (&'static str, String)> + use<> {
+        let stalls = self
+            .stall_change_from(baseline)
+            .map(|change| ("stall ratio", signed(change) + " points"));
+        stalls.into_iter().chain(
+            self.percent_change_in(BITRATE, baseline)
+                .map(|change| ("bitrate", signed(change) + "%")),
+        )
     }
 
     /// The changes that every headline names, in percent, each behind the words for its figure.
@@ -344,7 +400,8 @@ impl Variant<'_> {
                     .zip(&other.varied)
                     .all(|(own, other)| own == other || own.0.starts_with("policy."))
         };
-        if pull.policy() != "pull"
+        if self.has_video()
+            || pull.policy() != "pull"
             || matches!(self.policy(), "pull" | "oracle")
             || ![self, pull, oracle].into_iter().all(is_comparable)
         {

@@ -12,10 +12,14 @@ pub struct WaitGap {
 }
 
 impl WaitGap {
-    /// `None` unless one of the two is overloaded, and neither is incomplete.
+    /// `None` unless one of the two is overloaded, and neither is incomplete or has video.
     pub fn between(variant: &Variant, baseline: &Variant) -> Option<Self> {
         let worst = variant.verdict().max(baseline.verdict());
-        if worst != Verdict::Overloaded || std::ptr::eq(variant, baseline) {
+        if worst != Verdict::Overloaded
+            || variant.has_video()
+            || baseline.has_video()
+            || std::ptr::eq(variant, baseline)
+        {
             return None;
         }
         let mean = |run: &Summary| run.response_ms.mean;

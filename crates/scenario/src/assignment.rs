@@ -86,6 +86,8 @@ pub(crate) struct Layer<'a> {
     pub grids: Vec<Grid<'a>>,
     /// Where `[workload.synthetic]` appears, even if it is empty.
     pub synthetic_table: Option<Place>,
+    /// `[video]` appears, even if it is empty.
+    pub has_video_table: bool,
 }
 
 impl<'a> Layer<'a> {

@@ -18,6 +18,7 @@ macro_rules! from_files {
 const BUILT_IN: &[(&str, &str)] = from_files![
     "quickstart",
     "compare",
+    "video",
     "paper",
     "paper-sweep",
     "tailgate",

@@ -3,7 +3,7 @@
 
 use tailcast_model::{Annex, Caching, InputError, Nanos, Prices, Redirection, Slicing};
 
-use crate::{Run, Scenario};
+use crate::{Requests, Run, Scenario, VideoSettings};
 
 /// Everything that defines one run.
 ///
@@ -19,6 +19,9 @@ pub struct Config {
     pub shields: Vec<String>,
     pub caching: Caching,
     pub prices: Prices,
+    pub video: Option<VideoSettings>,
+    /// `policy.prefix`: a copy of a video takes only so much of its beginning.
+    pub prefix: Option<Nanos>,
 }
 
 /// One of a sweep's runs. It is a [`Run`] with a [`Config`] in place of its scenario.
@@ -33,10 +36,12 @@ pub struct NamedConfig {
 }
 
 impl Config {
-    /// Whether the run is *extended*: it has ranges, slices, shields, expiry, `cache.min_uses` or prices.
+    /// Whether the run is *extended*: it has video, ranges, slices, shields, expiry, `cache.min_uses` or prices.
     /// An operation's account cannot tell all that happens in such a run, so it is counted from facts.
     pub fn is_extended(&self, annex: &Annex) -> bool {
         self.caching != Caching::default()
+            || self.video.is_some()
+            || annex.videos.is_some()
             || !self.shields.is_empty()
             || !annex.ranges.is_empty()
             || !annex.ttls.is_empty()
@@ -59,7 +64,36 @@ impl Config {
     /// Whether a client whose surrogate fails asks only the object's home. Another holder may lack some
     /// of the slices, and a shield serves only surrogates and its own users.
     pub fn clients_bypass_to_home(&self) -> bool {
-        !self.shields.is_empty() || self.caching.slicing != Slicing::NONE
+        !self.shields.is_empty() || self.cuts_objects()
+    }
+
+    /// Whether caches keep objects in several slices, as they do a video's segments.
+    pub fn cuts_objects(&self) -> bool {
+        self.caching.slicing != Slicing::NONE || self.video.is_some()
+    }
+
+    /// Finds a key that cannot go with `[video]`, or without it. Served traffic has real players.
+    pub(crate) fn conflict(&self, requests: Requests) -> Option<(&'static str, InputError)> {
+        let (key, cause, remedy) = match self.video {
+            _ if requests == Requests::Optional => return None,
+            None if self.prefix.is_some() => (
+                "policy.prefix",
+                "only a video has first seconds",
+                "add a [video] table, or remove policy.prefix",
+            ),
+            Some(_) if self.caching.slicing != Slicing::NONE => (
+                "cache.slice",
+                "under [video] each segment is cached whole, and on its own",
+                "remove cache.slice; for smaller pieces, lower video.segment",
+            ),
+            Some(_) if self.scenario.peers.cache_objects > 0 => (
+                "peers.cache_objects",
+                "peers serve whole objects, and under [video] a viewer has only some segments",
+                "set peers.cache_objects = 0, or remove [video]",
+            ),
+            _ => return None,
+        };
+        Some((key, InputError::new(format!("{key}: {cause}"), remedy)))
     }
 
     /// The time to live on the run's timeline, of an object that may have its `own`.

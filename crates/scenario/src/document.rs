@@ -10,7 +10,7 @@ use crate::Config;
 use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
 use crate::condition::Condition;
 use crate::keys::{
-    self, FAULT_SCRIPT, Key, LISTS, PEAK_PRICE, SITE_BANDWIDTH, SYNTHETIC, VARY, WHERE,
+    self, FAULT_SCRIPT, Key, LISTS, PEAK_PRICE, SITE_BANDWIDTH, SYNTHETIC, VARY, VIDEO, WHERE,
 };
 use crate::suggest::{key_named, unknown_table};
 use crate::value::{Kind, Value};
@@ -31,6 +31,7 @@ pub(crate) fn read<'a>(text: &str, origin: &str, base: &'a Path) -> Result<Layer
         base,
         line_ends,
         synthetic_table: None,
+        has_video_table: false,
     };
     let mut root = DeTable::parse(text)
         .map_err(|error| document.syntax_error(&error))?
@@ -51,6 +52,7 @@ pub(crate) fn read<'a>(text: &str, origin: &str, base: &'a Path) -> Result<Layer
         }
     }
     layer.synthetic_table = document.synthetic_table;
+    layer.has_video_table = document.has_video_table;
     Ok(layer)
 }
 
@@ -76,6 +78,7 @@ struct Document<'o, 'a> {
     base: &'a Path,
     line_ends: Vec<usize>,
     synthetic_table: Option<Place>,
+    has_video_table: bool,
 }
 
 impl<'a> Document<'_, 'a> {
@@ -132,6 +135,7 @@ impl<'a> Document<'_, 'a> {
                     if name == SYNTHETIC {
                         self.synthetic_table.get_or_insert(place);
                     }
+                    self.has_video_table |= name == VIDEO;
                     self.collect(&format!("{name}."), inner, entries)?;
                 }
                 DeValue::Table(_) if keys::find(&name).is_none() => {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use tailcast_model::InputError;
 
 use crate::assignment::{Assignment, Axis, Grid, Layer};
-use crate::keys::{Key, SHIELDS, SYNTHETIC};
+use crate::keys::{BITRATES, Key, SHIELDS, SYNTHETIC};
 use crate::names::RunNames;
 use crate::{Config, NamedConfig, RunMode, Scenario};
 
@@ -79,6 +79,7 @@ pub(crate) fn expand(
     if settings.synthetic_table.is_some() {
         common.scenario.workload.synthetic.get_or_insert_default();
     }
+    common.video = settings.has_video_table.then(Default::default);
     for assignment in &settings.fixed {
         assignment.apply(&mut common)?;
     }
@@ -101,7 +102,9 @@ pub(crate) fn expand(
             {
                 continue;
             }
-            if let Some((key, conflict)) = RunMode::conflict(&config.scenario) {
+            if let Some((key, conflict)) =
+                RunMode::conflict(&config.scenario).or_else(|| config.conflict(requests))
+            {
                 return Err(
                     match settings.assignments().find(|given| given.key.name == key) {
                         Some(given) => given.place.blame(conflict),
@@ -151,11 +154,13 @@ fn spell_alike(runs: &mut [NamedConfig], keys: &[&Key]) {
     }
 }
 
-/// A list of shields is written on one line, and an empty one as a word.
+/// A list is written on one line, and an empty one as a word.
 fn as_label(key: &Key, value: &str) -> String {
     match (key.name, value) {
         (SHIELDS, "") => "none".to_owned(),
-        (SHIELDS, names) => names.replace('\n', "; "),
+        (SHIELDS | BITRATES, names) => names.replace('\n', "; "),
+        ("policy.prefix" | "video.access", "") => "none".to_owned(),
+        ("cache.read_ahead", "") => "0".to_owned(),
         _ => value.to_owned(),
     }
 }

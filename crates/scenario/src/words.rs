@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use tailcast_model::{Connections, Eviction, LinkKind, Redirection};
+use tailcast_model::{BitrateRule, Connections, Eviction, LinkKind, Redirection};
 
 use crate::{BadRows, DateOrder, DecimalMark, Edges, QueryStrings, Sizes, TimeUnit, TraceFormat};
 use crate::{Content, CopyOn, Information, PeerEviction, PushTo, Ranking, SyntheticModel};
@@ -63,6 +63,14 @@ words! {
 
 impl Word for PolicyName {
     const ALL: &'static [Self] = Self::REGISTERED;
+
+    fn word(self) -> &'static str {
+        self.as_str()
+    }
+}
+
+impl Word for BitrateRule {
+    const ALL: &'static [Self] = &[Self::Throughput, Self::Bola, Self::Lowest, Self::Highest];
 
     fn word(self) -> &'static str {
         self.as_str()

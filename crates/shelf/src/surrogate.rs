@@ -109,13 +109,51 @@ impl<P: Clone, W: Clone> Surrogate<P, W> {
     #[inline]
     pub fn answer(
         &mut self,
+        turn: Turn,
+        index: u32,
+        is_real: bool,
+        start_pull: impl FnOnce() -> P,
+        facts: &mut Vec<Fact>,
+    ) -> Decision<P, W> {
+        // The slices of an object that outgrows the cache would only push each other out.
+        let size = turn.access.size;
+        let is_hopeless = turn.task == Task::Copy
+            && size > self.capacity
+            && self.slicing.size_of(index, size) < size;
+        self.meet(turn, index, (is_real, is_hopeless), start_pull, facts)
+    }
+
+    /// As [`Surrogate::answer`], for a slice that nobody has asked for yet. It is a copy of that slice alone.
+    pub fn read_ahead(
+        &mut self,
+        turn: Turn,
+        index: u32,
+        is_real: bool,
+        start_pull: impl FnOnce() -> P,
+        facts: &mut Vec<Fact>,
+    ) -> Decision<P, W> {
+        self.meet(
+            Turn {
+                task: Task::Copy,
+                ..turn
+            },
+            index,
+            (is_real, false),
+            start_pull,
+            facts,
+        )
+    }
+
+    #[inline]
+    fn meet(
+        &mut self,
         Turn {
             task,
             mut access,
             start,
         }: Turn,
         index: u32,
-        is_real: bool,
+        (is_real, is_hopeless): (bool, bool),
         start_pull: impl FnOnce() -> P,
         facts: &mut Vec<Fact>,
     ) -> Decision<P, W> {
@@ -130,9 +168,7 @@ impl<P: Clone, W: Clone> Surrogate<P, W> {
         let (id, used_before) = (self.id, self.used_bytes());
         let fact =
             move |slice: Slice, kind| Occasion::new(id, slice, access.time, start).fact(kind);
-        // The slices of an object that outgrows the cache would only push each other out.
-        let is_hopeless =
-            task == Task::Copy && object_size > self.capacity && access.size < object_size;
+
         let has_expired =
             task != Task::Discard && !is_hopeless && self.drop_if_expired(access.object, start);
         facts.extend(has_expired.then(|| fact(slice, FactKind::Expired)));

@@ -23,7 +23,6 @@ struct Offered {
 }
 
 pub struct Forecast<'a> {
-    workload: &'a Workload,
     network: &'a Network,
     annex: Annex,
     slicing: Slicing,
@@ -40,6 +39,8 @@ pub struct Forecast<'a> {
     pub peak_bytes_by_surrogate: Vec<u64>,
     /// By surrogate: how many requests it answers, or supplies the pull of.
     requests_by_surrogate: Vec<u64>,
+    /// Under `[video]`, each segment is one.
+    requests: u64,
     cached_bytes: u64,
     bytes_by_surrogate: Vec<u64>,
     too_large: u64,
@@ -54,7 +55,6 @@ impl<'a> Forecast<'a> {
     pub fn new(setup: &Setup, workload: &'a Workload, network: &'a Network) -> Self {
         let hosts = vec![Offered::default(); network.hosts().count()];
         Self {
-            workload,
             network,
             annex: Annex::default(),
             slicing: Slicing::NONE,
@@ -67,6 +67,7 @@ impl<'a> Forecast<'a> {
             peak_cached_bytes: 0,
             peak_bytes_by_surrogate: vec![0; network.surrogates.len()],
             requests_by_surrogate: vec![0; network.surrogates.len()],
+            requests: 0,
             cached_bytes: 0,
             bytes_by_surrogate: vec![0; network.surrogates.len()],
             too_large: 0,
@@ -91,6 +92,7 @@ impl<'a> Forecast<'a> {
             return;
         };
         self.operations += 1;
+        self.requests += u64::from(matches!(operation.purpose, Purpose::Request { .. }));
         if operation.via == Via::Nowhere {
             return;
         }
@@ -153,7 +155,7 @@ impl<'a> Forecast<'a> {
 
     /// By surrogate: the share of all requests that wait for it.
     pub fn shares_of_requests(&self) -> Vec<f64> {
-        let all = self.workload.requests.len() as f64;
+        let all = self.requests as f64;
         self.requests_by_surrogate
             .iter()
             .map(|&own| own as f64 / all)
@@ -166,8 +168,7 @@ impl<'a> Forecast<'a> {
         if self.too_large > 0 {
             warnings.push(format!(
                 "{} of {} requests are for objects larger than a whole cache, and can never hit.",
-                self.too_large,
-                self.workload.requests.len()
+                self.too_large, self.requests
             ));
         }
         if self.evictions == 0 && self.capacity != u64::MAX {

@@ -1,7 +1,7 @@
 //! What happens in an [extended](tailcast_scenario::Config::is_extended) run beyond its [`Event`]s. There
 //! an operation may visit several caches, or one several times, and its pull may outlast its response.
 
-use tailcast_model::{Fact, Host, Nanos, ObjectId, SurrogateId};
+use tailcast_model::{Connections, Fact, Host, Nanos, ObjectId, Segment, SurrogateId};
 
 use crate::{Event, OperationId};
 
@@ -35,8 +35,24 @@ pub enum News {
         /// How many of those the client fetched straight from another server than its own.
         relayed: u64,
     },
+    /// The operation is a session's request for this segment. It comes just before [`Event::Ended`] or
+    /// [`Event::Failed`]. An adviser gives none, as all of a session is one operation there.
+    Segment(OperationId, SegmentRequest),
     /// The operation's last transfer has ended, so long after its start.
     Over(OperationId, Nanos),
+}
+
+/// How a player has asked for one segment.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SegmentRequest {
+    pub segment: Segment,
+    /// The state of its connection.
+    pub connection: Connections,
+    /// An earlier segment has lost the session's surrogate, so this one goes straight to the video's home.
+    pub bypasses: bool,
+    /// The session asks for no more.
+    pub is_last: bool,
 }
 
 /// One turn at one cache, for one slice.
@@ -52,6 +68,8 @@ pub struct CacheVisit {
     pub at: Nanos,
     /// It is made by the pull that the visit before it began.
     pub is_at_shield: bool,
+    /// It reads ahead of the request's latest visit.
+    pub is_ahead: bool,
     /// The source of the pull that it begins, if it begins one.
     pub pulls_from: Option<Host>,
     /// It shares a pull that another visit began.

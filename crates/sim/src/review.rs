@@ -68,13 +68,20 @@ pub fn warnings(
 /// As [`warnings`], on the keys that a [`Scenario`] cannot hold.
 pub fn extended_warnings(config: &Config, annex: &Annex) -> Vec<String> {
     let (scenario, has_shields) = (&config.scenario, !config.shields.is_empty());
-    let is_layered = has_shields || config.caching != Caching::default() || !annex.ttls.is_empty();
+    let is_layered = has_shields
+        || config.video.is_some()
+        || config.caching != Caching::default()
+        || !annex.ttls.is_empty();
     let chooses_holders = config.prefers_closer_origin
         || matches!(
             scenario.network.redirection,
             Redirection::Random | Redirection::LeastLoaded
         );
     let warnings = [
+        (
+            config.caching.read_ahead > 0 && !config.cuts_objects(),
+            "Without cache.slice or [video], cache.read_ahead acts only on the segments of the manifests that `tailcast serve` delivers.",
+        ),
         (
             has_shields && chooses_holders,
             "network.redirection has no effect: network.shields replaces it.",
@@ -86,7 +93,7 @@ pub fn extended_warnings(config: &Config, annex: &Annex) -> Vec<String> {
         (
             is_layered && scenario.policy.name == PolicyName::ExpectedGain,
             "`expected-gain` counts its budget as if one layer of caches kept every miss whole until it was evicted, so with \
-             shields, slices, expiry or cache.min_uses it may move more. Compare its bytes with a run of `pull`.",
+             video, shields, slices, expiry or cache.min_uses it may move more. Compare its bytes with a run of `pull`.",
         ),
     ];
     warnings

@@ -1,7 +1,7 @@
 use tailcast_cache::CacheConfig;
 use tailcast_control::{ControlPlane, Settings, Shields, Timeline};
 use tailcast_link::default_chunk;
-use tailcast_model::{Catalogue, InputError, Nanos, Network, Redirection, SiteId, Workload};
+use tailcast_model::{Annex, Catalogue, InputError, Nanos, Network, Redirection, SiteId, Workload};
 use tailcast_policy::Policy;
 use tailcast_scenario::{Config, Scenario};
 
@@ -67,17 +67,34 @@ pub fn control_plane<'a>(
     (faults, zero): (&Faults, Nanos),
     stand_in: Option<Box<dyn Policy + 'a>>,
     objects: Catalogue<'a>,
-    workload: &'a Workload,
+    (workload, annex): (&'a Workload, &Annex),
     network: &'a Network,
 ) -> Result<ControlPlane<'a>, InputError> {
     let mut settings = control_settings(&config.scenario, faults, zero);
     settings.placement.redirection = config.redirection();
     let plane = ControlPlane::new(settings, stand_in, objects, workload, network)?;
-    Ok(plane.extended(
+    let plane = plane.extended(
         config.caching,
         shields(config, network)?,
         config.prefers_closer_origin,
-    ))
+    );
+    match (&annex.videos, &config.video) {
+        (Some(videos), _) => {
+            let connections = config.scenario.network.client_connections;
+            let prefix = config.prefix.map(|prefix| {
+                crate::prefix::slices_of(prefix, videos, workload, network, connections)
+            });
+            let capacity = Setup::new(&config.scenario, workload, network)
+                .cache
+                .capacity;
+            Ok(plane.with_videos(videos.clone(), prefix, capacity))
+        }
+        (None, Some(_)) => Err(InputError::new(
+            "the workload was loaded without its [video] table",
+            "have the program call `tailcast_workload::load_config`",
+        )),
+        (None, None) => Ok(plane),
+    }
 }
 
 /// Fails unless each of `network.shields` is a site with surrogates.

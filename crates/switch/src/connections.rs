@@ -125,6 +125,7 @@ impl Connections {
         if packet.is_reset() {
             // A caller ends every connection so. It must not be lost, or the server would keep its end.
             self.0.remove(&key);
+            fabric.end_at(answers.connection, None);
             return fabric.deliver_at(now + answers.one_way, packet);
         }
         if is_in_first_window {

@@ -31,10 +31,10 @@ pub struct Device {
 
 impl Device {
     /// In a network namespace that it makes.
-    pub fn open(links: Links) -> anyhow::Result<Self> {
+    pub fn open(links: Links, segments_per_packet: u32) -> anyhow::Result<Self> {
         namespace::enter()?;
         rustix::thread::set_current_timer_slack(NonZeroU64::new(TIMER_SLACK_NS))?;
-        let (tun, netlink) = namespace::add_device(links.segments_per_packet())?;
+        let (tun, netlink) = namespace::add_device(segments_per_packet)?;
         Ok(Self {
             tun,
             netlink,

@@ -14,7 +14,7 @@ use tailcast_link::SEGMENT;
 use tailcast_model::{Nanos, SECOND};
 use tailcast_transport::switch::messages::Route;
 
-use crate::connections::{Connections, Key, LISTENER, PREFIX, far_address};
+use crate::connections::{Connections, Key, LISTENER, PREFIX, far_address, number_of};
 use crate::device::Device;
 use crate::plan::{Class, Plan};
 use crate::stock::Stock;
@@ -119,14 +119,14 @@ impl Exchange {
         Ok(!self.lacking.is_empty())
     }
 
-    /// The caller's end of a connection to the server at `address`, and the server's if it is open.
+    /// The number of a connection to the server at `address`, the caller's end, and the server's if it is open.
     pub fn dial(
         &mut self,
         now: Nanos,
         links: &Links,
         address: &str,
         route: &Route,
-    ) -> io::Result<(OwnedFd, Option<OwnedFd>)> {
+    ) -> io::Result<(u64, OwnedFd, Option<OwnedFd>)> {
         let ends = links.at(route.sender).zip(links.at(route.receiver));
         let (sender, receiver) = ends
             .filter(|_| (0..LONGEST_PATH).contains(&route.one_way))
@@ -142,13 +142,17 @@ impl Exchange {
             self.lacking.push(class);
             self.connections
                 .assign(spare.key, now, route, first_window(Some(class)));
-            return Ok((spare.caller, Some(self.for_transfer(spare.server)?)));
+            return Ok((
+                number_of(spare.key),
+                spare.caller,
+                Some(self.for_transfer(spare.server)?),
+            ));
         }
         self.unopened += u64::from(wanted.is_some());
         let (key, caller) = call(self.address_for(wanted))?;
         self.connections.assign(key, now, route, 0);
         self.opening.insert(key, Opening::Call(address.to_owned()));
-        Ok((caller, None))
+        Ok((number_of(key), caller, None))
     }
 
     /// The next call whose handshake is over: whom it is for, and that one's end.

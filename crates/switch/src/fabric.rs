@@ -7,7 +7,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use slab::Slab;
-use tailcast_link::{LinkFaults, Reservation, time_on_wire};
+use tailcast_link::{AccessLink, LinkFaults, Reservation, Span, time_on_wire};
 use tailcast_model::{Nanos, SwitchCounts, mix};
 use tailcast_transport::switch::messages::Port;
 
@@ -109,6 +109,8 @@ pub struct Fabric<P> {
     /// The uplinks that are sending. One is removed when it falls idle.
     uplinks: FxHashMap<LinkKey, Uplink<(Way, Load<P>)>>,
     downlinks_free_at: FxHashMap<LinkKey, Nanos>,
+    /// By connection: its viewer's own link, behind the group's.
+    access: FxHashMap<u64, AccessLink>,
     /// Times, then the order of adding, then keys of `events`.
     agenda: BinaryHeap<Reverse<(Nanos, u64, usize)>>,
     events: Slab<Event<P>>,
@@ -124,6 +126,7 @@ impl<P> Fabric<P> {
             counts: SwitchCounts::default(),
             uplinks: FxHashMap::default(),
             downlinks_free_at: FxHashMap::default(),
+            access: FxHashMap::default(),
             agenda: BinaryHeap::new(),
             events: Slab::new(),
             added: 0,
@@ -153,6 +156,14 @@ impl<P> Fabric<P> {
         if was_idle {
             self.send_next(key, now);
         }
+    }
+
+    /// Has the answers on this connection go on over a viewer's own link, or over none.
+    pub fn end_at(&mut self, connection: u64, link: Option<AccessLink>) {
+        match link {
+            Some(link) => self.access.insert(connection, link),
+            None => self.access.remove(&connection),
+        };
     }
 
     /// For a packet that is no part of a transfer, and meets no link.
@@ -213,7 +224,18 @@ impl<P> Fabric<P> {
             return;
         }
         *free_at = first.max(*free_at) + time;
-        let due = last.max(*free_at);
+        let mut due = last.max(*free_at);
+        if let (Port::Group(_), Some(link)) = (way.to, self.access.get_mut(&way.connection)) {
+            due = link
+                .cross(
+                    Span {
+                        first: due - time,
+                        last: due,
+                    },
+                    load.payload.into(),
+                )
+                .last;
+        }
         self.deliver_at(due, load.packet);
     }
 

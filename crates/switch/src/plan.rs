@@ -1,10 +1,11 @@
 //! What a switch is started with, and the classes into which it sorts connections.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tailcast_link::SEGMENT;
-use tailcast_model::{Connections, MICROSECOND, Nanos, SECOND};
+use tailcast_model::{AccessTrace, Connections, MICROSECOND, Nanos, SECOND};
 
 use crate::Links;
 
@@ -23,6 +24,7 @@ pub struct Plan {
     pub(crate) congestion_control: String,
     pub(crate) classes: BTreeSet<Class>,
     most_in_flight: u32,
+    pub(crate) access: Vec<Arc<AccessTrace>>,
 }
 
 impl Plan {
@@ -32,7 +34,22 @@ impl Plan {
             congestion_control: congestion_control.unwrap_or_else(|| "cubic".to_owned()),
             classes: BTreeSet::new(),
             most_in_flight: 0,
+            access: Vec::new(),
         }
+    }
+
+    /// Gives it the traces of viewers' own links.
+    pub fn with_access(self, access: Vec<Arc<AccessTrace>>) -> Self {
+        Self { access, ..self }
+    }
+
+    /// As [`Links::segments_per_packet`], where viewers' links count too.
+    pub fn segments_per_packet(&self) -> u32 {
+        let of_viewers = self
+            .access
+            .iter()
+            .map(|trace| segments_at(trace.mean_rate()));
+        of_viewers.fold(self.links.segments_per_packet(), u32::min)
     }
 
     /// Says that transfers may begin on such connections, over a path with this round trip and rate.
@@ -58,9 +75,16 @@ impl Links {
             .map(|link| link.bits_per_second)
             .filter(|&rate| rate > 0)
             .min();
-        let segments = slowest.unwrap_or(0) as f64 / 8.0 * LONGEST_PACKET / f64::from(SEGMENT);
-        (segments as u32).clamp(1, if self.loss > 0.0 { 1 } else { MOST_SEGMENTS })
+        if self.loss > 0.0 {
+            1
+        } else {
+            segments_at(slowest.unwrap_or(0) as f64)
+        }
     }
+}
+
+fn segments_at(bits_per_second: f64) -> u32 {
+    ((bits_per_second / 8.0 * LONGEST_PACKET / f64::from(SEGMENT)) as u32).clamp(1, MOST_SEGMENTS)
 }
 
 /// Connections that are opened ahead of their transfers, and can stand in for each other.

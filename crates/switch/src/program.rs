@@ -7,11 +7,13 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read, Write};
 use std::mem::MaybeUninit;
 use std::os::fd::AsFd;
+use std::sync::Arc;
 
 use anyhow::Context;
 use rustix::event::{Timespec, epoll};
-use tailcast_model::{Lateness, MILLISECOND, Nanos, SECOND, stall_behind};
-use tailcast_transport::switch::messages::{Grant, Wish};
+use tailcast_link::AccessLink;
+use tailcast_model::{AccessTrace, Lateness, MILLISECOND, Nanos, SECOND, stall_behind};
+use tailcast_transport::switch::messages::{Grant, Wish, Wished};
 
 use crate::device::Device;
 use crate::exchange::Exchange;
@@ -34,6 +36,8 @@ struct Switch {
     device: Device,
     exchange: Exchange,
     roles: Roles,
+    /// The traces of viewers' own links.
+    access: Vec<Arc<AccessTrace>>,
     /// By the handshakes of the first spares, which are no part of the run.
     retransmitted_before: u64,
     /// The stalls since the last news, each with when it ended and its length.
@@ -46,7 +50,7 @@ pub fn main() -> anyhow::Result<()> {
     let plan = read_plan().context("the switch was given no plan; it is not started by hand")?;
     let name = format!("tailcast-switch-{:016x}", RandomState::new().hash_one(()));
     let roles = Roles::listen(&name)?;
-    let device = Device::open(plan.links.clone())?;
+    let device = Device::open(plan.links.clone(), plan.segments_per_packet())?;
     let exchange = Exchange::open(&plan, &device)?;
     roles.watch(io::stdin(), CONTROLLER)?;
     roles.watch(&roles.listener, NEW_ROLE)?;
@@ -56,6 +60,7 @@ pub fn main() -> anyhow::Result<()> {
         device,
         exchange,
         roles,
+        access: plan.access,
         retransmitted_before: 0,
         stalls: Vec::new(),
     }
@@ -145,18 +150,40 @@ impl Switch {
     fn serve(&mut self, role: u64) {
         match self.roles.hear(role) {
             None => {}
-            Some((number, Wish::Serve(address))) => {
+            Some(Wished {
+                number,
+                wish: Wish::Serve(address),
+                ..
+            }) => {
                 self.roles.add_server(address, role, number);
                 self.roles.grant(role, Grant::Answer(number), None);
             }
-            Some((number, Wish::Dial(address, route))) => {
+            Some(Wished {
+                number,
+                wish: Wish::Dial(address, route),
+                viewer,
+                ..
+            }) => {
                 let ends = self.exchange.dial(
                     self.device.now(),
                     &self.device.fabric.links,
                     &address,
                     &route,
                 );
-                let (caller, server) = ends.ok().unzip();
+                let (caller, server) = ends
+                    .ok()
+                    .map(|(connection, caller, server)| {
+                        let link = viewer.and_then(|viewer| {
+                            Some(AccessLink::new(
+                                self.access.get(viewer.trace as usize)?.clone(),
+                                viewer.position,
+                                self.device.now(),
+                            ))
+                        });
+                        self.device.fabric.end_at(connection, link);
+                        (caller, server)
+                    })
+                    .unzip();
                 self.roles.grant(role, Grant::Answer(number), caller);
                 if let Some(server) = server.flatten() {
                     self.roles.give_server(&address, server);

@@ -39,7 +39,7 @@ fn path(text: &str) -> Result<([Ipv4Addr; 2], Nanos), &'static str> {
 }
 
 pub fn relay(args: &RelayArgs) -> anyhow::Result<()> {
-    let mut device = Device::open(Links {
+    let links = Links {
         peers: PortLink {
             bits_per_second: args.rate,
             ..PortLink::default()
@@ -47,7 +47,8 @@ pub fn relay(args: &RelayArgs) -> anyhow::Result<()> {
         // Deep enough that a connection which is being warmed loses nothing, and keeps its window.
         queue: SECOND,
         ..Links::default()
-    })?;
+    };
+    let mut device = Device::open(links.clone(), links.segments_per_packet())?;
     writeln!(io::stdout(), "{DEVICE}")?;
     let route = &mut |fabric: &mut Fabric<Packet>, now, packet: Packet| {
         let [from, to] = packet.ends().map(|end| *end.ip());

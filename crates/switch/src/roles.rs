@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, OwnedFd};
 
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::net::{self, SocketAddrUnix, SocketFlags};
-use tailcast_transport::switch::messages::{self, Grant, Wish};
+use tailcast_transport::switch::messages::{self, Grant, Wished};
 
 /// Roles have the numbers from here on, and lower ones are left to whoever shares `epoll`.
 pub const FIRST_ROLE: u64 = 8;
@@ -68,8 +68,8 @@ impl Roles {
         Ok(())
     }
 
-    /// Its next wish, with that one's number. A role that has gone, or makes no sense, is dropped.
-    pub fn hear(&mut self, role: u64) -> Option<(u64, Wish)> {
+    /// Its next wish. A role that has gone, or makes no sense, is dropped.
+    pub fn hear(&mut self, role: u64) -> Option<Wished> {
         self.flush(role);
         match messages::receive(&self.roles.get(&role)?.socket) {
             Ok((wish, _)) => return Some(wish),

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use tailcast_model::InputError;
 use tailcast_report::Label;
-use tailcast_scenario::{NamedConfig, Scenario};
+use tailcast_scenario::{Config, NamedConfig};
 use tailcast_workload::World;
 
 use crate::progress::watched;
@@ -46,7 +46,7 @@ struct Loaded {
 
 /// Shared by the jobs of one workload, and freed with the last of them.
 struct Slot {
-    scenario: Scenario,
+    config: Config,
     loaded: OnceLock<Result<Loaded, InputError>>,
 }
 
@@ -72,14 +72,13 @@ pub fn jobs(runs: &[NamedConfig], shard: Shard) -> Vec<Job> {
             slot,
         };
         match groups.iter_mut().find(|group| {
-            group[0]
-                .slot
-                .scenario
-                .shares_workload_with(&run.config.scenario)
+            let loaded = &group[0].slot.config;
+            loaded.scenario.shares_workload_with(&run.config.scenario)
+                && loaded.video == run.config.video
         }) {
             Some(group) => group.push(job(group[0].slot.clone())),
             None => groups.push(vec![job(Arc::new(Slot {
-                scenario: run.config.scenario.clone(),
+                config: run.config.clone(),
                 loaded: OnceLock::new(),
             }))]),
         }
@@ -95,7 +94,7 @@ impl Job {
     /// The first job to ask loads the workload, and the others wait for it.
     pub fn world(&self) -> Result<World, InputError> {
         let world = &self.loaded()?.world;
-        if self.run.config.scenario.network == self.slot.scenario.network {
+        if self.run.config.scenario.network == self.slot.config.scenario.network {
             Ok(world.clone())
         } else {
             world.on_network(
@@ -119,8 +118,7 @@ impl Job {
 
     fn loaded(&self) -> Result<&Loaded, InputError> {
         let loaded = self.slot.loaded.get_or_init(|| {
-            let world =
-                watched(|watch| tailcast_workload::load_watched(&self.slot.scenario, watch))?;
+            let world = watched(|watch| tailcast_workload::load_config(&self.slot.config, watch))?;
             Ok(Loaded {
                 workload_checksum: world.workload_checksum(),
                 world,

@@ -50,7 +50,7 @@ fn recover_run(results: &Path, run_folder: &Path) -> anyhow::Result<Vec<String>>
     let scenario = &config.scenario;
     let world = match is_served {
         true => tailcast_workload::load_audience(scenario)?,
-        false => watched(|watch| tailcast_workload::load_watched(scenario, watch))?,
+        false => watched(|watch| tailcast_workload::load_config(&config, watch))?,
     };
     check_unchanged(run_folder, &world)?;
     if is_served {

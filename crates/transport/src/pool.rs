@@ -12,7 +12,7 @@ use tonic::transport::Channel;
 
 use crate::direct::Connection;
 use crate::spares::{Spares, count_unless_open};
-use crate::switch::messages::Route;
+use crate::switch::messages::{Route, ViewerLink};
 use crate::{Boxed, STREAM_WINDOW, TransferError, Underlay, sockets};
 
 pub const CONNECTIONS_PER_SURROGATE: usize = 32;
@@ -89,6 +89,16 @@ impl ConnectionPool {
 
     /// A connection for one transfer over real TCP, in the state that `route` asks for.
     pub fn dial(&self, host: Host, route: Route) -> Boxed<'_, Result<Connection, TransferError>> {
+        self.dial_for(host, route, None)
+    }
+
+    /// As [`ConnectionPool::dial`]. On packet links, the answers also cross the link of any `viewer`.
+    pub fn dial_for(
+        &self,
+        host: Host,
+        route: Route,
+        viewer: Option<ViewerLink>,
+    ) -> Boxed<'_, Result<Connection, TransferError>> {
         let lost = |error: anyhow::Error| TransferError::Lost(format!("{error:#}"));
         Box::pin(async move {
             let Some(switch) = &self.underlay.switch else {
@@ -100,7 +110,7 @@ impl ConnectionPool {
                     .map_err(lost);
             };
             let address = address_of(&self.servers().addresses, host).map(str::to_owned);
-            let socket = switch.dial(address.map_err(refusal)?, route).await;
+            let socket = switch.dial(address.map_err(refusal)?, route, viewer).await;
             let socket = socket.map_err(|error| refusal(error.into()))?;
             Connection::over(socket, self.window).await.map_err(lost)
         })

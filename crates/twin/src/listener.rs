@@ -3,7 +3,7 @@
 use tailcast_model::FactKind;
 use tailcast_recorder::{Ending, Entry, Record, Recorder};
 use tailcast_report::Completion;
-use tailcast_sim::{Event, Forecast, News, Observer};
+use tailcast_sim::{Event, Forecast, News, Observer, SegmentRequest};
 use tailcast_workload::World;
 
 use crate::under_way::UnderWay;
@@ -18,6 +18,8 @@ pub struct Listener<'a> {
     under_way: UnderWay,
     /// The bytes of the operation that is about to end, and how many of those were relayed.
     carried: Option<(u64, u64)>,
+    /// What it has asked for, if it is a session's.
+    segment: Option<SegmentRequest>,
 }
 
 impl<'a> Listener<'a> {
@@ -35,6 +37,7 @@ impl<'a> Listener<'a> {
             is_extended,
             under_way: UnderWay::default(),
             carried: None,
+            segment: None,
         }
     }
 }
@@ -80,11 +83,17 @@ impl Observer for Listener<'_> {
         if let Some(entry) = Entry::of(subject, ending, &self.world.network)
             && self.written.is_ok()
         {
-            self.written = match self.is_extended {
-                true => self
+            self.written = match (self.segment.take(), self.is_extended) {
+                (Some(asked), _) => self.recorder.record(entry.of_segment(
+                    asked.segment,
+                    subject.after(&self.world.workload),
+                    relayed,
+                    asked.is_last,
+                )),
+                (None, true) => self
                     .recorder
                     .record(entry.apart_from_facts(subject.wanted(self.world.annex()), relayed)),
-                false => self.recorder.enter(entry),
+                (None, false) => self.recorder.enter(entry),
             };
         }
     }
@@ -92,6 +101,7 @@ impl Observer for Listener<'_> {
     fn news(&mut self, news: News) {
         match news {
             News::Visited(_, visit) => self.forecast.observe_visit(&visit),
+            News::Segment(_, asked) => self.segment = Some(asked),
             News::Carried { bytes, relayed, .. } => self.carried = Some((bytes, relayed)),
             // A refused copy is no operation, so no real surrogate under planned control hears of it.
             News::Fact(fact)

@@ -3,12 +3,19 @@
 use std::time::{Duration, Instant};
 
 use tailcast_link::{SlowStart, handshake};
-use tailcast_model::{Host, LinkKind, Nanos, nanos};
-use tailcast_transport::switch::messages::{Port, Route};
+use tailcast_model::{Connections, Host, LinkKind, Nanos, nanos};
+use tailcast_transport::switch::messages::{Port, Route, ViewerLink};
 use tailcast_transport::{Connection, TransferError};
 
 use crate::download::within;
 use crate::{OperationClock, Retriever};
+
+/// A real connection that a player keeps from one segment to the next.
+#[derive(Clone)]
+pub struct KeptConnection {
+    pub(crate) host: Host,
+    pub(crate) connection: Connection,
+}
 
 impl Retriever {
     pub(crate) fn links(&self) -> LinkKind {
@@ -32,16 +39,16 @@ impl Retriever {
     pub(crate) async fn connect(
         &self,
         host: Host,
-        route: Route,
+        (route, viewer): (Route, Option<ViewerLink>),
         ready_at: Nanos,
         (timeout, deadline): (Duration, Option<Instant>),
     ) -> Result<(Connection, Nanos), TransferError> {
         if self.links() == LinkKind::Booked {
-            let asked_at = ready_at + handshake(self.connections, route.one_way);
+            let asked_at = ready_at + handshake(route.connections, route.one_way);
             return Ok((self.pool.connection(host)?, asked_at));
         }
         let began = Instant::now();
-        let connection = within(timeout, deadline, self.pool.dial(host, route)).await?;
+        let connection = within(timeout, deadline, self.pool.dial_for(host, route, viewer)).await?;
         Ok((connection, route.now + nanos(began.elapsed())))
     }
 
@@ -54,8 +61,8 @@ impl Retriever {
     }
 
     /// `None` unless the sender is to model a slow start.
-    pub(crate) fn slow_start_rtt(&self, one_way: Nanos) -> Option<Nanos> {
-        SlowStart::of(self.connections, one_way)
+    pub(crate) fn slow_start_rtt(&self, connections: Connections, one_way: Nanos) -> Option<Nanos> {
+        SlowStart::of(connections, one_way)
             .filter(|_| self.links() == LinkKind::Booked)
             .map(|_| 2 * one_way)
     }

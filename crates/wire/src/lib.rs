@@ -13,6 +13,7 @@ mod shaped;
 mod upload;
 
 pub use clock::OperationClock;
+pub use dialling::KeptConnection;
 pub use download::{Ask, Download, Fetch, Received};
 pub use opening::Passing;
 pub use released::*;

@@ -33,7 +33,7 @@ impl Retriever {
         let (origin, asked_at) = self
             .connect(
                 Host::Origin,
-                self.route_from(Port::Server(0), clock, one_way),
+                (self.route_from(Port::Server(0), clock, one_way), None),
                 now,
                 (timeout, None),
             )
@@ -49,7 +49,7 @@ impl Retriever {
                 start: now,
                 clock: clock.now() + self.real_one_way(Host::Origin, one_way),
                 arrival: asked_at + one_way,
-                slow_start_rtt: self.slow_start_rtt(one_way),
+                slow_start_rtt: self.slow_start_rtt(self.connections, one_way),
                 horizon: now - LINK_MEMORY,
                 ..Timing::default()
             }),

@@ -8,12 +8,12 @@ use tailcast_control::{Failover, Next, Setback, Silence, Try};
 use tailcast_link::{Cut, LinkFaults};
 use tailcast_model::{Alone, Connections, Detour, Host, LinkKind, Nanos, ObjectId, duration};
 use tailcast_proto::{Actor, Order, Part, RealObject, Source, Visit, faults_from_proto};
-use tailcast_transport::switch::messages::{Port, Route};
+use tailcast_transport::switch::messages::{Port, Route, ViewerLink};
 use tailcast_transport::{Connection, ConnectionPool, TransferError};
 use tonic::Code;
 
 use crate::download::{Attempt, Outage};
-use crate::{Ask, Download, Fetch, OperationClock, Received, ShapedLink};
+use crate::{Ask, Download, Fetch, KeptConnection, OperationClock, Received, ShapedLink};
 
 /// A hold is added to the timeout, and so must be small beside it.
 const HOLDS_PER_TIMEOUT: u32 = 8;
@@ -60,6 +60,11 @@ pub struct Retrieval<'a> {
     alone: Alone,
     is_unwatched: bool,
     is_untimed: bool,
+    /// The state of the connection to the source that is being asked.
+    connection: Connections,
+    /// The viewer's own link, as it is at the operation's start.
+    viewer: Option<ViewerLink>,
+    kept: Option<KeptConnection>,
     /// The status with which a source last refused or broke off.
     code: Option<Code>,
 }
@@ -115,6 +120,9 @@ impl Retriever {
             alone: Alone::default(),
             is_unwatched: false,
             is_untimed: false,
+            connection: self.connections,
+            viewer: None,
+            kept: None,
             code: None,
         }
     }
@@ -193,6 +201,27 @@ impl<'a> Retrieval<'a> {
         Self { is_untimed, ..self }
     }
 
+    /// For a player's segment, which finds its connection in this state. Over real TCP it goes on with
+    /// the one that was `kept`, if that is to the same source.
+    pub fn of_player(
+        self,
+        connection: Connections,
+        kept: Option<KeptConnection>,
+        viewer: Option<ViewerLink>,
+    ) -> Self {
+        Self {
+            connection,
+            kept,
+            viewer,
+            ..self
+        }
+    }
+
+    /// The real connection that the last chunk came on, if it had one of its own.
+    pub fn keep_connection(&mut self) -> Option<KeptConnection> {
+        self.kept.take()
+    }
+
     /// Whoever is being asked now.
     pub fn source(&self) -> Host {
         self.source
@@ -217,10 +246,13 @@ impl<'a> Retrieval<'a> {
         self.download.as_ref()?.expires_at
     }
 
-    /// Call it after the last chunk. It returns once the pull has ended that this request began, if any.
-    pub async fn linger(&mut self) {
-        if let Some(download) = &mut self.download {
-            download.linger().await;
+    /// Call it after the last chunk. It returns once the pulls have ended that this request began, if any.
+    pub fn linger(self) -> impl Future<Output = ()> + use<> {
+        let download = self.download;
+        async move {
+            if let Some(mut download) = download {
+                download.linger().await;
+            }
         }
     }
 
@@ -268,6 +300,9 @@ impl<'a> Retrieval<'a> {
             fetch.clock.approach(fetch.start).await;
             self.fetch.asked_at = fetch.clock.now();
         }
+        if let Some(kept) = self.kept.as_ref().filter(|kept| kept.host == self.source) {
+            return Ok(kept.connection.clone());
+        }
         let sender = match fetch.ask {
             Ask::Peer(user) => Port::Peer(user),
             Ask::Cache | Ask::Upload => Port::Server(self.source.number()),
@@ -275,19 +310,29 @@ impl<'a> Retrieval<'a> {
         // Only edge servers reserve bandwidth.
         let reserves = self.source != Host::Origin && matches!(sender, Port::Server(_));
         let route = Route {
+            connections: self.connection,
             share: (fetch.object.0, if reserves { fetch.weight } else { 0.0 }),
             ..retriever.route_from(sender, fetch.clock, fetch.one_way)
         };
         let open_at = || fetch.clock.instant_of(route.now + 2 * fetch.one_way);
         let deadline = self.outage().map(|outage| outage.given_up_at(open_at()));
+        let viewer = self
+            .viewer
+            .map(|link| ViewerLink::new(link.trace, link.position + (route.now - fetch.start)));
         let connecting = retriever.connect(
             self.source,
-            route,
+            (route, viewer),
             fetch.asked_at,
             (fetch.timeout, deadline),
         );
         let (connection, asked_at) = connecting.await?;
         self.fetch.asked_at = asked_at;
+        if retriever.links().is_real_tcp() {
+            self.kept = Some(KeptConnection {
+                host: self.source,
+                connection: connection.clone(),
+            });
+        }
         Ok(connection)
     }
 
@@ -325,7 +370,7 @@ impl<'a> Retrieval<'a> {
                 Duration::ZERO
             },
             real_one_way: retriever.real_one_way(self.source, one_way),
-            slow_start_rtt: retriever.slow_start_rtt(one_way),
+            slow_start_rtt: retriever.slow_start_rtt(self.connection, one_way),
             has_slow_starts: retriever.has_slow_starts,
         }
     }
@@ -355,6 +400,7 @@ impl<'a> Retrieval<'a> {
     }
 
     async fn fail_over(&mut self, error: TransferError) -> Result<(), Failure> {
+        (self.connection, self.kept) = (self.retriever.connections, None);
         self.code = self
             .download
             .take()

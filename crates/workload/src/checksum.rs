@@ -9,9 +9,10 @@ use crate::World;
 impl World {
     pub fn workload_checksum(&self) -> u32 {
         let annex = self.annex();
-        match annex.ranges.is_empty() && annex.ttls.is_empty() {
-            true => checksum(&self.workload),
-            false => checksum(&(&self.workload, &annex.ranges, &annex.ttls)),
+        match &annex.videos {
+            Some(videos) => checksum(&(&self.workload, &annex.ttls, videos)),
+            None if annex.ranges.is_empty() && annex.ttls.is_empty() => checksum(&self.workload),
+            None => checksum(&(&self.workload, &annex.ranges, &annex.ttls)),
         }
     }
 

@@ -9,6 +9,7 @@ mod read;
 mod served;
 mod shape;
 mod synthetic;
+mod video;
 mod world;
 
 use std::ops::Range;
@@ -19,7 +20,8 @@ pub use export::{export, export_with_authority, exported_tables};
 pub use names::stable_hash;
 pub use ranking::{Scores, Watch, by_authority, rank};
 pub use shape::{Shape, Spread};
-pub use world::{World, load, load_audience, load_watched, load_with_scores};
+pub use video::access_files;
+pub use world::{World, load, load_audience, load_config, load_watched, load_with_scores};
 
 /// 1 TiB.
 const MAX_OBJECT_BYTES: u64 = 1 << 40;

@@ -197,7 +197,7 @@ mod tests {
                 .all(|score| score.to_bits() == 0)
         );
         assert_eq!(scores.lobby, [0, 0]);
-        assert_eq!(rank(&Graph::default()).authority, []);
+        assert_eq!(rank(&Graph::default()).authority, [0.0; 0]);
     }
 
     #[test]

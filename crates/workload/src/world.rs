@@ -3,10 +3,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tailcast_model::{Annex, InputError, Network, Workload};
 use tailcast_network::Geography;
-use tailcast_scenario::{NetworkSettings, Scenario, WorkloadSettings};
+use tailcast_scenario::{Config, NetworkSettings, Scenario, VideoSettings, WorkloadSettings};
 
 use crate::ranking::{self, Scores, Watch};
-use crate::{MAX_OBJECT_BYTES, read, synthetic};
+use crate::{MAX_OBJECT_BYTES, read, synthetic, video};
 
 /// What a run replays, and where.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub struct World {
 }
 
 impl World {
-    /// The ranges, times to live and sites' prices that the input files give.
+    /// The ranges, times to live, videos and sites' prices that the input files give.
     pub fn annex(&self) -> &Annex {
         &self.annex
     }
@@ -61,14 +61,19 @@ pub fn load(scenario: &Scenario) -> Result<World, InputError> {
 
 /// As [`load`], telling `watch` how far it is.
 pub fn load_watched(scenario: &Scenario, watch: Watch) -> Result<World, InputError> {
-    need_requests(scenario)?;
-    Ok(load_unranked(scenario, watch)?.ranked(watch))
+    load_config(&scenario.into(), watch)
+}
+
+/// As [`load_watched`], with the videos and viewers of a `[video]` table.
+pub fn load_config(config: &Config, watch: Watch) -> Result<World, InputError> {
+    need_requests(&config.scenario)?;
+    Ok(load_unranked(&config.scenario, config.video.as_ref(), watch)?.ranked(watch))
 }
 
 /// As [`load`] and then [`crate::rank`], but with one run of HITS for both.
 pub fn load_with_scores(scenario: &Scenario, watch: Watch) -> Result<(World, Scores), InputError> {
     need_requests(scenario)?;
-    let mut world = load_unranked(scenario, watch)?;
+    let mut world = load_unranked(scenario, None, watch)?;
     let mut notes = Vec::new();
     let scores = ranking::rank_watched(&world.workload.graph, &mut notes, watch);
     if world.workload.authority.is_empty() {
@@ -90,7 +95,7 @@ fn need_requests(scenario: &Scenario) -> Result<(), InputError> {
 
 /// The users, graph and network of a scenario that may have no requests. It leaves out any that it has.
 pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
-    let mut world = load_unranked(scenario, &|_| {})?.ranked(&|_| {});
+    let mut world = load_unranked(scenario, None, &|_| {})?.ranked(&|_| {});
     Arc::make_mut(&mut world.workload).requests = Vec::new();
     world.annex.ranges = Arc::default();
     world
@@ -101,7 +106,11 @@ pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
 }
 
 /// The authority is empty, unless the users file gives it.
-fn load_unranked(scenario: &Scenario, watch: Watch) -> Result<World, InputError> {
+fn load_unranked(
+    scenario: &Scenario,
+    video: Option<&VideoSettings>,
+    watch: Watch,
+) -> Result<World, InputError> {
     let (settings, seed) = (&scenario.workload, scenario.seed);
     check(settings)?;
     let (geography, links) = Geography::load_with_links(&scenario.network, seed)?;
@@ -114,13 +123,17 @@ fn load_unranked(scenario: &Scenario, watch: Watch) -> Result<World, InputError>
     } else {
         "reading the workload"
     });
-    let (workload, mut annex) = match &settings.synthetic {
+    let (mut workload, mut annex, given) = match &settings.synthetic {
         Some(shape) => (
             synthetic::generate(shape, settings.object_size, groups, seed, &mut notes)?,
             Annex::default(),
+            video::Given::default(),
         ),
-        None => read::workload(settings, groups, seed, &mut notes)?,
+        None => read::workload(settings, video.is_some(), groups, seed, &mut notes)?,
     };
+    if let Some(video) = video {
+        video::add(video, seed, &given, (&mut workload, &mut annex), &mut notes)?;
+    }
     let catalogue_bytes = workload
         .objects
         .iter()

@@ -49,8 +49,8 @@ pub struct FetchRequest {
 /// Some bytes of an object. They are cut into chunks where the whole object would be, and no chunk
 /// spans two slices. An empty part is one empty chunk.
 ///
-/// A surrogate that has begun a pull for a part of a synthetic object ends the stream only once that
-/// pull has ended, which may be long after the last chunk.
+/// A surrogate that has begun pulls for a part of a synthetic object ends the stream only once they
+/// have ended, which may be long after the last chunk.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Part {
     #[prost(uint64, tag = "1")]
@@ -67,6 +67,19 @@ pub struct Part {
     /// Another surrogate asks for one slice. The account then comes with the first chunk.
     #[prost(bool, tag = "5")]
     pub is_pull: bool,
+    /// For a video, in order: the segment that is asked for, and then those to read ahead. The first is
+    /// sent as if it were the whole object. In the order for a copy: all that it takes.
+    #[prost(message, repeated, tag = "6")]
+    pub segments: ::prost::alloc::vec::Vec<Segment>,
+}
+/// One segment of a video at one bitrate, which a cache keeps as a slice of that video.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Segment {
+    /// Its number times the number of bitrates, plus the position of its bitrate.
+    #[prost(uint32, tag = "1")]
+    pub index: u32,
+    #[prost(uint64, tag = "2")]
+    pub size: u64,
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct RealObject {
@@ -180,6 +193,9 @@ pub struct Visit {
     /// The last turn that shares that pull in the plan. The cache ends the pull only after that turn.
     #[prost(uint64, optional, tag = "17")]
     pub last_joiner: ::core::option::Option<u64>,
+    /// The planned visits that read ahead of this one.
+    #[prost(message, repeated, tag = "18")]
+    pub ahead: ::prost::alloc::vec::Vec<Visit>,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Source {
@@ -1046,15 +1062,49 @@ pub struct Setup {
     #[prost(message, optional, tag = "18")]
     pub extension: ::core::option::Option<Extension>,
 }
-/// For a run with ranges, slices, shields, expiry, `cache.min_uses` or prices. Its orders have Parts,
+/// For a run with video, ranges, slices, shields, expiry, `cache.min_uses` or prices. Its orders have Parts,
 /// and its surrogates send CacheReports of all that they do, under planned control too.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Extension {
     /// As in Part.
     #[prost(uint64, tag = "1")]
     pub slice: u64,
     #[prost(uint32, tag = "2")]
     pub min_uses: u32,
+    #[prost(uint32, tag = "3")]
+    pub read_ahead: u32,
+    /// For clients, in a run with video.
+    #[prost(message, optional, tag = "4")]
+    pub playing: ::core::option::Option<Playing>,
+}
+/// What every player knows before its session. Times are in nanoseconds.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Playing {
+    #[prost(sint64, tag = "1")]
+    pub segment: i64,
+    /// In bits a second, ascending.
+    #[prost(uint64, repeated, tag = "2")]
+    pub bitrates: ::prost::alloc::vec::Vec<u64>,
+    /// Real sizes, by Segment.index, which a longer video repeats. Without any, they follow from the bitrates.
+    #[prost(uint64, repeated, tag = "3")]
+    pub sizes: ::prost::alloc::vec::Vec<u64>,
+    /// As the scenario's `video.player`.
+    #[prost(string, tag = "4")]
+    pub rule: ::prost::alloc::string::String,
+    #[prost(sint64, tag = "5")]
+    pub buffer: i64,
+    #[prost(message, repeated, tag = "6")]
+    pub access: ::prost::alloc::vec::Vec<AccessTrace>,
+}
+/// The steps of a viewer's own link, which repeat. Each list has an entry for each step.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct AccessTrace {
+    #[prost(sint64, repeated, tag = "1")]
+    pub lengths: ::prost::alloc::vec::Vec<i64>,
+    #[prost(double, repeated, tag = "2")]
+    pub bits_per_second: ::prost::alloc::vec::Vec<f64>,
+    #[prost(sint64, repeated, tag = "3")]
+    pub latencies: ::prost::alloc::vec::Vec<i64>,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Actor {
@@ -1250,6 +1300,35 @@ pub struct Order {
     /// As in FetchRequest. Under planned control, a copy takes only the slices that have visits here.
     #[prost(message, optional, tag = "21")]
     pub part: ::core::option::Option<Part>,
+    /// For a request, in a run with video.
+    #[prost(message, optional, tag = "22")]
+    pub viewer: ::core::option::Option<Viewer>,
+}
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Viewer {
+    /// A position in Playing.access, if that has any, and where in that trace the order starts.
+    #[prost(uint32, tag = "1")]
+    pub access: u32,
+    #[prost(sint64, tag = "2")]
+    pub access_start: i64,
+    /// Under live control the order is a whole session, whose segments the client chooses. It answers
+    /// with an OrderResult for each, and then with one that has no `segment`.
+    #[prost(message, optional, tag = "3")]
+    pub session: ::core::option::Option<Session>,
+    /// Under planned control the order is one segment, on a connection in this state.
+    #[prost(enumeration = "Connections", tag = "4")]
+    pub connection: i32,
+    #[prost(bool, tag = "5")]
+    pub is_last: bool,
+}
+/// In nanoseconds.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct Session {
+    #[prost(sint64, tag = "1")]
+    pub duration: i64,
+    /// The viewer leaves after so much has played.
+    #[prost(sint64, tag = "2")]
+    pub watches: i64,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Results {
@@ -1494,6 +1573,22 @@ pub struct OrderResult {
     /// How long after the last byte the request's pull ended, in nanoseconds.
     #[prost(sint64, tag = "11")]
     pub lingered: i64,
+    /// It is about one segment of a Session, which goes on.
+    #[prost(message, optional, tag = "12")]
+    pub segment: ::core::option::Option<SegmentResult>,
+}
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
+pub struct SegmentResult {
+    /// As in Segment.
+    #[prost(uint32, tag = "1")]
+    pub index: u32,
+    /// In nanoseconds: how long after the session's start it was asked for, and how long play stalled for it.
+    #[prost(sint64, tag = "2")]
+    pub after: i64,
+    #[prost(sint64, tag = "3")]
+    pub stalled: i64,
+    #[prost(bool, tag = "4")]
+    pub is_last: bool,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Stop {}

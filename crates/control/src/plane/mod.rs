@@ -1,3 +1,4 @@
+mod portions;
 mod sources;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use tailcast_model::{
 };
 use tailcast_policy::{self as policy, Cascades, Policy, Tracker};
 
+use self::portions::Portions;
 use crate::directory::Directory;
 use crate::load::Load;
 use crate::{Order, Shields, Task, Timeline, Via};
@@ -83,6 +85,7 @@ pub struct ControlPlane<'a> {
     prefers_closer_origin: bool,
     shields: Shields,
     slicing: Slicing,
+    portions: Portions,
     keeps_every_miss: bool,
     timeline: Timeline,
     policy: Box<dyn Policy + 'a>,
@@ -121,6 +124,7 @@ impl<'a> ControlPlane<'a> {
             prefers_closer_origin: false,
             shields: Shields::default(),
             slicing: Slicing::NONE,
+            portions: Portions::default(),
             keeps_every_miss: placement.cache.keep_misses,
             load: (settings.server_limit.is_some()
                 || placement.redirection == Redirection::LeastLoaded)
@@ -160,7 +164,7 @@ impl<'a> ControlPlane<'a> {
 
     /// Whether any request leaves its whole object in its surrogate's cache, if that has room.
     pub fn is_filled_by_requests(&self) -> bool {
-        self.keeps_every_miss && self.slicing == Slicing::NONE
+        self.keeps_every_miss && !self.cuts_objects()
     }
 
     /// Appends the orders that follow from `event`, which are to be carried out in that order. A
@@ -231,10 +235,10 @@ impl<'a> ControlPlane<'a> {
     /// As [`Event::Pulling`], for any slice.
     #[inline]
     pub fn note_pull(&mut self, slice: Slice, source: Host, at: Nanos, is_copy: bool) {
-        if let (Some(load), Host::Surrogate(sender)) = (&mut self.load, source) {
-            let size = self
-                .slicing
-                .size_of(slice.index, self.objects[slice.object].size);
+        let size = self.load.as_ref().map(|_| self.size_of(slice));
+        if let (Some((load, size)), Host::Surrogate(sender)) =
+            (self.load.as_mut().zip(size), source)
+        {
             load.add_to_queue(self.network, sender, size, at);
             if !is_copy {
                 load.count_sent(sender, at);
@@ -307,14 +311,12 @@ impl<'a> ControlPlane<'a> {
         // After the request, a copy to its own surrogate would have to wait, and pull the object again.
         let is_to_own = |&other: &GroupId| self.surrogate_for(other, object, time) == own;
         if !self.keeps_every_miss && !is_upload && copies.iter().any(is_to_own) {
-            orders.extend(self.copy(object, group, time, step.cascade));
+            self.copy(object, group, time, step.cascade, orders);
         }
         orders.push(serve);
-        orders.extend(
-            copies
-                .drain(..)
-                .filter_map(|group| self.copy(object, group, time, step.cascade)),
-        );
+        copies
+            .drain(..)
+            .for_each(|group| self.copy(object, group, time, step.cascade, orders));
         self.copies = copies;
     }
 
@@ -333,16 +335,19 @@ impl<'a> ControlPlane<'a> {
             }
             None => self.policy.on_wake(time, &mut wishes),
         }
-        orders.extend(wishes.into_iter().filter_map(|wish| match wish {
-            policy::Order::Copy(object, group) => {
-                self.copy(object, group, time, self.cascades.at(object, time))
+        for wish in wishes {
+            match wish {
+                policy::Order::Copy(object, group) => {
+                    self.copy(object, group, time, self.cascades.at(object, time), orders)
+                }
+                policy::Order::Discard(object, group) => {
+                    orders.push(self.discard(object, self.surrogate_for(group, object, time), time))
+                }
             }
-            policy::Order::Discard(object, group) => {
-                Some(self.discard(object, self.surrogate_for(group, object, time), time))
-            }
-        }));
+        }
     }
 
+    /// Appends the order of a copy, and those of its companions.
     #[inline]
     fn copy(
         &self,
@@ -350,10 +355,14 @@ impl<'a> ControlPlane<'a> {
         group: GroupId,
         time: Nanos,
         cascade: Cascade,
-    ) -> Option<Order> {
-        let surrogate = self.surrogate_for(group, object, time);
-        (!self.purged.contains(&object))
-            .then(|| self.order(Task::Copy(group), object, surrogate, time, cascade))
+        orders: &mut Vec<Order>,
+    ) {
+        for &object in [object].iter().chain(self.companions_of(object)) {
+            if !self.purged.contains(&object) && !self.outgrows_cache(object) {
+                let surrogate = self.surrogate_for(group, object, time);
+                orders.push(self.order(Task::Copy(group), object, surrogate, time, cascade));
+            }
+        }
     }
 
     fn discard(&self, object: ObjectId, surrogate: SurrogateId, time: Nanos) -> Order {

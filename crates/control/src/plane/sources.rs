@@ -92,17 +92,13 @@ impl ControlPlane<'_> {
     /// Whether, as far as the directory knows, the surrogate has any of the object, expired or not.
     pub fn holds(&self, object: ObjectId, surrogate: SurrogateId) -> bool {
         self.directory.holds(object.into(), surrogate, Nanos::MIN)
-            || (self.slicing.bytes().is_some()
-                && self.directory.holders_of_any(object).contains(&surrogate))
+            || (self.cuts_objects() && self.directory.holders_of_any(object).contains(&surrogate))
     }
 
     /// Whether, as far as the directory knows, a copy to the surrogate would find nothing to pull.
     pub fn holds_all(&self, object: ObjectId, surrogate: SurrogateId, now: Nanos) -> bool {
-        let mut indices = 0..self.slicing.count(self.objects[object].size);
-        indices.all(|index| {
-            self.directory
-                .holds(Slice::new(object, index as u32), surrogate, now)
-        })
+        self.slices_to_copy(object)
+            .all(|slice| self.directory.holds(slice, surrogate, now))
     }
 
     /// Where an object is when no cache has it.
@@ -168,6 +164,12 @@ impl ControlPlane<'_> {
         now: Nanos,
     ) -> SurrogateId {
         let slice = Slice::new(object, self.slicing.index_at(wanted.start));
+        // Of a session, only the first segment is sure to be asked for.
+        let bytes = if self.cuts_objects() && self.slicing.bytes().is_none() {
+            self.size_of(slice)
+        } else {
+            wanted.end - wanted.start
+        };
         let holds = |id| self.upload_of(object) == Some(id) || self.directory.holds(slice, id, now);
         let mut server = own;
         if !self.has_room(own, now) && holds(own) {
@@ -187,7 +189,7 @@ impl ControlPlane<'_> {
         }
         let is_from_cache = holds(server);
         if let Some(load) = &mut self.load {
-            load.add_to_queue(self.network, server, wanted.end - wanted.start, now);
+            load.add_to_queue(self.network, server, bytes, now);
             if is_from_cache {
                 load.count_sent(server, now);
             }

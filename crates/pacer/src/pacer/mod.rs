@@ -11,7 +11,7 @@ use tailcast_link::Chunks;
 use tailcast_model::{Alone, MILLISECOND, Nanos, SECOND, Served, Slice, SurrogateId};
 use tailcast_scenario::{Pace, Schedule};
 use tailcast_shelf::{Ticket, Turn};
-use tailcast_sim::{CacheVisit, Operation, OperationId, Purpose, Simulator};
+use tailcast_sim::{CacheVisit, Operation, OperationId, Purpose, SegmentRequest, Simulator};
 
 use crate::backlog::Backlog;
 use crate::episodes::Episodes;
@@ -75,6 +75,16 @@ pub struct PlannedVisit {
     pub last_joiner: Option<u64>,
 }
 
+/// What the simulator has foreseen of an operation of an extended run.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Foreseen<'a> {
+    /// The turns that it will take.
+    pub visits: &'a [PlannedVisit],
+    /// Under planned control, each segment of a session is an operation of its own.
+    pub segment: Option<SegmentRequest>,
+}
+
 struct Planned {
     operation: Operation,
     ticket: Ticket,
@@ -89,6 +99,7 @@ struct Planned {
     lasted: Option<Nanos>,
     /// Empty unless the run is extended.
     visits: Vec<PlannedVisit>,
+    segment: Option<SegmentRequest>,
     is_untimed: bool,
     failed_over_to: Vec<SurrogateId>,
     /// So far as the simulator has run.
@@ -289,16 +300,16 @@ impl<'a> Pacer<'a> {
 
     /// As [`Pacer::release`], with what [turns ahead](Pacer::with_turns_ahead) add.
     pub fn dispatch(&mut self, now: Nanos, mut send: impl FnMut(Dispatch)) -> Option<Nanos> {
-        self.dispatch_with_visits(now, |dispatch, _| send(dispatch))
+        self.dispatch_foreseen(now, |dispatch, _| send(dispatch))
     }
 
-    /// As [`Pacer::dispatch`], with the turns that each operation of an extended run will take.
-    pub fn dispatch_with_visits(
+    /// As [`Pacer::dispatch`], with what is foreseen of each operation of an extended run.
+    pub fn dispatch_foreseen(
         &mut self,
         now: Nanos,
-        mut send: impl FnMut(Dispatch, &[PlannedVisit]),
+        mut send: impl FnMut(Dispatch, Foreseen),
     ) -> Option<Nanos> {
-        self.tell_gathered_turns(now, &mut |turns| send(turns, &[]));
+        self.tell_gathered_turns(now, &mut |turns| send(turns, Foreseen::default()));
         let (window, oldest) = (&self.window, self.oldest);
         let paused_until = self
             .backlog
@@ -332,19 +343,14 @@ impl<'a> Pacer<'a> {
         }
     }
 
-    fn send(
-        &mut self,
-        id: OperationId,
-        now: Nanos,
-        send: &mut impl FnMut(Dispatch, &[PlannedVisit]),
-    ) {
+    fn send(&mut self, id: OperationId, now: Nanos, send: &mut impl FnMut(Dispatch, Foreseen)) {
         self.plan_to_end_of(id);
         if let Some(Planned { operation, .. }) = self.planned(id) {
             self.tell_turns(
                 operation.surrogate,
                 operation.access.turn,
                 now,
-                &mut |turns| send(turns, &[]),
+                &mut |turns| send(turns, Foreseen::default()),
             );
         }
         let Some(planned) = self.planned(id) else {
@@ -362,7 +368,13 @@ impl<'a> Pacer<'a> {
             true => Dispatch::Untimed(release),
             false => Dispatch::Timed(release),
         };
-        send(dispatch, &planned.visits);
+        send(
+            dispatch,
+            Foreseen {
+                visits: &planned.visits,
+                segment: planned.segment,
+            },
+        );
     }
 
     /// Returns whether there was one to start.
@@ -421,16 +433,24 @@ impl<'a> Pacer<'a> {
         if self.pace() == Pace::Fast {
             self.episodes.finished(id);
             self.real_paths.count(&planned.operation, -1);
-            if let Some((modelled, measured)) = times.filter(|_| self.is_booked()) {
-                self.governor
-                    .observe(planned.due, modelled, measured - modelled, now);
-            }
         }
+        times
+            .into_iter()
+            .for_each(|times| self.note_response(planned.due, times, now));
         while self.window.front().is_some_and(Option::is_none) {
             self.window.pop_front();
             self.oldest += 1;
         }
         Some((planned.operation, planned.expected))
+    }
+
+    /// Takes the modelled and measured times of a response that was `due` then. [`Pacer::finished`] does so
+    /// itself, so this is for the segments of a session that goes on.
+    pub fn note_response(&mut self, due: Nanos, (modelled, measured): (Nanos, Nanos), now: Nanos) {
+        if self.pace() == Pace::Fast && self.is_booked() {
+            self.governor
+                .observe(due, modelled, measured - modelled, now);
+        }
     }
 
     /// When the next request should be planned, if there is one and room for it.
@@ -530,7 +550,19 @@ impl<'a> Pacer<'a> {
     ) -> f64 {
         let of_transfer =
             |bytes| 0.5 + 0.25 * Chunks::new(bytes, self.simulator.setup().chunk).count() as f64;
+        let is_segment = |planned: &&PlannedVisit| {
+            self.simulator.has_video()
+                && matches!(operation.purpose, Purpose::Request { .. })
+                && !planned.visit.is_ahead
+                && !planned.visit.is_at_shield
+        };
+        let later_segments = visits
+            .iter()
+            .filter(is_segment)
+            .skip(1)
+            .map(|planned| planned.visit.size);
         let response = match operation.purpose {
+            Purpose::Request { .. } if self.simulator.has_video() => Some(operation.access.size),
             Purpose::Request { index, .. } => {
                 Some(self.simulator.wanted(index)).map(|wanted| wanted.end - wanted.start)
             }
@@ -547,6 +579,7 @@ impl<'a> Pacer<'a> {
             * slices
                 .chain(whole)
                 .chain(response)
+                .chain(later_segments)
                 .map(of_transfer)
                 .sum::<f64>()
     }

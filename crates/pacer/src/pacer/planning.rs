@@ -42,6 +42,11 @@ impl<'a> Pacer<'a> {
                     self.order_around_failed_pull(id, surrogate)
                 }
                 Told::News(News::Over(id, lasted)) => self.note_over(id, lasted),
+                Told::News(News::Segment(id, segment)) => {
+                    if let Some(planned) = self.planned_mut(id) {
+                        planned.segment = Some(segment);
+                    }
+                }
                 Told::News(_) => {}
             }
         }
@@ -149,7 +154,7 @@ impl<'a> Pacer<'a> {
                 planned.failed_over_to.push(source);
                 planned.alone = Alone::default();
                 let object = planned.operation.access.object;
-                if let Some(need) = self.sequencer.add_reader(id, source, object) {
+                for need in Vec::from_iter(self.sequencer.add_reader(id, source, object, None)) {
                     self.note_need(need);
                     self.episodes.add_need(id, need);
                 }
@@ -177,7 +182,9 @@ impl<'a> Pacer<'a> {
         let is_extended = self.simulator.is_extended();
         // In an extended run, an operation's visits put it in order. An order that the simulator finds
         // needless has none, and must still wait for whatever made it so.
-        let is_sure_to_visit = is_extended && matches!(operation.purpose, Purpose::Request { .. });
+        let is_planned = matches!(self.schedule, Schedule::Planned(_));
+        let is_sure_to_visit =
+            is_extended && (is_planned || matches!(operation.purpose, Purpose::Request { .. }));
         let mut sequenced = match CacheUse::of(&operation).filter(|_| !is_sure_to_visit) {
             Some(used) => self.sequencer.add(used, self.oldest, self.ahead.is_some()),
             None => Sequenced::default(),
@@ -209,6 +216,7 @@ impl<'a> Pacer<'a> {
             failed_over_to: Vec::new(),
             lasted: None,
             visits: Vec::new(),
+            segment: None,
             // A head start would carry it to its next slice, or past the end of a pull, ahead of its time.
             alone: Alone {
                 on_uplinks: !is_extended,

@@ -11,6 +11,7 @@ mod map;
 mod slice;
 mod sources;
 mod timeline;
+mod viewers;
 mod waits;
 
 use maud::Markup;
@@ -67,7 +68,8 @@ impl Figure {
 }
 
 pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
-    let mut drafts = vec![waits::section(comparison)];
+    let mut drafts = Vec::from_iter(viewers::section(comparison));
+    drafts.push(waits::section(comparison));
     drafts.extend(faults::section(comparison));
     drafts.extend(by_key::sections(comparison));
     drafts.extend([

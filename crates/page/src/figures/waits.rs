@@ -108,9 +108,17 @@ fn budget_curves(comparison: &Comparison) -> Vec<Vec<usize>> {
 fn trade_off(comparison: &Comparison) -> Plot {
     let variants = &comparison.variants;
     let (title, bytes) = MOVED.axis(variants);
-    let point = |variant: &Variant| Some((MOVED.mean(variant)? / bytes, RESPONSE.mean(variant)?));
+    let point = |variant: &Variant| {
+        Some((
+            MOVED.mean(variant)? / bytes,
+            variant
+                .wait()
+                .filter(|_| variant.has_video() == comparison.has_video())?
+                .mean,
+        ))
+    };
     let interval = |variant: &Variant| {
-        let ((x, y), margin) = point(variant).zip(RESPONSE.of(variant)?.margin)?;
+        let ((x, y), margin) = point(variant).zip(variant.wait()?.margin)?;
         Some([(x, y - margin), (x, y + margin)])
     };
     let points = |among: &[usize]| -> Vec<Point> {
@@ -124,7 +132,14 @@ fn trade_off(comparison: &Comparison) -> Plot {
     let mut plot = Plot::new(
         "Wait against bytes moved",
         Axis::from_zero(title, shown.iter().map(|(x, _)| *x)),
-        Axis::around(RESPONSE.axis(variants).0, shown.iter().map(|(_, y)| *y)),
+        Axis::around(
+            if comparison.has_video() {
+                "mean start-up (ms)".into()
+            } else {
+                RESPONSE.axis(variants).0
+            },
+            shown.iter().map(|(_, y)| *y),
+        ),
     );
     let others: Vec<_> = comparison
         .ranked

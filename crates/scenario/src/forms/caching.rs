@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use tailcast_model::{MILLISECOND, Nanos, Slicing};
+use tailcast_model::{Nanos, Slicing};
 use toml::de::DeValue;
 
 use super::quantity::Quantity;
@@ -11,7 +11,7 @@ use super::{Duration, Form, OrWord, SIZES, Whole};
 use crate::keys::TEN_YEARS;
 use crate::value::{Kind, Refusal, Value};
 
-const NONE: &str = "none";
+pub(super) const NONE: &str = "none";
 
 pub(crate) struct SliceSizes;
 
@@ -31,21 +31,26 @@ impl Form<Slicing> for SliceSizes {
     }
 }
 
-pub(crate) struct Ttls;
+/// A duration, or "none", which is the default.
+pub(crate) struct DurationOrNone(pub Nanos, pub Nanos);
 
-const TTL: OrWord<Duration> = OrWord(Duration::between(MILLISECOND, TEN_YEARS), NONE);
+impl DurationOrNone {
+    fn form(&self) -> OrWord<Duration> {
+        OrWord(Duration::between(self.0, self.1), NONE)
+    }
+}
 
-impl Form<Option<Nanos>> for Ttls {
+impl Form<Option<Nanos>> for DurationOrNone {
     fn accepted(&self) -> String {
-        TTL.accepted()
+        self.form().accepted()
     }
 
     fn read(&self, value: &Value, base: &Path) -> Result<Option<Nanos>, Refusal> {
-        TTL.read(value, base)
+        self.form().read(value, base)
     }
 
-    fn write(&self, ttl: &Option<Nanos>) -> Option<Value> {
-        TTL.0.write(ttl.as_ref()?)
+    fn write(&self, duration: &Option<Nanos>) -> Option<Value> {
+        self.form().0.write(duration.as_ref()?)
     }
 }
 
@@ -59,21 +64,20 @@ pub fn parse_ttl(text: &str) -> Option<Nanos> {
     read(text).or_else(|| read(&format!("{text} s")))
 }
 
-pub(crate) struct MinUses;
+/// A whole number whose least value is its default.
+pub(crate) struct FromDefault(pub Whole<u32>);
 
-const USES: Whole<u32> = Whole(1, 1_000_000);
-
-impl Form<u32> for MinUses {
+impl Form<u32> for FromDefault {
     fn accepted(&self) -> String {
-        USES.accepted()
+        self.0.accepted()
     }
 
     fn read(&self, value: &Value, base: &Path) -> Result<u32, Refusal> {
-        USES.read(value, base)
+        self.0.read(value, base)
     }
 
-    fn write(&self, uses: &u32) -> Option<Value> {
-        USES.write(uses).filter(|_| *uses > 1)
+    fn write(&self, number: &u32) -> Option<Value> {
+        self.0.write(number).filter(|_| *number > self.0.0)
     }
 }
 
@@ -87,19 +91,7 @@ impl Form<Vec<String>> for SiteNames {
     }
 
     fn read(&self, value: &Value, _: &Path) -> Result<Vec<String>, Refusal> {
-        let names: Vec<String> = match value.kind {
-            Kind::List => value.text.lines().map(str::to_owned).collect(),
-            _ => match value.as_kind(Kind::Text)?.trim() {
-                NONE => Vec::new(),
-                array if array.starts_with('[') => {
-                    names_in(array).ok_or(Refusal::because("is not a list of names in quotes"))?
-                }
-                text => text
-                    .split([';', '\n'])
-                    .map(|name| name.trim().to_owned())
-                    .collect(),
-            },
-        };
+        let names = items_of(value)?;
         if names.iter().any(|name| name.trim().is_empty()) {
             Err(Refusal::because("has an empty name"))
         } else if (1..names.len()).any(|at| names[..at].contains(&names[at])) {
@@ -112,6 +104,23 @@ impl Form<Vec<String>> for SiteNames {
     fn write(&self, names: &Vec<String>) -> Option<Value> {
         (!names.is_empty()).then(|| Value::new(Kind::List, names.join("\n")))
     }
+}
+
+/// The items of a list, of an array's text, or of a text that has semicolons between them.
+pub(super) fn items_of(value: &Value) -> Result<Vec<String>, Refusal> {
+    Ok(match value.kind {
+        Kind::List => value.text.lines().map(str::to_owned).collect(),
+        _ => match value.as_kind(Kind::Text)?.trim() {
+            NONE => Vec::new(),
+            array if array.starts_with('[') => {
+                names_in(array).ok_or(Refusal::because("is not a list of names in quotes"))?
+            }
+            text => text
+                .split([';', '\n'])
+                .map(|name| name.trim().to_owned())
+                .collect(),
+        },
+    })
 }
 
 /// For an array that was given on the command line as a scenario has it.

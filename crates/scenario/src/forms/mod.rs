@@ -11,22 +11,24 @@ mod plain;
 mod prices;
 mod quantity;
 mod reading;
+mod video;
 mod warm_up;
 
 use std::path::Path;
 
 pub use caching::parse_ttl;
-pub(crate) use caching::{MinUses, SiteNames, SliceSizes, Ttls};
+pub(crate) use caching::{DurationOrNone, FromDefault, SiteNames, SliceSizes};
 pub(crate) use faults::FaultScripts;
 pub(crate) use http::{Methods, Statuses};
 pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Thresholds};
 pub use network::parse_rate;
 pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};
-pub(crate) use paths::{GroupLists, InputFile, InputFiles, SiteLists};
+pub(crate) use paths::{GroupLists, InputFile, InputFiles, Retentions, SiteLists};
 pub(crate) use plain::{Choice, Flag, Name, Optional, Percentage, Real, Whole};
 pub(crate) use prices::{PRICES, SteppedPrices};
 pub(crate) use quantity::{Duration, RATES, SIZES};
 pub(crate) use reading::{CodePages, Columns, Separators, TimeZones};
+pub(crate) use video::{AccessLinks, Ladders};
 pub(crate) use warm_up::WarmUps;
 
 use crate::value::{Refusal, Value};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Form;
 use super::plain::unknown;
 use crate::value::{Kind, Refusal, Value};
-use crate::{Groups, Sites};
+use crate::{Groups, Retention, Sites};
 
 const OR_A_FILE: &str = "or the path of a CSV file, with a dot or a slash in it";
 
@@ -123,3 +123,4 @@ macro_rules! built_in_or_file {
 
 built_in_or_file!(SiteLists reads Sites { Limelight = "limelight", Tailgate = "tailgate" });
 built_in_or_file!(GroupLists reads Groups { Twitter = "twitter", Sites = "sites" });
+built_in_or_file!(Retentions reads Retention { ShortVideo = "short-video", All = "all" });

@@ -11,13 +11,21 @@ use crate::forms::{Form, Whole};
 use crate::value::{Refusal, Value};
 
 pub(crate) const SYNTHETIC: &str = "workload.synthetic";
+pub(crate) const VIDEO: &str = "video";
+pub(crate) const BITRATES: &str = "video.bitrates";
 pub(crate) const SITE_BANDWIDTH: &str = "network.site_bandwidth";
 pub(crate) const FAULT_SCRIPT: &str = "faults.script";
 pub(crate) const SHIELDS: &str = "network.shields";
 pub(crate) const PEAK_PRICE: &str = "prices.peak_mbps_month";
 pub(crate) const REQUESTS: &str = "workload.requests";
 /// The keys that also take an array.
-pub(crate) const LISTS: [&str; 4] = [REQUESTS, "workload.methods", "workload.statuses", SHIELDS];
+pub(crate) const LISTS: [&str; 5] = [
+    REQUESTS,
+    "workload.methods",
+    "workload.statuses",
+    SHIELDS,
+    BITRATES,
+];
 pub(crate) const WHERE: &str = "where";
 pub(crate) const VARY: &str = "vary";
 
@@ -40,28 +48,23 @@ pub(crate) struct Key {
 /// an optional table, which setting it turns on.
 /// `name => path` is a key whose field is the [`Config`]'s own.
 macro_rules! key {
-    ($name:expr => $($field:ident).+, $form:expr) => {
+    ($first:ident $(.$field:ident)* $(?.$inner:ident)?, $form:expr) => {
+        key!(
+            concat!(stringify!($first) $(, ".", stringify!($field))* $(, ".", stringify!($inner))?)
+                => scenario.$first $(.$field)* $(?.$inner)?,
+            $form
+        )
+    };
+    ($name:expr => $($field:ident).+ $(?.$inner:ident)?, $form:expr) => {
         Key {
             name: $name,
-            accepted: || describe(&$form, |all| Some(&all.$($field).+)),
+            accepted: || describe(&$form, |all| Some(&all.$($field).+ $(.as_ref()?.$inner)?)),
             set: |all, value, base| {
-                all.$($field).+ = $form.read(value, base)?;
+                all.$($field).+ $(.get_or_insert_default().$inner)? = $form.read(value, base)?;
                 Ok(())
             },
-            get: |all| $form.write(&all.$($field).+),
-            file: |_| None,
-        }
-    };
-    ($first:ident $(.$field:ident)* $(?.$inner:ident)?, $form:expr) => {
-        Key {
-            name: concat!(stringify!($first) $(, ".", stringify!($field))* $(, ".", stringify!($inner))?),
-            accepted: || describe(&$form, |all| Some(&all.scenario.$first $(.$field)* $(.as_ref()?.$inner)?)),
-            set: |all, value, base| {
-                all.scenario.$first $(.$field)* $(.get_or_insert_default().$inner)? = $form.read(value, base)?;
-                Ok(())
-            },
-            get: |all| $form.write(&all.scenario.$first $(.$field)* $(.as_ref()?.$inner)?),
-            file: |all| $form.file(&all.scenario.$first $(.$field)* $(.as_ref()?.$inner)?),
+            get: |all| $form.write(&all.$($field).+ $(.as_ref()?.$inner)?),
+            file: |all| $form.file(&all.$($field).+ $(.as_ref()?.$inner)?),
         }
     };
 }
@@ -74,6 +77,7 @@ fn describe<T>(form: &impl Form<T>, _field: fn(&Config) -> Option<&T>) -> String
 mod network;
 mod run;
 mod synthetic;
+mod video;
 mod workload;
 
 /// Table by table, in the order in which they are written.
@@ -84,6 +88,7 @@ pub(crate) static KEYS: LazyLock<Vec<Key>> = LazyLock::new(|| {
         workload::KEYS,
         synthetic::KEYS,
         network::KEYS,
+        video::KEYS,
         run::KEYS,
     ]
     .concat()
@@ -126,6 +131,7 @@ mod tests {
             include_str!("../../../../docs/synthetic.md"),
             include_str!("../../../../docs/networks.md"),
             include_str!("../../../../docs/bill.md"),
+            include_str!("../../../../docs/video.md"),
         ];
         let sections = pages.iter().flat_map(|page| page.split("\n## "));
         let lines = sections
@@ -155,6 +161,7 @@ mod tests {
     fn the_reference_gives_the_true_defaults() {
         let mut defaults = Config::default();
         defaults.scenario.workload.synthetic = Some(SyntheticSettings::default());
+        defaults.video = Some(Default::default());
         for (key, cells) in KEYS.iter().zip(documented()) {
             if (key.get)(&defaults).is_none() {
                 assert_eq!(cells[1], "none", "{}", key.name);

@@ -2,9 +2,9 @@ use tailcast_model::{DAY, MILLISECOND};
 
 use super::{Key, MOST, PEAK_PRICE, TEN_YEARS, describe};
 use crate::forms::{
-    CacheSizes, Choice, Duration, FaultScripts, Flag, Form, MinUses, Name, Optional, OrWord,
-    PRICES, Percentage, RATES, ROUND_TRIPS, Real, SliceSizes, SteppedPrices, Thresholds, Ttls,
-    WarmUps, Whole,
+    CacheSizes, Choice, Duration, DurationOrNone, FaultScripts, Flag, Form, FromDefault, Name,
+    Optional, OrWord, PRICES, Percentage, RATES, ROUND_TRIPS, Real, SliceSizes, SteppedPrices,
+    Thresholds, WarmUps, Whole,
 };
 
 #[rustfmt::skip]
@@ -16,8 +16,9 @@ pub(super) static KEYS: &[Key] = &[
     key!(cache.keep_misses, Flag),
     key!(cache.store, Choice),
     key!("cache.slice" => caching.slicing, SliceSizes),
-    key!("cache.ttl" => caching.ttl, Ttls),
-    key!("cache.min_uses" => caching.min_uses, MinUses),
+    key!("cache.ttl" => caching.ttl, DurationOrNone(MILLISECOND, TEN_YEARS)),
+    key!("cache.min_uses" => caching.min_uses, FromDefault(Whole(1, 1_000_000))),
+    key!("cache.read_ahead" => caching.read_ahead, FromDefault(Whole(0, 64))),
     key!(policy.name, Choice),
     key!(policy.time_threshold, OrWord(Duration::between(0, TEN_YEARS), "all")),
     key!(policy.authority_threshold, Thresholds),
@@ -47,6 +48,7 @@ pub(super) static KEYS: &[Key] = &[
     key!(policy.fill_time, Duration::between(0, DAY)),
     key!(policy.fill_objects, Whole(0, u32::MAX)),
     key!(policy.region_rtt, ROUND_TRIPS),
+    key!("policy.prefix" => prefix, DurationOrNone(MILLISECOND, DAY)),
     key!(peers.cache_objects, Whole(0, 1_000)),
     key!(peers.eviction, Choice),
     key!(peers.bandwidth, RATES),

@@ -3,6 +3,7 @@
 mod faults;
 mod network;
 mod synthetic;
+mod video;
 mod workload;
 
 use tailcast_model::{Nanos, Object, SECOND};
@@ -15,6 +16,7 @@ pub use tailcast_policy::{
     AuthorityThreshold, CacheSettings, CacheSize, CopyOn, Information, PeerEviction, PeerSettings,
     PolicyName, PolicySettings, PushTo, Ranking, Scope, Store,
 };
+pub use video::*;
 pub use workload::*;
 
 /// Everything that defines one run. Paths are absolute.

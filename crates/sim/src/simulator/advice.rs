@@ -31,7 +31,7 @@ impl<'a> Simulator<'a> {
         let mut adviser =
             Self::of_config(&config, workload, network, annex, Some(Script::default()))?;
         let is_real_tcp = config.scenario.network.links.is_real_tcp();
-        adviser.turn_order = TurnOrder::Stamped;
+        (adviser.turn_order, adviser.is_adviser) = (TurnOrder::Stamped, true);
         adviser.start_servers();
         adviser.rides_out_cuts = is_real_tcp;
         // Real packets may meet where modelled chunks just miss each other.
@@ -66,7 +66,7 @@ impl<'a> Simulator<'a> {
             }
             if !self.begin(order, observer) {
                 let served = Served::plainly(Outcome::Hit, Host::Surrogate(order.surrogate));
-                self.begin_and_end(self.operation_for(order), served, observer);
+                self.begin_and_end(self.operation_for(order, None), served, observer);
             }
         }
     }
@@ -78,6 +78,7 @@ impl<'a> Simulator<'a> {
 
     /// As [`Simulator::finish`], with the news of an extended run.
     pub fn finish_observed(&mut self, observer: &mut impl Observer) {
+        while self.switch_for_last_sessions(observer) {}
         self.advance(Nanos::MAX, observer);
     }
 }

@@ -36,14 +36,16 @@ pub fn bound_with_ranges(
     )?;
     simulator.holds_everything = true;
 
-    // With no copies, operations are numbered as the requests are.
-    let first = workload
-        .requests
-        .partition_point(|request| request.time < counted_from);
-    let mut total = 0.0;
+    // Operations are numbered in order of time, so all from the first that counts do.
+    let (mut first, mut total, mut count) = (None, 0.0, 0u64);
     while simulator.step(&mut |event| match event {
-        Event::Ended { id, took, .. } if id >= first as u64 => total += to_millis(took),
+        Event::Began(operation) if operation.access.time >= counted_from => {
+            first = first.or(Some(operation.id))
+        }
+        Event::Ended { id, took, .. } if first.is_some_and(|first| id >= first) => {
+            (total, count) = (total + to_millis(took), count + 1)
+        }
         _ => {}
     }) {}
-    Ok(total / (workload.requests.len() - first) as f64)
+    Ok(total / count as f64)
 }

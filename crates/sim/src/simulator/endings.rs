@@ -11,7 +11,9 @@ use crate::{Event, News, Observer, OperationId};
 
 /// An operation of an extended run, for as long as any of its transfers is under way.
 pub(super) struct Errand {
+    /// For a session, that of its latest segment.
     pub order: Order,
+    began: Nanos,
     pub transfers: u32,
     /// The account of the slices that are behind it.
     served: Option<Served>,
@@ -25,11 +27,21 @@ impl Errand {
     pub fn of(order: &Order) -> Self {
         Self {
             order: *order,
+            began: order.start,
             transfers: 0,
             served: None,
             copied: 0,
             bypassed_after: None,
         }
+    }
+
+    /// Goes on to a session's next segment.
+    pub fn renew(&mut self, order: &Order) {
+        *self = Self {
+            began: self.began,
+            transfers: self.transfers,
+            ..Self::of(order)
+        };
     }
 
     /// Returns the account of all its slices so far.
@@ -75,8 +87,13 @@ pub(super) fn account(route: &Route<Tag>) -> Served {
 impl Simulator<'_> {
     /// Takes a transfer whose last byte has arrived.
     #[inline]
-    pub(super) fn end_leg(&mut self, route: &Route<Tag>, at: Nanos, observer: &mut impl Observer) {
-        let tag = &route.tag;
+    pub(super) fn end_leg(
+        &mut self,
+        mut route: Route<Tag>,
+        at: Nanos,
+        observer: &mut impl Observer,
+    ) {
+        let tag = route.tag;
         if self.has_outages {
             self.sources.remove(&tag.key());
         }
@@ -90,11 +107,14 @@ impl Simulator<'_> {
             }
         }
         let ended = match tag.leg {
-            Leg::PullForRequest => None,
-            _ if self.is_extended => self.end_slice(route, at, observer),
-            _ => Some((account(route), tag.occasion.start)),
+            Leg::PullForRequest | Leg::PullAhead => None,
+            _ if self.is_extended => self.end_slice(&route, at, observer),
+            _ => Some((account(&route), tag.occasion.start)),
         };
-        if let Some((served, start)) = ended {
+        if let Some((served, start)) = ended
+            && let Some(start) =
+                self.end_any_segment(&mut route, Some(served), (start, at), observer)
+        {
             observer.event(Event::Ended {
                 id: tag.id,
                 served,
@@ -131,11 +151,9 @@ impl Simulator<'_> {
             errand.copied += bytes;
             bytes = errand.copied;
             let mut call = Call::new(id, &order, occasion.index, at);
-            while !self.is_at_last_slice(call)
-                && let Some((next, met)) = self.visit_first_useful(Call {
-                    index: call.index + 1,
-                    ..call
-                })
+            while let Some((next, met)) = self
+                .next_to_copy(call)
+                .and_then(|next| self.visit_first_useful(next))
             {
                 if met.decision.answer == Answer::Pull {
                     self.start_any_pull(next, &met, at);
@@ -161,7 +179,7 @@ impl Simulator<'_> {
         {
             errand.transfers -= 1;
             if errand.transfers == 0 {
-                self.news.push(News::Over(id, at - errand.order.start));
+                self.news.push(News::Over(id, at - errand.began));
                 self.errands.remove(&id);
             }
         }

@@ -10,7 +10,7 @@ use tailcast_shelf::Holding;
 
 use super::pulls::from_latest_source;
 use super::{Leg, Simulator, Tag, tell};
-use crate::traffic::{Arrivals, Broken, Cause, Receiver, Route, Sender, Supply};
+use crate::traffic::{Arrivals, Broken, Cause, Receiver, Route, Sender, Supply, Viewing};
 use crate::{Event, News, Observer, Operation, Purpose, Via};
 
 impl Simulator<'_> {
@@ -63,7 +63,7 @@ impl Simulator<'_> {
     }
 
     /// Whether an outage keeps the operation from reaching its surrogate.
-    pub(super) fn is_cut_off(&self, operation: &Operation) -> bool {
+    pub(super) fn is_cut_off(&self, operation: &Operation, viewing: Option<&Viewing>) -> bool {
         let surrogate = Host::Surrogate(operation.surrogate);
         let Purpose::Request { group, .. } = operation.purpose else {
             return self.faults.servers[surrogate.index()].has_been_out(0, operation.start);
@@ -71,8 +71,9 @@ impl Simulator<'_> {
         if self.rides_out_cuts {
             return false;
         }
-        let one_way = self.network.rtt_to(group, surrogate) / 2;
-        let asked_at = operation.start + self.traffic.handshake(false, one_way);
+        let (one_way, handshake) =
+            self.way_of_request(self.network.rtt_to(group, surrogate) / 2, viewing);
+        let asked_at = operation.start + handshake;
         let cut = self.cut(
             &Sender::Server(surrogate),
             &Receiver::Group(group),
@@ -157,6 +158,9 @@ impl Simulator<'_> {
                 unplanned: false,
             },
         };
+        if let Some(viewing) = &mut route.viewing {
+            viewing.connection = self.config.scenario.network.client_connections;
+        }
         let failed_at = loop {
             let sources = &self.sources[&key];
             let (source, at) = match route.tag.failover.next(setback, sources.len(), own_outage) {
@@ -166,7 +170,8 @@ impl Simulator<'_> {
             let one_way = match route.receiver {
                 Receiver::Group(group) => self.network.rtt_to(group, source),
                 Receiver::Surrogate(id, _) => self.network.path(id, source).rtt,
-            } / 2;
+            } / 2
+                + route.viewing.as_ref().map_or(0, |viewing| viewing.one_way);
             let at = at + self.traffic.handshake(route.tag.leg.is_pull(), one_way);
             let sender = Sender::Server(source);
             let cut = self.cut(&sender, &route.receiver, at, one_way);
@@ -284,7 +289,7 @@ impl Simulator<'_> {
     }
 
     /// Takes a transfer that has run out of sources, after `bytes` had come.
-    fn fail(&mut self, route: Route<Tag>, bytes: u64, at: Nanos, observer: &mut impl Observer) {
+    fn fail(&mut self, mut route: Route<Tag>, bytes: u64, at: Nanos, observer: &mut impl Observer) {
         let Tag { id, leg, .. } = route.tag;
         if let Receiver::Surrogate(surrogate, arrivals) = &route.receiver {
             if self.servers[surrogate.index()].end_pull(&route, bytes, at, &mut self.facts) {
@@ -296,7 +301,11 @@ impl Simulator<'_> {
             }
             self.traffic.fail_pull(arrivals, at);
         }
-        if !matches!(leg, Leg::PullForRequest) {
+        if !matches!(leg, Leg::PullForRequest | Leg::PullAhead)
+            && self
+                .end_any_segment(&mut route, None, (at, at), observer)
+                .is_some()
+        {
             observer.event(Event::Failed { id, bytes });
         }
         self.count_off(id, at);

@@ -4,11 +4,13 @@ mod endings;
 mod failover;
 mod operations;
 mod pulls;
+mod sessions;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use slab::Slab;
 use tailcast_control::{self as control, ControlPlane, Failover, Order};
 use tailcast_model::{
     Annex, Catalogue, DAY, Fact, Host, InputError, Nanos, Network, Occasion, SECOND, Served, Slice,
@@ -23,6 +25,7 @@ use crate::traffic::{Halt, Progress, SharedArrivals, Traffic};
 use crate::{Event, Faults, News, Observer, OperationId, Setup, control_plane};
 pub use bound::{bound, bound_with_ranges};
 use endings::Errand;
+use sessions::Session;
 
 /// How long a copy waits when a miss that will not be kept is in its way.
 const RETRY_AFTER: Nanos = SECOND;
@@ -63,6 +66,8 @@ enum Leg {
     /// A shield's own pull is one too, whatever it was asked for.
     PullForRequest,
     PullForCopy,
+    /// It reads ahead of its request.
+    PullAhead,
     /// `found` is `None` where no cache was asked.
     Delivery {
         request: usize,
@@ -118,6 +123,8 @@ pub struct Simulator<'a> {
     sources: FxHashMap<LegKey, Vec<Host>>,
     /// The operations that have a transfer under way, kept only in an extended run.
     errands: FxHashMap<OperationId, Errand>,
+    sessions: Slab<Session>,
+    is_adviser: bool,
     has_outages: bool,
     /// Every surrogate has every object, as if it had been uploaded there.
     holds_everything: bool,
@@ -193,7 +200,7 @@ impl<'a> Simulator<'a> {
                 (&faults, workload.requests[0].time),
                 script.map(tailcast_policy::scripted),
                 Catalogue::Fixed(&workload.objects),
-                workload,
+                (workload, annex),
                 network,
             )?,
             servers: Vec::new(),
@@ -204,6 +211,8 @@ impl<'a> Simulator<'a> {
             plans_for_failures: faults.has_outages(),
             sources: FxHashMap::default(),
             errands: FxHashMap::default(),
+            sessions: Slab::new(),
+            is_adviser: false,
             has_outages: faults.has_outages(),
             holds_everything: false,
             faults,
@@ -234,6 +243,12 @@ impl<'a> Simulator<'a> {
     #[inline]
     pub fn is_extended(&self) -> bool {
         self.is_extended
+    }
+
+    /// Whether each request is a session.
+    #[inline]
+    pub fn has_video(&self) -> bool {
+        self.annex.videos.is_some()
     }
 
     /// The bytes that the request at this position of the trace asks for.
@@ -291,7 +306,7 @@ impl<'a> Simulator<'a> {
         } else if self.next_request < requests.len() {
             self.next_request += 1;
             self.decide(Some(self.next_request - 1), now, observer);
-        } else {
+        } else if !self.switch_for_last_sessions(observer) {
             self.advance(Nanos::MAX, observer);
             return false;
         }
@@ -319,7 +334,8 @@ impl<'a> Simulator<'a> {
     fn advance(&mut self, until: Nanos, observer: &mut impl Observer) {
         while let Some(halt) = self.advance_to_halt(until, observer) {
             match halt {
-                Halt::Delivered(route, at) => self.end_leg(&route, at, observer),
+                Halt::Delivered(route, at) => self.end_leg(route, at, observer),
+                Halt::Alarm(session, at) => self.ask_for_segment(session, at, observer),
                 Halt::SliceSent(key, at) => self.deliver_next_slice(key, at),
                 Halt::Broken(broken) => self.fail_over(broken, observer),
             }

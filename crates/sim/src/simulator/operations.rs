@@ -4,13 +4,14 @@
 use std::ops::Range;
 
 use tailcast_control::{self as control, Failover, Order, Task};
-use tailcast_link::{Chunks, Reservation};
-use tailcast_model::{Host, Nanos, Occasion, Outcome, Refusal, Served, Slice, SurrogateId};
+use tailcast_link::{Chunks, Reservation, handshake};
+use tailcast_model::{Detour, Host, Nanos, Occasion, Outcome, Refusal, Served, Slice, SurrogateId};
 use tailcast_shelf::{self as shelf, Answer, Decision, Found, Holding, Turn};
 
 use super::endings::Errand;
+use super::sessions::Asking;
 use super::{Leg, Pull, RETRY_AFTER, Simulator, Tag, Whole, tell};
-use crate::traffic::{Receiver, Route, Sender, SharedArrivals, Supply};
+use crate::traffic::{Receiver, Route, Sender, SharedArrivals, Supply, Viewing};
 use crate::{CacheVisit, Event, News, Observer, Operation, OperationId, Purpose, Via};
 
 /// An operation as it comes to one slice at one surrogate.
@@ -22,6 +23,8 @@ pub(super) struct Call<'o> {
     pub surrogate: SurrogateId,
     pub index: u32,
     pub at: Nanos,
+    /// Its request has not come to this slice yet.
+    pub is_ahead: bool,
 }
 
 impl<'o> Call<'o> {
@@ -34,6 +37,7 @@ impl<'o> Call<'o> {
             surrogate: order.surrogate,
             index,
             at,
+            is_ahead: false,
         }
     }
 
@@ -52,6 +56,7 @@ impl<'o> Call<'o> {
     pub fn task(self) -> shelf::Task {
         match self.order.task {
             Task::Copy(_) if !self.is_at_shield() => shelf::Task::Copy,
+            _ if self.is_ahead && !self.is_at_shield() => shelf::Task::Copy,
             Task::Discard => shelf::Task::Discard,
             Task::Serve { .. } | Task::Copy(_) => shelf::Task::Request,
         }
@@ -61,6 +66,12 @@ impl<'o> Call<'o> {
     pub fn reservation(self) -> Option<Reservation> {
         Reservation::of(self.order.object, self.order.weight)
     }
+}
+
+/// What a request asks for, and who asks.
+struct Wanted {
+    bytes: Range<u64>,
+    viewing: Option<Box<Viewing>>,
 }
 
 /// What a cache has given a call to read from.
@@ -73,16 +84,38 @@ pub(super) struct Met {
 impl Simulator<'_> {
     /// Returns false for an order that has nothing to do or is refused, and so is no operation.
     pub(super) fn begin(&mut self, order: &Order, observer: &mut impl Observer) -> bool {
-        let mut operation = self.operation_for(order);
-        let wanted = match operation.purpose {
-            Purpose::Request { index, .. } if self.is_extended => self.wanted(index),
+        self.open_session(order, observer) || self.begin_operation(order, None, observer)
+    }
+
+    /// As [`Simulator::begin`], where a player may be `asking` for one segment.
+    pub(super) fn begin_operation(
+        &mut self,
+        order: &Order,
+        asking: Option<Asking>,
+        observer: &mut impl Observer,
+    ) -> bool {
+        let (segment, within) = (
+            asking.as_ref().map(|asking| asking.index),
+            asking.as_ref().and_then(|asking| asking.within),
+        );
+        let viewing = asking.map(|asking| asking.viewing);
+        let mut operation = self.operation_for(order, viewing.as_deref());
+        operation.id = within.unwrap_or(operation.id);
+        if self.has_video() {
+            operation.access.size = self
+                .control
+                .size_of(Slice::new(order.object, segment.unwrap_or(0)));
+        }
+        let bytes = match operation.purpose {
+            Purpose::Request { index, .. } if self.is_extended && segment.is_none() => {
+                self.wanted(index)
+            }
             _ => 0..operation.access.size,
         };
-        let call = Call::new(
-            operation.id,
-            order,
-            self.config.caching.slicing.index_at(wanted.start),
-            order.start,
+        let index = segment.unwrap_or_else(|| self.config.caching.slicing.index_at(bytes.start));
+        let (call, wanted) = (
+            Call::new(operation.id, order, index, order.start),
+            Wanted { bytes, viewing },
         );
         let is_needless = || {
             let surrogate = &self.servers[order.surrogate.index()].surrogate;
@@ -119,6 +152,7 @@ impl Simulator<'_> {
         };
         match ended {
             Some(served) => self.begin_and_end(operation, served, observer),
+            None if within.is_some() => self.pass_on_news(observer),
             None => self.announce(operation, observer),
         }
         true
@@ -132,7 +166,7 @@ impl Simulator<'_> {
     }
 
     #[inline]
-    pub(super) fn operation_for(&self, order: &Order) -> Operation {
+    pub(super) fn operation_for(&self, order: &Order, viewing: Option<&Viewing>) -> Operation {
         let surrogate = &self.servers[order.surrogate.index()].surrogate;
         let size = self.workload.objects[order.object.index()].size;
         let mut operation = Operation::of(order, self.next_operation, size, surrogate.next_turn());
@@ -140,7 +174,11 @@ impl Simulator<'_> {
         if self.holds_everything {
             operation.via = Via::Upload;
         }
-        if self.has_outages && order.via.peer().is_none() && self.is_cut_off(&operation) {
+        if self.has_outages
+            && order.via.peer().is_none()
+            && (viewing.is_some_and(|viewing| viewing.bypasses)
+                || self.is_cut_off(&operation, viewing))
+        {
             operation.via = Via::Nowhere;
         }
         operation
@@ -169,7 +207,10 @@ impl Simulator<'_> {
     #[inline]
     fn open_errand(&mut self, call: Call) {
         if self.is_extended {
-            self.errands.insert(call.id, Errand::of(call.order));
+            self.errands
+                .entry(call.id)
+                .and_modify(|errand| errand.renew(call.order))
+                .or_insert_with(|| Errand::of(call.order));
         }
     }
 
@@ -200,21 +241,44 @@ impl Simulator<'_> {
                     },
                 );
             }
-            if answer != Answer::Needless || self.is_at_last_slice(call) {
-                return None;
-            }
-            call.index += 1;
+            call = self
+                .next_to_copy(call)
+                .filter(|_| answer == Answer::Needless)?;
         }
     }
 
     #[inline]
-    pub(super) fn is_at_last_slice(&self, call: Call) -> bool {
-        u64::from(call.index) + 1 >= self.config.caching.slicing.count(self.size_of(call))
+    pub(super) fn next_to_copy<'o>(&self, call: Call<'o>) -> Option<Call<'o>> {
+        let index = self.control.cuts_objects().then(|| {
+            self.control
+                .slice_to_copy(call.order.object, call.index + 1)
+        })??;
+        Some(Call { index, ..call })
     }
 
+    /// The size of the call's object. A segment is cached and sent as if it were a whole one.
     #[inline]
     pub(super) fn size_of(&self, call: Call) -> u64 {
-        self.workload.objects[call.order.object.index()].size
+        match &self.annex.videos {
+            Some(videos) => videos.of(call.order.object).size_of(call.index),
+            None => self.workload.objects[call.order.object.index()].size,
+        }
+    }
+
+    /// The delay of a request whose group is `one_way` from its server, and how long it waits for its connection.
+    #[inline]
+    pub(super) fn way_of_request(
+        &self,
+        one_way: Nanos,
+        viewing: Option<&Viewing>,
+    ) -> (Nanos, Nanos) {
+        match viewing {
+            Some(viewing) => (
+                one_way + viewing.one_way,
+                handshake(viewing.connection, one_way + viewing.one_way),
+            ),
+            None => (one_way, self.traffic.handshake(false, one_way)),
+        }
     }
 
     /// Takes a turn at a cache. It fails, with the surrogate's answer, if that finds the call needless or
@@ -246,7 +310,10 @@ impl Simulator<'_> {
             access,
             start: at,
         };
-        let mut decision = surrogate.answer(turn, index, false, start_pull, &mut self.facts);
+        let mut decision = match call.is_ahead && !call.is_at_shield() {
+            true => surrogate.read_ahead(turn, index, false, start_pull, &mut self.facts),
+            false => surrogate.answer(turn, index, false, start_pull, &mut self.facts),
+        };
         let cached_bytes = surrogate.used_bytes();
         self.learn_facts();
         let (source, supply) = match decision.holding.take().ok_or(decision.answer)? {
@@ -264,6 +331,7 @@ impl Simulator<'_> {
                 turn: access.turn,
                 at,
                 is_at_shield: call.is_at_shield(),
+                is_ahead: call.is_ahead,
                 pulls_from: (decision.answer == Answer::Pull).then_some(source),
                 joins: decision.answer == Answer::Join,
                 sources: self.sources_for(call),
@@ -297,7 +365,7 @@ impl Simulator<'_> {
         &mut self,
         operation: &mut Operation,
         call: Call,
-        wanted: Range<u64>,
+        wanted: Wanted,
         met: Met,
     ) -> Option<Served> {
         let is_request = matches!(operation.purpose, Purpose::Request { .. });
@@ -316,6 +384,9 @@ impl Simulator<'_> {
                 met.supply.clone(),
             );
             self.start_any_pull(call, &met, arrival.unwrap_or(call.at));
+            arrival
+                .into_iter()
+                .for_each(|arrival| self.read_ahead(call, arrival));
         }
         if !self.is_extended {
             operation.pulls_from = has_pull.then_some(source);
@@ -334,8 +405,8 @@ impl Simulator<'_> {
         &mut self,
         operation: &Operation,
         call: Call,
-        wanted: Range<u64>,
-        (served, found): (Served, Option<Found>),
+        Wanted { bytes, viewing }: Wanted,
+        (mut served, found): (Served, Option<Found>),
         supply: Supply,
     ) -> Option<Nanos> {
         let Purpose::Request {
@@ -345,18 +416,26 @@ impl Simulator<'_> {
         else {
             return None;
         };
-        let (sender, reservation) = match operation.via {
+        let (mut sender, mut reservation) = match operation.via {
             Via::Peer(peer) => (Sender::Peer(peer.user), None),
             Via::Cache | Via::Upload | Via::Nowhere => (
                 Sender::Server(Host::Surrogate(call.surrogate)),
                 call.reservation(),
             ),
         };
-        let one_way = operation.one_way_from(group, self.workload, self.network);
-        let arrival = operation.start + self.traffic.handshake(false, one_way) + one_way;
+        let mut one_way = operation.one_way_from(group, self.workload, self.network);
+        let bypasses = viewing.as_ref().is_some_and(|viewing| viewing.bypasses);
+        if bypasses && let Some(errand) = self.errands.get_mut(&call.id) {
+            let home = self.control.home_of(call.order.object);
+            (sender, one_way) = (Sender::Server(home), self.network.rtt_to(group, home) / 2);
+            (served, errand.bypassed_after) = (Served::bypassing(home, Detour::default()), Some(0));
+            reservation.take_if(|_| home == Host::Origin);
+        }
+        let (one_way, handshake) = self.way_of_request(one_way, viewing.as_deref());
+        let arrival = operation.start + handshake + one_way;
         let chunks = Chunks::of_part(
             operation.access.size,
-            wanted,
+            bytes,
             self.config.caching.slicing,
             self.setup.chunk,
         );
@@ -373,6 +452,7 @@ impl Simulator<'_> {
             chunks,
             supply,
             held: (found.is_some() && !chunks.is_whole()).then(|| Box::new(self.chunks_of(call))),
+            viewing,
             tag: self.tag(
                 call,
                 served,
@@ -385,6 +465,7 @@ impl Simulator<'_> {
         };
         self.start_leg(route, |simulator| {
             match simulator.config.clients_bypass_to_home() {
+                _ if bypasses => Vec::new(),
                 true => vec![simulator.control.home_of(call.order.object)],
                 false => operation.sources.clone(),
             }
@@ -416,6 +497,7 @@ impl Simulator<'_> {
         self.traffic
             .resume(key, met.supply.clone(), self.chunks_of(call), tag);
         self.start_any_pull(call, &met, at);
+        self.read_ahead(call, at);
     }
 
     /// The chunks of the slice that `call` is for.

@@ -20,10 +20,10 @@ impl Simulator<'_> {
         self.control
             .note_pull(call.slice(), source, call.at, is_copy);
         let one_way = self.network.path(call.surrogate, source).rtt / 2;
-        let leg = if is_copy {
-            Leg::PullForCopy
-        } else {
-            Leg::PullForRequest
+        let leg = match (is_copy, call.is_ahead) {
+            (false, _) => Leg::PullForRequest,
+            (true, false) => Leg::PullForCopy,
+            (true, true) => Leg::PullAhead,
         };
         let mut route = Route {
             operation: call.id,
@@ -40,6 +40,7 @@ impl Simulator<'_> {
                 complete_at: call.at,
             },
             held: None,
+            viewing: None,
             tag: self.tag(call, met.served, leg),
         };
         if self.is_extended {
@@ -49,6 +50,30 @@ impl Simulator<'_> {
             (arrivals.at_shield, arrivals.expires_at) = (at_shield, expires_at);
         }
         self.start_leg(route, |_| sources.unwrap_or_default());
+    }
+
+    /// Pulls the slices or segments after a request's own, as far as `cache.read_ahead` goes.
+    #[inline]
+    pub(super) fn read_ahead(&mut self, call: Call, ready_at: Nanos) {
+        let caching = self.config.caching;
+        if caching.read_ahead == 0 {
+            return;
+        }
+        let video = self
+            .annex
+            .videos
+            .as_ref()
+            .map(|videos| videos.of(call.order.object));
+        for index in caching.slices_ahead(call.index, video, self.size_of(call)) {
+            let ahead = Call {
+                index,
+                is_ahead: true,
+                ..call
+            };
+            if let Ok(met) = self.visit(ahead) {
+                self.start_any_pull(ahead, &met, ready_at);
+            }
+        }
     }
 
     /// If the route's sender is a shield that hears the request, has that supply the route from its cache.
@@ -136,7 +161,7 @@ pub(super) fn from_latest_source(
 ) -> model::Pull {
     let (bytes, is_copy) = (
         bytes - arrivals.from_earlier_sources,
-        matches!(tag.leg, Leg::PullForCopy),
+        matches!(tag.leg, Leg::PullForCopy | Leg::PullAhead),
     );
     let mut pull = model::Pull::new(tag.served.source, bytes, at, is_copy);
     pull.expires_at = arrivals.expires_at;

@@ -128,7 +128,7 @@ impl<T: Copy> Traffic<T> {
         let size = route.chunks.size();
         let is_long = size > (FEWEST_CHUNKS - 1) * u64::from(route.chunks.bytes(0));
         let is_whole = route.chunks.is_whole() && matches!(route.supply, Supply::Whole { .. });
-        if !(is_long && self.lone.is_steady && is_whole) {
+        if !(is_long && self.lone.is_steady && is_whole) || route.has_access_link() {
             return;
         }
         match self.lone.started_now.entry(size) {
@@ -188,7 +188,9 @@ impl<T: Copy> Traffic<T> {
     /// A range has other chunks than its pull, and a pull from a shield has readers of its own.
     fn is_whole_response(&self, key: usize) -> bool {
         let route = &self.transfers[key].route;
-        route.chunks.is_whole() && matches!(route.receiver, Receiver::Group(_))
+        route.chunks.is_whole()
+            && matches!(route.receiver, Receiver::Group(_))
+            && !route.has_access_link()
     }
 
     fn mark(&mut self, booking: Booking, booked_by: Option<usize>) {
@@ -259,6 +261,9 @@ impl<T: Copy> Traffic<T> {
                 landing.span(latest),
                 chunks.bytes(latest),
             );
+        }
+        if let Some(viewing) = route.viewing.as_mut().filter(|_| received > 0) {
+            viewing.first_byte_at = landing.first;
         }
         let playable = chunks
             .covering(0..Chunks::enough_to_play(chunks.size()))

@@ -19,7 +19,7 @@ use self::links::Links;
 use self::lone::Lone;
 pub use self::route::{
     Arrivals, AtShield, Broken, Cause, Halt, Progress, Receiver, Route, Sender, SharedArrivals,
-    Supply,
+    Supply, Viewing,
 };
 use crate::Faults;
 use crate::agenda::Agenda;
@@ -46,6 +46,8 @@ enum Step {
     /// A transfer that was booked whole comes to its last chunk.
     Resume,
     GiveUp(Cause),
+    /// Its key is a session's, and not a transfer's.
+    Alarm,
     /// Some link goes out. It concerns no one transfer.
     Outage,
 }
@@ -102,11 +104,18 @@ impl<T: Copy> Traffic<T> {
         tailcast_link::handshake(self.connections(is_pull), one_way)
     }
 
+    pub fn set_alarm(&mut self, time: Nanos, session: usize) {
+        self.agenda.add(time, (session, Step::Alarm));
+    }
+
     pub fn start(&mut self, route: Route<T>) {
         self.make_way_for(&route);
         let flow = Flow::starting_at(route.asked_at);
         let never_heard = route.cut.filter(|cut| cut.at <= route.asked_at);
-        let connections = self.connections(matches!(route.receiver, Receiver::Surrogate(..)));
+        let connections = match &route.viewing {
+            Some(viewing) => viewing.connection,
+            None => self.connections(matches!(route.receiver, Receiver::Surrogate(..))),
+        };
         let key = self.transfers.insert(Transfer {
             sending: flow.in_slow_start(SlowStart::of(connections, route.one_way)),
             sent: route.first_chunk,
@@ -151,11 +160,18 @@ impl<T: Copy> Traffic<T> {
                     }));
                 }
                 Step::NextSlice => return Some(Halt::SliceSent(key, now)),
+                Step::Alarm => {
+                    // A transfer is about to start, and other steps of this instant may be yet to come.
+                    self.lone.reach(now - 1);
+                    return Some(Halt::Alarm(key, now));
+                }
                 Step::Finish => {
                     let Transfer {
                         route, in_transit, ..
                     } = self.remove(key);
                     self.spare_queues.push(in_transit);
+                    // A copy may go on to its next segment now.
+                    self.lone.reach(now - 1);
                     return Some(Halt::Delivered(route, now));
                 }
             }
@@ -286,7 +302,15 @@ impl<T: Copy> Traffic<T> {
         }
 
         transfer.received += 1;
+        let mut delivered = span;
+        if let Some(viewing) = &mut route.viewing {
+            delivered = viewing.access.as_mut().map_or(span, |link| {
+                link.cross(span, route.chunks.bytes(index).into())
+            });
+            viewing.first_byte_at = viewing.first_byte_at.min(delivered.first);
+        }
         let buffered_at = match (self.client_connections, self.server_connections) {
+            _ if route.has_access_link() => route.chunks.buffered_at(index, delivered),
             (Connections::Warm, Connections::Warm) => route.chunks.buffered_at(index, span),
             _ => route.chunks.buffered_in_rounds(index, span, &downlink.link),
         };
@@ -296,7 +320,7 @@ impl<T: Copy> Traffic<T> {
                 arrivals.borrow_mut().complete_at = Some(span.last);
             }
             report(Progress::LastChunkBooked(route, span.last));
-            self.agenda.add(span.last, (key, Step::Finish));
+            self.agenda.add(delivered.last, (key, Step::Finish));
         } else if let Some(&next) = transfer.in_transit.front() {
             self.agenda
                 .add(transfer.receiving.ready_at(next), (key, Step::Receive));

@@ -3,8 +3,10 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use tailcast_link::{Chunks, Cut, Reservation, Span};
-use tailcast_model::{Detour, GroupId, Host, Nanos, Outcome, Served, SurrogateId, UserId};
+use tailcast_link::{AccessLink, Chunks, Cut, Reservation, Span};
+use tailcast_model::{
+    Connections, Detour, GroupId, Host, Nanos, Outcome, Served, SurrogateId, UserId,
+};
 use tailcast_shelf::Found;
 
 use crate::OperationId;
@@ -104,6 +106,19 @@ pub enum Receiver {
     Surrogate(SurrogateId, SharedArrivals),
 }
 
+/// What a player adds to the route of a segment.
+pub struct Viewing {
+    /// The simulator's key for its session.
+    pub session: usize,
+    pub access: Option<AccessLink>,
+    /// What that link adds to the delay each way.
+    pub one_way: Nanos,
+    pub connection: Connections,
+    /// It goes straight to the video's home.
+    pub bypasses: bool,
+    pub first_byte_at: Nanos,
+}
+
 pub struct Route<T> {
     pub operation: OperationId,
     pub sender: Sender,
@@ -121,11 +136,20 @@ pub struct Route<T> {
     pub supply: Supply,
     /// The chunks of the slice that `supply` has, unless those are the route's own.
     pub held: Option<Box<Chunks>>,
+    pub viewing: Option<Box<Viewing>>,
     /// Handed back with the transfer's progress.
     pub tag: T,
 }
 
 impl<T> Route<T> {
+    /// Whether every chunk must go on over a viewer's own link.
+    #[inline]
+    pub(super) fn has_access_link(&self) -> bool {
+        self.viewing
+            .as_ref()
+            .is_some_and(|viewing| viewing.access.is_some())
+    }
+
     /// When the sender has the chunk at `index`, if that is known yet.
     #[inline(always)]
     pub(super) fn at_hand(&self, index: usize) -> Option<Span> {
@@ -170,6 +194,8 @@ pub enum Halt<T> {
     /// The transfer of this key has sent all that it wants of a slice, and waits for the next.
     SliceSent(usize, Nanos),
     Broken(Broken<T>),
+    /// The time has come that was set for the session of this key.
+    Alarm(usize, Nanos),
 }
 
 /// A transfer that its receiver has given up. `route` says how far it got.

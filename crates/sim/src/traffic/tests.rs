@@ -126,6 +126,7 @@ fn replay(asks: &[Ask], books_whole: bool) -> (Vec<Vec<String>>, u64) {
             cut: None,
             supply,
             held: None,
+            viewing: None,
             tag: (operation, is_pull),
         };
         let whole = || Supply::Whole {

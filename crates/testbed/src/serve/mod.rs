@@ -66,7 +66,10 @@ impl Serving {
 }
 
 pub fn serve(serve: &Serve) -> anyhow::Result<()> {
-    let run = only_config(&serve.scenario, &serve.set, Requests::Optional)?;
+    let mut run = only_config(&serve.scenario, &serve.set, Requests::Optional)?;
+    if run.config.video.take().is_some() {
+        say!("note: [video] has no effect, as real players choose what to ask for.");
+    }
     let files = serve.content.survey()?;
     RunMode::over_http(&run.config.scenario)?;
     let mut world = tailcast_workload::load_audience(&run.config.scenario)?;

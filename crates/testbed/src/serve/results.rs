@@ -139,6 +139,9 @@ pub fn write(
         },
         ..scenario.clone()
     };
+    let mut to_replay = config.with_scenario(to_replay);
+    // The workload has each segment as an object of its own, and nothing of which video it is.
+    to_replay.prefix = None;
     let preface = ["Traffic that `tailcast serve` recorded. Add a [vary] table to compare runs."]
         .into_iter()
         .chain(omission.as_deref());
@@ -148,7 +151,7 @@ pub fn write(
         .and_then(|()| {
             std::fs::write(
                 workload_folder.join("scenario.toml"),
-                preface + &config.with_scenario(to_replay).to_toml(),
+                preface + &to_replay.to_toml(),
             )
         })
         .with_context(|| format!("cannot write in {}", workload_folder.display()))?;

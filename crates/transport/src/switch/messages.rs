@@ -48,6 +48,35 @@ pub enum Wish {
     Dial(String, Route),
 }
 
+/// Where in its trace a viewer's own link is, as a [`Route`] to that viewer is dialled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ViewerLink {
+    /// A position among the run's traces.
+    pub trace: u32,
+    pub position: Nanos,
+}
+
+impl ViewerLink {
+    pub fn new(trace: u32, position: Nanos) -> Self {
+        Self { trace, position }
+    }
+}
+
+/// All of a role's message. A role of an earlier release ends it after the wish.
+#[derive(Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Wished {
+    pub number: u64,
+    pub wish: Wish,
+    #[serde(deserialize_with = "if_any")]
+    pub viewer: Option<ViewerLink>,
+}
+
+fn if_any<'de, D: serde::Deserializer<'de>>(rest: D) -> Result<Option<ViewerLink>, D::Error> {
+    Ok(Option::deserialize(rest).unwrap_or(None))
+}
+
 /// From the switch.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Grant {

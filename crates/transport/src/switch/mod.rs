@@ -17,7 +17,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::net::TcpStream;
 use tokio::sync::{mpsc, oneshot};
 
-use self::messages::{Grant, Route, Wish};
+use self::messages::{Grant, Route, ViewerLink, Wish, Wished};
 
 pub(crate) struct Switch {
     socket: AsyncFd<OwnedFd>,
@@ -53,12 +53,18 @@ impl Switch {
     /// The connections to the server that has announced `address`.
     pub async fn serve(&self, address: String) -> io::Result<mpsc::UnboundedReceiver<TcpStream>> {
         let (accepted, incoming) = mpsc::unbounded_channel();
-        self.wish(Wish::Serve(address), Some(accepted)).await?;
+        self.wish(Wish::Serve(address), None, Some(accepted))
+            .await?;
         Ok(incoming)
     }
 
-    pub async fn dial(&self, address: String, route: Route) -> io::Result<TcpStream> {
-        let socket = self.wish(Wish::Dial(address, route), None).await?;
+    pub async fn dial(
+        &self,
+        address: String,
+        route: Route,
+        viewer: Option<ViewerLink>,
+    ) -> io::Result<TcpStream> {
+        let socket = self.wish(Wish::Dial(address, route), viewer, None).await?;
         let refused = || io::Error::other("the packet switch gave no socket; see `ulimit -Hn`");
         TcpStream::from_std(socket.ok_or_else(refused)?.into())
     }
@@ -66,6 +72,7 @@ impl Switch {
     async fn wish(
         &self,
         wish: Wish,
+        viewer: Option<ViewerLink>,
         server: Option<mpsc::UnboundedSender<TcpStream>>,
     ) -> io::Result<Option<OwnedFd>> {
         let (answer, answered) = oneshot::channel();
@@ -77,7 +84,11 @@ impl Switch {
             awaited
                 .servers
                 .extend(server.map(|server| (number, server)));
-            (number, wish)
+            Wished {
+                number,
+                wish,
+                viewer,
+            }
         };
         let send = |socket: &OwnedFd| messages::send(socket, &message, None);
         self.socket.async_io(Interest::WRITABLE, send).await?;

@@ -11,6 +11,7 @@ use super::ranges::Part;
 use super::remarks;
 use crate::names::{Sorted, stable_hash};
 use crate::placement;
+use crate::video::Given;
 
 impl Draft<'_> {
     pub fn assemble(
@@ -18,7 +19,7 @@ impl Draft<'_> {
         groups: &[GroupPlan],
         seed: u64,
         notes: &mut Vec<String>,
-    ) -> (Workload, Annex) {
+    ) -> (Workload, Annex, Given) {
         let (users, objects) = (self.users.sorted(), self.objects.sorted());
         let categories = self.categories.sorted();
         let renumber = |user: UserId| UserId(users.positions[user.index()]);
@@ -44,22 +45,18 @@ impl Draft<'_> {
             request.parent = request.parent.map(renumber);
             request.object = ObjectId(objects.positions[request.object.index()]);
         }
-        let mut parts = vec![
-            None;
-            if self.ranges.parts.is_empty() {
-                0
-            } else {
-                requests.len()
-            }
-        ];
-        for (request, part) in self.ranges.parts {
-            parts[request] = Some(part);
-        }
+        let parts = in_order_of_time(self.ranges.parts, &requests);
+        let given_of_videos = Given {
+            durations: objects
+                .facts
+                .iter()
+                .filter(|_| self.has_video)
+                .map(ObjectFacts::duration)
+                .collect(),
+            watched: in_order_of_time(self.watched, &requests),
+        };
         // The sort takes half as much memory again, even for a log that is in order.
         if !requests.is_sorted_by_key(|request| request.time) {
-            let mut order = Vec::from_iter(0..parts.len());
-            order.sort_by_key(|&request| requests[request].time);
-            parts = order.into_iter().map(|request| parts[request]).collect();
             requests.sort_by_key(|request| request.time);
         }
         notes.extend(remarks::on_repeated_requests(&requests));
@@ -84,6 +81,7 @@ impl Draft<'_> {
                 &objects,
                 &categories.positions,
                 self.settings.object_size,
+                self.has_video,
                 notes,
             ),
             user_names: users.names,
@@ -112,8 +110,23 @@ impl Draft<'_> {
         );
         notes.extend_from_slice(&self.warnings);
         annex.warnings = self.warnings;
-        (workload, annex)
+        (workload, annex, given_of_videos)
     }
+}
+
+/// Takes what some requests say, by their positions, and gives it for each in the order of their times.
+/// It is empty if none says anything.
+fn in_order_of_time<T: Copy>(said: Vec<(usize, T)>, requests: &[Request]) -> Vec<Option<T>> {
+    let mut by_request = vec![None; if said.is_empty() { 0 } else { requests.len() }];
+    for (request, value) in said {
+        by_request[request] = Some(value);
+    }
+    let mut order = Vec::from_iter(0..by_request.len());
+    order.sort_by_key(|&request| requests[request].time);
+    order
+        .into_iter()
+        .map(|request| by_request[request])
+        .collect()
 }
 
 fn on_ids<Facts>(noun: &'static str, register: &Sorted<Facts>, files: &[Source]) -> Vec<String> {
@@ -151,6 +164,7 @@ fn catalogue(
     objects: &Sorted<ObjectFacts>,
     category_positions: &[u32],
     default_size: u64,
+    has_video: bool,
     notes: &mut Vec<String>,
 ) -> Vec<Object> {
     let of_all = |count| format!("{count} of {}", counted(objects.facts.len(), "object"));
@@ -159,7 +173,9 @@ fn catalogue(
         .iter()
         .filter(|facts| facts.size().is_none())
         .count();
-    if sizeless > 0 {
+    if has_video && sizeless < objects.facts.len() {
+        notes.push("Under [video], sizes follow from durations and bitrates, so those that the files give are not used.".to_owned());
+    } else if !has_video && sizeless > 0 {
         notes.push(format!(
             "No size is given for {}, so workload.object_size ({default_size} bytes) is used.",
             of_all(sizeless)

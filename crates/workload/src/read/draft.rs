@@ -18,6 +18,7 @@ const LINES_OF_PREAMBLE: u64 = 200;
 /// What the files say, with users and objects numbered as they were met.
 pub struct Draft<'p> {
     pub settings: &'p WorkloadSettings,
+    pub has_video: bool,
     pub users: Register<UserFacts<'p>>,
     pub objects: Register<ObjectFacts<'p>>,
     pub categories: Register<()>,
@@ -26,6 +27,8 @@ pub struct Draft<'p> {
     pub direction: Edges,
     pub requests: Vec<Request>,
     pub ranges: Ranges<'p>,
+    /// The requests that say how long they are watched, by their position.
+    pub watched: Vec<(usize, Nanos)>,
     /// An object that is an error unless somebody requests it.
     pub totals: Option<(ObjectId, InputError)>,
     pub skipped_rows: u64,
@@ -51,6 +54,8 @@ pub struct UserFacts<'p> {
 pub struct ObjectFacts<'p> {
     /// In the requests; 0 if they give none.
     pub logged_size: u64,
+    /// The longest in the requests; 0 if they give none.
+    pub logged_duration: Nanos,
     /// Boxed, as a log has millions of objects and no objects file.
     pub listed: Option<Box<Listing<'p>>>,
 }
@@ -69,6 +74,14 @@ impl ObjectFacts<'_> {
         self.listed.as_ref()?.ttl.value()
     }
 
+    pub fn duration(&self) -> Option<Nanos> {
+        let listed = self
+            .listed
+            .as_ref()
+            .and_then(|listed| listed.duration.value());
+        listed.or((self.logged_duration > 0).then_some(self.logged_duration))
+    }
+
     pub fn category(&self) -> Option<u32> {
         self.listed.as_ref()?.category.value()
     }
@@ -81,6 +94,7 @@ pub struct Listing<'p> {
     pub views: Stated<'p, u64>,
     pub category: Stated<'p, u32>,
     pub ttl: Stated<'p, Nanos>,
+    pub duration: Stated<'p, Nanos>,
 }
 
 /// Where an id was met, as one bit of a set.
@@ -117,9 +131,10 @@ impl Source {
 }
 
 impl<'p> Draft<'p> {
-    pub fn new(settings: &'p WorkloadSettings) -> Self {
+    pub fn new(settings: &'p WorkloadSettings, has_video: bool) -> Self {
         Self {
             settings,
+            has_video,
             users: Register::default(),
             objects: Register::default(),
             categories: Register::default(),
@@ -127,6 +142,7 @@ impl<'p> Draft<'p> {
             direction: settings.edges,
             requests: Vec::new(),
             ranges: Ranges::default(),
+            watched: Vec::new(),
             totals: None,
             skipped_rows: 0,
             notes: Vec::new(),

@@ -4,7 +4,7 @@ use std::mem;
 use std::path::Path;
 
 use tailcast_input::value;
-use tailcast_input::{Lines, Numerals, Target, TimeStyle, Times, counted};
+use tailcast_input::{Lines, Numerals, Target, TimeStyle, TimeUnit, Times, counted};
 use tailcast_model::{GroupId, InputError, Kind, Nanos, ObjectId, Request, SECOND, UserId};
 use tailcast_scenario::WorkloadSettings;
 
@@ -16,6 +16,7 @@ use super::record::{Cells, Field, Record, request_kind};
 use super::sieve::Sieve;
 use super::sites::Sites;
 use super::sizes::{LoggedSizes, logged_size};
+use super::watching;
 use crate::names::Batch;
 
 /// What holds for one file of requests.
@@ -27,6 +28,8 @@ pub struct FileReading<'p> {
     pub size_unit: Option<f64>,
     /// A size is the object's even beside a range, and not that of the reply.
     pub has_whole_sizes: bool,
+    /// The units of watch times and of durations.
+    pub watch_units: [TimeUnit; 2],
     /// What a message calls a part of a line.
     pub part: &'static str,
     sieve: Sieve<'p>,
@@ -44,6 +47,7 @@ impl<'p> FileReading<'p> {
             numerals: Numerals::new(settings.decimal_mark, false),
             size_unit: None,
             has_whole_sizes: false,
+            watch_units: [TimeUnit::Seconds; 2],
             part: "field",
             sieve: Sieve::new(path, settings.bad_rows),
         }
@@ -72,6 +76,8 @@ struct Entry {
     site: Option<GroupId>,
     /// Boxed, as most traces have none.
     ranged: Option<Box<Ranged>>,
+    watched: Option<Nanos>,
+    duration: Option<Nanos>,
 }
 
 pub struct Intake<'d, 'p> {
@@ -194,6 +200,13 @@ impl<'d, 'p> Intake<'d, 'p> {
                     (self.file.path, line),
                 );
             }
+            draft
+                .watched
+                .extend(entry.watched.map(|watched| (draft.requests.len(), watched)));
+            if let Some(duration) = entry.duration {
+                let logged = &mut draft.objects.facts(object.0).logged_duration;
+                *logged = duration.max(*logged);
+            }
             let named = entry.has_user.then(|| users.next()).flatten();
             let user = self.sites.requester(draft, named, entry.site);
             draft.requests.push(Request {
@@ -217,6 +230,7 @@ impl<'d, 'p> Intake<'d, 'p> {
             numerals,
             size_unit,
             has_whole_sizes,
+            watch_units: [watched_unit, duration_unit],
             part,
             ..
         } = &mut self.file;
@@ -243,6 +257,14 @@ impl<'d, 'p> Intake<'d, 'p> {
         let parent = cell.optional(Field::Parent, value::id)?;
         let size = cell.known(Field::Size, |text| logged_size(text, *size_unit, numerals))?;
         let site = cell.known(Field::Site, value::name)?;
+        let watched = cell.known(Field::Watched, |text| {
+            watching::watch_time(text, *watched_unit, numerals)
+        })?;
+        let duration = cell
+            .known(Field::Duration, |text| {
+                watching::duration(text, *duration_unit, numerals)
+            })?
+            .flatten();
         let ranged = self
             .draft
             .ranges
@@ -261,6 +283,8 @@ impl<'d, 'p> Intake<'d, 'p> {
                 None => record[Field::Size].map(|_| size.unwrap_or(0)),
             },
             ranged: ranged.map(Box::new),
+            watched,
+            duration,
             site: site.map(|name| self.sites.group(name)),
         }))
     }

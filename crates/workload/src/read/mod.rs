@@ -21,6 +21,7 @@ mod split_time;
 mod table;
 mod trace;
 mod users;
+mod watching;
 
 use tailcast_model::{Annex, InputError, Workload};
 use tailcast_network::{GroupPlan, Zones};
@@ -29,14 +30,18 @@ use tailcast_scenario::WorkloadSettings;
 use draft::Draft;
 use sites::Sites;
 
+use crate::video::Given;
+
+/// The columns of durations and watch times are read only if it `has_video`, as a log may mean other things by them.
 pub fn workload(
     settings: &WorkloadSettings,
+    has_video: bool,
     groups: &[GroupPlan],
     seed: u64,
     notes: &mut Vec<String>,
-) -> Result<(Workload, Annex), InputError> {
+) -> Result<(Workload, Annex, Given), InputError> {
     let traces = settings.request_files()?;
-    let mut draft = Draft::new(settings);
+    let mut draft = Draft::new(settings, has_video);
     let zones = Zones::new(groups);
     let addresses = settings
         .geoip

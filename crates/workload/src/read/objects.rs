@@ -11,6 +11,7 @@ use super::Draft;
 use super::columns::{CATEGORY, LISTED_OBJECT, SIZE, TTL, VIEWS};
 use super::draft::Source;
 use super::sizes::{NOT_A_SIZE, amount};
+use super::watching::{self, DURATION};
 use crate::MAX_OBJECT_BYTES;
 
 const MAX_CATEGORIES: usize = 1 << 16;
@@ -22,12 +23,14 @@ impl<'p> Draft<'p> {
             map: self.settings.objects_columns.as_ref(),
             map_setting: Some("workload.objects_columns"),
         };
-        let (mut table, [object], [size, views, category, ttl]) = Table::read(
-            self.open(path)?,
-            [LISTED_OBJECT],
-            [SIZE, VIEWS, CATEGORY, TTL],
-            layout,
-        )?;
+        let mut optional = vec![SIZE, VIEWS, CATEGORY, TTL];
+        optional.extend(self.has_video.then_some(DURATION));
+        let mut table = Table::with_columns(self.open(path)?, &[LISTED_OBJECT], &optional, layout)?;
+        let [object, size, views, category, ttl, duration] =
+            ["object", "size", "views", "category", "ttl", "duration"]
+                .map(|name| table.column(name));
+        let duration_unit =
+            watching::unit_under(table.heading_as_written(duration).unwrap_or_default());
         let (mut sieve, numerals) = self.begin(&table);
         let [size_unit, views_unit] = [size, views].map(|column| self.unit_of(&table, column));
         while let Some(row) = table.next_row_or_fault()? {
@@ -38,10 +41,14 @@ impl<'p> Draft<'p> {
                     row.optional(views, |text| amount(text, views_unit, &numerals))?,
                     row.optional(category, value::name)?,
                     row.optional(ttl, time_to_live)?,
+                    row.optional(duration, |text| {
+                        watching::duration(text, duration_unit, &numerals)
+                    })?
+                    .flatten(),
                     row,
                 ))
             });
-            let Some((name, size, views, category, ttl, row)) =
+            let Some((name, size, views, category, ttl, duration, row)) =
                 sieve.sift(cells, numerals.is_unsettled())?
             else {
                 continue;
@@ -59,6 +66,7 @@ impl<'p> Draft<'p> {
             facts.views.state(views, "views", name, place)?;
             facts.category.state(category, "category", name, place)?;
             facts.ttl.state(ttl, "ttl", name, place)?;
+            facts.duration.state(duration, "duration", name, place)?;
             if ["total", "totals", "sum", "grand total"]
                 .iter()
                 .any(|word| name.eq_ignore_ascii_case(word))

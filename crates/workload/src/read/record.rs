@@ -35,14 +35,19 @@ pub enum Field {
     ContentRange,
     /// The bytes that the reply really had, where `Size` is only what its head announced.
     Sent,
+    /// How long the viewer watched.
+    Watched,
+    /// The video's, and not the request's.
+    Duration,
 }
 
 impl Field {
     #[rustfmt::skip]
-    pub const ALL: [Self; 18] = [
+    pub const ALL: [Self; 20] = [
         Self::Time, Self::User, Self::Object, Self::Kind, Self::Parent, Self::Size,
         Self::Date, Self::Host, Self::Query, Self::Site, Self::Method, Self::Status,
         Self::Offset, Self::Length, Self::RangeEnd, Self::Range, Self::ContentRange, Self::Sent,
+        Self::Watched, Self::Duration,
     ];
 
     /// As `workload.requests_columns` has it.
@@ -66,6 +71,8 @@ impl Field {
             Self::Range => "range",
             Self::ContentRange => "content_range",
             Self::Sent => "sent",
+            Self::Watched => "watched",
+            Self::Duration => "duration",
         }
     }
 }

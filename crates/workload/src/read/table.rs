@@ -8,6 +8,7 @@ use super::formats::double_colon;
 use super::intake::Intake;
 use super::ranges::names_whole_size;
 use super::record::{Field, Record};
+use super::watching::{DURATION, WATCHED, unit_under};
 use super::{bare_columns, split_time};
 
 const MAP_SETTING: &str = "workload.requests_columns";
@@ -69,6 +70,13 @@ pub fn read<'p>(intake: &mut Intake<'_, 'p>, mut lines: Lines<'p>) -> Result<(),
         .heading(table.column("size"))
         .is_some_and(|heading| names_whole_size(&heading));
 
+    intake.file.watch_units = ["watched", "duration"].map(|name| {
+        unit_under(
+            table
+                .heading_as_written(table.column(name))
+                .unwrap_or_default(),
+        )
+    });
     let columns = Field::ALL.map(|field| table.column(field.name()));
     let (path, first) = (table.path(), intake.draft.requests.len());
     while let Some(row) = table.next_row_or_fault()? {
@@ -129,22 +137,22 @@ fn open<'p>(
         match Table::try_columns(&mut lines, required, &optional, layout) {
             Err(error) => drop(refusal.get_or_insert(error)),
             Ok(()) => {
+                let mut has_all = |columns: &[Wanted]| {
+                    let layout = Layout {
+                        usual_orders: &[],
+                        ..layout
+                    };
+                    Table::try_columns(&mut lines, &[required, columns].concat(), &optional, layout)
+                        .is_ok()
+                };
                 // Alone, either may be something else, such as a video's length or a time zone's offset.
-                let is_meant = target("offset").or(target("length")).is_some();
-                if is_meant
-                    || Table::try_columns(
-                        &mut lines,
-                        &[required, &[OFFSET, LENGTH]].concat(),
-                        &optional,
-                        Layout {
-                            usual_orders: &[],
-                            ..layout
-                        },
-                    )
-                    .is_ok()
-                {
-                    optional.extend([OFFSET, LENGTH]);
-                }
+                let has_ranges =
+                    target("offset").or(target("length")).is_some() || has_all(&[OFFSET, LENGTH]);
+                // Without a watch time beside it, a duration may be the request's.
+                let has_watching = intake.draft.has_video
+                    && (target("watched").or(target("duration")).is_some() || has_all(&[WATCHED]));
+                optional.extend([OFFSET, LENGTH].into_iter().filter(|_| has_ranges));
+                optional.extend([WATCHED, DURATION].into_iter().filter(|_| has_watching));
                 let table = Table::with_columns(lines, required, &optional, layout)?;
                 let lacks = |name| !has(name) && target(name).is_none();
                 let doubted = ["time", "user"]

@@ -58,6 +58,9 @@ fn names(field: Field) -> &'static [&'static str] {
             "respheaderscontentrange0", "httpresponseheaderscontentrange", "downstreamcontentrange",
         ],
         Field::Sent => &["scbytes"],
+        Field::Watched => &["watched", "playtimems", "playduration"],
+        // A server's log gives the name `duration` to the time that a request took.
+        Field::Duration => &["videoduration"],
     }
 }
 

@@ -15,6 +15,7 @@ use crate::read::intake::Intake;
 use crate::read::ranges::names_whole_size;
 use crate::read::record::{Field, Record, request_kind};
 use crate::read::split_time::is_clock;
+use crate::read::watching::unit_under;
 
 /// The most field names that a message to the user lists.
 const MOST_LISTED: usize = 30;
@@ -50,6 +51,12 @@ pub fn dialect(lines: &[&str]) -> TraceFormat {
 pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
     let path = intake.file.path;
     let mut paths = choose(intake, &mut lines).map_err(|error| error.in_file(path))?;
+    if !intake.draft.has_video {
+        (
+            paths[Field::Watched as usize],
+            paths[Field::Duration as usize],
+        ) = (None, None);
+    }
     let dotted = |field: Field| paths[field as usize].as_ref().map(KeyPath::dotted);
     let pairs = Field::ALL.map(|field| Some(format!("{}={}", field.name(), dotted(field)?)));
     let pairs: Vec<_> = pairs.into_iter().flatten().collect();
@@ -63,6 +70,8 @@ pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
         .heed_table(&dotted(Field::Time).unwrap_or_default(), false);
     intake.file.size_unit = dotted(Field::Size).and_then(|name| intake.draft.unit_in(&name, path));
 
+    intake.file.watch_units = [Field::Watched, Field::Duration]
+        .map(|field| unit_under(&dotted(field).unwrap_or_default()));
     intake.file.has_whole_sizes = dotted(Field::Size).is_some_and(|name| names_whole_size(&name));
 
     let (mut was_found, mut searches) = ([false; Field::ALL.len()], 0..MOST_SEARCHES);

@@ -25,7 +25,7 @@ fn names(field: Field) -> &'static [&'static str] {
         Field::Range => &["csrange"],
         Field::ContentRange => &["sccontentrange"],
         Field::Sent => &["scbytes"],
-        Field::Kind | Field::Parent | Field::Length => &[],
+        Field::Kind | Field::Parent | Field::Length | Field::Watched | Field::Duration => &[],
     }
 }
 
