@@ -276,7 +276,8 @@ mod tests {
             response: 150 * MILLISECOND,
             foreseen: None,
             parts: vec![Part::Origin(0)],
-            segment: None, joined: Some(place),
+            segment: None,
+            joined: Some(place),
         });
         exposure.add_pull(place, 0..601 * MILLISECOND);
         exposure.judge_by(2 * SECOND);

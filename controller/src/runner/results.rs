@@ -163,11 +163,18 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
             videos.playing.encoding.segment_at(told.index),
             result.relayed,
         );
+        let expected = self
+            .source
+            .start_up_of(result.id)
+            .filter(|_| told.index == 0);
         let Ending {
             bytes,
-            result,
+            mut result,
             scripted,
         } = ending_of(result, None, &world.network);
+        if let Some((done, expected)) = result.as_mut().ok().zip(expected) {
+            done.foreseen = (!strays(done, expected)).then_some(expected.took);
+        }
         if told.index < videos.of(request.object).slices() {
             let response = Response {
                 request,

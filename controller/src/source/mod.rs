@@ -9,7 +9,7 @@ mod trouble;
 use tailcast_model::{Fact, Nanos, SurrogateId};
 use tailcast_pacer::Expected;
 use tailcast_proto::OrderResult;
-use tailcast_sim::Operation;
+use tailcast_sim::{Operation, OperationId};
 
 use crate::live::LiveControl;
 use crate::runner::Run;
@@ -44,6 +44,11 @@ pub trait Source<'a> {
         is_request: bool,
         run: &mut Run<'a>,
     ) -> Option<(Operation, Option<Expected>)>;
+
+    /// The simulator's forecast for the first segment of a session that is under way.
+    fn start_up_of(&self, _session: OperationId) -> Option<Expected> {
+        None
+    }
 
     /// Sees each result that a member has sent, before it is settled.
     fn watch_answer(&mut self, _result: &OrderResult, _run: &mut Run<'a>) {}

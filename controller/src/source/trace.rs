@@ -6,7 +6,7 @@ use tailcast_model::{InputError, Nanos, SurrogateId};
 use tailcast_pacer::{Dispatch, Expected, Pacer};
 use tailcast_proto::{Order, OrderResult, Outcome};
 use tailcast_recorder::{DurableRecorder, Entry};
-use tailcast_sim::{Operation, Purpose, Script};
+use tailcast_sim::{Operation, OperationId, Purpose, Script};
 
 use super::overruns::{Missed, Overruns};
 use super::trouble::Trouble;
@@ -165,6 +165,10 @@ impl<'a> Source<'a> for Trace<'a> {
                 .is_some_and(|served| served.outcome() == Outcome::Hit);
         self.operations_ended += u64::from(!is_needless);
         Some((operation, expected))
+    }
+
+    fn start_up_of(&self, session: OperationId) -> Option<Expected> {
+        self.pacer.start_up_of(session)
     }
 
     fn watch_answer(&mut self, result: &OrderResult, run: &mut Run<'a>) {

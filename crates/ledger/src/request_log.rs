@@ -5,7 +5,7 @@ use std::path::Path;
 use tailcast_model::{Host, Nanos, Network, Videos, Workload};
 
 use crate::rows::{Line, Rows};
-use crate::{Completion, Mode, RequestRecord, Session};
+use crate::{Mode, RequestRecord, Session};
 
 const COLUMNS: [&str; 15] = [
     "time",
@@ -39,6 +39,10 @@ struct Wording<'a> {
     mode: String,
     counted_from: Nanos,
     is_booked: bool,
+    /// By host number.
+    hosts: Vec<Line>,
+    /// The cells that all the rows of the latest request share.
+    names: Line,
 }
 
 impl<'a> RequestLog<'a> {
@@ -61,6 +65,11 @@ impl<'a> RequestLog<'a> {
         mode: Mode,
         counted_from: Nanos,
     ) -> anyhow::Result<Self> {
+        let cell = |host| {
+            let mut cell = Line::default();
+            cell.text(network.name_of(host));
+            cell
+        };
         let columns = [&COLUMNS[..], if has_video { &OF_SEGMENTS } else { &[] }].concat();
         Ok(Self {
             rows: Rows::create(run_folder, "requests.csv", &columns)?,
@@ -70,6 +79,8 @@ impl<'a> RequestLog<'a> {
                 mode: mode.to_string(),
                 counted_from,
                 is_booked: true,
+                hosts: network.hosts().map(cell).collect(),
+                names: Line::default(),
             },
         })
     }
@@ -81,6 +92,7 @@ impl<'a> RequestLog<'a> {
 
     /// After a failure the log is still whole, and may be finished once there is room.
     pub fn add(&mut self, record: RequestRecord) -> anyhow::Result<()> {
+        self.wording.turn_to(record.index);
         self.rows.add(record.index, |line| {
             self.wording.write(line, &record, 0).end()
         })
@@ -88,6 +100,7 @@ impl<'a> RequestLog<'a> {
 
     /// As [`RequestLog::add`], for all the segments of a session.
     pub fn add_session(&mut self, session: &Session, videos: &Videos) -> anyhow::Result<()> {
+        self.wording.turn_to(session.index);
         self.rows.add(session.index, |line| {
             for record in &session.segments {
                 let line = self.wording.write(line, &record.request, record.after);
@@ -109,23 +122,31 @@ impl<'a> RequestLog<'a> {
 }
 
 impl Wording<'_> {
+    fn turn_to(&mut self, index: usize) {
+        self.names
+            .clear()
+            .request(&self.workload.requests[index], self.workload, self.network);
+    }
+
     /// The cells of a request that was made so long `after` its time in the trace.
     fn write<'l>(&self, line: &'l mut Line, record: &RequestRecord, after: Nanos) -> &'l mut Line {
-        let (workload, network) = (self.workload, self.network);
-        let (request, completion) = (
-            &workload.requests[record.index],
+        let (time, completion) = (
+            self.workload.requests[record.index].time + after,
             record.result.as_ref().ok(),
         );
-        let time = request.time + after;
-        let source = |done: &Completion| match record.serving_peer() {
-            Some(peer) => workload.user_names.get(peer.user.index()),
-            None => network.name_of(done.served.source),
+        line.seconds(time)
+            .cells(&self.names)
+            .cells(&self.hosts[Host::Surrogate(record.surrogate).index()]);
+        match (completion, record.serving_peer()) {
+            (None, _) => line.word("failed").word(""),
+            (Some(done), Some(peer)) => line
+                .word(done.served.outcome.name())
+                .text(self.workload.user_names.get(peer.user.index())),
+            (Some(done), None) => line
+                .word(done.served.outcome.name())
+                .cells(&self.hosts[done.served.source.index()]),
         };
-        line.request(time, request, workload, network)
-            .text(network.name_of(Host::Surrogate(record.surrogate)))
-            .word(completion.map_or("failed", |done| done.served.outcome.name()))
-            .text(completion.map_or("", source))
-            .count(Some(record.bytes))
+        line.count(Some(record.bytes))
             .millis(completion.map(|done| done.response))
             .millis(completion.and_then(|done| done.by_model(self.is_booked)))
             .text(record.result.as_ref().err().map_or("", String::as_str))

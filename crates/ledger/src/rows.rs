@@ -44,8 +44,7 @@ impl Rows {
     /// Takes the rows that `write` gives for this position. After a failure the file is still whole,
     /// and may be finished once there is room.
     pub fn add(&mut self, index: usize, write: impl FnOnce(&mut Line)) -> anyhow::Result<()> {
-        self.line.0.clear();
-        write(&mut self.line);
+        write(self.line.clear());
         if index != self.next_index {
             self.early
                 .entry(index)
@@ -81,19 +80,29 @@ impl Rows {
 }
 
 impl Line {
-    /// The cells with which every log begins: a time, and the request's user, object and group.
+    /// The cells that follow the time in every log: the request's user, object and group.
     #[inline]
     pub fn request(
         &mut self,
-        time: Nanos,
         request: &Request,
         workload: &Workload,
         network: &Network,
     ) -> &mut Self {
-        self.seconds(time)
-            .text(workload.user_names.get(request.user.index()))
+        self.text(workload.user_names.get(request.user.index()))
             .text(workload.object_names.get(request.object.index()))
             .text(&network.groups[workload.group_of(request.user).index()].name)
+    }
+
+    /// Cells that have been put into words already.
+    #[inline]
+    pub fn cells(&mut self, cells: &Line) -> &mut Self {
+        self.0.extend_from_slice(&cells.0);
+        self
+    }
+
+    pub fn clear(&mut self) -> &mut Self {
+        self.0.clear();
+        self
     }
 
     /// A word of ours, which needs no quotes.

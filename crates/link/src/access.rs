@@ -1,9 +1,10 @@
 //! A viewer's own link, behind the group's. It has a deep buffer, as a mobile network's has, so bytes
 //! queue there and hold up nobody else.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use tailcast_model::{AccessTrace, Connections, MILLISECOND, Nanos, Playing, Viewer};
+use tailcast_model::{AccessTrace, Connections, MILLISECOND, Nanos, Playing, SECOND, Viewer};
 
 use crate::Span;
 
@@ -18,6 +19,8 @@ pub struct AccessLink {
     /// The position in the trace, less the time.
     ahead: Nanos,
     free_at: Nanos,
+    /// The positions of the latest step, and its nanoseconds for a byte. Most chunks need look no further.
+    step: (Range<Nanos>, f64),
 }
 
 impl AccessLink {
@@ -27,6 +30,7 @@ impl AccessLink {
             trace,
             ahead: position - now,
             free_at: Nanos::MIN,
+            step: (0..0, 0.0),
         }
     }
 
@@ -47,11 +51,18 @@ impl AccessLink {
     #[inline]
     pub fn cross(&mut self, arriving: Span, bytes: u64) -> Span {
         let first = arriving.first.max(self.free_at);
-        let carried = self
-            .trace
-            .carry(first.saturating_add(self.ahead), bytes)
-            .saturating_sub(self.ahead);
-        self.free_at = carried.max(arriving.last);
+        let position = first.saturating_add(self.ahead);
+        if !self.step.0.contains(&position) {
+            let (positions, bits_per_second) = self.trace.rate_at(position);
+            self.step = (positions, 8.0 * SECOND as f64 / bits_per_second);
+        }
+        let within_step = position.saturating_add((bytes as f64 * self.step.1 + 0.5) as Nanos);
+        let carried = if within_step <= self.step.0.end {
+            within_step
+        } else {
+            self.trace.carry(position, bytes)
+        };
+        self.free_at = carried.saturating_sub(self.ahead).max(arriving.last);
         Span {
             first,
             last: self.free_at,
@@ -71,7 +82,7 @@ pub fn kept_connection(first: Connections, idle: Nanos, rtt: Nanos) -> Connectio
 
 #[cfg(test)]
 mod tests {
-    use tailcast_model::{AccessStep, SECOND};
+    use tailcast_model::AccessStep;
 
     use super::*;
 

@@ -1,5 +1,7 @@
 //! A viewer's own link, whose rate and latency change with time.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Nanos, SECOND};
@@ -100,6 +102,16 @@ impl AccessTrace {
             .saturating_add(in_loops)
             .saturating_add(ends_within)
             .max(from)
+    }
+
+    /// The positions for which the rate at `position` holds, and that rate in bits a second.
+    pub fn rate_at(&self, position: Nanos) -> (Range<Nanos>, f64) {
+        let (within, at) = self.locate(position);
+        let end = (position - within).saturating_add(self.ends[at].0);
+        (
+            end - self.steps[at].length..end,
+            self.steps[at].bits_per_second,
+        )
     }
 
     /// The latency of a request that sets out at `position`. As in Sabre, one that outlasts its step

@@ -1,7 +1,5 @@
 //! Numbers the slices that one surrogate has met, as its cache knows only objects.
 
-use std::collections::BTreeMap;
-
 use rustc_hash::FxHashMap;
 use tailcast_model::{ObjectId, Slice};
 
@@ -9,7 +7,8 @@ use tailcast_model::{ObjectId, Slice};
 /// highest there is, and keep their numbers, as some eviction schemes remember what they have evicted.
 #[derive(Default)]
 pub(crate) struct Keys {
-    by_object: FxHashMap<ObjectId, BTreeMap<u32, ObjectId>>,
+    /// Each list is in order of the slices, which is nearly always the order in which they are met.
+    by_object: FxHashMap<ObjectId, Vec<(u32, ObjectId)>>,
     later_slices: Vec<Slice>,
 }
 
@@ -21,17 +20,28 @@ impl Keys {
             return slice.object;
         }
         let keys = self.by_object.entry(slice.object).or_default();
-        *keys.entry(slice.index).or_insert_with(|| {
+        let at = position_in(keys, slice.index).unwrap_or_else(|at| {
+            keys.insert(
+                at,
+                (
+                    slice.index,
+                    ObjectId(u32::MAX - self.later_slices.len() as u32),
+                ),
+            );
             self.later_slices.push(slice);
-            ObjectId(u32::MAX - (self.later_slices.len() - 1) as u32)
-        })
+            at
+        });
+        keys[at].1
     }
 
     #[inline]
     pub fn find(&self, slice: Slice) -> Option<ObjectId> {
         match slice.index {
             0 => Some(slice.object),
-            index => self.by_object.get(&slice.object)?.get(&index).copied(),
+            index => {
+                let keys = self.by_object.get(&slice.object)?;
+                Some(keys[position_in(keys, index).ok()?].1)
+            }
         }
     }
 
@@ -43,11 +53,12 @@ impl Keys {
 
     /// The numbers of an object's slices, in their order.
     pub fn all_of(&self, object: ObjectId) -> impl Iterator<Item = ObjectId> {
-        let later = self
-            .by_object
-            .get(&object)
-            .into_iter()
-            .flat_map(BTreeMap::values);
-        [object].into_iter().chain(later.copied())
+        let later = self.by_object.get(&object).into_iter().flatten();
+        [object].into_iter().chain(later.map(|&(_, key)| key))
     }
+}
+
+#[inline]
+fn position_in(keys: &[(u32, ObjectId)], index: u32) -> Result<usize, usize> {
+    keys.binary_search_by_key(&index, |&(index, _)| index)
 }

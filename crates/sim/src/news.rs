@@ -1,7 +1,7 @@
 //! What happens in an [extended](tailcast_scenario::Config::is_extended) run beyond its [`Event`]s. There
 //! an operation may visit several caches, or one several times, and its pull may outlast its response.
 
-use tailcast_model::{Connections, Fact, Host, Nanos, ObjectId, Segment, SurrogateId};
+use tailcast_model::{Connections, Fact, Host, Nanos, ObjectId, Segment, Served, SurrogateId};
 
 use crate::{Event, OperationId};
 
@@ -38,6 +38,8 @@ pub enum News {
     /// The operation is a session's request for this segment. It comes just before [`Event::Ended`] or
     /// [`Event::Failed`]. An adviser gives none, as all of a session is one operation there.
     Segment(OperationId, SegmentRequest),
+    /// From an adviser: how a session's first segment was served, and how long it took.
+    StartedUp(OperationId, Served, Nanos),
     /// The operation's last transfer has ended, so long after its start.
     Over(OperationId, Nanos),
 }

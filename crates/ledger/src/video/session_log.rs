@@ -39,7 +39,8 @@ impl<'a> SessionLog<'a> {
             if !session.is_counted {
                 return;
             }
-            line.request(request.time, request, self.workload, self.network)
+            line.seconds(request.time)
+                .request(request, self.workload, self.network)
                 .millis(session.start_up)
                 .millis(Some(session.stall))
                 .count(Some(session.stalls.into()))

@@ -100,6 +100,8 @@ struct Planned {
     /// Empty unless the run is extended.
     visits: Vec<PlannedVisit>,
     segment: Option<SegmentRequest>,
+    /// For a session under live control: its first segment, which is the only one that is sure to be the same.
+    start_up: Option<Expected>,
     is_untimed: bool,
     failed_over_to: Vec<SurrogateId>,
     /// So far as the simulator has run.
@@ -442,6 +444,11 @@ impl<'a> Pacer<'a> {
             self.oldest += 1;
         }
         Some((planned.operation, planned.expected))
+    }
+
+    /// How the first segment of an unfinished session went in the simulator, if that has run so far.
+    pub fn start_up_of(&self, session: OperationId) -> Option<Expected> {
+        self.planned(session)?.start_up
     }
 
     /// Takes the modelled and measured times of a response that was `due` then. [`Pacer::finished`] does so

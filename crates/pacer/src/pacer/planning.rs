@@ -47,6 +47,11 @@ impl<'a> Pacer<'a> {
                         planned.segment = Some(segment);
                     }
                 }
+                Told::News(News::StartedUp(id, served, took)) => {
+                    if let Some(planned) = self.planned_mut(id) {
+                        planned.start_up = Some(Expected { served, took });
+                    }
+                }
                 Told::News(_) => {}
             }
         }
@@ -217,6 +222,7 @@ impl<'a> Pacer<'a> {
             lasted: None,
             visits: Vec::new(),
             segment: None,
+            start_up: None,
             // A head start would carry it to its next slice, or past the end of a pull, ahead of its time.
             alone: Alone {
                 on_uplinks: !is_extended,

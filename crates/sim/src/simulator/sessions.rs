@@ -153,7 +153,10 @@ impl Simulator<'_> {
                 operation.into_iter().for_each(|id| self.count_off(id, at));
             }
         }
-        if operation.is_some() {
+        if let Some(id) = operation {
+            if let Some(served) = served.filter(|_| asked.segment.number == 0) {
+                observer.news(News::StartedUp(id, served, at - start));
+            }
             return asked.is_last.then_some(began);
         }
         observer.news(News::Segment(route.tag.id, asked));

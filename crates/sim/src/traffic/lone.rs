@@ -128,7 +128,7 @@ impl<T: Copy> Traffic<T> {
         let size = route.chunks.size();
         let is_long = size > (FEWEST_CHUNKS - 1) * u64::from(route.chunks.bytes(0));
         let is_whole = route.chunks.is_whole() && matches!(route.supply, Supply::Whole { .. });
-        if !(is_long && self.lone.is_steady && is_whole) || route.has_access_link() {
+        if !(is_long && self.lone.is_steady && is_whole) {
             return;
         }
         match self.lone.started_now.entry(size) {
@@ -188,9 +188,7 @@ impl<T: Copy> Traffic<T> {
     /// A range has other chunks than its pull, and a pull from a shield has readers of its own.
     fn is_whole_response(&self, key: usize) -> bool {
         let route = &self.transfers[key].route;
-        route.chunks.is_whole()
-            && matches!(route.receiver, Receiver::Group(_))
-            && !route.has_access_link()
+        route.chunks.is_whole() && matches!(route.receiver, Receiver::Group(_))
     }
 
     fn mark(&mut self, booking: Booking, booked_by: Option<usize>) {
@@ -262,16 +260,26 @@ impl<T: Copy> Traffic<T> {
                 chunks.bytes(latest),
             );
         }
-        if let Some(viewing) = route.viewing.as_mut().filter(|_| received > 0) {
-            viewing.first_byte_at = landing.first;
-        }
         let playable = chunks
             .covering(0..Chunks::enough_to_play(chunks.size()))
             .end
             - 1;
-        if playable < received {
+        // A viewer's link needs every chunk, and otherwise only these two tell anything.
+        let has_access_link = route.has_access_link();
+        let (every, these) = if has_access_link {
+            (0..received, [None; 2])
+        } else {
+            (0..0, [Some(0), Some(playable)])
+        };
+        for index in every.chain(
+            these
+                .into_iter()
+                .flatten()
+                .filter(|&index| index < received),
+        ) {
+            let delivered = route.deliver(index, landing.span(index));
             route.buffered_at = chunks
-                .buffered_at(playable, landing.span(playable))
+                .buffered_at(index, delivered)
                 .unwrap_or(route.buffered_at);
         }
         if let Receiver::Surrogate(_, arrivals) = &route.receiver {

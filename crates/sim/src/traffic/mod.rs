@@ -302,13 +302,7 @@ impl<T: Copy> Traffic<T> {
         }
 
         transfer.received += 1;
-        let mut delivered = span;
-        if let Some(viewing) = &mut route.viewing {
-            delivered = viewing.access.as_mut().map_or(span, |link| {
-                link.cross(span, route.chunks.bytes(index).into())
-            });
-            viewing.first_byte_at = viewing.first_byte_at.min(delivered.first);
-        }
+        let delivered = route.deliver(index, span);
         let buffered_at = match (self.client_connections, self.server_connections) {
             _ if route.has_access_link() => route.chunks.buffered_at(index, delivered),
             (Connections::Warm, Connections::Warm) => route.chunks.buffered_at(index, span),

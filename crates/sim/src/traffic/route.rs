@@ -142,6 +142,19 @@ pub struct Route<T> {
 }
 
 impl<T> Route<T> {
+    /// When the chunk at `index`, which has crossed the receiver's link during `landed`, reaches a viewer.
+    #[inline]
+    pub(super) fn deliver(&mut self, index: usize, landed: Span) -> Span {
+        let Some(viewing) = &mut self.viewing else {
+            return landed;
+        };
+        let delivered = viewing.access.as_mut().map_or(landed, |link| {
+            link.cross(landed, self.chunks.bytes(index).into())
+        });
+        viewing.first_byte_at = viewing.first_byte_at.min(delivered.first);
+        delivered
+    }
+
     /// Whether every chunk must go on over a viewer's own link.
     #[inline]
     pub(super) fn has_access_link(&self) -> bool {
