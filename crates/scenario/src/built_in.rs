@@ -118,7 +118,8 @@ mod tests {
     #[test]
     fn every_built_in_scenario_is_valid() {
         for (name, _) in BUILT_IN {
-            assert!(!open(Path::new(name), &[], &[]).unwrap().is_empty());
+            let runs = open_configs(Path::new(name), &[], &[], &[], Requests::Needed);
+            assert!(!runs.unwrap().is_empty());
         }
     }
 }

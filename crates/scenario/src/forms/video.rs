@@ -61,7 +61,8 @@ impl Form<Option<Access>> for AccessLinks {
             return Ok(None);
         }
         // A folder may be called `3g`, so only what is no path gets a rate's error.
-        let is_number = value.text.starts_with(|first: char| first.is_ascii_digit());
+        let is_number = value.text.starts_with(|first: char| first.is_ascii_digit())
+            && (!value.text.contains('/') || value.text.ends_with("/s"));
         match RATES.read(value, base) {
             Ok(rate) => Ok(Some(Access::Rate(rate))),
             Err(refusal) if is_number && !base.join(&value.text).exists() => Err(refusal),

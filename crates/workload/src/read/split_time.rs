@@ -1,6 +1,6 @@
 //! A date and a time of day in two columns. Either alone would be a wrong time that looks right.
 
-use tailcast_input::Table;
+use tailcast_input::{Table, fold};
 use tailcast_model::InputError;
 
 /// Such as `2021-03-03`, `3/3/2021` or `03.03.2021`.
@@ -9,6 +9,38 @@ fn is_bare_date(cell: &str) -> bool {
     let is_number = |part: &&str| part.parse::<u16>().is_ok();
     matches!(parts[..], [first, _, last] if first.len() == 4 || last.len() == 4)
         && parts.iter().all(is_number)
+}
+
+/// Takes an exact time, such as KuaiRand's `time_ms`, in place of a date that names only its day.
+pub fn prefer_exact(table: &mut Table) -> Result<(), InputError> {
+    /// Seconds since 1970 have had so many digits since 2001, and no response time has.
+    const EPOCH_DIGITS: usize = 10;
+    let digits = |cell: &str| {
+        if cell.bytes().all(|byte| byte.is_ascii_digit()) {
+            cell.len()
+        } else {
+            0
+        }
+    };
+    let time = table.column("time");
+    let (Some(date), Some("date")) = (time.index(), table.heading(time).as_deref()) else {
+        return Ok(());
+    };
+    let Some(cells) = table.peek_row()? else {
+        return Ok(());
+    };
+    let exact = table
+        .unread()
+        .zip(table.unread_headings())
+        .find(|&(index, heading)| {
+            fold(heading).starts_with("time") && digits(&cells[index]) >= EPOCH_DIGITS
+        });
+    if let Some((index, _)) = exact
+        && (is_bare_date(&cells[date]) || digits(&cells[date]) == "YYYYMMDD".len())
+    {
+        table.claim("time", index);
+    }
+    Ok(())
 }
 
 /// Such as `6:00`, `13:30:14.25` or `1:30 PM`.

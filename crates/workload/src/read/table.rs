@@ -46,6 +46,9 @@ pub fn read<'p>(intake: &mut Intake<'_, 'p>, mut lines: Lines<'p>) -> Result<(),
         map = Some(map.map_or(usual.clone(), |given| given.or(usual)));
     }
     let mut table = open(intake, lines, map.as_ref())?;
+    if intake.mapped(Field::Time).is_none() {
+        split_time::prefer_exact(&mut table)?;
+    }
     let heading = table
         .heading_as_written(table.column("time"))
         .unwrap_or_default()

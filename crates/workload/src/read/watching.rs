@@ -10,9 +10,26 @@ use crate::video::LONGEST_VIDEO;
 /// The synonyms are KuaiRand's and KuaiRec's.
 pub const WATCHED: Wanted = Wanted::new(
     "watched",
-    &["playtimems", "playduration", "watcheds", "watchedms"],
+    &[
+        "playtimems",
+        "playduration",
+        "watcheds",
+        "watchedms",
+        "playtimes",
+        "playdurations",
+        "playdurationms",
+    ],
 );
-pub const DURATION: Wanted = Wanted::new("duration", &["durationms", "videoduration", "durations"]);
+pub const DURATION: Wanted = Wanted::new(
+    "duration",
+    &[
+        "durationms",
+        "videoduration",
+        "durations",
+        "videodurations",
+        "videodurationms",
+    ],
+);
 
 /// Seconds, unless the heading states a unit or is one of KuaiRec's, which are in milliseconds.
 pub fn unit_under(heading: &str) -> TimeUnit {

@@ -1,5 +1,6 @@
 //! Traces of viewers' links: Sabre's JSON, Mahimahi's, or lines of seconds and Mbit/s.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use tailcast_scenario::Access;
 
 use super::not_json;
 
-const FORMS: &str = "give Sabre's JSON, Mahimahi's one time in milliseconds on each line, or lines of seconds and Mbit/s";
+const FORMS: &str = "give Sabre's JSON, Mahimahi's one time in milliseconds on each line, or lines of seconds and Mbit/s, with `# ` before any other text";
 /// Each line of a Mahimahi trace lets one packet of 1,500 bytes through.
 const BITS_OF_PACKET: f64 = 12_000.0;
 const LONGEST_STEP: Nanos = 365 * DAY;
@@ -60,33 +61,37 @@ pub fn read(
         }
         _ => return Ok(Vec::new()),
     };
-    let traces = access_files(path)?
-        .iter()
-        .map(|file| read_trace(file).map(Arc::new))
-        .collect::<Result<Vec<_>, _>>()?;
+    let (mut traces, mut forms) = (Vec::new(), BTreeSet::new());
+    for file in access_files(path)? {
+        let (trace, form) = read_trace(&file)?;
+        traces.push(Arc::new(trace));
+        forms.insert(form);
+    }
     let mean = traces.iter().map(|trace| trace.mean_rate()).sum::<f64>() / traces.len() as f64;
     notes.push(format!(
-        "Viewers' links follow {} from {}, with a mean rate of {:.2} Mbit/s.",
+        "Viewers' links follow {} from {}, with a mean rate of {:.2} Mbit/s, read as {}.",
         counted(traces.len(), "trace"),
         path.display(),
-        mean / 1e6
+        mean / 1e6,
+        Vec::from_iter(forms).join(" and as ")
     ));
     Ok(traces)
 }
 
-fn read_trace(path: &Path) -> Result<AccessTrace, InputError> {
+/// Also returns the name of its format.
+fn read_trace(path: &Path) -> Result<(AccessTrace, &'static str), InputError> {
     let mut lines = Lines::open(path)?;
     let is_json = lines
         .sample()?
         .iter()
         .find_map(|line| line.text.trim().chars().next())
         .is_some_and(|first| "[{".contains(first));
-    let steps = if is_json {
-        sabre(path)?
+    let (steps, form) = if is_json {
+        (sabre(path)?, "Sabre's JSON")
     } else {
         plain(&mut lines)?
     };
-    AccessTrace::new(steps).ok_or_else(|| {
+    AccessTrace::new(steps).map(|trace| (trace, form)).ok_or_else(|| {
         InputError::new("the trace is empty, or its rate is always 0 or under 1 kbit/s on average, so no segment would arrive", format!("check its units, and {FORMS}")).in_file(path)
     })
 }
@@ -95,7 +100,7 @@ fn step(length_ms: f64, bits_per_second: f64, latency_ms: f64) -> Result<AccessS
     let [length, latency] =
         [length_ms, latency_ms].map(|millis| (millis * MILLISECOND as f64).round() as Nanos);
     if !(0..=LONGEST_STEP).contains(&length) {
-        Err("a step has a negative length, or lasts over a year")
+        Err("a length is negative, or over a year")
     } else if !(0.0..=MOST_RATE).contains(&bits_per_second) {
         Err("a rate is negative, or over 1 Tbit/s")
     } else if !(0..=LONGEST_LATENCY).contains(&latency) {
@@ -112,26 +117,36 @@ fn sabre(path: &Path) -> Result<Vec<AccessStep>, InputError> {
         bandwidth_kbps: f64,
         latency_ms: f64,
     }
-    /// It is checked as it is parsed, so that an error has its line.
-    #[derive(Deserialize)]
-    #[serde(try_from = "Written")]
-    struct Checked(AccessStep);
-    impl TryFrom<Written> for Checked {
-        type Error = &'static str;
-
-        fn try_from(written: Written) -> Result<Self, Self::Error> {
-            step(
-                written.duration_ms,
-                1e3 * written.bandwidth_kbps,
-                written.latency_ms,
-            )
-            .map(Self)
-        }
-    }
     let remedy = r#"write a list of steps such as {"duration_ms": 1000, "bandwidth_kbps": 1285, "latency_ms": 100}"#;
-    let steps: Vec<Checked> =
-        serde_json::from_str(&read_text(path)?).map_err(|error| not_json(path, &error, remedy))?;
-    Ok(steps.into_iter().map(|Checked(step)| step).collect())
+    let text = read_text(path)?;
+    let steps: Vec<Written> =
+        serde_json::from_str(&text).map_err(|error| not_json(path, &error, remedy))?;
+    let checked = steps.iter().enumerate().map(|(nth, written)| {
+        step(
+            written.duration_ms,
+            1e3 * written.bandwidth_kbps,
+            written.latency_ms,
+        )
+        .map_err(|cause| {
+            let start = text
+                .match_indices("\"duration_ms\"")
+                .nth(nth)
+                .map_or(0, |(at, _)| at);
+            let line = text[..start].matches('\n').count() + 1;
+            InputError::new(format!("in step {}, {cause}", nth + 1), remedy)
+                .in_file(path)
+                .at_line(line as u64)
+        })
+    });
+    checked.collect()
+}
+
+/// A spreadsheet writes `#N/A` or `#REF!` for a number that it has lost.
+fn is_comment(line: &str) -> bool {
+    let is_lost = |word: &str| {
+        word == "#N/A" || word.ends_with(['!', '?']) && !word.contains(char::is_lowercase)
+    };
+    line.starts_with('#') && !line.split([' ', '\t', ',']).next().is_some_and(is_lost)
 }
 
 /// A line of a plain trace.
@@ -142,12 +157,12 @@ struct Row {
     bits_per_second: Option<f64>,
 }
 
-fn plain(lines: &mut Lines) -> Result<Vec<AccessStep>, InputError> {
+fn plain(lines: &mut Lines) -> Result<(Vec<AccessStep>, &'static str), InputError> {
     let (path, mut rows) = (lines.path(), Vec::<Row>::new());
     let refuse = |line, cause: &str| InputError::new(cause, FORMS).in_file(path).at_line(line);
     while lines.advance()? {
         let (text, line) = (lines.text().trim(), lines.number());
-        if text.is_empty() || text.starts_with('#') {
+        if text.is_empty() || is_comment(text) {
             continue;
         }
         let cells = text.split([' ', '\t', ',']).filter(|cell| !cell.is_empty());
@@ -185,33 +200,36 @@ fn plain(lines: &mut Lines) -> Result<Vec<AccessStep>, InputError> {
             _ => rows.push(row),
         }
     }
-    let stretches = match rows.first() {
+    let (stretches, form) = match rows.first() {
         Some(Row {
             bits_per_second: Some(_),
             ..
-        }) => between_rates(&rows),
-        _ => between_packets(&rows),
+        }) => (
+            between_rates(&rows),
+            "seconds and the Mbit/s since the line before",
+        ),
+        _ => (between_packets(&rows), "Mahimahi's times of packets"),
     };
     let checked = stretches.into_iter().map(|(line, length_ms, rate)| {
         step(length_ms, rate, 0.0).map_err(|cause| refuse(line, cause))
     });
-    checked.collect()
+    Ok((checked.collect::<Result<_, _>>()?, form))
 }
 
 /// A line, and the milliseconds and bits a second that it stands for.
 type Stretch = (u64, f64, f64);
 
-/// A rate holds from its time to the next. The last holds for as long as the one before it.
+/// A rate is that since the line before, as in the traces of Pensieve (Mao, Netravali and Alizadeh,
+/// SIGCOMM 2017). Read the other way, a long gap would lose the low rate that made it long.
 fn between_rates(rows: &[Row]) -> Vec<Stretch> {
-    let gaps = Vec::from_iter(
-        rows.windows(2)
-            .map(|pair| pair[1].time_ms - pair[0].time_ms),
-    );
-    let lengths = gaps.iter().chain([gaps.last().unwrap_or(&1e3)]);
-    rows.iter()
-        .zip(lengths)
-        .map(|(row, &length)| (row.line, length, row.bits_per_second.unwrap_or_default()))
-        .collect()
+    let stretch = |row: &Row, length| (row.line, length, row.bits_per_second.unwrap_or_default());
+    match rows {
+        [only] => vec![stretch(only, 1e3)],
+        _ => Vec::from_iter(
+            rows.windows(2)
+                .map(|pair| stretch(&pair[1], pair[1].time_ms - pair[0].time_ms)),
+        ),
+    }
 }
 
 /// The packets of each time are spread over the gap before it. As the trace loops, those at 0 come with its last.

@@ -4,6 +4,7 @@
 //! can change it.
 
 mod access;
+mod remarks;
 mod retention;
 mod sizes;
 
@@ -103,22 +104,8 @@ pub fn add(
     (playing.encoding, playing.rule, playing.buffer) = (encoding, settings.player, settings.buffer);
     playing.access = access::read(settings.access.as_ref(), notes)?;
 
-    let listed = |index: usize| given.durations.get(index).copied().flatten();
-    let durations = workload.objects.iter().enumerate().map(|(index, object)| {
-        listed(index)
-            .or(duration)
-            .unwrap_or_else(|| drawn_duration(seed, object.hash))
-    });
-    videos.durations = durations.collect();
-    let unlisted = (0..workload.objects.len())
-        .filter(|&index| listed(index).is_none())
-        .count();
-    if unlisted > 0 && duration.is_none() {
-        notes.push(format!(
-            "No duration is given for {}, so each is drawn by seed, with a median of 16 s.",
-            counted(unlisted, "video")
-        ));
-    }
+    videos.durations = durations_of(duration, seed, given, workload, notes);
+    remarks::check_unit(given)?;
     set_sizes(&videos, workload)?;
 
     let curves = Curves::of(
@@ -129,11 +116,43 @@ pub fn add(
         notes,
     )?;
     videos.viewers = draw_viewers(settings, seed, given, workload, &videos, &curves);
-    if let watched @ 1.. = given.watched.iter().flatten().count() {
-        notes.push(format!("The trace says how long {watched} of {} are watched, which comes before video.retention.", counted(workload.requests.len(), "session")));
-    }
+    notes.extend(remarks::on_videos(settings, given, workload, &videos));
     annex.videos = Some(Arc::new(videos));
     Ok(())
+}
+
+/// The input files come first, then the scenario's `duration`, and then a draw.
+fn durations_of(
+    duration: Option<Nanos>,
+    seed: u64,
+    given: &Given,
+    workload: &Workload,
+    notes: &mut Vec<String>,
+) -> Vec<Nanos> {
+    // A draw must not cut short a watch time that was really measured.
+    let mut longest_watch = vec![0; workload.objects.len()];
+    for (request, watched) in workload.requests.iter().zip(&given.watched) {
+        let longest = &mut longest_watch[request.object.index()];
+        *longest = watched.unwrap_or(0).clamp(*longest, LONGEST_VIDEO);
+    }
+    let mut drawn = 0;
+    let durations = workload.objects.iter().enumerate().map(|(index, object)| {
+        given
+            .durations
+            .get(index)
+            .copied()
+            .flatten()
+            .or(duration)
+            .unwrap_or_else(|| {
+                drawn += 1;
+                drawn_duration(seed, object.hash).max(longest_watch[index])
+            })
+    });
+    let durations = durations.collect();
+    if drawn > 0 {
+        notes.push(format!("No duration is given for {}, so each is drawn by seed, with a median of 16 s, and is no shorter than its watch times in the trace.", counted(drawn, "video")));
+    }
+    durations
 }
 
 fn set_sizes(videos: &Videos, workload: &mut Workload) -> Result<(), InputError> {

@@ -77,6 +77,11 @@ impl Curves {
         if outlasting > 0 {
             notes.push(format!("The retention curves end before the middle of {}. Viewers who reach a curve's last second watch to the end.", counted(outlasting, "video")));
         }
+        let is_named =
+            |&(index, &at): &(usize, &usize)| names[at] == workload.object_names.get(index);
+        let longest = by_length.keys().next_back().copied().unwrap_or(0);
+        notes.push(format!("{} has {} of up to {} s. Of the videos, {} have one of their own name, and the others take one that is nearest in length.",
+            path.display(), counted(curves.len(), "retention curve"), seconds(longest), chosen.iter().enumerate().filter(is_named).count()));
         Ok(Self::Listed(curves, chosen))
     }
 
