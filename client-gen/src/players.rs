@@ -44,10 +44,11 @@ impl Players {
 
     /// Plays a session that `began` then, and reports each segment. It reports no end if the run stops first.
     pub async fn play(&self, group: &Group, mut order: Order, session: Session, began: Instant) {
-        let (video, foreseen) = (
+        let (video, mut foreseen) = (
             self.playing.encoding.video(session.duration.max(1)),
             order.part.take().unwrap_or_default().visits,
         );
+        let mut reroutes = std::mem::take(&mut order.reroutes).into_iter().peekable();
         let mut player = Player::new(&self.playing, video, session.watches);
         let (mut next, mut after, mut kept, mut pulls) =
             (player.next_download(video), 0, None, JoinSet::new());
@@ -57,6 +58,11 @@ impl Players {
             let due = began + duration(after);
             if !group.wait_until(due).await {
                 return;
+            }
+            while let Some(reroute) = reroutes.next_if(|reroute| reroute.after <= after) {
+                // The foreseen visits name the sources that the session began with.
+                foreseen.clear();
+                order.visit = reroute.visit;
             }
             let index = video.encoding.index_of(download.segment);
             let mut asked = self.order_for(&order, &foreseen, video, index, after);

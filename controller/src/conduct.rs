@@ -27,7 +27,11 @@ pub async fn conduct(
 ) -> anyhow::Result<(Summary, Details)> {
     let scenario = &config.scenario;
     let mut review = Review::on_any_machine(config, modelled)?;
-    let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
+    let faults = Faults::of_extended(
+        scenario,
+        (&modelled.workload, modelled.annex()),
+        &modelled.network,
+    )?;
     for note in &review.simulated.context.notes {
         tracing::info!("{note}");
     }

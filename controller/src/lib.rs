@@ -97,7 +97,8 @@ pub fn stopped_by_script(
     scenario: &Scenario,
     world: &World,
 ) -> Result<Vec<SurrogateId>, InputError> {
-    let stopped = Faults::of(scenario, &world.workload, &world.network)?.stopped();
+    let stopped =
+        Faults::of_extended(scenario, (&world.workload, world.annex()), &world.network)?.stopped();
     Ok(stopped.into_iter().filter_map(Host::surrogate).collect())
 }
 

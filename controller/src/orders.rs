@@ -3,7 +3,7 @@
 use tailcast_control::ControlPlane;
 use tailcast_model::{Host, Nanos, SurrogateId};
 use tailcast_pacer::{Foreseen, PlannedVisit, Release};
-use tailcast_proto::{Connections, Order, Part, Session, Source, Viewer, Visit};
+use tailcast_proto::{Connections, Order, Part, Reroute, Session, Source, Viewer, Visit};
 use tailcast_shelf::Ticket;
 use tailcast_sim::{Operation, Purpose, Via};
 
@@ -79,6 +79,38 @@ impl Visits<'_> {
             is_unplanned: true,
             ..Visit::of(self.operation.access)
         }
+    }
+
+    /// A miss behind a shield does not ask the directory, and a session may outlast the shield's outage.
+    fn reroutes(&self, plane: &ControlPlane) -> Vec<Reroute> {
+        let (operation, faults) = (self.operation, self.plan.faults);
+        let (object, surrogate) = (operation.access.object, operation.surrogate);
+        let is_session = self.plan.config.video.is_some()
+            && matches!(operation.purpose, Purpose::Request { .. });
+        let shield = plane
+            .shield_of(object, surrogate, Nanos::MIN)
+            .filter(|_| is_session && operation.via == Via::Cache);
+        let link = shield.and_then(|shield| faults.servers.get(Host::Surrogate(shield).index()));
+        let changes = link
+            .iter()
+            .flat_map(|link| &link.outages)
+            .flat_map(|outage| {
+                [
+                    outage
+                        .start
+                        .saturating_add(faults.detection)
+                        .min(outage.end),
+                    outage.end,
+                ]
+            });
+        let reroute = |at| Reroute {
+            after: at - operation.start,
+            visit: Some(self.at(surrogate, &plane.sources(object, surrogate, at))),
+        };
+        changes
+            .filter(|&at| at > operation.start)
+            .map(reroute)
+            .collect()
     }
 
     /// Under live control the simulator gives only the turns, and `live_sources` stand for its own.
@@ -281,6 +313,9 @@ pub fn order_for(
             ..part_of(operation, foreseen, plane, plan)
         }),
         viewer: viewer_of(operation, foreseen, plan),
+        reroutes: plane
+            .map(|plane| visits.reroutes(plane))
+            .unwrap_or_default(),
         ..Order::default()
     }
 }

@@ -73,13 +73,10 @@ impl<'a> Detailer<'a> {
     pub fn new(
         workload: &Workload,
         network: &'a Network,
-        counted_from: Nanos,
+        counted: std::ops::Range<Nanos>,
         speedup: f64,
     ) -> Self {
-        let span = workload
-            .requests
-            .last()
-            .map_or(0, |last| last.time - counted_from);
+        let (counted_from, span) = (counted.start, counted.end - counted.start);
         let period = (span / PERIODS + 1).max(SECOND);
         let periods = (span / period + 1) as usize;
         let mut sites: Vec<_> = (network.sites.iter().enumerate())

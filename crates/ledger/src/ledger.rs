@@ -55,6 +55,9 @@ pub struct Ledger<'a> {
     workload: &'a Workload,
     network: &'a Network,
     counted_from: Nanos,
+    /// The trace time up to which the bill, the periods and the faults are counted.
+    end: Nanos,
+    speedup: f64,
     detailer: Detailer<'a>,
     classes: Classes,
     locality: Locality,
@@ -87,18 +90,18 @@ impl<'a> Ledger<'a> {
         counted_from: Nanos,
         speedup: f64,
     ) -> Self {
+        let end = workload
+            .requests
+            .last()
+            .map_or(counted_from, |last| last.time);
         Self {
             counted_from,
-            detailer: Detailer::new(workload, network, counted_from, speedup),
+            end,
+            speedup,
+            detailer: Detailer::new(workload, network, counted_from..end, speedup),
             workload,
             network,
-            classes: Classes::new(
-                counted_from,
-                workload
-                    .requests
-                    .last()
-                    .map_or(counted_from, |last| last.time),
-            ),
+            classes: Classes::new(counted_from, end),
             locality: Locality::default(),
             counts: Counts::default(),
             bytes: ByteCounts::default(),
@@ -129,8 +132,16 @@ impl<'a> Ledger<'a> {
         (self.expired, self.bill) = (has_expiry.then_some(0), bill);
     }
 
-    /// For a run whose requests are sessions, which it then takes segment by segment.
+    /// For a run whose requests are sessions, which it then takes segment by segment. Call it before any record.
     pub fn watch_videos(&mut self, videos: Arc<Videos>) {
+        self.end = videos.end(&self.workload.requests).unwrap_or(self.end);
+        self.detailer = Detailer::new(
+            self.workload,
+            self.network,
+            self.counted_from..self.end,
+            self.speedup,
+        );
+        self.classes = Classes::new(self.counted_from, self.end);
         self.audience = Some(Audience::new(
             self.workload,
             self.network,
@@ -298,7 +309,10 @@ impl<'a> Ledger<'a> {
             }
         }
         for fault in &mut self.faults {
-            fault.add(request.time, record.result.as_ref().ok());
+            // A speed-up compresses the faults, but not the time that a video plays for.
+            let began = self.workload.requests[record.index].time;
+            let met_at = began.saturating_add(((time - began) as f64 * self.speedup) as Nanos);
+            fault.add(met_at, record.result.as_ref().ok());
         }
         self.detailer.add_request(
             record.index,
@@ -547,15 +561,12 @@ impl<'a> Ledger<'a> {
                     .map(|audience| audience.details().into()),
                 layers: self.layers,
                 expired: self.expired,
-                cost: self.bill.as_ref().map(|bill| bill.cost(self.trace_end())),
+                cost: self.bill.as_ref().map(|bill| bill.cost(self.end)),
             },
             ..self.metrics(context).into()
         };
         let notes = results.notes();
-        let sparse = self
-            .bill
-            .as_ref()
-            .and_then(|bill| bill.warning(self.trace_end()));
+        let sparse = self.bill.as_ref().and_then(|bill| bill.warning(self.end));
         results
             .summary
             .context
@@ -563,13 +574,6 @@ impl<'a> Ledger<'a> {
             .extend(notes.chain(sparse.clone()));
         results.summary.context.warnings.extend(sparse);
         results
-    }
-
-    fn trace_end(&self) -> Nanos {
-        self.workload
-            .requests
-            .last()
-            .map_or(self.counted_from, |last| last.time)
     }
 
     pub fn summary(&self, context: Context) -> Summary {
@@ -648,7 +652,7 @@ impl<'a> Ledger<'a> {
             faults: self
                 .faults
                 .iter()
-                .map(|fault| fault.impact(self.counted_from..self.trace_end()))
+                .map(|fault| fault.impact(self.counted_from..self.end))
                 .collect(),
             machines: self.judge.blame.machines(),
             directory: self.directory,

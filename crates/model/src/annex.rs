@@ -25,6 +25,17 @@ pub struct Annex {
 }
 
 impl Annex {
+    /// The time of the last request, or under `[video]` that at which the last viewer leaves.
+    pub fn trace_end(&self, workload: &Workload) -> Nanos {
+        let of_videos = self
+            .videos
+            .as_ref()
+            .and_then(|videos| videos.end(&workload.requests));
+        of_videos
+            .or(workload.requests.last().map(|last| last.time))
+            .unwrap_or(0)
+    }
+
     /// The bytes that the request at this position of the trace asks for.
     #[inline]
     pub fn wanted(&self, workload: &Workload, request: usize) -> Range<u64> {

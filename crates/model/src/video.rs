@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AccessTrace, Nanos, ObjectId, SECOND};
+use crate::{AccessTrace, Nanos, ObjectId, Request, SECOND};
 
 /// How a player chooses its bitrates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -179,6 +179,14 @@ pub struct Videos {
 }
 
 impl Videos {
+    /// When the last viewer of these requests would leave, had none to wait. No policy can change that.
+    pub fn end(&self, requests: &[Request]) -> Option<Nanos> {
+        let sessions = requests.iter().zip(&self.viewers);
+        sessions
+            .map(|(request, viewer)| request.time.saturating_add(viewer.watches))
+            .max()
+    }
+
     #[inline]
     pub fn of(&self, object: ObjectId) -> Video<'_> {
         self.playing.encoding.video(self.durations[object.index()])

@@ -5,7 +5,7 @@ use tailcast_report::{
 };
 
 use crate::comparison::Comparison;
-use tailcast_report::extra_metrics::{BITRATE, COST, STALL_RATIO, UNWATCHED};
+use tailcast_report::extra_metrics::{BITRATE, COST, SESSION_BYTES, STALL_RATIO, UNWATCHED};
 use tailcast_report::metrics::{FROM_ORIGIN, HIT_RATIO, MOVED, RESPONSE};
 
 const MOST_WARNINGS: usize = 4;
@@ -51,10 +51,7 @@ fn playback(variant: &Variant) -> Option<String> {
         STALL_RATIO.written(variant)?,
         BITRATE.written(variant)?,
         UNWATCHED.written(variant)?,
-        written(
-            variant.estimate(&|run| Some(run.bytes.delivered as f64))?,
-            Unit::Bytes
-        )
+        SESSION_BYTES.written(variant)?
     ))
 }
 

@@ -259,9 +259,9 @@ fn open_bill(config: &Config, world: &World) -> Result<Option<Bill>, InputError>
         &annex.site_prices,
         &world.network,
         from,
-        zero + workload.span(),
+        annex.trace_end(workload),
     );
-    let faults = Faults::of(scenario, workload, &world.network)?;
+    let faults = Faults::of_extended(scenario, (workload, annex), &world.network)?;
     let timeline = control_settings(scenario, &faults, zero).timeline;
     for stop in faults.switches.iter().filter(|switch| !switch.on) {
         for surrogate in stop.hosts.iter().copied().filter_map(Host::surrogate) {
@@ -296,6 +296,8 @@ pub fn open_ledger<'a>(
             counted_from(scenario, world)?,
         )?);
     }
-    ledger.watch_faults(&Faults::of(scenario, workload, network)?.described);
+    ledger.watch_faults(
+        &Faults::of_extended(scenario, (workload, world.annex()), network)?.described,
+    );
     Ok(ledger)
 }

@@ -73,6 +73,9 @@ pub const BITRATE: ExtraMetric = metric("bitrate (kbit/s)", Some(Unit::Count), |
 pub const UNWATCHED: ExtraMetric = metric("unwatched bytes", Some(Unit::Bytes), |run| {
     Some(run.video?.unwatched_bytes as f64)
 });
+pub const SESSION_BYTES: ExtraMetric = metric("sessions' bytes", Some(Unit::Bytes), |run| {
+    Some(run.video?.bytes as f64)
+});
 pub const TWIN_START_UP: ExtraMetric = metric("simulated start-up", Some(Unit::Millis), |run| {
     run.twin_video?.startup_ms.mean
 });

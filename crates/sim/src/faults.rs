@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use tailcast_link::{LinkFaults, Slowdown};
 use tailcast_model::{
-    DAY, Host, InputError, Nanos, Network, SECOND, Workload, format_seconds, nearest_name,
+    Annex, DAY, Host, InputError, Nanos, Network, SECOND, Workload, format_seconds, nearest_name,
 };
 use tailcast_scenario::{Fault, FaultEffect, FaultStart, FaultTarget, Scenario};
 
@@ -44,6 +44,15 @@ impl Faults {
         workload: &Workload,
         network: &Network,
     ) -> Result<Self, InputError> {
+        Self::of_extended(scenario, (workload, &Annex::default()), network)
+    }
+
+    /// As [`Faults::of`]. Under `[video]`, a fault may begin for as long as anyone watches.
+    pub fn of_extended(
+        scenario: &Scenario,
+        (workload, annex): (&Workload, &Annex),
+        network: &Network,
+    ) -> Result<Self, InputError> {
         let hosts = network.hosts().count();
         // Servers, then groups.
         let mut links = vec![LinkFaults::default(); hosts + network.groups.len()];
@@ -57,7 +66,8 @@ impl Faults {
         };
         for fault in &scenario.faults.script {
             let blame = |error: InputError| error.given_in(format!("faults.script, `{fault}`"));
-            let in_trace = trace_times(fault, workload).map_err(blame)?;
+            let in_trace =
+                trace_times(fault, workload, annex.trace_end(workload)).map_err(blame)?;
             let during = place(in_trace.start)..place(in_trace.end);
             for (link, full_rate) in links_of(&fault.target, network).map_err(blame)? {
                 match fault.effect {
@@ -108,7 +118,11 @@ impl Faults {
     }
 }
 
-fn trace_times(fault: &Fault, workload: &Workload) -> Result<Range<Nanos>, InputError> {
+fn trace_times(
+    fault: &Fault,
+    workload: &Workload,
+    last: Nanos,
+) -> Result<Range<Nanos>, InputError> {
     let (first, span) = (workload.requests[0].time, workload.span());
     let start = match fault.start {
         FaultStart::At(time) => time,
@@ -117,12 +131,12 @@ fn trace_times(fault: &Fault, workload: &Workload) -> Result<Range<Nanos>, Input
     let end = fault
         .length
         .map_or(Nanos::MAX, |length| start.saturating_add(length));
-    if end <= first || start < first.saturating_sub(EARLIEST) || start > first + span {
+    if end <= first || start < first.saturating_sub(EARLIEST) || start > last {
         return Err(InputError::new(
             format!(
                 "it lies outside the trace, whose requests are at {} to {} s",
                 format_seconds(first),
-                format_seconds(first + span)
+                format_seconds(last)
             ),
             "`at` takes the trace's own time, and `after` counts from its first request",
         ));

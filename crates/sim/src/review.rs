@@ -91,6 +91,10 @@ pub fn extended_warnings(config: &Config, annex: &Annex) -> Vec<String> {
             "With cache.keep_misses = false a shield keeps no miss either, so it saves the origin only the pulls that overlap.",
         ),
         (
+            config.cuts_objects() && scenario.policy.name == PolicyName::Oracle,
+            "`oracle` times each copy as one transfer, while segments and slices go one after another. Some of its copies may be late, so it is no bound here.",
+        ),
+        (
             is_layered && scenario.policy.name == PolicyName::ExpectedGain,
             "`expected-gain` counts its budget as if one layer of caches kept every miss whole until it was evicted, so with \
              video, shields, slices, expiry or cache.min_uses it may move more. Compare its bytes with a run of `pull`.",

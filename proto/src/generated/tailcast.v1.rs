@@ -1303,6 +1303,9 @@ pub struct Order {
     /// For a request, in a run with video.
     #[prost(message, optional, tag = "22")]
     pub viewer: ::core::option::Option<Viewer>,
+    /// For a session, in order: where a script takes its shield out, or brings it back.
+    #[prost(message, repeated, tag = "23")]
+    pub reroutes: ::prost::alloc::vec::Vec<Reroute>,
 }
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Viewer {
@@ -1320,6 +1323,14 @@ pub struct Viewer {
     pub connection: i32,
     #[prost(bool, tag = "5")]
     pub is_last: bool,
+}
+/// From `after` nanoseconds into a session on, its surrogate pulls as this visit says.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Reroute {
+    #[prost(sint64, tag = "1")]
+    pub after: i64,
+    #[prost(message, optional, tag = "2")]
+    pub visit: ::core::option::Option<Visit>,
 }
 /// In nanoseconds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, ::prost::Message)]

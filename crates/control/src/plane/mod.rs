@@ -236,11 +236,12 @@ impl<'a> ControlPlane<'a> {
     #[inline]
     pub fn note_pull(&mut self, slice: Slice, source: Host, at: Nanos, is_copy: bool) {
         let size = self.load.as_ref().map(|_| self.size_of(slice));
+        let is_counted = !is_copy && self.is_a_download(slice);
         if let (Some((load, size)), Host::Surrogate(sender)) =
             (self.load.as_mut().zip(size), source)
         {
             load.add_to_queue(self.network, sender, size, at);
-            if !is_copy {
+            if is_counted {
                 load.count_sent(sender, at);
             }
         }

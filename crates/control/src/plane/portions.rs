@@ -76,6 +76,12 @@ impl ControlPlane<'_> {
         self.slicing.bytes().is_some() || self.portions.videos.is_some()
     }
 
+    /// Whether a pull of this slice counts towards `network.server_limit`, to which a session is one download.
+    #[inline]
+    pub(super) fn is_a_download(&self, slice: Slice) -> bool {
+        self.portions.videos.is_none() || slice.index == 0
+    }
+
     /// The bytes of one slice.
     #[inline]
     pub fn size_of(&self, slice: Slice) -> u64 {
@@ -121,10 +127,10 @@ impl ControlPlane<'_> {
         indices.map(move |index| Slice::new(object, index))
     }
 
-    /// The segments of a copy that outgrows the cache would only push each other out. A surrogate cannot
-    /// see that, as it meets them one by one.
+    /// Whether a copy of this video is larger than a cache, so that its segments would only push each other
+    /// out. A surrogate cannot see that, as it meets them one by one.
     #[inline]
-    pub(super) fn outgrows_cache(&self, object: ObjectId) -> bool {
+    pub fn outgrows_cache(&self, object: ObjectId) -> bool {
         let Portions {
             videos, capacity, ..
         } = &self.portions;

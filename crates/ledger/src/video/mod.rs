@@ -26,6 +26,8 @@ pub struct VideoResults {
     pub stall_ratio: Option<f64>,
     pub mean_kbps: Option<f64>,
     pub unwatched_bytes: u64,
+    /// All that these sessions received. A session of the warm-up adds its later segments to `bytes.delivered` only.
+    pub bytes: u64,
     /// The sessions that stalled at least once.
     pub stalled: u64,
     /// The sessions that a failed segment ended.
@@ -128,6 +130,7 @@ impl<'a> Audience<'a> {
         counts.sessions += 1;
         counts.stalled += u64::from(session.stalls > 0);
         counts.failed += u64::from(session.has_failed);
+        counts.bytes += session.bytes;
         counts.unwatched_bytes += session.unwatched_bytes;
         session
             .start_up

@@ -13,11 +13,11 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 use tailcast_control::{self as control, ControlPlane, Failover, Order};
 use tailcast_model::{
-    Annex, Catalogue, DAY, Fact, Host, InputError, Nanos, Network, Occasion, SECOND, Served, Slice,
-    SurrogateId, TurnOrder, Workload,
+    Annex, Catalogue, DAY, Fact, Host, InputError, Nanos, Network, ObjectId, Occasion, SECOND,
+    Served, Slice, SurrogateId, TurnOrder, Workload,
 };
 use tailcast_policy::ScriptedCopy;
-use tailcast_scenario::{Config, Scenario};
+use tailcast_scenario::{Config, PolicyName, Scenario};
 use tailcast_shelf::{Found, Surrogate};
 
 use crate::chunk_limit::{self, MOST_SLICES};
@@ -187,7 +187,7 @@ impl<'a> Simulator<'a> {
                 "check the unit of the requests' times, and replay.speedup",
             ));
         }
-        let faults = Faults::of(scenario, workload, network)?;
+        let faults = Faults::of_extended(scenario, (workload, annex), network)?;
         let mut simulator = Self {
             workload,
             network,
@@ -283,7 +283,23 @@ impl<'a> Simulator<'a> {
 
     /// What the policy has fitted or measured so far.
     pub fn findings(&self) -> Vec<(&'static str, f64)> {
-        self.control.findings()
+        let mut findings = self.control.findings();
+        // A policy takes each session and each copy for a whole video, so its count of bytes is not the run's.
+        findings.retain(|&(name, _)| self.annex.videos.is_none() || name != "extra_bytes_percent");
+        findings
+    }
+
+    /// A sentence, if the policy cannot copy some videos because of their size.
+    pub fn warning_of_large_videos(&self) -> Option<String> {
+        self.annex
+            .videos
+            .as_ref()
+            .filter(|_| self.config.scenario.policy.name != PolicyName::Pull)?;
+        let videos = self.workload.objects.len();
+        let large = (0..videos as u32)
+            .filter(|&id| self.control.outgrows_cache(ObjectId(id)))
+            .count();
+        (large > 0).then(|| format!("A copy of {large} of the {videos} videos would be larger than a whole cache, so none of those is ever copied. Set or lower policy.prefix, or raise cache.size."))
     }
 
     /// Runs up to the next request or waking of the policy, and begins what follows from it. What
