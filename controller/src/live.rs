@@ -160,7 +160,12 @@ impl<'a> LiveControl<'a> {
             }
             // Its surrogate asks again for each slice.
             Purpose::Copy if self.plane.cuts_objects() => {
-                Some(self.plane.sources(object, surrogate, at))
+                let (time, requests) = (operation.access.time, &self.workload.requests);
+                let first = self
+                    .plane
+                    .slices_beside_sessions(object, surrogate, time, requests)
+                    .next();
+                first.map(|_| self.plane.sources(object, surrogate, at))
             }
             Purpose::Copy => Some(self.look_up(object.into(), surrogate, at, true)),
         }

@@ -189,7 +189,13 @@ fn part_of(
     let video = videos.of(object);
     match (operation.purpose, plane) {
         (Purpose::Copy, Some(plane)) => {
-            Part::of_video(video, plane.slices_to_copy(object).map(|slice| slice.index))
+            let slices = plane.slices_beside_sessions(
+                object,
+                operation.surrogate,
+                operation.access.time,
+                &plan.world.workload.requests,
+            );
+            Part::of_video(video, slices.map(|slice| slice.index))
         }
         (Purpose::Copy, None) => Part::of_video(
             video,

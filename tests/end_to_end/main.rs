@@ -30,4 +30,5 @@ mod sweeps;
 mod tcp;
 mod timing;
 mod verdicts;
+mod video;
 mod workloads;

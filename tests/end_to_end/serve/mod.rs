@@ -8,6 +8,7 @@ mod layers;
 mod outside_tools;
 mod results;
 mod upstream;
+mod video;
 
 use std::io::{BufRead, BufReader};
 use std::process::Command;

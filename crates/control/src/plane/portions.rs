@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tailcast_model::{ObjectId, Slice, Videos};
+use tailcast_model::{Nanos, ObjectId, Request, Slice, SurrogateId, Videos};
 
 use super::ControlPlane;
 
@@ -125,6 +125,31 @@ impl ControlPlane<'_> {
             self.slice_to_copy(object, index + 1)
         });
         indices.map(move |index| Slice::new(object, index))
+    }
+
+    /// The slices that a live copy, ordered at the trace time `time`, takes of a video. A session that begins at
+    /// that surrogate just then brings the first one itself, and the copy would only race it.
+    pub fn slices_beside_sessions(
+        &self,
+        object: ObjectId,
+        surrogate: SurrogateId,
+        time: Nanos,
+        requests: &[Request],
+    ) -> impl Iterator<Item = Slice> {
+        let from_then = &requests[requests.partition_point(|request| request.time < time)..];
+        let is_there = |request: &Request| {
+            request.object == object
+                && self.surrogate_for(self.workload.group_of(request.user), object, time)
+                    == surrogate
+        };
+        let is_brought = self.portions.videos.is_some()
+            && self.keeps_every_miss
+            && from_then
+                .iter()
+                .take_while(|request| request.time == time)
+                .any(is_there);
+        self.slices_to_copy(object)
+            .filter(move |slice| slice.index > 0 || !is_brought)
     }
 
     /// Whether a copy of this video is larger than a cache, so that its segments would only push each other
