@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Times a simulated million requests on one core, large objects beside small ones, and `check`
-# beside `simulate`. PROFILE=release measures the everyday build.
+# Times a simulated million requests on one core, large objects beside small ones, sessions, and
+# `check` beside `simulate`. PROFILE=release measures the everyday build.
 set -euo pipefail
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
@@ -48,6 +48,13 @@ for size in 128KiB 10MB 100MB; do
   echo -n "a run with objects of $size on idle links: "
   a_run --set policy.name=pull --set workload.object_size=$size \
     --set workload.synthetic.days=3650 --set workload.synthetic.requests=300000
+done
+
+for sessions in 100000 1000000; do
+  quietly /usr/bin/time --output "$work/time" --format '%e s, %M KiB' taskset --cpu-list 0 \
+    "$tailcast" simulate paper --out "$work/sessions" --overwrite --set policy.name=pull \
+    --set video.player=throughput --set workload.synthetic.requests=$sessions
+  echo "$sessions sessions: $(cat "$work/time")"
 done
 
 echo -n "check: "
