@@ -182,7 +182,7 @@ fn part_of(
     let Some(videos) = &annex.videos else {
         let bytes = match operation.purpose {
             Purpose::Request { index, .. } => annex.ranges.get(index).cloned(),
-            _ => plane.map(|plane| plane.bytes_to_copy(object)),
+            _ => plane.map(|plane| plane.bytes_to_copy(object, operation.surrogate)),
         };
         return Part::of(bytes.unwrap_or(0..operation.access.size), caching.slicing);
     };

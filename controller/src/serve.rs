@@ -70,7 +70,7 @@ pub async fn serve(
     assembly.announcer.announce(Status::Listening {
         address: assembly.address,
         store: String::new(),
-        warnings: tailcast_sim::extended_warnings(config, modelled.annex()),
+        warnings: tailcast_sim::extended_warnings(config),
         operations: 0,
     });
     let assembled = tokio::select! {
@@ -80,7 +80,7 @@ pub async fn serve(
 
     let world = &assembled.world;
     let setup = Setup::new(scenario, &world.workload, &world.network);
-    let warnings = tailcast_sim::extended_warnings(config, world.annex());
+    let warnings = tailcast_sim::extended_warnings(config);
     let context = assembled.context(tailcast_twin::context(scenario, world, &setup, &warnings));
     if config.has_prices(world.annex()) {
         board.open_bill(

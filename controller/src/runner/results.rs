@@ -186,6 +186,17 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 lingered: 0,
                 done: result.as_ref().ok().copied(),
             };
+            if let Some((control, done)) = self.source.control().zip(response.done) {
+                let asked_at = control.plane.timeline().of(request.time) + told.after;
+                let wait = if segment.number == 0 {
+                    done.response
+                } else {
+                    told.stalled
+                };
+                control
+                    .plane
+                    .note_segment(request, (surrogate, told.index), asked_at, wait);
+            }
             self.run.note_response(self.source.control(), response);
             let entry = Entry::Request {
                 record: RequestRecord {

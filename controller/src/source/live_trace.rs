@@ -90,6 +90,10 @@ impl Decider for LiveTrace<'_> {
         })
     }
 
+    fn portion_of(&self, copy: &Order) -> Option<&[u32]> {
+        self.control.plane.portion_of(copy.object, copy.surrogate)
+    }
+
     fn decide(&mut self, orders: &mut Vec<Order>) {
         if let Some(time) = self.next_wake() {
             self.decided_until = time;

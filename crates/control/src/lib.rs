@@ -8,13 +8,11 @@ mod failover;
 mod load;
 mod order;
 mod plane;
-mod shields;
 mod staleness;
 mod timeline;
 
 pub use failover::{Failover, Next, Setback, Silence, Try};
 pub use order::{Order, Task, Via};
 pub use plane::{ControlPlane, Event, Settings};
-pub use shields::Shields;
 pub use staleness::{Lookup, Staleness};
 pub use timeline::Timeline;

@@ -8,10 +8,12 @@ use tailcast_model::{
     SurrogateId,
 };
 
-use crate::classes::{bins_between, percentile_95};
+use crate::classes::{bins_between, percentile};
 
 const GB: f64 = 1e9;
 const MONTH: f64 = (30 * DAY) as f64;
+/// The rate that one byte in a bin comes to.
+const MBPS_PER_BYTE: f64 = 8.0 / (BILLING_BIN / SECOND) as f64 / 1e6;
 
 /// In the currency of the prices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -36,6 +38,16 @@ impl Cost {
             ("peak", self.peak),
         ]
     }
+}
+
+/// A percentile of one site's traffic.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Peak {
+    /// In a bin, in the busier direction.
+    pub bytes: u64,
+    /// What each byte costs, if every bin gets one more.
+    pub price_per_byte: f64,
 }
 
 #[derive(Default)]
@@ -156,13 +168,66 @@ impl Bill {
             cost.storage +=
                 site.prices.storage_gb_month.unwrap_or(0.0) * byte_nanos as f64 / GB / MONTH;
             if let Some(steps) = &site.prices.peak_mbps_month {
-                let mbps =
-                    self.peak_bytes(site, end) as f64 * 8.0 / (BILLING_BIN / SECOND) as f64 / 1e6;
+                let mbps = self.peak_bytes(site, end, 95) as f64 * MBPS_PER_BYTE;
                 cost.peak += steps.cost_of(mbps) * length as f64 / MONTH;
             }
         }
         cost.total = cost.parts().iter().map(|(_, part)| part).sum();
         cost
+    }
+
+    /// What each byte of a pull costs, apart from storage and the peak.
+    pub fn price_of_pull(&self, source: Host, asker: SurrogateId) -> f64 {
+        let [from, to] = [source, Host::Surrogate(asker)].map(|host| self.site_of[host.index()]);
+        let prices = &self.sites[from.index()].prices;
+        let price = match source {
+            Host::Origin => prices.origin_gb,
+            Host::Surrogate(_) => prices.transfer_gb.filter(|_| from != to),
+        };
+        price.unwrap_or(0.0) / GB
+    }
+
+    /// What it costs to keep `bytes` at a site for `length` of the trace.
+    pub fn price_of_holding(&self, site: SiteId, bytes: u64, length: Nanos) -> f64 {
+        self.sites[site.index()]
+            .prices
+            .storage_gb_month
+            .unwrap_or(0.0)
+            * bytes as f64
+            / GB
+            * length as f64
+            / MONTH
+    }
+
+    /// As [`Bill::price_of_holding`], for all that the caches hold now.
+    pub fn price_of_holding_all(&self, length: Nanos) -> f64 {
+        let sites = (0..).map(SiteId).zip(&self.sites);
+        sites
+            .map(|(id, site)| self.price_of_holding(id, site.held.max(0) as u64, length))
+            .sum()
+    }
+
+    /// The bytes that a site has sent to others in the bin of `time`, and those that it has had from them.
+    pub fn traffic_in_bin(&self, site: SiteId, time: Nanos) -> [u64; 2] {
+        self.sites[site.index()]
+            .traffic
+            .get(&time.div_euclid(BILLING_BIN))
+            .copied()
+            .unwrap_or_default()
+    }
+
+    /// By site, over the bins up to `end`.
+    pub fn peaks(&self, end: Nanos, percent: u64) -> Vec<Peak> {
+        let peak = |site: &SiteAccount| {
+            let steps = site.prices.peak_mbps_month.as_ref();
+            let bytes = steps.map_or(0, |_| self.peak_bytes(site, end, percent));
+            let monthly = steps.map_or(0.0, |steps| steps.price_at(bytes as f64 * MBPS_PER_BYTE));
+            Peak {
+                bytes,
+                price_per_byte: monthly * MBPS_PER_BYTE * BILLING_BIN as f64 / MONTH,
+            }
+        };
+        self.sites.iter().map(peak).collect()
     }
 
     /// A sentence, if some site pays nothing for its peak only because most of its bins are empty.
@@ -177,7 +242,7 @@ impl Bill {
         };
         let paying = || self.sites.iter().filter(pays);
         let sparse = paying()
-            .filter(|site| self.peak_bytes(site, end) == 0)
+            .filter(|site| self.peak_bytes(site, end, 95) == 0)
             .count();
         (sparse > 0).then(|| format!(
             "The trace is so sparse that the 95th percentile of traffic is 0 at {sparse} of the {} sites that have any, so \
@@ -186,11 +251,12 @@ impl Bill {
         ))
     }
 
-    /// The greater of the 95th percentiles of a bin's bytes out and in.
-    fn peak_bytes(&self, site: &SiteAccount, end: Nanos) -> u64 {
+    /// The greater of a percentile of a bin's bytes out and in.
+    fn peak_bytes(&self, site: &SiteAccount, end: Nanos, percent: u64) -> u64 {
         let bins = bins_between(self.from, end.max(self.from));
         let of = |direction: usize| {
-            percentile_95(
+            percentile(
+                percent,
                 site.traffic.values().map(|bin| bin[direction]).collect(),
                 bins,
             )

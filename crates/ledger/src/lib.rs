@@ -21,7 +21,7 @@ mod summary;
 mod video;
 
 pub use availability::FaultImpact;
-pub use bill::{Bill, Cost};
+pub use bill::{Bill, Cost, Peak};
 pub use classes::{ByPopularity, Class, SiteTraffic};
 pub use copy_log::CopyLog;
 pub use details::{Details, Period, SiteUse};

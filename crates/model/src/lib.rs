@@ -19,6 +19,7 @@ mod object_path;
 mod operation;
 mod prices;
 mod schemes;
+mod shields;
 mod time;
 mod video;
 mod workload;
@@ -42,6 +43,7 @@ pub use object_path::{BadPath, ObjectPath};
 pub use operation::{Alone, Cascade, Detour, DirectoryUse, Outcome, Peer, Served};
 pub use prices::{MOST_PRICE, Prices, Steps};
 pub use schemes::{Connections, Content, Eviction, LinkKind, Redirection, TurnOrder};
+pub use shields::Shields;
 pub use time::{
     BILLING_BIN, DAY, HOUR, MICROSECOND, MILLISECOND, Nanos, SECOND, duration, format_seconds,
     nanos, to_millis,

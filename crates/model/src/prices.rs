@@ -58,6 +58,14 @@ impl Steps {
             .sum()
     }
 
+    /// The price of the next unit beyond `amount`.
+    pub fn price_at(&self, amount: f64) -> f64 {
+        self.0
+            .iter()
+            .rfind(|&&(from, _)| from <= amount)
+            .map_or(0.0, |&(_, price)| price)
+    }
+
     /// The price of every unit, if there is only one.
     pub fn only_price(&self) -> Option<f64> {
         (self.0.len() == 1).then(|| self.0[0].1)

@@ -1,5 +1,7 @@
 use serde::{Deserialize, Serialize};
 
+use crate::{Object, SurrogateId, mix};
+
 /// Which entry a full cache gives up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -87,5 +89,14 @@ impl TurnOrder {
     /// Whether the simulator has decided every turn in advance, as it has under planned control.
     pub fn is_planned(self) -> bool {
         matches!(self, Self::Ticketed | Self::Ahead)
+    }
+}
+
+impl Redirection {
+    /// Under [`Redirection::Random`], the holder with the lowest lot is pulled from. No order of events can
+    /// change a lot, so live control draws the same.
+    #[inline]
+    pub fn lot(seed: u64, object: &Object, asker: SurrogateId, holder: SurrogateId) -> u64 {
+        mix(mix(seed ^ object.hash) ^ (u64::from(asker.0) << 32 | u64::from(holder.0)))
     }
 }

@@ -4,6 +4,7 @@ mod authority;
 mod cache_settings;
 mod cascades;
 mod coin;
+mod layout;
 mod least_squares;
 mod peers;
 mod policies;
@@ -16,6 +17,7 @@ mod zones;
 
 pub use cache_settings::{CacheSettings, CacheSize, Scope, Store};
 pub use cascades::{CascadeStep, Cascades};
+pub use layout::{BudgetOf, Layout, News, SegmentSeen, Serving};
 pub use peers::Tracker;
 pub use policies::{Needs, Order, Policy, PolicyName, ScriptedCopy, build, build_over, scripted};
 pub use settings::{

@@ -3,7 +3,7 @@
 
 use tailcast_model::{Annex, Caching, InputError, Nanos, Prices, Redirection, Slicing};
 
-use crate::{Requests, Run, Scenario, VideoSettings};
+use crate::{BudgetOf, Requests, Run, Scenario, VideoSettings};
 
 /// Everything that defines one run.
 ///
@@ -22,6 +22,7 @@ pub struct Config {
     pub video: Option<VideoSettings>,
     /// `policy.prefix`: a copy of a video takes only so much of its beginning.
     pub prefix: Option<Nanos>,
+    pub budget_of: BudgetOf,
 }
 
 /// One of a sweep's runs. It is a [`Run`] with a [`Config`] in place of its scenario.

@@ -4,7 +4,9 @@ use std::fmt;
 
 use tailcast_model::{BitrateRule, Connections, Eviction, LinkKind, Redirection};
 
-use crate::{BadRows, DateOrder, DecimalMark, Edges, QueryStrings, Sizes, TimeUnit, TraceFormat};
+use crate::{
+    BadRows, BudgetOf, DateOrder, DecimalMark, Edges, QueryStrings, Sizes, TimeUnit, TraceFormat,
+};
 use crate::{Content, CopyOn, Information, PeerEviction, PushTo, Ranking, SyntheticModel};
 use crate::{Control, Pace, PolicyName, Scope, Store, UnknownZones};
 
@@ -71,6 +73,14 @@ impl Word for PolicyName {
 
 impl Word for BitrateRule {
     const ALL: &'static [Self] = &[Self::Throughput, Self::Bola, Self::Lowest, Self::Highest];
+
+    fn word(self) -> &'static str {
+        self.as_str()
+    }
+}
+
+impl Word for BudgetOf {
+    const ALL: &'static [Self] = &[Self::Bytes, Self::OriginBytes, Self::Cost];
 
     fn word(self) -> &'static str {
         self.as_str()

@@ -1,5 +1,5 @@
 use tailcast_link::default_chunk;
-use tailcast_model::{Annex, Caching, Network, Redirection, Workload};
+use tailcast_model::{Network, Redirection, Workload};
 use tailcast_scenario::{Config, Content, LinkKind, NetworkSettings, Pace, PolicyName, Scenario};
 
 use crate::{Forecast, Setup};
@@ -31,14 +31,6 @@ pub fn warnings(
         warnings
             .push("replay.speedup has no effect: it applies at the realtime pace only.".to_owned());
     }
-    let is_diverted = scenario.peers.cache_objects > 0
-        || scenario.network.server_limit.is_some()
-        || !scenario.faults.script.is_empty();
-    if scenario.policy.name == PolicyName::ExpectedGain && is_diverted {
-        warnings.push(
-            "`expected-gain` counts its budget as if every request went to its own surrogate, so with peers, \
-             faults or a server limit it may move more. Compare its bytes with a run of `pull`.".to_owned());
-    }
     warnings.extend(unmodelled(&scenario.network));
     let chunk = Setup::new(scenario, workload, network).chunk;
     let fastest = network
@@ -66,12 +58,8 @@ pub fn warnings(
 }
 
 /// As [`warnings`], on the keys that a [`Scenario`] cannot hold.
-pub fn extended_warnings(config: &Config, annex: &Annex) -> Vec<String> {
+pub fn extended_warnings(config: &Config) -> Vec<String> {
     let (scenario, has_shields) = (&config.scenario, !config.shields.is_empty());
-    let is_layered = has_shields
-        || config.video.is_some()
-        || config.caching != Caching::default()
-        || !annex.ttls.is_empty();
     let chooses_holders = config.prefers_closer_origin
         || matches!(
             scenario.network.redirection,
@@ -93,11 +81,6 @@ pub fn extended_warnings(config: &Config, annex: &Annex) -> Vec<String> {
         (
             config.cuts_objects() && scenario.policy.name == PolicyName::Oracle,
             "`oracle` times each copy as one transfer, while segments and slices go one after another. Some of its copies may be late, so it is no bound here.",
-        ),
-        (
-            is_layered && scenario.policy.name == PolicyName::ExpectedGain,
-            "`expected-gain` counts its budget as if one layer of caches kept every miss whole until it was evicted, so with \
-             video, shields, slices, expiry or cache.min_uses it may move more. Compare its bytes with a run of `pull`.",
         ),
     ];
     warnings

@@ -1,8 +1,10 @@
 use tailcast_cache::CacheConfig;
-use tailcast_control::{ControlPlane, Settings, Shields, Timeline};
+use tailcast_control::{ControlPlane, Settings, Timeline};
 use tailcast_link::default_chunk;
-use tailcast_model::{Annex, Catalogue, InputError, Nanos, Network, Redirection, SiteId, Workload};
-use tailcast_policy::Policy;
+use tailcast_model::{
+    Annex, Catalogue, InputError, Nanos, Network, Redirection, Shields, SiteId, Workload,
+};
+use tailcast_policy::{Layout, Policy};
 use tailcast_scenario::{Config, Scenario};
 
 use crate::Faults;
@@ -73,28 +75,26 @@ pub fn control_plane<'a>(
     let mut settings = control_settings(&config.scenario, faults, zero);
     settings.placement.redirection = config.redirection();
     let plane = ControlPlane::new(settings, stand_in, objects, workload, network)?;
-    let plane = plane.extended(
-        config.caching,
-        shields(config, network)?,
-        config.prefers_closer_origin,
-    );
-    match (&annex.videos, &config.video) {
-        (Some(videos), _) => {
-            let connections = config.scenario.network.client_connections;
-            let prefix = config.prefix.map(|prefix| {
-                crate::prefix::slices_of(prefix, videos, workload, network, connections)
-            });
-            let capacity = Setup::new(&config.scenario, workload, network)
-                .cache
-                .capacity;
-            Ok(plane.with_videos(videos.clone(), prefix, capacity))
-        }
-        (None, Some(_)) => Err(InputError::new(
+    if annex.videos.is_none() && config.video.is_some() {
+        return Err(InputError::new(
             "the workload was loaded without its [video] table",
             "have the program call `tailcast_workload::load_config`",
-        )),
-        (None, None) => Ok(plane),
+        ));
     }
+    let mut layout = Layout::default();
+    (layout.caching, layout.shields) = (config.caching, shields(config, network)?);
+    (layout.prefers_closer_origin, layout.budget_of) =
+        (config.prefers_closer_origin, config.budget_of);
+    (layout.prices, layout.site_prices) = (config.prices.clone(), annex.site_prices.clone());
+    (layout.ttls, layout.videos) = (annex.ttls.clone(), annex.videos.clone());
+    layout.prefix = config
+        .prefix
+        .zip(annex.videos.as_ref())
+        .map(|(prefix, videos)| {
+            let connections = config.scenario.network.client_connections;
+            crate::prefix::slices_of(prefix, videos, workload, network, connections)
+        });
+    plane.extended(layout)
 }
 
 /// Fails unless each of `network.shields` is a site with surrogates.

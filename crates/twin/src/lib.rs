@@ -131,7 +131,7 @@ fn run<'a>(
     recorder.finish_log()?;
 
     let mut warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
-    warnings.extend(tailcast_sim::extended_warnings(config, world.annex()));
+    warnings.extend(tailcast_sim::extended_warnings(config));
     warnings.extend(simulator.warning_of_large_videos());
     if script.is_some() {
         warnings.extend(external::warning(scenario));

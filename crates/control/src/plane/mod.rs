@@ -7,15 +7,17 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 use tailcast_link::LinkFaults;
 use tailcast_model::{
-    Caching, Cascade, Catalogue, Content, Fact, FactKind, GroupId, Host, InputError, Nanos,
-    Network, ObjectId, Redirection, Request, Slice, Slicing, SurrogateId, Workload, mix,
+    Cascade, Catalogue, Content, Fact, FactKind, GroupId, Host, InputError, Nanos, Network,
+    ObjectId, Redirection, Request, Slice, SurrogateId, Workload, mix,
 };
-use tailcast_policy::{self as policy, Cascades, Policy, Tracker};
+use tailcast_policy::{
+    self as policy, Cascades, Layout, News, Policy, SegmentSeen, Serving, Tracker,
+};
 
 use self::portions::Portions;
 use crate::directory::Directory;
 use crate::load::Load;
-use crate::{Order, Shields, Task, Timeline, Via};
+use crate::{Order, Task, Timeline, Via};
 
 /// The parts of a scenario that the control plane goes by.
 #[derive(Clone, Debug)]
@@ -82,9 +84,7 @@ pub struct ControlPlane<'a> {
     network: &'a Network,
     objects: Catalogue<'a>,
     redirection: Redirection,
-    prefers_closer_origin: bool,
-    shields: Shields,
-    slicing: Slicing,
+    layout: Layout,
     portions: Portions,
     keeps_every_miss: bool,
     timeline: Timeline,
@@ -121,10 +121,12 @@ impl<'a> ControlPlane<'a> {
             network,
             objects,
             redirection: placement.redirection,
-            prefers_closer_origin: false,
-            shields: Shields::default(),
-            slicing: Slicing::NONE,
-            portions: Portions::default(),
+            layout: Layout::default(),
+            portions: Portions::new(
+                placement
+                    .cache
+                    .capacity(workload.catalogue_bytes(), network.surrogates.len()),
+            ),
             keeps_every_miss: placement.cache.keep_misses,
             load: (settings.server_limit.is_some()
                 || placement.redirection == Redirection::LeastLoaded)
@@ -150,16 +152,14 @@ impl<'a> ControlPlane<'a> {
         })
     }
 
-    /// Takes the keys that [`Settings`] cannot hold. With `prefers_closer_origin`, a pull takes the origin
-    /// wherever that is closer than every holder.
-    pub fn extended(self, caching: Caching, shields: Shields, prefers_closer_origin: bool) -> Self {
-        Self {
-            prefers_closer_origin,
-            shields,
-            slicing: caching.slicing,
-            keeps_every_miss: self.keeps_every_miss && caching.min_uses <= 1,
+    /// Takes the keys that [`Settings`] cannot hold. It fails if the policy cannot work with them.
+    pub fn extended(mut self, layout: Layout) -> Result<Self, InputError> {
+        self.policy.lay_out(&layout)?;
+        Ok(Self {
+            keeps_every_miss: self.keeps_every_miss && layout.caching.min_uses <= 1,
+            layout,
             ..self
-        }
+        })
     }
 
     /// Whether any request leaves its whole object in its surrogate's cache, if that has room.
@@ -210,17 +210,22 @@ impl<'a> ControlPlane<'a> {
             Event::Uploaded { object, surrogate } => self.upload(object, surrogate),
             Event::HostLost(dead) => self.directory.lose(self.network, dead),
             // Until now the directory may have gone on naming them, unaware. Uploads are on disk.
-            Event::HostsRestarted(hosts) => self.directory.remove_all(|object, holder| {
-                hosts.contains(&Host::Surrogate(holder))
-                    && self.uploads.get(object.index()) != Some(&Some(holder))
-            }),
+            Event::HostsRestarted(hosts) => {
+                self.directory.remove_all(|object, holder| {
+                    hosts.contains(&Host::Surrogate(holder))
+                        && self.uploads.get(object.index()) != Some(&Some(holder))
+                });
+                let surrogates = hosts.iter().filter_map(|host| host.surrogate());
+                surrogates.for_each(|id| self.policy.hear(News::Restarted(id)));
+            }
         }
     }
 
-    /// Keeps the directory up with what a surrogate has done, and appends the orders that follow.
+    /// Keeps the directory and the policy up with what a surrogate has done, and appends the orders that follow.
     #[inline]
     pub fn learn(&mut self, fact: Fact, orders: &mut Vec<Order>) {
         let (slice, surrogate) = (fact.occasion.slice(), fact.occasion.surrogate);
+        self.policy.hear(News::Fact(fact));
         match fact.kind {
             FactKind::Stored(pull) => {
                 self.store(slice, surrogate, pull.ended_at, pull.expires_at, orders)
@@ -230,6 +235,33 @@ impl<'a> ControlPlane<'a> {
             }
             _ => {}
         }
+    }
+
+    /// Tells the policy of a segment that `surrogate` has sent to a session of `request`. It was asked for at
+    /// `asked_at` on the run's timeline, and its viewer spent `wait` in start-up or in a stall.
+    #[inline]
+    pub fn note_segment(
+        &mut self,
+        request: &Request,
+        (surrogate, index): (SurrogateId, u32),
+        asked_at: Nanos,
+        wait: Nanos,
+    ) {
+        let (time, group) = (
+            self.timeline.trace_time(asked_at),
+            self.workload.group_of(request.user),
+        );
+        let (slice, cascade) = (
+            Slice::new(request.object, index),
+            self.cascades.at(request.object, time),
+        );
+        self.policy.hear(News::Segment(SegmentSeen::new(
+            slice,
+            (group, surrogate),
+            time,
+            cascade,
+            wait,
+        )));
     }
 
     /// As [`Event::Pulling`], for any slice.
@@ -287,9 +319,6 @@ impl<'a> ControlPlane<'a> {
         let &Request { object, time, .. } = request;
         let step = self.cascades.observe(object, time);
         let group = self.workload.group_of(request.user);
-        let mut copies = std::mem::take(&mut self.copies);
-        self.policy.on_request(request, step, &mut copies);
-
         let own = self.surrogate_for(group, object, time);
         let is_upload = self.uploads.get(object.index()) == Some(&None);
         self.upload(object, own);
@@ -303,9 +332,17 @@ impl<'a> ControlPlane<'a> {
             .as_mut()
             .and_then(|tracker| tracker.assign(request));
         let server = match self.load.is_some() && peer.is_none() && !is_upload {
-            true => self.admit(object, wanted, own, self.timeline.of(time)),
+            true => self.admit(object, wanted.clone(), own, self.timeline.of(time)),
             false => own,
         };
+        let (mut serving, mut copies) = (
+            Serving::by(server, wanted),
+            std::mem::take(&mut self.copies),
+        );
+        (serving.turned_from, serving.is_by_peer) =
+            ((server != own).then_some(own), peer.is_some());
+        self.policy.on_served(request, step, &serving, &mut copies);
+
         let mut serve = self.order(task, object, server, time, step.cascade);
         serve.via = peer.map_or(serve.via, Via::Peer);
 
@@ -351,16 +388,20 @@ impl<'a> ControlPlane<'a> {
     /// Appends the order of a copy, and those of its companions.
     #[inline]
     fn copy(
-        &self,
+        &mut self,
         object: ObjectId,
         group: GroupId,
         time: Nanos,
         cascade: Cascade,
         orders: &mut Vec<Order>,
     ) {
+        let target = self.surrogate_for(group, object, time);
+        if let Some(slices) = self.policy.on_copy(object, target, cascade) {
+            self.choose_portion(object, target, slices);
+        }
         for &object in [object].iter().chain(self.companions_of(object)) {
-            if !self.purged.contains(&object) && !self.outgrows_cache(object) {
-                let surrogate = self.surrogate_for(group, object, time);
+            let surrogate = self.surrogate_for(group, object, time);
+            if !self.purged.contains(&object) && !self.outgrows_cache(object, surrogate) {
                 orders.push(self.order(Task::Copy(group), object, surrogate, time, cascade));
             }
         }

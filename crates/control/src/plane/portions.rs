@@ -1,42 +1,51 @@
 //! How much a copy takes: which of its object's slices, and which other objects.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tailcast_model::{Nanos, ObjectId, Request, Slice, SurrogateId, Videos};
+use tailcast_model::{Nanos, ObjectId, Request, Slice, SurrogateId};
 
 use super::ControlPlane;
 
-#[derive(Default)]
 pub(super) struct Portions {
-    videos: Option<Arc<Videos>>,
-    /// The slices that a copy takes of any video that has them, ascending. Without it, a copy takes all.
-    prefix: Option<Vec<u32>>,
     /// What one cache holds.
     capacity: u64,
     /// By manifest: the objects that go wherever it is copied.
     companions: FxHashMap<ObjectId, Vec<ObjectId>>,
     /// The objects of which a copy needs only these bytes.
     parts: FxHashMap<ObjectId, Range<u64>>,
+    /// The slices that the policy has chosen for its latest copy of an object to a surrogate.
+    chosen: FxHashMap<(ObjectId, SurrogateId), Box<[u32]>>,
+}
+
+impl Portions {
+    pub fn new(capacity: u64) -> Self {
+        Self {
+            capacity,
+            companions: FxHashMap::default(),
+            parts: FxHashMap::default(),
+            chosen: FxHashMap::default(),
+        }
+    }
 }
 
 impl ControlPlane<'_> {
-    /// For a run whose objects are videos, in caches of `capacity` bytes. A copy takes the slices of
-    /// `prefix`, which ascend from 0, or without one all.
-    pub fn with_videos(
-        mut self,
-        videos: Arc<Videos>,
-        prefix: Option<Vec<u32>>,
-        capacity: u64,
-    ) -> Self {
-        self.portions = Portions {
-            videos: Some(videos),
-            prefix,
-            capacity,
-            ..self.portions
-        };
-        self
+    /// From now on, a copy of the object to that surrogate takes these slices, which ascend.
+    pub fn choose_portion(&mut self, object: ObjectId, surrogate: SurrogateId, slices: Vec<u32>) {
+        if self.cuts_objects() {
+            self.portions
+                .chosen
+                .insert((object, surrogate), slices.into());
+        }
+    }
+
+    /// As [`ControlPlane::choose_portion`] was last told.
+    #[inline]
+    pub fn portion_of(&self, object: ObjectId, surrogate: SurrogateId) -> Option<&[u32]> {
+        self.portions
+            .chosen
+            .get(&(object, surrogate))
+            .map(AsRef::as_ref)
     }
 
     /// From now on, each copy of `manifest` brings copies of these objects. Where caches keep slices, one
@@ -73,57 +82,77 @@ impl ControlPlane<'_> {
     /// Whether caches keep objects in several slices, as they do a video's segments.
     #[inline]
     pub fn cuts_objects(&self) -> bool {
-        self.slicing.bytes().is_some() || self.portions.videos.is_some()
+        self.layout.caching.slicing.bytes().is_some() || self.layout.videos.is_some()
     }
 
     /// Whether a pull of this slice counts towards `network.server_limit`, to which a session is one download.
     #[inline]
     pub(super) fn is_a_download(&self, slice: Slice) -> bool {
-        self.portions.videos.is_none() || slice.index == 0
+        self.layout.videos.is_none() || slice.index == 0
     }
 
     /// The bytes of one slice.
     #[inline]
     pub fn size_of(&self, slice: Slice) -> u64 {
-        match &self.portions.videos {
-            Some(videos) => videos.of(slice.object).size_of(slice.index),
+        self.layout.size_of(slice, self.objects)
+    }
+
+    /// The bytes that a copy needs of an object that is no video, from its first slice to its last.
+    pub fn bytes_to_copy(&self, object: ObjectId, surrogate: SurrogateId) -> Range<u64> {
+        let (slicing, size) = (self.layout.caching.slicing, self.objects[object].size);
+        match self
+            .portion_of(object, surrogate)
+            .and_then(|slices| slices.first().zip(slices.last()))
+        {
+            Some((&first, &last)) => {
+                slicing.span_of(first, size).start..slicing.span_of(last, size).end
+            }
             None => self
-                .slicing
-                .size_of(slice.index, self.objects[slice.object].size),
+                .portions
+                .parts
+                .get(&object)
+                .filter(|_| slicing.bytes().is_some())
+                .cloned()
+                .unwrap_or(0..size),
         }
     }
 
-    /// The bytes that a copy needs of an object that is no video.
-    pub fn bytes_to_copy(&self, object: ObjectId) -> Range<u64> {
-        let part = self
-            .portions
-            .parts
-            .get(&object)
-            .filter(|_| self.slicing.bytes().is_some());
-        part.cloned().unwrap_or(0..self.objects[object].size)
-    }
-
-    /// The first slice from `from` on that a copy of the object takes.
+    /// The first slice from `from` on that a copy of the object to `surrogate` takes.
     #[inline]
-    pub fn slice_to_copy(&self, object: ObjectId, from: u32) -> Option<u32> {
-        let Some(videos) = &self.portions.videos else {
-            let bytes = self.bytes_to_copy(object);
-            return (self.slicing.index_at(bytes.start).max(from)
-                ..=self.slicing.index_at(bytes.end - 1))
-                .next();
-        };
-        let next = match &self.portions.prefix {
-            Some(prefix) => *prefix.get(prefix.partition_point(|&index| index < from))?,
+    pub fn slice_to_copy(
+        &self,
+        object: ObjectId,
+        surrogate: SurrogateId,
+        from: u32,
+    ) -> Option<u32> {
+        let next = match self
+            .portion_of(object, surrogate)
+            .or(self.layout.prefix.as_deref())
+        {
+            Some(slices) => *slices.get(slices.partition_point(|&index| index < from))?,
             None => from,
+        };
+        let Some(videos) = &self.layout.videos else {
+            let (bytes, slicing) = (
+                self.bytes_to_copy(object, surrogate),
+                self.layout.caching.slicing,
+            );
+            return (slicing.index_at(bytes.start).max(next)..=slicing.index_at(bytes.end - 1))
+                .next();
         };
         (next < videos.of(object).slices()).then_some(next)
     }
 
-    /// All the slices that a copy of the object takes, in order.
-    pub fn slices_to_copy(&self, object: ObjectId) -> impl Iterator<Item = Slice> {
-        let indices = std::iter::successors(self.slice_to_copy(object, 0), move |index| {
-            self.slice_to_copy(object, index + 1)
-        });
+    /// All the slices that a copy of the object to `surrogate` takes, in order.
+    pub fn slices_to_copy(
+        &self,
+        object: ObjectId,
+        surrogate: SurrogateId,
+    ) -> impl Iterator<Item = Slice> {
+        let indices =
+            std::iter::successors(self.slice_to_copy(object, surrogate, 0), move |index| {
+                self.slice_to_copy(object, surrogate, index + 1)
+            });
         indices.map(move |index| Slice::new(object, index))
     }
 
@@ -142,29 +171,25 @@ impl ControlPlane<'_> {
                 && self.surrogate_for(self.workload.group_of(request.user), object, time)
                     == surrogate
         };
-        let is_brought = self.portions.videos.is_some()
+        let is_brought = self.layout.videos.is_some()
             && self.keeps_every_miss
             && from_then
                 .iter()
                 .take_while(|request| request.time == time)
                 .any(is_there);
-        self.slices_to_copy(object)
+        self.slices_to_copy(object, surrogate)
             .filter(move |slice| slice.index > 0 || !is_brought)
     }
 
     /// Whether a copy of this video is larger than a cache, so that its segments would only push each other
     /// out. A surrogate cannot see that, as it meets them one by one.
     #[inline]
-    pub fn outgrows_cache(&self, object: ObjectId) -> bool {
-        let Portions {
-            videos, capacity, ..
-        } = &self.portions;
-        videos.is_some()
-            && self.objects[object].size > *capacity
-            && self
-                .slices_to_copy(object)
-                .map(|slice| self.size_of(slice))
-                .sum::<u64>()
-                > *capacity
+    pub fn outgrows_cache(&self, object: ObjectId, surrogate: SurrogateId) -> bool {
+        let (capacity, slices) = (self.portions.capacity, || {
+            self.slices_to_copy(object, surrogate)
+        });
+        self.layout.videos.is_some()
+            && self.objects[object].size > capacity
+            && slices().map(|slice| self.size_of(slice)).sum::<u64>() > capacity
     }
 }

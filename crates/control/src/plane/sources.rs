@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use tailcast_model::{Host, Nanos, ObjectId, Redirection, Slice, SurrogateId, mix};
+use tailcast_model::{Host, Nanos, ObjectId, Redirection, Slice, SurrogateId};
 
 use super::ControlPlane;
 
@@ -26,7 +26,7 @@ impl ControlPlane<'_> {
     #[inline]
     pub fn source_of(&self, slice: Slice, asker: SurrogateId, now: Nanos) -> Host {
         let object = slice.object;
-        let best = if self.shields.is_empty() {
+        let best = if self.layout.shields.is_empty() {
             let best = self
                 .ranked_holders(slice, asker, now)
                 .min()
@@ -41,7 +41,7 @@ impl ControlPlane<'_> {
     /// [`ControlPlane::source_of`], then those to try if it fails. The object's home is one of them.
     pub fn sources_of(&self, slice: Slice, asker: SurrogateId, now: Nanos) -> Vec<Host> {
         let (object, home) = (slice.object, self.home_of(slice.object));
-        if !self.shields.is_empty() {
+        if !self.layout.shields.is_empty() {
             let shield = self.shield_of(object, asker, now).map(Host::Surrogate);
             return shield.into_iter().chain([home]).collect();
         }
@@ -70,7 +70,7 @@ impl ControlPlane<'_> {
         asker: SurrogateId,
         now: Nanos,
     ) -> Option<SurrogateId> {
-        let shield = self.shields.of(asker, &self.objects[object])?;
+        let shield = self.layout.shields.of(asker, &self.objects[object])?;
         (!self.directory.has_forgotten(shield, now) && self.upload_of(object) != Some(shield))
             .then_some(shield)
     }
@@ -84,7 +84,7 @@ impl ControlPlane<'_> {
         holder: SurrogateId,
     ) -> bool {
         let closeness = |host| self.network.path(asker, host).closeness;
-        self.prefers_closer_origin
+        self.layout.prefers_closer_origin
             && self.home_of(object) == Host::Origin
             && closeness(Host::Origin) < closeness(Host::Surrogate(holder))
     }
@@ -97,7 +97,7 @@ impl ControlPlane<'_> {
 
     /// Whether, as far as the directory knows, a copy to the surrogate would find nothing to pull.
     pub fn holds_all(&self, object: ObjectId, surrogate: SurrogateId, now: Nanos) -> bool {
-        self.slices_to_copy(object)
+        self.slices_to_copy(object, surrogate)
             .all(|slice| self.directory.holds(slice, surrogate, now))
     }
 
@@ -134,9 +134,9 @@ impl ControlPlane<'_> {
         holders.map(move |id| {
             let preference = match (self.redirection, &self.load) {
                 (Redirection::LeastLoaded, Some(load)) => load.queue(id, now) as u64,
-                // A lot that no order of events can change, so that live control draws the same.
-                (Redirection::Random, _) => mix(mix(self.seed ^ self.objects[slice.object].hash)
-                    ^ (u64::from(asker.0) << 32 | u64::from(id.0))),
+                (Redirection::Random, _) => {
+                    Redirection::lot(self.seed, &self.objects[slice.object], asker, id)
+                }
                 _ => 0,
             };
             (
@@ -163,9 +163,9 @@ impl ControlPlane<'_> {
         own: SurrogateId,
         now: Nanos,
     ) -> SurrogateId {
-        let slice = Slice::new(object, self.slicing.index_at(wanted.start));
+        let slice = Slice::new(object, self.layout.caching.slicing.index_at(wanted.start));
         // Of a session, only the first segment is sure to be asked for.
-        let bytes = if self.cuts_objects() && self.slicing.bytes().is_none() {
+        let bytes = if self.cuts_objects() && self.layout.caching.slicing.bytes().is_none() {
             self.size_of(slice)
         } else {
             wanted.end - wanted.start

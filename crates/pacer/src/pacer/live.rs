@@ -44,6 +44,11 @@ pub trait Decider {
 
     /// Takes that step, and appends its orders.
     fn decide(&mut self, orders: &mut Vec<Order>);
+
+    /// The slices that the policy has chosen for a copy that was just ordered, if it has.
+    fn portion_of(&self, _copy: &Order) -> Option<&[u32]> {
+        None
+    }
 }
 
 impl<'a> Pacer<'a> {
@@ -89,6 +94,12 @@ impl<'a> Pacer<'a> {
             orders.clear();
             if switch.is_none() {
                 decider.decide(&mut orders);
+            }
+            for (copy, slices) in orders
+                .iter()
+                .filter_map(|order| Some((order, decider.portion_of(order)?)))
+            {
+                self.simulator.choose_portion(copy, slices);
             }
             self.simulate(|simulator, heard| simulator.follow_observed(start, &orders, heard));
         }

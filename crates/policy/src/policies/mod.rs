@@ -2,10 +2,13 @@
 
 use std::fmt;
 
-use tailcast_model::{Catalogue, GroupId, InputError, Nanos, Network, ObjectId, Request, Workload};
+use tailcast_model::{
+    Cascade, Catalogue, GroupId, InputError, Nanos, Network, ObjectId, Request, SurrogateId,
+    Workload,
+};
 
 use crate::world::World;
-use crate::{CascadeStep, Config, PolicySettings};
+use crate::{CascadeStep, Config, Layout, News, PolicySettings, Serving};
 pub use scripted::{ScriptedCopy, scripted};
 
 /// Each line gives a module, and the names that it implements. For each name, the module has a type
@@ -134,6 +137,35 @@ pub trait Policy: Send {
     /// The caller handles the request itself first, and drops copies to surrogates that hold or
     /// are fetching the object.
     fn on_request(&mut self, request: &Request, step: CascadeStep, copies: &mut Vec<GroupId>);
+
+    /// Comes before any request. It fails if the policy cannot work as it is asked to.
+    fn lay_out(&mut self, _layout: &Layout) -> Result<(), InputError> {
+        Ok(())
+    }
+
+    /// The control plane calls this in place of `on_request`, as it knows where the request goes.
+    fn on_served(
+        &mut self,
+        request: &Request,
+        step: CascadeStep,
+        _serving: &Serving,
+        copies: &mut Vec<GroupId>,
+    ) {
+        self.on_request(request, step, copies);
+    }
+
+    /// Says where a copy goes, as it is ordered. Returns the slices that it is to take, ascending, if the
+    /// policy chooses them.
+    fn on_copy(
+        &mut self,
+        _object: ObjectId,
+        _surrogate: SurrogateId,
+        _cascade: Cascade,
+    ) -> Option<Vec<u32>> {
+        None
+    }
+
+    fn hear(&mut self, _news: News) {}
 
     /// When to call `on_wake`, which comes before any request of that time not yet seen.
     fn next_wake(&self) -> Option<Nanos> {

@@ -24,7 +24,7 @@ pub(crate) use mixed::{CacheSizes, Chunks, OrWord, Thresholds};
 pub use network::parse_rate;
 pub(crate) use network::{OwnRate, ROUND_TRIPS, Rtts, SiteRates, Topologies};
 pub(crate) use paths::{GroupLists, InputFile, InputFiles, Retentions, SiteLists};
-pub(crate) use plain::{Choice, Flag, Name, Optional, Percentage, Real, Whole};
+pub(crate) use plain::{Choice, Flag, Name, Optional, Percentage, Real, UnlessDefault, Whole};
 pub(crate) use prices::{PRICES, SteppedPrices};
 pub(crate) use quantity::{Duration, RATES, SIZES};
 pub(crate) use reading::{CodePages, Columns, Separators, TimeZones};

@@ -152,3 +152,20 @@ impl<T, F: Form<T>> Form<Option<T>> for Optional<F> {
 pub(super) fn unknown(value: &Value, words: impl IntoIterator<Item = &'static str>) -> Refusal {
     Refusal::because("is not a known value").guessing(nearest_name(&value.text, words))
 }
+
+/// A key that a released `Scenario` lacks, and that is therefore written only where it is set.
+pub(crate) struct UnlessDefault<F>(pub F);
+
+impl<T: Default + PartialEq, F: Form<T>> Form<T> for UnlessDefault<F> {
+    fn accepted(&self) -> String {
+        self.0.accepted()
+    }
+
+    fn read(&self, value: &Value, base: &Path) -> Result<T, Refusal> {
+        self.0.read(value, base)
+    }
+
+    fn write(&self, value: &T) -> Option<Value> {
+        self.0.write(value).filter(|_| *value != T::default())
+    }
+}

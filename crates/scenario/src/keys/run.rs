@@ -4,7 +4,7 @@ use super::{Key, MOST, PEAK_PRICE, TEN_YEARS, describe};
 use crate::forms::{
     CacheSizes, Choice, Duration, DurationOrNone, FaultScripts, Flag, Form, FromDefault, Name,
     Optional, OrWord, PRICES, Percentage, RATES, ROUND_TRIPS, Real, SliceSizes, SteppedPrices,
-    Thresholds, WarmUps, Whole,
+    Thresholds, UnlessDefault, WarmUps, Whole,
 };
 
 #[rustfmt::skip]
@@ -44,6 +44,7 @@ pub(super) static KEYS: &[Key] = &[
     key!(policy.click_rate, Optional(Real(0.0, 1.0))),
     key!(policy.equal_copies, Flag),
     key!(policy.budget, Percentage(10_000.0)),
+    key!("policy.budget_of" => budget_of, UnlessDefault(Choice)),
     key!(policy.use_graph, Flag),
     key!(policy.fill_time, Duration::between(0, DAY)),
     key!(policy.fill_objects, Whole(0, u32::MAX)),

@@ -13,8 +13,8 @@ pub use network::*;
 pub use synthetic::*;
 pub use tailcast_model::{Connections, Content, LinkKind};
 pub use tailcast_policy::{
-    AuthorityThreshold, CacheSettings, CacheSize, CopyOn, Information, PeerEviction, PeerSettings,
-    PolicyName, PolicySettings, PushTo, Ranking, Scope, Store,
+    AuthorityThreshold, BudgetOf, CacheSettings, CacheSize, CopyOn, Information, PeerEviction,
+    PeerSettings, PolicyName, PolicySettings, PushTo, Ranking, Scope, Store,
 };
 pub use video::*;
 pub use workload::*;

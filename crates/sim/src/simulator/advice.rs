@@ -71,6 +71,12 @@ impl<'a> Simulator<'a> {
         }
     }
 
+    /// Has a copy that it is about to follow take only these slices, which ascend.
+    pub fn choose_portion(&mut self, copy: &Order, slices: &[u32]) {
+        self.control
+            .choose_portion(copy.object, copy.surrogate, slices.to_vec());
+    }
+
     /// Ends every transfer, once there are no more orders.
     pub fn finish(&mut self, emit: &mut impl FnMut(Event)) {
         self.finish_observed(emit);

@@ -283,21 +283,20 @@ impl<'a> Simulator<'a> {
 
     /// What the policy has fitted or measured so far.
     pub fn findings(&self) -> Vec<(&'static str, f64)> {
-        let mut findings = self.control.findings();
-        // A policy takes each session and each copy for a whole video, so its count of bytes is not the run's.
-        findings.retain(|&(name, _)| self.annex.videos.is_none() || name != "extra_bytes_percent");
-        findings
+        self.control.findings()
     }
 
     /// A sentence, if the policy cannot copy some videos because of their size.
     pub fn warning_of_large_videos(&self) -> Option<String> {
-        self.annex
-            .videos
-            .as_ref()
-            .filter(|_| self.config.scenario.policy.name != PolicyName::Pull)?;
+        self.annex.videos.as_ref().filter(|_| {
+            !matches!(
+                self.config.scenario.policy.name,
+                PolicyName::Pull | PolicyName::ExpectedGain
+            )
+        })?;
         let videos = self.workload.objects.len();
         let large = (0..videos as u32)
-            .filter(|&id| self.control.outgrows_cache(ObjectId(id)))
+            .filter(|&id| self.control.outgrows_cache(ObjectId(id), SurrogateId(0)))
             .count();
         (large > 0).then(|| format!("A copy of {large} of the {videos} videos would be larger than a whole cache, so none of those is ever copied. Set or lower policy.prefix, or raise cache.size."))
     }

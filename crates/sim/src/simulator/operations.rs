@@ -112,7 +112,15 @@ impl Simulator<'_> {
             }
             _ => 0..operation.access.size,
         };
-        let index = segment.unwrap_or_else(|| self.config.caching.slicing.index_at(bytes.start));
+        let first_copied = || {
+            self.control
+                .slice_to_copy(order.object, order.surrogate, 0)
+                .unwrap_or(0)
+        };
+        let index = segment.unwrap_or_else(|| match operation.purpose {
+            Purpose::Copy if self.control.cuts_objects() => first_copied(),
+            _ => self.config.caching.slicing.index_at(bytes.start),
+        });
         let (call, wanted) = (
             Call::new(operation.id, order, index, order.start),
             Wanted { bytes, viewing },
@@ -251,7 +259,7 @@ impl Simulator<'_> {
     pub(super) fn next_to_copy<'o>(&self, call: Call<'o>) -> Option<Call<'o>> {
         let index = self.control.cuts_objects().then(|| {
             self.control
-                .slice_to_copy(call.order.object, call.index + 1)
+                .slice_to_copy(call.order.object, call.order.surrogate, call.index + 1)
         })??;
         Some(Call { index, ..call })
     }

@@ -124,11 +124,27 @@ impl Simulator<'_> {
         };
         let session = &mut self.sessions[viewing.session];
         let next = served.and_then(|_| {
-            session.player.downloaded(
+            let stall = session.player.downloaded(
                 route.chunks.size(),
                 viewing.first_byte_at - start,
                 at - start,
             );
+            if let Task::Serve { request, .. } = session.order.task {
+                let segment = session.asking.segment;
+                let (sent, wait) = (
+                    (
+                        session.order.surrogate,
+                        videos.playing.encoding.index_of(segment),
+                    ),
+                    if segment.number == 0 {
+                        at - start
+                    } else {
+                        stall
+                    },
+                );
+                self.control
+                    .note_segment(&self.workload.requests[request], sent, start, wait);
+            }
             session
                 .player
                 .next_download(videos.of(session.order.object))

@@ -1,88 +1,162 @@
-//! Which copy of an object, if any, is most worth its price.
+//! Which copy of a slice, if any, is most worth its price.
 
-use super::hawkes::{Forecast, dot};
-use super::holdings::Turnover;
+use super::hawkes::{ByScale, dot};
 use super::penalties::Source;
 use super::pools::Pools;
+use super::regions::ByRegion;
+
+/// A pool whose site has the slice already gains about this share of what another would.
+const BESIDE_A_HOLDER: f32 = 0.1;
 
 /// The chance of at least one request, where this many are expected. Demand is bursty, so the count is
 /// taken as geometric, and not as Poisson.
 #[inline]
-fn chance(requests: f32) -> f32 {
+pub(super) fn chance(requests: f32) -> f32 {
     requests / (1.0 + requests)
 }
 
-/// One object's situation. Pools that hold it expect no direct requests.
-pub(super) struct Situation<'a> {
-    pub pools: &'a Pools,
-    pub turnovers: &'a [Turnover],
-    pub forecast: &'a Forecast,
-    pub shares: &'a [f32],
-    /// What each site's surrogates would be as a source, and what misses draw on now.
-    pub sources: &'a [Source],
-    pub current: &'a Source,
-    pub size: f32,
-    /// Seconds of wait for each byte.
-    pub price: f32,
+/// The requests that one slice is yet to get.
+#[derive(Default)]
+pub(super) struct Demand {
+    /// By pool. One that holds the slice expects none.
+    pub direct: Vec<f32>,
+    /// How many sites are expected to miss it.
+    misses: ByRegion,
+    /// By region: the site and the pool where a copy would do most.
+    candidates: Vec<Option<(usize, usize)>>,
+}
+
+impl Demand {
+    /// Call it once `direct` is set.
+    pub fn sum_up(&mut self, regions: &[Vec<usize>], pools: &Pools) {
+        self.candidates.resize(regions.len(), None);
+        (0..regions.len()).for_each(|region| self.sum_up_region(region, regions, pools));
+    }
+
+    /// Takes a pool out of the running.
+    pub fn settle(&mut self, choice: &Choice, regions: &[Vec<usize>], pools: &Pools) {
+        self.direct[choice.pool] = 0.0;
+        self.sum_up_region(choice.region, regions, pools);
+    }
+
+    #[inline]
+    fn sum_up_region(&mut self, region: usize, regions: &[Vec<usize>], pools: &Pools) {
+        let (mut misses, mut best, mut candidate) = (0.0, 0.0, None);
+        for &site in &regions[region] {
+            let (mut sum, mut most, mut weight) = (0.0, (0.0, 0), 1.0);
+            for pool in pools.at_site[site].clone() {
+                let direct = self.direct[pool];
+                sum += direct;
+                most = if direct > most.0 {
+                    (direct, pool)
+                } else {
+                    most
+                };
+                weight = if direct == 0.0 {
+                    BESIDE_A_HOLDER
+                } else {
+                    weight
+                };
+            }
+            misses += chance(sum);
+            if weight * most.0 > best {
+                (best, candidate) = (weight * most.0, Some((site, most.1)));
+            }
+        }
+        (self.misses[region], self.candidates[region]) = (misses, candidate);
+    }
+}
+
+/// What a copy to one pool would come to. All but `reach` are in seconds of wait.
+#[derive(Clone, Copy)]
+pub(super) struct Offer {
+    /// How much longer than a hit a miss there would take.
+    pub penalty: f32,
+    /// The price of the copy if nobody uses it, with the hits lost to what it evicts.
+    pub waste: f32,
+    /// What more it costs in this bin than in a quiet one.
+    pub surcharge: f32,
+    /// The share of a cause that fades while the copy lasts, at each time scale.
+    pub reach: ByScale,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Choice {
+    pub region: usize,
+    pub site: usize,
     pub pool: usize,
-    /// The chance that the copy is used at all, even by a request that a later copy could have served.
-    pub chance: f32,
-    /// Both in seconds.
+    /// The share of the demand that comes while the copy lasts.
+    pub reach: f32,
+    /// All three in seconds.
     pub gain: f32,
     pub cost: f32,
+    pub surcharge: f32,
+}
+
+/// One slice's situation.
+pub(super) struct Situation<'a> {
+    pub demand: &'a Demand,
+    /// With a `reach`, the share of the demand that comes within it.
+    pub timing: &'a ByScale,
+    /// What each site's surrogates would be as a source, and what misses draw on now.
+    pub sources: &'a [Source],
+    pub current: &'a Source,
+    /// The share of a miss's delay that a user waits.
+    pub awaited: f32,
+    /// No offer's `waste` is less.
+    pub least_waste: f32,
 }
 
 impl Situation<'_> {
-    /// `chances` is kept for its allocation.
-    pub fn best_copy(&self, chances: &mut Vec<f32>) -> Option<Choice> {
-        let direct = &self.forecast.direct;
-        chances.clear();
-        chances.extend(
-            self.pools
-                .at_site
-                .iter()
-                .map(|pools| chance(direct[pools.clone()].iter().sum())),
-        );
+    /// Asks for the offers only of the pools that have a hope.
+    pub fn best_copy(&self, offer_of: impl Fn(usize) -> Offer) -> Option<Choice> {
+        let Demand {
+            direct,
+            misses,
+            candidates,
+        } = self.demand;
         // No copy can save more than every site's whole first miss, and most requests end here.
-        let at_stake: f32 = chances
+        let at_stake: f32 = misses
             .iter()
             .zip(&self.current.penalties)
-            .map(|(chance, penalty)| chance * penalty)
+            .map(|(misses, penalty)| misses * penalty)
             .sum();
-        let may_pay = |&(site, _): &(usize, _)| {
-            chances[site] > 0.0 && at_stake > (1.0 - chances[site]) * self.size * self.price
-        };
         let mut best: Option<Choice> = None;
-        for (site, pools) in self.pools.at_site.iter().enumerate().filter(may_pay) {
-            // A copy shortens the first miss of every site that it is now the closest to, and its own
-            // pool's is then no miss at all.
-            let shortened = self.current.saving(&self.sources[site], chances);
-            let avoided = self.current.penalty_with(&self.sources[site], site);
-            let at_site = chances[site] / (1.0 - chances[site]).max(1e-6);
-            if shortened + chances[site] * avoided <= (1.0 - chances[site]) * self.size * self.price
-            {
+        for (region, candidate) in candidates.iter().enumerate() {
+            let Some((site, pool)) = *candidate else {
+                continue;
+            };
+            let ever = chance(direct[pool]);
+            let may_pay = |gain: f32| self.awaited * gain > (1.0 - ever) * self.least_waste;
+            if !may_pay(at_stake) {
                 continue;
             }
-            for pool in pools.clone().filter(|&pool| direct[pool] > 0.0) {
-                let turnover = &self.turnovers[pool];
-                let reach = dot(&turnover.reach, &self.forecast.timing).min(1.0);
-                let there = chance(reach * direct[pool]);
-                let gain = shortened * chance(reach * at_site) / chances[site] + there * avoided;
-                let cost = (1.0 - there) * self.size * (self.price + turnover.eviction_price());
-                if gain > cost && best.is_none_or(|best| gain * best.cost > best.gain * cost) {
-                    let used =
-                        chance(reach * (direct[pool] + self.forecast.indirect * self.shares[pool]));
-                    best = Some(Choice {
-                        pool,
-                        chance: used,
-                        gain,
-                        cost,
-                    });
-                }
+            // A copy shortens the first miss of every site that it is now the closest to, and its own
+            // pool's is then no miss at all.
+            let shortened = self.current.saving(&self.sources[site], misses);
+            let left = self.current.penalty_with(&self.sources[site], region);
+            if !may_pay(shortened + ever * left) {
+                continue;
+            }
+            let offer = offer_of(pool);
+            let reach = dot(&offer.reach, self.timing).min(1.0);
+            let (there, avoided) = (
+                chance(reach * direct[pool]),
+                offer.penalty - (self.current.penalties[region] - left),
+            );
+            let gain = self.awaited * there * (shortened / ever + avoided);
+            let [cost, surcharge] =
+                [offer.waste, offer.surcharge].map(|seconds| (1.0 - there) * seconds);
+            if gain > cost && best.is_none_or(|best| gain * best.cost > best.gain * cost) {
+                best = Some(Choice {
+                    region,
+                    site,
+                    pool,
+                    reach,
+                    gain,
+                    cost,
+                    surcharge,
+                });
             }
         }
         best
@@ -91,53 +165,55 @@ impl Situation<'_> {
 
 #[cfg(test)]
 mod tests {
-    use tailcast_model::{DAY, GroupId};
+    use std::array::from_fn;
+
+    use tailcast_model::GroupId;
 
     use super::*;
 
-    /// Three sites of one pool each. The first holds the object; the others are 100 ms from it, and
+    /// Three sites of one pool each. The first holds the slice; the others are 100 ms from it, and
     /// 10 ms from each other.
-    fn best(direct: [f32; 3], price: f32, turnover: &Turnover) -> Option<Choice> {
-        let source = |penalties: [f32; 3]| Source {
-            penalties: penalties.into(),
-            ranks: penalties.into(),
+    fn best(direct: [f32; 3], waste: f32, awaited: f32) -> Option<Choice> {
+        let source = |penalties: [f32; 3]| {
+            let penalties = from_fn(|region| penalties.get(region).copied().unwrap_or(0.0));
+            Source {
+                penalties,
+                ranks: penalties,
+            }
         };
         let sources = [[0.0, 0.1, 0.1], [0.1, 0.0, 0.01], [0.1, 0.01, 0.0]].map(source);
-        let mut timing = [0.0; 8];
-        timing[0] = 1.0;
+        let mut demand = Demand {
+            direct: direct.into(),
+            ..Demand::default()
+        };
+        demand.sum_up(
+            &[vec![0], vec![1], vec![2]],
+            &Pools::one_at_each_site(vec![GroupId(0); 3]),
+        );
         let situation = Situation {
-            pools: &Pools::one_at_each_site(vec![GroupId(0); 3]),
-            turnovers: &vec![turnover.clone(); 3],
-            forecast: &Forecast {
-                direct: direct.into(),
-                indirect: 0.0,
-                timing,
-            },
-            shares: &[0.0; 3],
+            demand: &demand,
+            timing: &from_fn(|scale| f32::from(scale == 0)),
             sources: &sources,
             current: &sources[0],
-            size: 1.0,
-            price,
+            awaited,
+            least_waste: waste,
         };
-        situation.best_copy(&mut Vec::new())
+        situation.best_copy(|_| Offer {
+            penalty: 0.1,
+            waste,
+            surcharge: 0.0,
+            reach: [1.0; 8],
+        })
     }
 
     #[test]
-    fn a_copy_must_buy_its_likely_waste_and_its_evictions_with_its_own_and_its_neighbours_savings()
-    {
-        let mut turnover = Turnover::default();
-        turnover.look_ahead(DAY);
-        // Chances of a half and a fifth: 50 ms at its own site and 18 next door, for half a byte.
+    fn a_copy_must_buy_its_likely_waste_with_its_own_and_its_neighbours_savings() {
+        // Chances of a half and a fifth: 50 ms at its own site and 18 next door, for half its price.
         let demand = [0.0, 1.0, 0.25];
-        let choice = best(demand, 0.1, &turnover).unwrap();
-        assert_eq!((choice.pool, choice.chance), (1, 0.5));
+        let choice = best(demand, 0.1, 1.0).unwrap();
+        assert_eq!(choice.pool, 1);
         assert!((choice.gain - 0.068).abs() < 1e-6 && (choice.cost - 0.05).abs() < 1e-6);
-        assert!(
-            best(demand, 0.135, &turnover).is_some() && best(demand, 0.137, &turnover).is_none()
-        );
-
-        turnover.note_eviction(1, DAY);
-        turnover.note_regret(0.04);
-        assert!(best(demand, 0.1, &turnover).is_none());
+        assert!(best(demand, 0.135, 1.0).is_some() && best(demand, 0.137, 1.0).is_none());
+        assert!(best(demand, 0.0135, 0.1).is_some() && best(demand, 0.0137, 0.1).is_none());
     }
 }

@@ -66,6 +66,8 @@ pub(super) struct Forecast {
     /// By pool: those that its causes so far will bring. A later request is a chance to decide again,
     /// so these are all that a copy made now can gain over one made then.
     pub direct: Vec<f32>,
+    /// Their sum.
+    pub total: f32,
     /// The further requests that the direct ones will bring in turn, in all pools together.
     pub indirect: f32,
     /// With [`within`], the share of them that will have come by some time.
@@ -322,6 +324,7 @@ impl Hawkes {
                 followers * pending[FOLLOWER] + neighbours * pending[NEIGHBOUR];
         }
         let branching = self.branching.clamp(0.0, MOST_BRANCHING);
+        forecast.total = all;
         forecast.indirect = all * branching / (1.0 - branching);
         let ever = |at: usize| {
             (0..CAUSES)

@@ -1,32 +1,122 @@
-//! Who holds an object, how long each pool's caches keep what they get, and what evicting costs them.
+//! Who holds each slice in the two shadows, how long each pool's caches keep what they get, and what
+//! evicting costs them.
 
-use tailcast_model::{Nanos, SurrogateId};
+use rustc_hash::FxHashMap;
+use tailcast_model::{Nanos, Slice, SurrogateId};
 
-use super::hawkes::{ByScale, History, within};
+use super::hawkes::{ByScale, within};
 
-/// An object that is live, or in some cache.
-#[derive(Default)]
-pub(super) struct Tracked {
-    pub history: Option<Box<History>>,
-    pub holders: Vec<Holder>,
-    pub ghosts: Vec<Ghost>,
-    /// Where it was uploaded, which keeps it outside the cache.
-    pub upload: Option<SurrogateId>,
+/// What a surrogate has of a slice, with the policy's copies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Own {
+    Nothing,
+    /// A copy is on the agenda.
+    Booked,
+    /// Whole from this time on.
+    Held(Nanos),
+    /// It was evicted, and would have lasted until this time in a cache twice as large.
+    Ghost(Nanos),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Holder {
     pub surrogate: SurrogateId,
+    pub own: Own,
+    /// When it would be whole here under `pull`.
+    pub under_pull: Option<Nanos>,
     pub last_used: Nanos,
     /// The chance that was given to a copy, until it is used.
     pub unused_copy: Option<f32>,
 }
 
-/// One that has evicted the object, and would still have it if its cache were twice as large.
-#[derive(Clone, Copy)]
-pub(super) struct Ghost {
-    pub surrogate: SurrogateId,
-    pub until: Nanos,
+impl Holder {
+    /// `pull` would have the slice here, and copies have pushed it out.
+    fn is_debt(&self) -> bool {
+        self.under_pull.is_some() && !matches!(self.own, Own::Held(_))
+    }
+
+    fn is_empty(&self) -> bool {
+        self.own == Own::Nothing && self.under_pull.is_none()
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Holdings {
+    holders: FxHashMap<Slice, Vec<Holder>>,
+    /// The sum of the squares of the debts' sizes.
+    debts_squared: u128,
+}
+
+impl Holdings {
+    #[inline]
+    pub fn of(&self, slice: Slice) -> &[Holder] {
+        self.holders.get(&slice).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn count(&self) -> usize {
+        self.holders.len()
+    }
+
+    /// The slices of which `surrogate` has anything.
+    pub fn at(&self, surrogate: SurrogateId) -> Vec<Slice> {
+        let has = |holders: &[Holder]| holders.iter().any(|holder| holder.surrogate == surrogate);
+        self.holders
+            .iter()
+            .filter(|(_, holders)| has(holders))
+            .map(|(&slice, _)| slice)
+            .collect()
+    }
+
+    /// Changes what one surrogate has of a slice of `size` bytes.
+    #[inline]
+    pub fn change<T>(
+        &mut self,
+        (slice, size): (Slice, u64),
+        surrogate: SurrogateId,
+        change: impl FnOnce(&mut Holder) -> T,
+    ) -> T {
+        let holders = self
+            .holders
+            .entry(slice)
+            .or_insert_with(|| Vec::with_capacity(1));
+        let at = holders
+            .iter()
+            .position(|holder| holder.surrogate == surrogate)
+            .unwrap_or_else(|| {
+                holders.push(Holder {
+                    surrogate,
+                    own: Own::Nothing,
+                    under_pull: None,
+                    last_used: 0,
+                    unused_copy: None,
+                });
+                holders.len() - 1
+            });
+        let (holder, square) = (&mut holders[at], u128::from(size).pow(2));
+        self.debts_squared -= square * u128::from(holder.is_debt());
+        let result = change(holder);
+        self.debts_squared += square * u128::from(holder.is_debt());
+        if holder.is_empty() {
+            holders.swap_remove(at);
+        }
+        result
+    }
+
+    /// The bytes that debts may yet cost beyond what is usual: at least the largest, and far less than all.
+    pub fn risk(&self) -> f64 {
+        (self.debts_squared as f64).sqrt()
+    }
+
+    /// Forgets the ghosts that are past their time, and the slices of which nobody has anything.
+    pub fn sweep(&mut self, now: Nanos) {
+        self.holders.retain(|_, holders| {
+            holders.retain(|holder| {
+                holder.under_pull.is_some()
+                    || !matches!(holder.own, Own::Ghost(until) if until <= now)
+            });
+            !holders.is_empty()
+        });
+    }
 }
 
 /// Averages are over about this many of a pool's latest evictions.
@@ -68,7 +158,8 @@ impl Turnover {
         self.reach = within(self.lifetime().min(horizon));
     }
 
-    fn lifetime(&self) -> Nanos {
+    /// `Nanos::MAX` until one of its caches is full.
+    pub fn lifetime(&self) -> Nanos {
         match self.evictions > 0.0 {
             true => (self.idle_time / self.evictions) as Nanos,
             false => Nanos::MAX,

@@ -1,164 +1,206 @@
-//! How much longer a miss takes than a hit, on the network as it is configured.
+//! How much longer than a hit a miss takes in each region, from each site that could be its source.
 
-use tailcast_link::{handshake, sending_time};
-use tailcast_model::{Connections, Host, Nanos, Network, Redirection, SECOND, SiteId};
+use tailcast_model::{Host, Nanos, Network, Redirection, SiteId};
 
-use crate::Config;
+use super::regions::{ByRegion, MOST_REGIONS, regions_of};
+use super::timing::{Leg, Timing};
+use crate::{Config, Layout};
 
 /// Sizes within a factor of √2 share their figures.
 const CLASSES: usize = 2 * u64::BITS as usize;
 
-/// What one source means to a surrogate at each site.
-#[derive(Default)]
+/// What one source means to a surrogate in each region.
+#[derive(Clone, Copy)]
 pub(super) struct Source {
     /// In seconds.
-    pub penalties: Vec<f32>,
-    /// The lowest of all the holders' is pulled from. The object's home is beyond any other.
-    pub ranks: Vec<f32>,
+    pub penalties: ByRegion,
+    /// The lowest of all the holders' is pulled from.
+    pub ranks: ByRegion,
 }
 
 impl Source {
-    pub fn start_from(&mut self, home: &Source) {
-        self.penalties.clone_from(&home.penalties);
-        self.ranks.clone_from(&home.ranks);
-    }
-
-    /// Makes this the better of the two, site by site.
+    /// Makes this the better of the two, region by region.
     #[inline]
     pub fn improve(&mut self, other: &Source) {
-        let theirs = other.penalties.iter().zip(&other.ranks);
-        for ((penalty, rank), (&their_penalty, &their_rank)) in
-            self.penalties.iter_mut().zip(&mut self.ranks).zip(theirs)
-        {
-            *penalty = if their_rank < *rank {
-                their_penalty
-            } else {
-                *penalty
-            };
-            *rank = if their_rank < *rank {
-                their_rank
-            } else {
-                *rank
-            };
+        for at in 0..MOST_REGIONS {
+            (self.penalties[at], self.ranks[at]) = (
+                self.penalty_with(other, at),
+                self.ranks[at].min(other.ranks[at]),
+            );
         }
     }
 
-    /// The seconds that `other` would save, where each site has this chance of a miss.
+    /// The seconds that `other` would save, where each region expects so many misses. A source that is
+    /// taken in place of a closer one costs some.
     #[inline]
-    pub fn saving(&self, other: &Source, chances: &[f32]) -> f32 {
-        let count = chances.len();
-        let [penalties, ranks, their_penalties, their_ranks] =
-            [&self.penalties, &self.ranks, &other.penalties, &other.ranks]
-                .map(|by_site| &by_site[..count]);
-        let saved = |at: usize| {
-            let is_closer = f32::from(their_ranks[at] < ranks[at]);
-            is_closer * chances[at] * (penalties[at] - their_penalties[at])
-        };
+    pub fn saving(&self, other: &Source, misses: &ByRegion) -> f32 {
+        let saved = |at: usize| misses[at] * (self.penalties[at] - self.penalty_with(other, at));
         // Four sums at once, which the compiler may not make of one.
         let mut sums = [0.0; 4];
-        for first in (0..count / 4).map(|nth| 4 * nth) {
+        for first in (0..MOST_REGIONS / 4).map(|nth| 4 * nth) {
             sums = std::array::from_fn(|lane| sums[lane] + saved(first + lane));
         }
-        sums.iter().sum::<f32>() + (count / 4 * 4..count).map(saved).sum::<f32>()
+        sums.iter().sum()
     }
 
-    /// How many seconds longer than a hit a miss at `site` would take, if `other` were a source too.
-    pub fn penalty_with(&self, other: &Source, site: usize) -> f32 {
-        if other.ranks[site] < self.ranks[site] {
-            other.penalties[site]
-        } else {
-            self.penalties[site]
+    /// The penalty in a region, if `other` were a source too.
+    #[inline]
+    pub fn penalty_with(&self, other: &Source, region: usize) -> f32 {
+        match other.ranks[region] < self.ranks[region] {
+            true => other.penalties[region],
+            false => self.penalties[region],
         }
     }
+}
+
+/// A region's way to one site, as a mean over the region's sites.
+#[derive(Clone, Copy)]
+struct Way {
+    rtt: Nanos,
+    closeness: f32,
+}
+
+/// What stands for a region's surrogates and their users.
+#[derive(Clone, Copy)]
+struct Asker {
+    rate: u64,
+    client_rtt: Nanos,
+    client_rate: u64,
+    shield: Option<SiteId>,
 }
 
 pub(super) struct Penalties<'a> {
     network: &'a Network,
+    timing: Timing<'a>,
     /// Whether a miss goes to the closest holder. Otherwise, the object's home stands for its source.
     is_cooperative: bool,
-    client_connections: Connections,
-    server_connections: Connections,
-    /// By site: its surrogates' rate, and one of its groups' round trip and rate.
-    sites: Vec<(u64, Nanos, u64)>,
+    prefers_closer_origin: bool,
+    /// The sites of each.
+    pub regions: Vec<Vec<usize>>,
+    askers: Vec<Asker>,
+    /// By site: its surrogates' rate, and each region's way to it.
+    sites: Vec<(u64, Vec<Way>)>,
     /// By class of size, once it is met: each site's surrogates as a source, and last the origin.
     sources: Vec<Vec<Source>>,
 }
 
 impl<'a> Penalties<'a> {
-    pub fn new(network: &'a Network, config: &Config) -> Self {
-        let mut sites = vec![(network.origin_bandwidth, Nanos::MAX, u64::MAX); network.sites.len()];
-        for surrogate in &network.surrogates {
-            sites[surrogate.site.index()].0 = surrogate.bandwidth;
-        }
+    pub fn new(network: &'a Network, config: &Config, layout: &Layout) -> Self {
+        let (regions, count) = (regions_of(network), network.sites.len());
+        let nobody = Asker {
+            rate: network.origin_bandwidth,
+            client_rtt: 0,
+            client_rate: u64::MAX,
+            shield: None,
+        };
+        let mut askers = vec![nobody; count];
         for group in &network.groups {
-            let site = &mut sites[group.site.index()];
-            *site = (site.0, site.1.min(group.rtt), group.bandwidth);
+            let surrogate = group.surrogates[0];
+            askers[group.site.index()] = Asker {
+                rate: network.bandwidth_of(Host::Surrogate(surrogate)),
+                client_rtt: group.rtt,
+                client_rate: group.bandwidth,
+                shield: layout.shields.site_for(surrogate, network),
+            };
         }
+        let way = |from: &[usize], to: usize| {
+            let paths = || {
+                from.iter()
+                    .map(|site| network.site_paths[site * count + to])
+            };
+            Way {
+                rtt: paths().map(|path| path.rtt).sum::<Nanos>() / from.len() as Nanos,
+                closeness: paths().map(|path| path.closeness as f32).sum::<f32>()
+                    / from.len() as f32,
+            }
+        };
         Self {
             network,
+            timing: Timing::new(network, config),
             is_cooperative: matches!(
                 config.redirection,
                 Redirection::Cooperative | Redirection::LeastLoaded
             ),
-            client_connections: config.client_connections,
-            server_connections: config.server_connections,
-            sites,
-            sources: (0..CLASSES).map(|_| Vec::new()).collect(),
+            prefers_closer_origin: layout.prefers_closer_origin,
+            sites: (0..count)
+                .map(|to| {
+                    (
+                        askers[to].rate,
+                        regions.iter().map(|from| way(from, to)).collect(),
+                    )
+                })
+                .collect(),
+            askers: regions.iter().map(|sites| askers[sites[0]]).collect(),
+            regions,
+            sources: vec![Vec::new(); CLASSES],
         }
     }
 
-    /// Each site as a source, and last the origin, for objects of about `size`.
-    pub fn for_size(&mut self, size: u64) -> &[Source] {
+    /// Works out the sources for slices of about `size`, and returns their class.
+    #[inline]
+    pub fn prepare(&mut self, size: u64) -> usize {
         let class = (u128::from(size).pow(2).max(1).ilog2()) as usize;
         if self.sources[class].is_empty() {
             let typical = libm::exp2((class as f64 + 0.5) / 2.0) as u64;
-            let sites = (0..)
-                .map(SiteId)
-                .zip(&self.sites)
-                .map(|(site, &(rate, ..))| self.source(site, rate, typical));
+            let sites =
+                (0..self.sites.len()).map(|site| self.source(site, self.sites[site].0, typical));
             let mut origin = self.source(
-                self.network.site_of(Host::Origin),
+                self.network.origin_site.index(),
                 self.network.origin_bandwidth,
                 typical,
             );
-            origin.ranks.fill(f32::MAX);
+            // It is the last resort, or else comes just after the holders at its own site.
+            origin.ranks = origin.ranks.map(|rank| {
+                if self.prefers_closer_origin {
+                    rank + 0.5
+                } else {
+                    f32::MAX
+                }
+            });
             self.sources[class] = sites.chain([origin]).collect();
         }
+        class
+    }
+
+    /// Each site as a source, and last the origin.
+    #[inline]
+    pub fn sources(&self, class: usize) -> &[Source] {
         &self.sources[class]
     }
 
-    fn source(&self, from: SiteId, its_rate: u64, size: u64) -> Source {
-        let paths = || {
-            self.network
-                .site_paths
-                .iter()
-                .skip(from.index())
-                .step_by(self.sites.len())
+    fn source(&self, from: usize, its_rate: u64, size: u64) -> Source {
+        let Timing {
+            client_connections,
+            server_connections,
+            ..
+        } = self.timing;
+        let mut source = Source {
+            penalties: [0.0; MOST_REGIONS],
+            ranks: [f32::MAX; MOST_REGIONS],
         };
-        let penalty = |(path, &(rate, client_rtt, client_rate)): (&tailcast_model::Path, _)| {
-            let pull = sending_time(size, its_rate.min(rate), path.rtt, self.server_connections);
-            let delivery = sending_time(
+        for (region, asker) in self.askers.iter().enumerate() {
+            let pull =
+                |rtt, rate: u64| Leg::over(rtt, rate.min(asker.rate), server_connections, size);
+            let way = self.sites[from].1[region];
+            let leg = match asker.shield.map(SiteId::index) {
+                Some(shield) => {
+                    let (rate, ways) = &self.sites[shield];
+                    let beyond = self.network.site_paths[shield * self.sites.len() + from].rtt;
+                    pull(ways[region].rtt, *rate).behind(pull(beyond, its_rate))
+                }
+                None => pull(way.rtt, its_rate),
+            };
+            let hit = Leg::over(
+                asker.client_rtt,
+                asker.rate.min(asker.client_rate),
+                client_connections,
                 size,
-                rate.min(client_rate),
-                client_rtt,
-                self.client_connections,
             );
-            // Bytes stream through, so only the slower leg counts.
-            let wait = handshake(self.server_connections, path.rtt / 2)
-                + path.rtt
-                + (pull - delivery).max(0);
-            wait as f32 / SECOND as f32
-        };
-        let rank = |path: &tailcast_model::Path| {
+            source.penalties[region] = hit.penalty(leg);
             if self.is_cooperative {
-                path.closeness as f32
-            } else {
-                f32::MAX
+                source.ranks[region] = way.closeness;
             }
-        };
-        Source {
-            penalties: paths().zip(&self.sites).map(penalty).collect(),
-            ranks: paths().map(rank).collect(),
         }
+        source
     }
 }

@@ -1,46 +1,57 @@
-//! When each server's link will have sent or taken what the policy knows it was given.
+//! When each server's links will have carried what they were given.
 
 use tailcast_link::sending_time;
-use tailcast_model::{Connections, Host, Nanos, Network};
+use tailcast_model::{Connections, Host, Nanos, Network, SurrogateId};
 
-/// All times are the trace's.
+use super::timing::Timing;
+
+const UP: usize = 0;
+const DOWN: usize = 1;
+
+/// Moments are the trace's.
 pub(super) struct Queues<'a> {
     network: &'a Network,
-    speedup: f64,
-    /// By host.
-    free_at: Vec<Nanos>,
+    timing: Timing<'a>,
+    /// By host and direction.
+    free_at: Vec<[Nanos; 2]>,
 }
 
 impl<'a> Queues<'a> {
-    pub fn new(network: &'a Network, speedup: f64) -> Self {
+    pub fn new(network: &'a Network, timing: Timing<'a>) -> Self {
         Self {
             network,
-            speedup,
-            free_at: vec![Nanos::MIN; network.surrogates.len() + 1],
+            timing,
+            free_at: vec![[Nanos::MIN; 2]; network.surrogates.len() + 1],
         }
     }
 
-    /// How long a transfer between `ends` would wait from `start`, in seconds of the run.
-    pub fn wait(&self, ends: &[Host], start: Nanos) -> f32 {
-        ((self.turn(ends, start) - start) as f64 / self.speedup / 1e9) as f32
+    /// When a pull would have both its links to itself.
+    pub fn free_at(&self, source: Host, asker: SurrogateId) -> Nanos {
+        self.free_at[source.index()][UP].max(self.free_at[Host::Surrogate(asker).index()][DOWN])
     }
 
-    /// Returns when the transfer has both its ends to itself, and when it is over. `delay` is in seconds.
-    pub fn join(&mut self, ends: &[Host], start: Nanos, size: u64, delay: f32) -> (Nanos, Nanos) {
-        let in_trace = |length: f64| (length * self.speedup) as Nanos;
-        let (turn, mut over) = (self.turn(ends, start), start);
-        for &end in ends {
-            let on_wire = sending_time(size, self.network.bandwidth_of(end), 0, Connections::Warm);
-            let free_at = &mut self.free_at[end.index()];
-            *free_at = start.max(*free_at).saturating_add(in_trace(on_wire as f64));
-            over = over.max(*free_at);
-        }
-        (turn, over.saturating_add(in_trace(f64::from(delay) * 1e9)))
+    /// Returns how long the response shares its link with others, which is about how much it is delayed.
+    pub fn add_response(&mut self, server: SurrogateId, start: Nanos, bytes: u64) -> Nanos {
+        self.add(Host::Surrogate(server), UP, start, bytes)
     }
 
-    fn turn(&self, ends: &[Host], start: Nanos) -> Nanos {
-        ends.iter()
-            .map(|end| self.free_at[end.index()])
-            .fold(start, Nanos::max)
+    /// As [`Queues::add_response`].
+    pub fn add_pull(
+        &mut self,
+        source: Host,
+        asker: SurrogateId,
+        start: Nanos,
+        bytes: u64,
+    ) -> Nanos {
+        self.add(source, UP, start, bytes)
+            .max(self.add(Host::Surrogate(asker), DOWN, start, bytes))
+    }
+
+    fn add(&mut self, host: Host, direction: usize, start: Nanos, bytes: u64) -> Nanos {
+        let on_wire = sending_time(bytes, self.network.bandwidth_of(host), 0, Connections::Warm);
+        let free_at = &mut self.free_at[host.index()][direction];
+        let backlog = self.timing.between(start, *free_at);
+        *free_at = self.timing.after(start.max(*free_at), on_wire);
+        backlog.min(on_wire)
     }
 }

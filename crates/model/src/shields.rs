@@ -1,6 +1,6 @@
 //! Which shield stands between each surrogate and the origin.
 
-use tailcast_model::{Host, Network, Object, SiteId, SurrogateId};
+use crate::{Host, Network, Object, SiteId, SurrogateId};
 
 /// The sites that shield the origin. The default has none.
 #[derive(Clone, Debug, Default)]
@@ -38,13 +38,20 @@ impl Shields {
     }
 
     #[inline]
-    pub(crate) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.surrogates.is_empty()
+    }
+
+    /// The site whose surrogates shield `asker`, which may be its own.
+    pub fn site_for(&self, asker: SurrogateId, network: &Network) -> Option<SiteId> {
+        let site = &self.surrogates[*self.closest.get(asker.index())?];
+        Some(network.site_of(Host::Surrogate(site[0])))
     }
 
     /// One surrogate of a site shields each object, so that the site pulls it once. That surrogate has
     /// no shield itself.
-    pub(crate) fn of(&self, asker: SurrogateId, object: &Object) -> Option<SurrogateId> {
+    #[inline]
+    pub fn of(&self, asker: SurrogateId, object: &Object) -> Option<SurrogateId> {
         let site = &self.surrogates[*self.closest.get(asker.index())?];
         Some(site[(object.hash % site.len() as u64) as usize]).filter(|&shield| shield != asker)
     }

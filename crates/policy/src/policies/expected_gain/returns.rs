@@ -1,0 +1,95 @@
+//! The wait that copies have really saved or cost, and the bytes that this entitles the policy to.
+
+use tailcast_model::{Nanos, SECOND};
+
+use super::shadows::Standing;
+use crate::BudgetOf;
+
+/// A point of bytes must buy this much of a point of wait.
+const LEAST_RETURN: f64 = 0.01;
+/// A saving counts only as far as it is this many standard deviations above nothing, as luck is no return.
+const DOUBT: f64 = 2.0;
+/// Copies can prove nothing until some are made, so this share of `pull`'s bytes needs no return, and nor
+/// do the bytes of so many requests.
+const TRIAL_SHARE: f64 = 0.005;
+const TRIAL_REQUESTS: f64 = 20.0;
+/// The trial is over once it has added this share to the wait.
+const MOST_HARM: f64 = 0.0005;
+
+/// Each sum gives what is added a weight in proportion to `pull`'s bytes by then. So old returns fade, in
+/// the same way in a trace of any length.
+#[derive(Default)]
+pub(super) struct Returns {
+    /// In seconds: the wait under `pull`, what copies have taken off it, and the squares of that.
+    wait: f64,
+    saved: f64,
+    squares: f64,
+    /// The wait and the saving since the first request, with no weights.
+    ever: [f64; 2],
+    /// `pull`'s bytes, and the policy's beyond those.
+    bytes: [f64; 2],
+    /// The same with no weights, when they were last added.
+    bytes_ever: [f64; 2],
+    allowed_bytes: f64,
+    /// What each byte must be expected to save. It rises as the allowance is used up.
+    pub seconds_per_byte: f64,
+}
+
+impl Returns {
+    /// Takes how long a user would have waited under `pull`, and how much less they did.
+    #[inline]
+    pub fn note(&mut self, under_pull: Nanos, saved: Nanos) {
+        let [wait, saved] = [under_pull, saved].map(|length| length as f64 / SECOND as f64);
+        (self.wait, self.saved, self.squares) = (
+            self.wait + wait,
+            self.saved + saved,
+            self.squares + saved * saved,
+        );
+        self.ever = [self.ever[0] + wait, self.ever[1] + saved];
+    }
+
+    #[inline]
+    pub fn allow(&self, standing: &Standing, more_bytes: f64) -> bool {
+        self.bytes[1] + (bytes_of(standing)[1] - self.bytes_ever[1]) + more_bytes
+            <= self.allowed_bytes
+    }
+
+    pub fn steer(&mut self, standing: &Standing, requests: u64) {
+        let ever = bytes_of(standing);
+        if ever[0] <= 0.0 || self.wait <= 0.0 {
+            return;
+        }
+        let kept = self.bytes_ever[0] / ever[0];
+        self.bytes = std::array::from_fn(|at| self.bytes[at] + (ever[at] - self.bytes_ever[at]));
+        self.bytes_ever = ever;
+
+        let [by_pull, extra] = self.bytes;
+        let proven = (self.saved - DOUBT * self.squares.sqrt()).max(0.0) / self.wait;
+        let harm = (-self.saved / self.wait).max(0.0);
+        let trial = (TRIAL_SHARE * by_pull).max(TRIAL_REQUESTS * ever[0] / requests as f64);
+        self.allowed_bytes =
+            by_pull * proven / LEAST_RETURN + trial * (1.0 - harm / MOST_HARM).max(0.0);
+        let used = (extra / self.allowed_bytes.max(1.0)).clamp(0.0, 1.0);
+        self.seconds_per_byte = libm::pow(LEAST_RETURN, 1.0 - used) * self.wait / by_pull;
+
+        if kept > 0.0 {
+            (self.wait, self.saved, self.squares) = (
+                self.wait * kept,
+                self.saved * kept,
+                self.squares * kept * kept,
+            );
+            self.bytes = self.bytes.map(|bytes| bytes * kept);
+        }
+    }
+
+    /// How the wait of the whole run differs from `pull`'s.
+    pub fn change_percent(&self) -> Option<f64> {
+        (self.ever[0] > 0.0).then(|| 0.0 - 100.0 * self.ever[1] / self.ever[0])
+    }
+}
+
+#[inline]
+fn bytes_of(standing: &Standing) -> [f64; 2] {
+    [standing.by_pull, standing.by_policy - standing.by_pull]
+        .map(|amounts| amounts.of(BudgetOf::Bytes))
+}
