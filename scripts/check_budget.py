@@ -125,7 +125,7 @@ def simulate(options: argparse.Namespace, scenario: Path, sets: list[str]) -> li
     grid, out = scenario.with_name("grid.toml"), scenario.with_name("out")
     budgets = ", ".join(f"'{budget}%'" for budget in BUDGETS)
     runs = "[[vary]]\npolicy.name = ['pull']\n[[vary]]\npolicy.name = ['expected-gain']\n"
-    grid.write_text(f"{scenario.read_text().split('[vary]')[0]}\n{runs}policy.budget = [{budgets}]\n")
+    grid.write_text(f"{scenario.read_text()}\n{runs}policy.budget = [{budgets}]\n")
     sets = [*sets, f"seed={options.seed}", "results.request_log=false", *options.set]
     flags = [word for key in sets for word in ("--set", key)]
     tailcast(options, "simulate", grid, *flags, "--out", out, "--overwrite")

@@ -111,6 +111,11 @@ pub enum News {
     Segment(SegmentSeen),
     /// The surrogate has started afresh, with an empty cache.
     Restarted(SurrogateId),
+    /// The object is to leave every cache, at this time of the trace.
+    Purged {
+        object: ObjectId,
+        time: Nanos,
+    },
 }
 
 /// A segment that a player has received.

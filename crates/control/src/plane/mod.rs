@@ -187,6 +187,7 @@ impl<'a> ControlPlane<'a> {
             }
             Event::Purge { object, time } => {
                 self.purged.insert(object);
+                self.policy.hear(News::Purged { object, time });
                 let holders = self.directory.holders_of_any(object).into_iter();
                 orders.extend(holders.map(|holder| self.discard(object, holder, time)));
             }

@@ -1,4 +1,4 @@
-//! The copies that wait for their time, and the objects that wait for a quiet bin.
+//! The copies and discards that wait for their time, and the objects that wait for a quiet bin.
 
 use std::collections::BTreeMap;
 
@@ -6,13 +6,14 @@ use rustc_hash::FxHashSet;
 use tailcast_model::{Nanos, ObjectId, SurrogateId};
 
 use super::books::Amounts;
+use super::holdings::UnusedCopy;
 
 pub(super) struct Booked {
     pub object: ObjectId,
     pub pool: usize,
     pub target: SurrogateId,
-    /// The position of each slice, and the chance that it is used.
-    pub slices: Vec<(u32, f32)>,
+    /// By their positions.
+    pub slices: Vec<(u32, UnusedCopy)>,
     pub amounts: Amounts,
     /// How long it should take, in the run.
     pub takes: Nanos,
@@ -22,6 +23,7 @@ pub(super) struct Booked {
 
 pub(super) enum Due {
     Copy(Booked),
+    Discard(ObjectId, SurrogateId),
     /// Another look at the copies of an object that was last asked for at this time.
     Review(ObjectId, Nanos),
 }

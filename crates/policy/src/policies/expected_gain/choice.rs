@@ -1,6 +1,9 @@
 //! Which copy of a slice, if any, is most worth its price.
 
+use std::array::from_fn;
+
 use super::hawkes::{ByScale, dot};
+use super::holdings::Turnover;
 use super::penalties::Source;
 use super::pools::Pools;
 use super::regions::ByRegion;
@@ -67,17 +70,17 @@ impl Demand {
     }
 }
 
-/// What a copy to one pool would come to. All but `reach` are in seconds of wait.
+/// What a copy to one pool would come to. All but `fresh` are in seconds of wait.
 #[derive(Clone, Copy)]
 pub(super) struct Offer {
     /// How much longer than a hit a miss there would take.
     pub penalty: f32,
-    /// The price of the copy if nobody uses it, with the hits lost to what it evicts.
-    pub waste: f32,
+    /// What the copy must save if nobody uses it.
+    pub price: f32,
     /// What more it costs in this bin than in a quiet one.
     pub surcharge: f32,
-    /// The share of a cause that fades while the copy lasts, at each time scale.
-    pub reach: ByScale,
+    /// The share of a cause that fades before the copy expires, at each time scale.
+    pub fresh: ByScale,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -96,6 +99,9 @@ pub(super) struct Choice {
 /// One slice's situation.
 pub(super) struct Situation<'a> {
     pub demand: &'a Demand,
+    pub pools: &'a Pools,
+    pub turnovers: &'a [Turnover],
+    pub size: f32,
     /// With a `reach`, the share of the demand that comes within it.
     pub timing: &'a ByScale,
     /// What each site's surrogates would be as a source, and what misses draw on now.
@@ -103,7 +109,7 @@ pub(super) struct Situation<'a> {
     pub current: &'a Source,
     /// The share of a miss's delay that a user waits.
     pub awaited: f32,
-    /// No offer's `waste` is less.
+    /// No offer's price is less.
     pub least_waste: f32,
 }
 
@@ -138,15 +144,34 @@ impl Situation<'_> {
             if !may_pay(shortened + ever * left) {
                 continue;
             }
+            // The busiest pool may keep a copy too briefly, or lose too much by it.
+            let waste_in = |pool: usize| self.size * self.turnovers[pool].eviction_price();
+            let merit = |pool: usize| {
+                direct[pool] * dot(&self.turnovers[pool].reach, self.timing)
+                    / (self.least_waste + waste_in(pool))
+            };
+            let (_, pool) = self.pools.at_site[site]
+                .clone()
+                .fold((0.0, pool), |best, pool| {
+                    if merit(pool) > best.0 {
+                        (merit(pool), pool)
+                    } else {
+                        best
+                    }
+                });
             let offer = offer_of(pool);
-            let reach = dot(&offer.reach, self.timing).min(1.0);
+            let lasting =
+                from_fn(|scale| self.turnovers[pool].reach[scale].min(offer.fresh[scale]));
+            let reach = dot(&lasting, self.timing).min(1.0);
+            let at_site: f32 = direct[self.pools.at_site[site].clone()].iter().sum();
             let (there, avoided) = (
                 chance(reach * direct[pool]),
                 offer.penalty - (self.current.penalties[region] - left),
             );
-            let gain = self.awaited * there * (shortened / ever + avoided);
-            let [cost, surcharge] =
-                [offer.waste, offer.surcharge].map(|seconds| (1.0 - there) * seconds);
+            let gain = self.awaited
+                * (shortened * chance(reach * at_site) / chance(at_site) + there * avoided);
+            let [cost, surcharge] = [offer.price + waste_in(pool), offer.surcharge]
+                .map(|seconds| (1.0 - there) * seconds);
             if gain > cost && best.is_none_or(|best| gain * best.cost > best.gain * cost) {
                 best = Some(Choice {
                     region,
@@ -165,15 +190,13 @@ impl Situation<'_> {
 
 #[cfg(test)]
 mod tests {
-    use std::array::from_fn;
-
-    use tailcast_model::GroupId;
+    use tailcast_model::{DAY, GroupId};
 
     use super::*;
 
     /// Three sites of one pool each. The first holds the slice; the others are 100 ms from it, and
     /// 10 ms from each other.
-    fn best(direct: [f32; 3], waste: f32, awaited: f32) -> Option<Choice> {
+    fn best(direct: [f32; 3], waste: f32, awaited: f32, turnover: &Turnover) -> Option<Choice> {
         let source = |penalties: [f32; 3]| {
             let penalties = from_fn(|region| penalties.get(region).copied().unwrap_or(0.0));
             Source {
@@ -182,16 +205,17 @@ mod tests {
             }
         };
         let sources = [[0.0, 0.1, 0.1], [0.1, 0.0, 0.01], [0.1, 0.01, 0.0]].map(source);
+        let pools = Pools::one_at_each_site(vec![GroupId(0); 3]);
         let mut demand = Demand {
             direct: direct.into(),
             ..Demand::default()
         };
-        demand.sum_up(
-            &[vec![0], vec![1], vec![2]],
-            &Pools::one_at_each_site(vec![GroupId(0); 3]),
-        );
+        demand.sum_up(&[vec![0], vec![1], vec![2]], &pools);
         let situation = Situation {
             demand: &demand,
+            pools: &pools,
+            turnovers: &vec![turnover.clone(); 3],
+            size: 1.0,
             timing: &from_fn(|scale| f32::from(scale == 0)),
             sources: &sources,
             current: &sources[0],
@@ -200,20 +224,28 @@ mod tests {
         };
         situation.best_copy(|_| Offer {
             penalty: 0.1,
-            waste,
+            price: waste,
             surcharge: 0.0,
-            reach: [1.0; 8],
+            fresh: [1.0; 8],
         })
     }
 
     #[test]
-    fn a_copy_must_buy_its_likely_waste_with_its_own_and_its_neighbours_savings() {
+    fn a_copy_must_buy_its_likely_waste_and_its_evictions_with_its_own_and_its_neighbours_savings()
+    {
+        let mut turnover = Turnover::default();
+        turnover.look_ahead(DAY);
         // Chances of a half and a fifth: 50 ms at its own site and 18 next door, for half its price.
         let demand = [0.0, 1.0, 0.25];
-        let choice = best(demand, 0.1, 1.0).unwrap();
+        let choice = best(demand, 0.1, 1.0, &turnover).unwrap();
         assert_eq!(choice.pool, 1);
         assert!((choice.gain - 0.068).abs() < 1e-6 && (choice.cost - 0.05).abs() < 1e-6);
-        assert!(best(demand, 0.135, 1.0).is_some() && best(demand, 0.137, 1.0).is_none());
-        assert!(best(demand, 0.0135, 0.1).is_some() && best(demand, 0.0137, 0.1).is_none());
+        let pays = |price, awaited| best(demand, price, awaited, &turnover).is_some();
+        assert!(pays(0.135, 1.0) && !pays(0.137, 1.0));
+        assert!(pays(0.0135, 0.1) && !pays(0.0137, 0.1));
+
+        turnover.note_eviction(1, DAY);
+        turnover.note_regret(0.04);
+        assert!(best(demand, 0.1, 1.0, &turnover).is_none());
     }
 }

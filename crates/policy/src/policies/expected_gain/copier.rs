@@ -1,7 +1,5 @@
 //! Books the copies that are worth it, and orders each once its source and its links are ready.
 
-use std::array::from_fn;
-
 use tailcast_model::{
     BILLING_BIN, Cascade, DAY, HOUR, Host, Nanos, ObjectId, SECOND, Slice, SurrogateId,
 };
@@ -11,6 +9,7 @@ use super::agenda::{Booked, Due};
 use super::books::Amounts;
 use super::choice::{Offer, Situation, chance};
 use super::hawkes::{dot, within};
+use super::holdings::UnusedCopy;
 use super::shadows::Call;
 use super::watching::Position;
 use crate::Order;
@@ -41,15 +40,10 @@ impl ExpectedGain<'_> {
         let is_video = self.shadows.layout.videos.is_some();
         // A surrogate refuses every slice of an object that outgrows its cache.
         let fits = is_video || self.world.objects[object].size <= self.shadows.capacity();
-        let has_room = || {
-            self.limits
-                .allow(&self.shadows.standing(), Amounts::default())
-        };
-        let Some(history) = self
-            .histories
-            .get_mut(&object)
-            .filter(|_| fits && has_room())
-        else {
+        let has_room = self
+            .limits
+            .allow(&self.shadows.standing(), Amounts::default());
+        let Some(history) = self.histories.get_mut(&object).filter(|_| fits && has_room) else {
             return;
         };
         if now > asked_at {
@@ -112,8 +106,11 @@ impl ExpectedGain<'_> {
         let source_at = |id: SurrogateId| &sources[network.site_of(Host::Surrogate(id)).index()];
         let upload = self.shadows.upload_of(plan.object);
         let mut current = *upload.map_or(&sources[network.sites.len()], source_at);
-        let least_waste = (self.limits.seconds_per_byte() * size as f64) as f32;
         let requests = position.asked * self.forecast.total;
+        // An object in demand soon brings another chance to decide, with more to go by.
+        let patience = f64::from(1.0 + requests).sqrt().sqrt();
+        let least_waste = (self.limits.seconds_per_byte(patience) * size as f64) as f32;
+
         let dearest =
             current.penalties.iter().fold(
                 0.0,
@@ -140,10 +137,7 @@ impl ExpectedGain<'_> {
             let (shadows, facts) = (&self.shadows, &self.world.objects[plan.object]);
             let target_of = |pool: usize| network.surrogate_for(shadows.pools.groups[pool], facts);
             let offer_of = |pool: usize| {
-                let (quote, turnover) = (
-                    shadows.quote(slice, target_of(pool), now, self.horizon),
-                    &shadows.turnovers[pool],
-                );
+                let quote = shadows.quote(slice, target_of(pool), now, self.horizon);
                 let fresh = quote
                     .expires_at
                     .map_or([1.0; 8], |expiry| within(expiry.saturating_sub(now)));
@@ -152,19 +146,22 @@ impl ExpectedGain<'_> {
                     in_quiet_bin,
                     in_quiet_bin + Amounts::money(quote.surcharge.avoidable),
                 ]
-                .map(|amounts| self.limits.seconds_for(amounts) as f32);
+                .map(|amounts| self.limits.seconds_for(amounts, patience) as f32);
                 Offer {
                     penalty: shadows
                         .timing
                         .hit(shadows.pools.groups[pool], target_of(pool), size, None)
                         .penalty(quote.leg),
-                    waste: quiet + size as f32 * turnover.eviction_price(),
+                    price: quiet,
                     surcharge: busy - quiet,
-                    reach: from_fn(|scale| turnover.reach[scale].min(fresh[scale])),
+                    fresh,
                 }
             };
             let situation = Situation {
                 demand: &self.demand,
+                pools: &shadows.pools,
+                turnovers: &shadows.turnovers,
+                size: size as f32,
                 timing: &self.forecast.timing,
                 sources,
                 current: &current,
@@ -211,23 +208,38 @@ impl ExpectedGain<'_> {
                 plan.copies.len() - 1
             });
             let copy = &mut plan.copies[at];
-            copy.slices
-                .push((position.index, chance(choice.reach * requests)));
+            copy.slices.push((
+                position.index,
+                UnusedCopy {
+                    chance: chance(choice.reach * requests),
+                    credit: choice.gain,
+                },
+            ));
             (copy.amounts, copy.takes) = (
                 copy.amounts + amounts,
                 copy.takes.saturating_add(quote.leg.total()),
             );
             self.limits.booked = self.limits.booked + amounts;
             self.shadows.book(slice, target);
+            self.limits
+                .allow(&self.shadows.standing(), Amounts::default());
             current.improve(&sources[choice.site]);
         }
     }
 
-    /// Orders one copy at most, as each keeps links busy for the next.
-    pub(super) fn order_due_copy(&mut self, now: Nanos) -> Option<Order> {
+    /// Gives one order at most, as a copy keeps links busy for the next.
+    pub(super) fn order_due(&mut self, now: Nanos) -> Option<Order> {
         loop {
             let mut copy = match self.agenda.take_due(now)? {
                 Due::Copy(copy) => copy,
+                Due::Discard(object, surrogate) => {
+                    self.shadows.discard(object, surrogate, now);
+                    let pools = &self.shadows.pools;
+                    return Some(Order::Discard(
+                        object,
+                        pools.groups[pools.of_surrogate(surrogate)],
+                    ));
+                }
                 Due::Review(object, asked_at) => {
                     self.plan_copies(object, (now, now), asked_at);
                     continue;
@@ -260,10 +272,10 @@ impl ExpectedGain<'_> {
         mut time: Nanos,
         cascade: Cascade,
     ) -> Vec<u32> {
-        for &(index, chance) in &copy.slices {
+        for &(index, unused) in &copy.slices {
             let call = Call::new(Slice::new(copy.object, index), surrogate, time, cascade);
-            if let Some(took) = self.shadows.copy(call, chance) {
-                self.calibration.note_copy(chance);
+            if let Some(took) = self.shadows.copy(call, unused) {
+                self.calibration.note_copy(unused.chance);
                 time = self.shadows.timing.after(time, took);
             }
         }

@@ -25,8 +25,17 @@ pub(super) struct Holder {
     /// When it would be whole here under `pull`.
     pub under_pull: Option<Nanos>,
     pub last_used: Nanos,
-    /// The chance that was given to a copy, until it is used.
-    pub unused_copy: Option<f32>,
+    pub unused_copy: Option<UnusedCopy>,
+}
+
+/// A copy that no user of its own pool has asked for yet.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct UnusedCopy {
+    /// What it was given of being used.
+    pub chance: f32,
+    /// The seconds that it was expected to save, and those that it has saved other surrogates' misses. As a
+    /// far source, it costs them some.
+    pub credit: f32,
 }
 
 impl Holder {
@@ -158,9 +167,12 @@ impl Turnover {
         self.reach = within(self.lifetime().min(horizon));
     }
 
-    /// `Nanos::MAX` until one of its caches is full.
-    pub fn lifetime(&self) -> Nanos {
-        match self.evictions > 0.0 {
+    pub fn has_evicted(&self) -> bool {
+        self.evictions > 0.0
+    }
+
+    fn lifetime(&self) -> Nanos {
+        match self.has_evicted() {
             true => (self.idle_time / self.evictions) as Nanos,
             false => Nanos::MAX,
         }

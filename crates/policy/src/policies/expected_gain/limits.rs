@@ -6,11 +6,6 @@ use super::returns::Returns;
 use super::shadows::Standing;
 use crate::BudgetOf;
 
-/// A burst's copies are all made before any is used, so the price aims below the budget: by this share of
-/// it, or by so much of `pull`'s spending if that is less.
-const HEADROOM: f64 = 1.0 / 8.0;
-const MOST_HEADROOM: f64 = 0.025;
-
 pub(super) struct Limits {
     /// As a fraction.
     budget: f64,
@@ -35,50 +30,56 @@ impl Limits {
         }
     }
 
-    /// Whether so much more may be spent.
+    /// Sets the price by what is left of the budget, and says whether so much more may be spent.
     #[inline]
-    pub fn allow(&self, standing: &Standing, more: Amounts) -> bool {
-        let more = more + self.booked;
-        self.extra(standing) + more.of(self.budget_of)
-            <= self.budget * standing.by_pull.of(self.budget_of)
-            && self.returns.allow(standing, more.of(BudgetOf::Bytes))
+    pub fn allow(&mut self, standing: &Standing, more: Amounts) -> bool {
+        let (by_pull, bytes) = (
+            standing.by_pull.of(self.budget_of),
+            standing.by_pull.of(BudgetOf::Bytes),
+        );
+        let left = self.left(standing);
+        if left > 0.0 {
+            self.seconds_per_unit =
+                self.price.per_byte(left / (self.budget * by_pull)) * bytes / by_pull;
+        }
+        more.of(self.budget_of) <= left
+            && self
+                .returns
+                .allow(standing, (more + self.booked).of(BudgetOf::Bytes))
     }
 
-    /// The wait that a copy must save to be worth `amounts`.
+    /// The wait that a copy must save to be worth `amounts`, where the budget's price has this weight.
     #[inline]
-    pub fn seconds_for(&self, amounts: Amounts) -> f64 {
-        (self.seconds_per_unit * amounts.of(self.budget_of))
+    pub fn seconds_for(&self, amounts: Amounts, weight: f64) -> f64 {
+        (amounts.of(self.budget_of) * weight * self.seconds_per_unit)
             .max(self.returns.seconds_per_byte * amounts.of(BudgetOf::Bytes))
     }
 
     /// What a byte must save if it is neither the origin's nor billed.
     #[inline]
-    pub fn seconds_per_byte(&self) -> f64 {
-        self.seconds_for(Amounts([1.0, 0.0, 0.0]))
+    pub fn seconds_per_byte(&self, weight: f64) -> f64 {
+        self.seconds_for(Amounts([1.0, 0.0, 0.0]), weight)
     }
 
     /// `requests` is how many there have been.
     pub fn steer(&mut self, standing: &Standing, requests: u64) {
         self.returns.steer(standing, requests);
-        let (by_pull, bytes) = (
-            standing.by_pull.of(self.budget_of),
-            standing.by_pull.of(BudgetOf::Bytes),
-        );
-        let allowance = (self.budget - (self.budget * HEADROOM).min(MOST_HEADROOM)) * by_pull;
+        let allowance = self.budget * standing.by_pull.of(self.budget_of);
         if allowance > 0.0 {
-            self.seconds_per_unit =
-                self.price
-                    .steer(self.extra(standing) / allowance, bytes, requests)
-                    * bytes
-                    / by_pull;
+            self.price.steer(
+                self.left(standing) / allowance,
+                standing.by_pull.of(BudgetOf::Bytes),
+                requests,
+            );
         }
     }
 
-    /// What it has spent beyond `pull`, and what its copies may yet cost with no more being made.
+    /// The budget, less what is spent and what its copies may yet cost with no more being made.
     #[inline]
-    fn extra(&self, standing: &Standing) -> f64 {
+    fn left(&self, standing: &Standing) -> f64 {
         let [own, under_pull] = standing.storage_ahead;
         let storage = Amounts::money((own - (1.0 + self.budget) * under_pull).max(0.0));
-        (standing.by_policy - standing.by_pull + standing.risk + storage).of(self.budget_of)
+        let extra = standing.by_policy - standing.by_pull + self.booked + standing.risk + storage;
+        self.budget * standing.by_pull.of(self.budget_of) - extra.of(self.budget_of)
     }
 }

@@ -21,8 +21,7 @@ mod watching;
 
 use rustc_hash::FxHashMap;
 use tailcast_model::{
-    Cascade, Connections, FactKind, GroupId, InputError, Nanos, ObjectId, Request, Slice,
-    SurrogateId,
+    Cascade, Connections, GroupId, InputError, Nanos, ObjectId, Request, Slice, SurrogateId,
 };
 
 use super::{Definition, Needs};
@@ -32,7 +31,7 @@ use crate::zones::Audiences;
 use crate::{
     BudgetOf, CascadeStep, Config, Layout, News, Order, Policy, SegmentSeen, Serving, warnings,
 };
-use agenda::{Agenda, Booked};
+use agenda::{Agenda, Booked, Due};
 use calibration::Calibration;
 use choice::Demand;
 use hawkes::{Event, Forecast, Hawkes, History};
@@ -147,7 +146,8 @@ impl<'a> ExpectedGain<'a> {
         if self.hawkes.events >= self.audit_at {
             self.audit_at = self.hawkes.events + self.hawkes.events / AUDIT_EVERY;
             self.watching.refit();
-            self.shadows.audit(now, self.horizon);
+            self.shadows
+                .audit(now, self.horizon, self.limits.price.usual_size());
         }
         self.batch += 1;
         if self.batch >= (self.hawkes.events / 256).clamp(4, 256) {
@@ -310,15 +310,16 @@ impl Policy for ExpectedGain<'_> {
             .shadows
             .timing
             .after(time, took.saturating_add(took / 2));
+        for (object, surrogate) in self.shadows.harmful.drain(..) {
+            self.agenda.add(start, Due::Discard(object, surrogate));
+        }
         self.refit(time);
         self.plan_copies(object, (time, start), time);
     }
 
     fn hear(&mut self, news: News) {
         match news {
-            News::Fact(fact) if fact.kind == FactKind::Discarded => {
-                self.shadows.purge(fact.occasion)
-            }
+            News::Purged { object, time } => self.shadows.purge(object, time),
             News::Fact(fact) => self.shadows.reported.add_fact(fact),
             News::Segment(seen) => self.watch(seen),
             News::Restarted(surrogate) => self.shadows.empty(surrogate),
@@ -331,7 +332,7 @@ impl Policy for ExpectedGain<'_> {
 
     fn on_wake(&mut self, now: Nanos, orders: &mut Vec<Order>) {
         self.assume_ordered_copy();
-        orders.extend(self.order_due_copy(now));
+        orders.extend(self.order_due(now));
     }
 
     fn on_copy(
@@ -360,7 +361,7 @@ impl Policy for ExpectedGain<'_> {
                 spent.of(self.shadows.layout.budget_of),
             ),
             ("modelled_wait_change_percent", wait.unwrap_or(f64::NAN)),
-            ("price_ms_per_mb", self.limits.seconds_per_byte() * 1e9),
+            ("price_ms_per_mb", self.limits.seconds_per_byte(1.0) * 1e9),
         ];
         let figures = figures.into_iter().filter(|(_, figure)| figure.is_finite());
         figures.chain(self.calibration.findings()).collect()

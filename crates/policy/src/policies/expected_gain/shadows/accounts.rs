@@ -1,12 +1,17 @@
 //! What the policy has spent, beside what `pull` would have.
 
 use tailcast_ledger::Bill;
-use tailcast_model::{Host, Nanos, SurrogateId};
+use tailcast_model::{Eviction, Host, Nanos, SurrogateId};
 
 use super::super::books::Amounts;
+use super::super::holdings::Turnover;
 use super::super::peaks::Peaks;
 use super::Shadows;
 use crate::BudgetOf;
+
+/// Where a scheme remembers uses, one copy changes every later eviction. The bytes then stray by up to
+/// about this share, over the root of the number of slices that the caches hold.
+const SWING: f64 = 0.25;
 
 /// A copy counts as extra until `pull` would have fetched its slice too.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,8 +44,16 @@ impl Shadows<'_> {
         }
     }
 
-    /// Adds up the bills, which otherwise leave out deliveries, storage and the peak.
-    pub fn audit(&mut self, now: Nanos, horizon: Nanos) {
+    /// Adds up the bills, which otherwise leave out deliveries, storage and the peak. `usual_size` is that of
+    /// the slices that are asked for.
+    pub fn audit(&mut self, now: Nanos, horizon: Nanos, usual_size: f64) {
+        let held =
+            self.cache.capacity as f64 * self.world.network.surrogates.len() as f64 / usual_size;
+        let may_evict = self.cache.capacity < self.world.catalogue_bytes()
+            || self.turnovers.iter().any(Turnover::has_evicted);
+        if may_evict && !matches!(self.cache.eviction, Eviction::Lru | Eviction::Fifo) {
+            self.swing = SWING / held.max(1.0).sqrt();
+        }
         let all = self
             .sides
             .iter_mut()
@@ -64,7 +77,11 @@ impl Shadows<'_> {
             by_pull: under_pull.spent,
             // The facts come late, and the model misses what faults and a server limit add.
             by_policy: own.spent.with(self.reported.spent, f64::max),
-            risk: own.price_of(Host::Origin, SurrogateId(0), self.holdings.risk() as u64),
+            risk: own
+                .price_of(Host::Origin, SurrogateId(0), self.holdings.risk() as u64)
+                .with(under_pull.spent, |debts, spent| {
+                    debts.max(self.swing * spent)
+                }),
             storage_ahead: self.storage_ahead,
         }
     }

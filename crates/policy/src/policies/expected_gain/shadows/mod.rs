@@ -5,6 +5,8 @@
 mod accounts;
 mod quotes;
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 use tailcast_cache::{Access, CacheConfig};
 use tailcast_model::{
@@ -14,7 +16,7 @@ use tailcast_model::{
 use tailcast_shelf::{Answer, Holding, Surrogate, Task, Turn};
 
 use super::books::Books;
-use super::holdings::{Holder, Holdings, Own, Turnover};
+use super::holdings::{Holder, Holdings, Own, Turnover, UnusedCopy};
 use super::peaks::Peaks;
 use super::pools::Pools;
 use super::queues::Queues;
@@ -87,6 +89,8 @@ pub(super) struct Shadows<'a> {
     /// By pool.
     pub turnovers: Vec<Turnover>,
     pub holdings: Holdings,
+    /// The copies that have cost more wait than they saved, until the policy takes them.
+    pub harmful: Vec<(ObjectId, SurrogateId)>,
     /// What the real surrogates say that they have pulled.
     pub reported: Books,
     cache: CacheConfig,
@@ -96,6 +100,8 @@ pub(super) struct Shadows<'a> {
     uploads: Option<FxHashMap<ObjectId, SurrogateId>>,
     sides: [Shadow<'a>; 2],
     peaks: Peaks,
+    /// The share of `pull`'s spending by which chance alone may part the two sides.
+    swing: f64,
     /// What each side would pay to keep what it holds for as long again as the trace has run.
     storage_ahead: [f64; 2],
     /// Empty between calls, and kept for its allocation.
@@ -124,6 +130,7 @@ impl<'a> Shadows<'a> {
             turnovers: vec![Turnover::default(); pools.count()],
             pools,
             holdings: Holdings::default(),
+            harmful: Vec::new(),
             reported: Books::default(),
             cache,
             redirection: config.redirection,
@@ -131,6 +138,7 @@ impl<'a> Shadows<'a> {
             uploads: (config.content == Content::Uploader).then(FxHashMap::default),
             sides: [Side::Own, Side::Pull].map(shadow),
             peaks: Peaks::default(),
+            swing: 0.0,
             storage_ahead: [0.0; 2],
             facts: Vec::new(),
         }
@@ -207,7 +215,7 @@ impl<'a> Shadows<'a> {
         };
         self.reported.add_delivery(call.time, call.surrogate, bytes);
         let used_copy = self.change(call.slice, call.surrogate, |holder| {
-            holder.unused_copy.take()
+            Some(holder.unused_copy.take()?.chance)
         });
         Served {
             waits: [own, by_pull],
@@ -215,8 +223,8 @@ impl<'a> Shadows<'a> {
         }
     }
 
-    /// Follows a copy that is given this chance of being used. Returns how long it takes, unless it is needless.
-    pub fn copy(&mut self, call: Call, chance: f32) -> Option<Nanos> {
+    /// Returns how long the copy takes, unless it is needless.
+    pub fn copy(&mut self, call: Call, unused: UnusedCopy) -> Option<Nanos> {
         let call = Call {
             is_awaited: false,
             ..call
@@ -224,7 +232,7 @@ impl<'a> Shadows<'a> {
         let (took, is_pulled) = self.visit(Side::Own, call, Purpose::Copy);
         is_pulled.then(|| {
             self.change(call.slice, call.surrogate, |holder| {
-                holder.unused_copy = Some(chance)
+                holder.unused_copy = Some(unused)
             });
             took.total()
         })
@@ -243,16 +251,27 @@ impl<'a> Shadows<'a> {
         })
     }
 
-    /// The policy discards nothing, so this is a purge, which `pull` would have had too.
-    pub fn purge(
-        &mut self,
-        Occasion {
-            surrogate,
-            object,
-            time,
-            ..
-        }: Occasion,
-    ) {
+    /// Follows the policy's own discard.
+    pub fn discard(&mut self, object: ObjectId, surrogate: SurrogateId, time: Nanos) {
+        self.drop_from(Side::Own, object, surrogate, time);
+    }
+
+    /// The object leaves every cache, as it would under `pull`.
+    pub fn purge(&mut self, object: ObjectId, time: Nanos) {
+        let slices = (0..self.slices_of(object)).map(|index| Slice::new(object, index));
+        let holders = BTreeSet::from_iter(
+            slices
+                .flat_map(|slice| self.holdings.of(slice))
+                .map(|holder| holder.surrogate),
+        );
+        for surrogate in holders {
+            [Side::Own, Side::Pull]
+                .into_iter()
+                .for_each(|side| self.drop_from(side, object, surrogate, time));
+        }
+    }
+
+    fn drop_from(&mut self, side: Side, object: ObjectId, surrogate: SurrogateId, time: Nanos) {
         let call = Call::new(
             object.into(),
             surrogate,
@@ -262,17 +281,15 @@ impl<'a> Shadows<'a> {
                 latest: time,
             },
         );
-        for side in [Side::Own, Side::Pull] {
-            let turn = self.turn_of(call, Task::Discard);
-            self.sides[side as usize].surrogates[surrogate.index()].answer(
-                turn,
-                0,
-                false,
-                || (),
-                &mut self.facts,
-            );
-            self.learn_facts(side);
-        }
+        let turn = self.turn_of(call, Task::Discard);
+        self.sides[side as usize].surrogates[surrogate.index()].answer(
+            turn,
+            0,
+            false,
+            || (),
+            &mut self.facts,
+        );
+        self.learn_facts(side);
     }
 
     /// The surrogate has started afresh.
@@ -418,6 +435,7 @@ impl<'a> Shadows<'a> {
         }
         if side == Side::Own && call.is_awaited {
             self.regret(call, source, leg);
+            self.judge_source(call, source, leg);
         }
         let begins = self.timing.after(time, call.hit.latency + leg.latency);
         leg.latency += self.sides[side as usize]
@@ -436,6 +454,45 @@ impl<'a> Shadows<'a> {
         );
         self.learn_facts(side);
         leg
+    }
+
+    /// If a miss is pulled from an unused copy, sets it against the source that it would have had with no such copy.
+    /// A copy in a quiet cache may stay for ever, and keep misses from an origin that is closer.
+    fn judge_source(&mut self, call: Call, source: Host, leg: Leg) {
+        let (slice, asker, is_cooperative) = (
+            call.slice,
+            call.surrogate,
+            self.redirection != Redirection::Origin,
+        );
+        let is_copy = |id: &SurrogateId| {
+            self.holdings
+                .of(slice)
+                .iter()
+                .any(|holder| holder.surrogate == *id && holder.unused_copy.is_some())
+        };
+        let Some(copy) = source
+            .surrogate()
+            .filter(|id| is_cooperative && is_copy(id))
+        else {
+            return;
+        };
+        let others = self
+            .holders_by(Side::Own, slice, call.time, call.time)
+            .filter(|id| !is_copy(id));
+        let without = self.timing.pull(
+            self.best_of(others, slice.object, asker),
+            asker,
+            self.size_of(slice),
+        );
+        let saved = call.hit.penalty(without) - call.hit.penalty(leg);
+        let is_harmful = self.change(slice, copy, |holder| {
+            holder.unused_copy.as_mut().is_some_and(|copy| {
+                copy.credit += saved;
+                copy.credit < 0.0
+            })
+        });
+        self.harmful
+            .extend(is_harmful.then_some((slice.object, copy)));
     }
 
     /// Charges a miss to the pool whose eviction has cost it most, if any has.

@@ -47,7 +47,7 @@ impl Shadows<'_> {
             self.peaks
                 .charge(&mut quote.surcharge, ends, size, now, [own, under_pull]);
             // A full cache holds no more for a copy.
-            if self.turnovers[self.pools.of_surrogate(asker)].lifetime() == Nanos::MAX {
+            if !self.turnovers[self.pools.of_surrogate(asker)].has_evicted() {
                 quote.amounts.0[BudgetOf::Cost as usize] +=
                     own.price_of_holding(ends[1], size, horizon);
             }
@@ -142,15 +142,31 @@ impl Shadows<'_> {
         whole_by: Nanos,
         now: Nanos,
     ) -> Host {
-        let (object, home) = (slice.object, self.home_of(slice.object));
-        if self.redirection == Redirection::Origin {
-            return home;
+        match self.redirection {
+            Redirection::Origin => self.home_of(slice.object),
+            _ => self.best_of(
+                self.holders_by(side, slice, whole_by, now),
+                slice.object,
+                asker,
+            ),
         }
-        let holders = self
-            .holders_by(side, slice, whole_by, now)
-            .filter(|&holder| holder != asker);
-        holders
-            .map(Host::Surrogate)
+    }
+
+    /// The source that `asker` takes, of these and the object's home.
+    #[inline]
+    pub(super) fn best_of(
+        &self,
+        holders: impl Iterator<Item = SurrogateId>,
+        object: ObjectId,
+        asker: SurrogateId,
+    ) -> Host {
+        let (others, home) = (
+            holders
+                .filter(|&holder| holder != asker)
+                .map(Host::Surrogate),
+            self.home_of(object),
+        );
+        others
             .chain([home])
             .min_by_key(|&host| self.rank(object, asker, host))
             .unwrap_or(home)
@@ -179,7 +195,7 @@ impl Shadows<'_> {
 
     /// A booked copy is whole by `Nanos::MAX`, and no sooner.
     #[inline]
-    fn holders_by(
+    pub(super) fn holders_by(
         &self,
         side: Side,
         slice: Slice,
