@@ -15,7 +15,7 @@ pub struct CacheConfig {
     pub keep_misses: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Cache {
     capacity: u64,
     used_bytes: u64,

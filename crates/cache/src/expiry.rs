@@ -11,7 +11,7 @@ use crate::shortlist::Shortlist;
 /// The latest timestamp sorts first, then the least recently used.
 type Departure = (Reverse<Nanos>, u64);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct CascadeExpiry {
     threshold: Nanos,
     /// An entry is filed as expired exactly when its cascade began before this. Evictions advance it.

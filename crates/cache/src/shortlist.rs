@@ -15,14 +15,14 @@ const SHARE: usize = 8;
 const LEAST: usize = 4;
 
 /// Which entries are certain to be listed.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Covers<K> {
     Nothing,
     UpTo((K, ObjectId)),
     Everything,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Shortlist<K> {
     /// Some may have left, or changed their key, since they were listed.
     listed: BinaryHeap<Reverse<(K, ObjectId)>>,

@@ -50,7 +50,7 @@ pub struct Peak {
     pub price_per_byte: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct SiteAccount {
     prices: Prices,
     from_origin: u64,
@@ -64,6 +64,7 @@ struct SiteAccount {
 }
 
 /// The running totals from which a [`Cost`] is made. Times are the trace's.
+#[derive(Clone)]
 pub struct Bill {
     /// By host.
     site_of: Vec<SiteId>,

@@ -1,7 +1,8 @@
 //! The result in words.
 
 use tailcast_report::{
-    Estimate, Mode, Unit, Variant, WaitGap, carriage, foresight_notes, merge_notes, signed, written,
+    Estimate, Mode, Unit, Variant, WaitGap, carriage, foresight_notes, merge_notes, signed,
+    slower_note, written,
 };
 
 use crate::comparison::Comparison;
@@ -210,6 +211,7 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
             false => "These times are simulated, not measured. Confirm them with tailcast run.".into(),
         });
     }
+    caveats.extend(slower_note(variants));
     caveats.extend(foresight_notes(variants));
     let unsound = variants
         .iter()

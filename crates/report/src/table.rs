@@ -5,8 +5,8 @@ use comfy_table::{CellAlignment, Table, presets};
 use crate::extra_metrics::{self, BITRATE, COST, ExtraMetric, STALL_RATIO, START_UP};
 use crate::metrics::*;
 use crate::{
-    Extras, Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed, variants_with,
-    written,
+    Extras, Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed, slower_note,
+    variants_with, written,
 };
 
 /// With more variants than this, each gets a row in place of a column.
@@ -164,10 +164,14 @@ pub fn side_by_side_with(runs: &[RunResult], extras: &[Extras]) -> String {
         }
     }
     after.extend(
-        [foresight_notes(&variants), carriage(runs)]
-            .concat()
-            .iter()
-            .map(|sentence| format!("\n{sentence}")),
+        [
+            Vec::from_iter(slower_note(&variants)),
+            foresight_notes(&variants),
+            carriage(runs),
+        ]
+        .concat()
+        .iter()
+        .map(|sentence| format!("\n{sentence}")),
     );
     if variants.len() < runs.len() {
         after += "\nFigures are means over repeats, ± their 95% confidence interval.";

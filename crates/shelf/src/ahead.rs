@@ -29,6 +29,7 @@ pub struct Turn {
 }
 
 /// An object's time at a surrogate, from the turn that missed it to the one that evicts it.
+#[derive(Clone)]
 struct Stay<P, W> {
     first_turn: u64,
     began: Nanos,
@@ -45,6 +46,7 @@ impl<P, W> Stay<P, W> {
     }
 }
 
+#[derive(Clone)]
 struct Decision {
     task: Task,
     /// The first turn of the stay that it concerns.
@@ -53,6 +55,7 @@ struct Decision {
 }
 
 /// As [`Shelf`], but it holds an evicted object until every earlier operation is over.
+#[derive(Clone)]
 pub struct ShelfAhead<P, W> {
     /// Its pulls take no time.
     decider: Shelf<(), ()>,

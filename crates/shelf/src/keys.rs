@@ -5,7 +5,7 @@ use tailcast_model::{ObjectId, Slice};
 
 /// An object's first slice goes by the object's own number. Later ones are numbered downwards from the
 /// highest there is, and keep their numbers, as some eviction schemes remember what they have evicted.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Keys {
     /// Each list is in order of the slices, which is nearly always the order in which they are met.
     by_object: FxHashMap<ObjectId, Vec<(u32, ObjectId)>>,

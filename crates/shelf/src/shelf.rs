@@ -32,7 +32,7 @@ impl Found {
 }
 
 /// What an operation found in a cache, and what it changed there.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct CacheLookup<P, W> {
     pub holding: Holding<P, W>,
     pub found: Found,
@@ -43,6 +43,7 @@ pub struct CacheLookup<P, W> {
     pub first_use_of_copy: Option<Nanos>,
 }
 
+#[derive(Clone)]
 struct Entry<P, W> {
     holding: Holding<P, W>,
     unused_copy: Option<Nanos>,
@@ -50,6 +51,7 @@ struct Entry<P, W> {
 
 /// A cache, and the pulls under way. A pull outlives its place in the cache, so that requests can
 /// still share it: one for an object too large to keep, or one evicted before it arrived.
+#[derive(Clone)]
 pub struct Shelf<P, W> {
     cache: Cache,
     keep_misses: bool,

@@ -43,6 +43,7 @@ pub struct Decision<P, W> {
     first_use_of_copy: Option<Nanos>,
 }
 
+#[derive(Clone)]
 enum Shelving<P, W> {
     Present(Shelf<P, W>),
     Ahead(ShelfAhead<P, W>),
@@ -50,6 +51,7 @@ enum Shelving<P, W> {
 
 /// A surrogate with no clock or socket. Its driver moves the bytes: `P` is the driver's handle on a
 /// pull under way, and `W` its handle on a whole slice.
+#[derive(Clone)]
 pub struct Surrogate<P, W> {
     id: SurrogateId,
     order: TurnOrder,

@@ -132,7 +132,7 @@ fn run<'a>(
 
     let mut warnings = tailcast_sim::warnings(scenario, workload, network, &forecast);
     warnings.extend(tailcast_sim::extended_warnings(config));
-    warnings.extend(simulator.warning_of_large_videos());
+    warnings.extend(simulator.warnings_of_policy());
     if script.is_some() {
         warnings.extend(external::warning(scenario));
     }

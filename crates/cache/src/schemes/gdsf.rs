@@ -8,7 +8,7 @@ use super::Scheme;
 use crate::entry::{Access, Entries, Entry};
 use crate::shortlist::Shortlist;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Gdsf {
     clock: f64,
     /// A newcomer is priced as it comes, before the victims that it needs have raised the clock.

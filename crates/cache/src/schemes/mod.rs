@@ -13,13 +13,14 @@ mod size_adjusted;
 
 use std::fmt::Debug;
 
+use dyn_clone::DynClone;
 use tailcast_model::{Eviction, ObjectId};
 
 use crate::entry::{Access, Entries, Entry};
 use ranked::Ranked;
 
 /// An order over a cache's entries. The cache reports every change to them.
-pub(crate) trait Scheme: Debug + Send + Sync {
+pub(crate) trait Scheme: Debug + DynClone + Send + Sync {
     fn insert(&mut self, entry: &Entry);
 
     /// The entry was used.
@@ -30,6 +31,8 @@ pub(crate) trait Scheme: Debug + Send + Sync {
     /// The entry to give up for `incoming`, unless there are none. The cache then removes it.
     fn victim(&mut self, incoming: &Access, entries: &Entries) -> Option<ObjectId>;
 }
+
+dyn_clone::clone_trait_object!(Scheme);
 
 pub(crate) fn build(eviction: Eviction, capacity: u64) -> Box<dyn Scheme> {
     match eviction {

@@ -7,12 +7,12 @@ use crate::entry::{Access, Entries, Entry};
 use crate::shortlist::Shortlist;
 
 /// An entry's place in line: the lowest is evicted first.
-pub(super) trait Rank: Ord + Copy + Debug + Send + Sync {
+pub(super) trait Rank: Ord + Copy + Debug + Send + Sync + 'static {
     fn of(entry: &Entry) -> Self;
 }
 
 /// A linked list would not do, as uses may arrive out of turn.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Ranked<R>(Shortlist<R>);
 
 impl<R: Rank> Ranked<R> {

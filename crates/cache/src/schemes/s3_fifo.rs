@@ -16,7 +16,7 @@ const MOST_HITS: u8 = 3;
 type Place = (u64, u64);
 
 /// A queue from which any member can be taken.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Queue {
     order: BTreeSet<(Place, ObjectId)>,
     members: FxHashMap<ObjectId, Member>,
@@ -50,7 +50,7 @@ impl Queue {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct S3Fifo {
     small: Queue,
     main: Queue,

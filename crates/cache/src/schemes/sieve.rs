@@ -8,7 +8,7 @@ use tailcast_model::ObjectId;
 use super::Scheme;
 use crate::entry::{Access, Entries, Entry};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Sieve {
     /// By first turn, with whether each is visited.
     queue: BTreeMap<(u64, ObjectId), bool>,

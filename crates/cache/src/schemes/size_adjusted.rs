@@ -17,7 +17,7 @@ const ROOT: usize = 1;
 const AT_ONCE: u64 = 0;
 const NEVER: u64 = u64::MAX;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct SizeAdjusted {
     players: Slab<Player>,
     seats: FxHashMap<ObjectId, usize>,

@@ -315,6 +315,10 @@ impl<'a> ControlPlane<'a> {
         self.policy.findings()
     }
 
+    pub fn warning_of_policy(&self) -> Option<String> {
+        self.policy.warning()
+    }
+
     /// As [`Event::Request`], for a request that asks for these bytes of its object.
     pub fn take_request(&mut self, request: &Request, wanted: Range<u64>, orders: &mut Vec<Order>) {
         let &Request { object, time, .. } = request;

@@ -184,6 +184,11 @@ pub trait Policy: Send {
     fn findings(&self) -> Vec<(&'static str, f64)> {
         Vec::new()
     }
+
+    /// A sentence, if a user should know something of how the run has gone so far.
+    fn warning(&self) -> Option<String> {
+        None
+    }
 }
 
 /// Fails where the policy needs an input that the workload lacks.

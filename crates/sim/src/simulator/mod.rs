@@ -286,8 +286,15 @@ impl<'a> Simulator<'a> {
         self.control.findings()
     }
 
-    /// A sentence, if the policy cannot copy some videos because of their size.
-    pub fn warning_of_large_videos(&self) -> Option<String> {
+    /// What a user should know of how the policy has fared, in sentences.
+    pub fn warnings_of_policy(&self) -> impl Iterator<Item = String> {
+        self.warning_of_large_videos()
+            .into_iter()
+            .chain(self.control.warning_of_policy())
+    }
+
+    /// `expected-gain` takes no more of a video than fits.
+    fn warning_of_large_videos(&self) -> Option<String> {
         self.annex.videos.as_ref().filter(|_| {
             !matches!(
                 self.config.scenario.policy.name,

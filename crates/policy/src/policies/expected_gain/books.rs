@@ -46,7 +46,7 @@ impl Sub for Amounts {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Books {
     /// Since the last audit, the money has grown only by the prices of pulls.
     pub spent: Amounts,

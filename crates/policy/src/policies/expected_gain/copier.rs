@@ -234,6 +234,9 @@ impl ExpectedGain<'_> {
                 Due::Copy(copy) => copy,
                 Due::Discard(object, surrogate) => {
                     self.shadows.discard(object, surrogate, now);
+                    if self.is_rehearsing {
+                        continue;
+                    }
                     let pools = &self.shadows.pools;
                     return Some(Order::Discard(
                         object,
@@ -259,7 +262,10 @@ impl ExpectedGain<'_> {
             if clear_at <= now && !copy.slices.is_empty() {
                 let order = Order::Copy(object, self.shadows.pools.groups[copy.pool]);
                 self.ordered = Some((copy, now));
-                return Some(order);
+                if !self.is_rehearsing {
+                    return Some(order);
+                }
+                self.assume_ordered_copy();
             }
         }
     }
@@ -282,7 +288,7 @@ impl ExpectedGain<'_> {
         copy.slices.iter().map(|&(index, _)| index).collect()
     }
 
-    /// A caller that is no control plane never says where a copy has gone.
+    /// Nobody says where a copy has gone in a rehearsal, or to a caller that is no control plane.
     pub(super) fn assume_ordered_copy(&mut self) {
         if let Some((copy, time)) = self.ordered.take() {
             self.make_copy(

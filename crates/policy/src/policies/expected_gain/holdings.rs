@@ -54,6 +54,8 @@ pub(super) struct Holdings {
     holders: FxHashMap<Slice, Vec<Holder>>,
     /// The sum of the squares of the debts' sizes.
     debts_squared: u128,
+    /// The size of the largest slice that has been a debt, if only for a moment. Every evicted one has.
+    largest_debt: u64,
 }
 
 impl Holdings {
@@ -96,7 +98,7 @@ impl Holdings {
                     surrogate,
                     own: Own::Nothing,
                     under_pull: None,
-                    last_used: 0,
+                    last_used: Nanos::MIN,
                     unused_copy: None,
                 });
                 holders.len() - 1
@@ -105,15 +107,37 @@ impl Holdings {
         self.debts_squared -= square * u128::from(holder.is_debt());
         let result = change(holder);
         self.debts_squared += square * u128::from(holder.is_debt());
+        self.largest_debt = self.largest_debt.max(size * u64::from(holder.is_debt()));
         if holder.is_empty() {
             holders.swap_remove(at);
         }
         result
     }
 
-    /// The bytes that debts may yet cost beyond what is usual: at least the largest, and far less than all.
+    /// The bytes that debts may yet cost beyond what is usual. That is far less than all of them, but the next
+    /// may be as large as any has been.
     pub fn risk(&self) -> f64 {
-        (self.debts_squared as f64).sqrt()
+        (self.debts_squared as f64)
+            .sqrt()
+            .max(self.largest_debt as f64)
+    }
+
+    pub fn revert_to_pull(&mut self) {
+        self.debts_squared = 0;
+        for holders in self.holders.values_mut() {
+            for holder in holders.iter_mut() {
+                holder.unused_copy = None;
+                holder.own = match (holder.own, holder.under_pull) {
+                    (_, Some(whole_at)) => Own::Held(whole_at),
+                    (Own::Ghost(until), None) => Own::Ghost(until),
+                    (_, None) => Own::Nothing,
+                };
+                holder.last_used = holder
+                    .last_used
+                    .max(holder.under_pull.unwrap_or(Nanos::MIN));
+            }
+            holders.retain(|holder| !holder.is_empty());
+        }
     }
 
     /// Forgets the ghosts that are past their time, and the slices of which nobody has anything.

@@ -32,12 +32,14 @@ use crate::{
     BudgetOf, CascadeStep, Config, Layout, News, Order, Policy, SegmentSeen, Serving, warnings,
 };
 use agenda::{Agenda, Booked, Due};
+use books::Amounts;
 use calibration::Calibration;
 use choice::Demand;
 use hawkes::{Event, Forecast, Hawkes, History};
 use limits::Limits;
 use penalties::Penalties;
 use shadows::{Call, Shadows};
+use timing::Leg;
 use watching::Watching;
 
 /// An object's history is dropped once it is to bring fewer requests than this.
@@ -46,6 +48,9 @@ const LEAST_PENDING: f32 = 0.05;
 const LEAST_SWEPT: usize = 4_096;
 /// The bill and the watching take long to add up, so that is done as often as the requests grow by one in so many.
 const AUDIT_EVERY: u64 = 128;
+
+/// The run says so if spending ends more than this many points above the budget.
+const TOLERANCE: f64 = 1.0;
 
 pub(super) struct ExpectedGain<'a> {
     world: World<'a>,
@@ -67,6 +72,8 @@ pub(super) struct ExpectedGain<'a> {
     penalties: Penalties<'a>,
     limits: Limits,
     agenda: Agenda,
+    /// Until its copies are seen to pay, it makes them only in its own shadow.
+    is_rehearsing: bool,
     /// The copy that has been ordered, until the control plane says where it has gone.
     ordered: Option<(Booked, Nanos)>,
     calibration: Calibration,
@@ -110,6 +117,7 @@ impl<'a> ExpectedGain<'a> {
             penalties: Penalties::new(world.network, config, layout),
             limits: Limits::new(config.policy.budget, layout.budget_of),
             agenda: Agenda::default(),
+            is_rehearsing: true,
             ordered: None,
             calibration: Calibration::default(),
             followers: Vec::new(),
@@ -157,12 +165,31 @@ impl<'a> ExpectedGain<'a> {
             self.limits
                 .steer(&self.shadows.standing(), self.hawkes.events);
         }
+        if self.is_rehearsing && self.limits.returns.are_proven() {
+            self.end_rehearsal();
+        }
         if self.histories.len() >= self.sweep_at {
             self.histories
                 .retain(|_, history| self.hawkes.pending(history, now) >= LEAST_PENDING);
             self.shadows.holdings.sweep(now);
             let kept = self.histories.len();
             self.sweep_at = kept + LEAST_SWEPT.max(kept.max(self.shadows.holdings.count()) / 2);
+        }
+    }
+
+    fn end_rehearsal(&mut self) {
+        self.is_rehearsing = false;
+        self.shadows.revert_to_pull();
+        self.limits.returns.end_rehearsal();
+        (self.agenda, self.calibration) = (Agenda::default(), Calibration::default());
+        self.limits.booked = Amounts::default();
+    }
+
+    /// How much more than `pull` it has spent, in percent.
+    fn spent_percent(&self) -> Amounts {
+        match self.began.filter(|_| !self.is_rehearsing) {
+            Some(began) => self.shadows.spent_percent(began + self.horizon),
+            None => Amounts::default(),
         }
     }
 
@@ -178,6 +205,14 @@ impl<'a> ExpectedGain<'a> {
         };
         self.watching.note_request(self.shadows.slices_of(object));
         if serving.is_by_peer {
+            let (rtt, peers) = (self.world.groups[group.index()].rtt, &self.config.peers);
+            let by_peer = Leg::over(
+                rtt,
+                peers.bandwidth,
+                self.config.client_connections,
+                wanted.end - wanted.start,
+            );
+            self.limits.returns.note(by_peer.total(), 0);
             return 0;
         }
         let (first, mut took) = (slicing.index_at(wanted.start), 0);
@@ -346,14 +381,13 @@ impl Policy for ExpectedGain<'_> {
     }
 
     fn findings(&self) -> Vec<(&'static str, f64)> {
-        let end = self.began.unwrap_or(0) + self.horizon;
-        let spent = self.shadows.spent_percent(end);
+        let (spent, is_copying) = (self.spent_percent(), !self.is_rehearsing);
         // On a viewer's slow link, a miss costs less than the model has it.
         let wait = self
             .limits
             .returns
             .change_percent()
-            .filter(|_| self.shadows.layout.videos.is_none());
+            .filter(|_| is_copying && self.shadows.layout.videos.is_none());
         let figures = [
             ("extra_bytes_percent", spent.of(BudgetOf::Bytes)),
             (
@@ -364,6 +398,20 @@ impl Policy for ExpectedGain<'_> {
             ("price_ms_per_mb", self.limits.seconds_per_byte(1.0) * 1e9),
         ];
         let figures = figures.into_iter().filter(|(_, figure)| figure.is_finite());
-        figures.chain(self.calibration.findings()).collect()
+        figures
+            .chain(self.calibration.findings().filter(|_| is_copying))
+            .collect()
+    }
+
+    fn warning(&self) -> Option<String> {
+        let (spent, budget) = (
+            self.spent_percent().of(self.shadows.layout.budget_of),
+            self.config.policy.budget,
+        );
+        if self.is_rehearsing && budget > 0.0 {
+            Some("`expected-gain` made no copy, as those that it rehearsed within its budget did not clearly shorten the wait. This run is that of `pull`.".to_owned())
+        } else {
+            (spent > budget + TOLERANCE).then(|| format!("By its own count, `expected-gain` has passed its budget: it spent {spent:.1}% more than `pull` would have. Compare it with a run of `pull`."))
+        }
     }
 }

@@ -9,6 +9,7 @@ const UP: usize = 0;
 const DOWN: usize = 1;
 
 /// Moments are the trace's.
+#[derive(Clone)]
 pub(super) struct Queues<'a> {
     network: &'a Network,
     timing: Timing<'a>,

@@ -9,6 +9,8 @@ use crate::BudgetOf;
 const LEAST_RETURN: f64 = 0.01;
 /// A saving counts only as far as it is this many standard deviations above nothing, as luck is no return.
 const DOUBT: f64 = 2.0;
+/// A rehearsal is looked at again and again, so luck has many chances to end it.
+const DOUBT_IN_REHEARSAL: f64 = 3.0;
 /// Copies can prove nothing until some are made, so this share of `pull`'s bytes needs no return, and nor
 /// do the bytes of so many requests.
 const TRIAL_SHARE: f64 = 0.005;
@@ -80,6 +82,18 @@ impl Returns {
             );
             self.bytes = self.bytes.map(|bytes| bytes * kept);
         }
+    }
+
+    /// Whether the saving is clear, and enough for its bytes.
+    pub fn are_proven(&self) -> bool {
+        let [by_pull, extra] = self.bytes;
+        (self.saved - DOUBT_IN_REHEARSAL * self.squares.sqrt()) / self.wait
+            > (LEAST_RETURN * extra / by_pull).max(0.0)
+    }
+
+    /// What the rehearsal has proved still counts, but nothing has been spent or saved yet.
+    pub fn end_rehearsal(&mut self) {
+        (self.ever[1], self.bytes_ever[1]) = (0.0, 0.0);
     }
 
     /// How the wait of the whole run differs from `pull`'s.

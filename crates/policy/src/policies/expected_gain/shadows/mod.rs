@@ -31,6 +31,7 @@ enum Side {
     Pull,
 }
 
+#[derive(Clone)]
 struct Shadow<'a> {
     /// A whole slice is kept with the time from which it is whole.
     surrogates: Vec<Surrogate<(), Nanos>>,
@@ -290,6 +291,13 @@ impl<'a> Shadows<'a> {
             &mut self.facts,
         );
         self.learn_facts(side);
+    }
+
+    /// Undoes every copy, and every booking.
+    pub fn revert_to_pull(&mut self) {
+        self.sides[Side::Own as usize] = self.sides[Side::Pull as usize].clone();
+        self.storage_ahead = [self.storage_ahead[Side::Pull as usize]; 2];
+        self.holdings.revert_to_pull();
     }
 
     /// The surrogate has started afresh.
