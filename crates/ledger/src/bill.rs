@@ -8,7 +8,7 @@ use tailcast_model::{
     SurrogateId,
 };
 
-use crate::classes::{bins_between, percentile};
+use crate::classes::{bins_between, percentile_95};
 
 const GB: f64 = 1e9;
 const MONTH: f64 = (30 * DAY) as f64;
@@ -40,7 +40,7 @@ impl Cost {
     }
 }
 
-/// A percentile of one site's traffic.
+/// The 95th percentile of one site's traffic.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Peak {
@@ -169,7 +169,7 @@ impl Bill {
             cost.storage +=
                 site.prices.storage_gb_month.unwrap_or(0.0) * byte_nanos as f64 / GB / MONTH;
             if let Some(steps) = &site.prices.peak_mbps_month {
-                let mbps = self.peak_bytes(site, end, 95) as f64 * MBPS_PER_BYTE;
+                let mbps = self.peak_bytes(site, end) as f64 * MBPS_PER_BYTE;
                 cost.peak += steps.cost_of(mbps) * length as f64 / MONTH;
             }
         }
@@ -218,10 +218,10 @@ impl Bill {
     }
 
     /// By site, over the bins up to `end`.
-    pub fn peaks(&self, end: Nanos, percent: u64) -> Vec<Peak> {
+    pub fn peaks(&self, end: Nanos) -> Vec<Peak> {
         let peak = |site: &SiteAccount| {
             let steps = site.prices.peak_mbps_month.as_ref();
-            let bytes = steps.map_or(0, |_| self.peak_bytes(site, end, percent));
+            let bytes = steps.map_or(0, |_| self.peak_bytes(site, end));
             let monthly = steps.map_or(0.0, |steps| steps.price_at(bytes as f64 * MBPS_PER_BYTE));
             Peak {
                 bytes,
@@ -243,7 +243,7 @@ impl Bill {
         };
         let paying = || self.sites.iter().filter(pays);
         let sparse = paying()
-            .filter(|site| self.peak_bytes(site, end, 95) == 0)
+            .filter(|site| self.peak_bytes(site, end) == 0)
             .count();
         (sparse > 0).then(|| format!(
             "The trace is so sparse that the 95th percentile of traffic is 0 at {sparse} of the {} sites that have any, so \
@@ -252,12 +252,11 @@ impl Bill {
         ))
     }
 
-    /// The greater of a percentile of a bin's bytes out and in.
-    fn peak_bytes(&self, site: &SiteAccount, end: Nanos, percent: u64) -> u64 {
+    /// The greater of the 95th percentiles of a bin's bytes out and in.
+    fn peak_bytes(&self, site: &SiteAccount, end: Nanos) -> u64 {
         let bins = bins_between(self.from, end.max(self.from));
         let of = |direction: usize| {
-            percentile(
-                percent,
+            percentile_95(
                 site.traffic.values().map(|bin| bin[direction]).collect(),
                 bins,
             )

@@ -74,8 +74,8 @@ pub(crate) fn bins_between(from: Nanos, until: Nanos) -> u64 {
 }
 
 /// By nearest rank, over `all` the bins, of which those that are not `busy` are empty.
-pub(crate) fn percentile(percent: u64, mut busy: Vec<u64>, all: u64) -> u64 {
-    let above = (all - (percent * all).div_ceil(100)) as usize;
+pub(crate) fn percentile_95(mut busy: Vec<u64>, all: u64) -> u64 {
+    let above = (all - (95 * all).div_ceil(100)) as usize;
     busy.len()
         .checked_sub(above + 1)
         .map_or(0, |at| *busy.select_nth_unstable(at).1)
@@ -143,8 +143,7 @@ impl Classes {
             .for_each(|((site, _), bin)| by_site[site.index()].push(bin));
         let [all, long_tail, popular] = [0, 1, 2].map(|class| {
             let p95 = |bins: &[&[[u64; 2]; 3]], direction: usize| {
-                percentile(
-                    95,
+                percentile_95(
                     bins.iter().map(|bin| bin[class][direction]).collect(),
                     self.bins,
                 )

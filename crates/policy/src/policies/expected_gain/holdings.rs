@@ -114,12 +114,10 @@ impl Holdings {
         result
     }
 
-    /// The bytes that debts may yet cost beyond what is usual. That is far less than all of them, but the next
-    /// may be as large as any has been.
+    /// The bytes that debts may yet cost beyond what is usual. That is far less than all of them, and one more
+    /// that is as large as any has been.
     pub fn risk(&self) -> f64 {
-        (self.debts_squared as f64)
-            .sqrt()
-            .max(self.largest_debt as f64)
+        (self.debts_squared as f64).sqrt() + self.largest_debt as f64
     }
 
     pub fn revert_to_pull(&mut self) {

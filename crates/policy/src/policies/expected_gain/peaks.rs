@@ -1,19 +1,20 @@
-//! What a pull adds to a bill by the 95th percentile: nothing in a quiet bin, and much in a busy one.
+//! What a pull adds to a bill by the 95th percentile: little in a quiet bin, and much in a busy one.
 
 use tailcast_ledger::{Bill, Peak};
 use tailcast_model::{BILLING_BIN, Nanos, SiteId};
 
-/// Copies fill a bin only up to this percentile of `pull`'s traffic, as the 95th may yet fall.
-const QUIET_PERCENTILE: u64 = 90;
-/// The busiest twentieth of the bins sets the price of them all.
-const BUSY_WEIGHT: f64 = 20.0;
+/// Any bin may turn out busy, so a byte costs at least what it would if every bin got one. In a bin that is
+/// expected to reach the percentile, it costs this many times that more.
+const BUSY_WEIGHT: f64 = 10.0;
+/// Users are expected to cause as much traffic in a bin as in these that came before it.
+const BINS_RECALLED: i64 = 6;
 
 /// What sending something now would add to the peaks.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Surcharge {
     /// In money. A quiet bin would save it.
     pub avoidable: f64,
-    /// At sites with so little traffic that no bin has room.
+    /// It would be due even in an empty bin.
     pub unavoidable: f64,
 }
 
@@ -26,7 +27,7 @@ pub(super) struct Peaks {
 impl Peaks {
     pub fn of(under_pull: &Bill, now: Nanos) -> Self {
         Self {
-            sites: under_pull.peaks(now, QUIET_PERCENTILE),
+            sites: under_pull.peaks(now),
         }
     }
 
@@ -40,21 +41,29 @@ impl Peaks {
         [own, under_pull]: [&Bill; 2],
     ) {
         for (direction, site) in ends.into_iter().enumerate().filter(|_| ends[0] != ends[1]) {
-            let Some(peak) = self.sites.get(site.index()) else {
-                return;
+            let Some(peak) = self
+                .sites
+                .get(site.index())
+                .filter(|peak| peak.price_per_byte > 0.0)
+            else {
+                continue;
             };
-            let in_bin = |bill: &Bill, time| bill.traffic_in_bin(site, time)[direction];
-            // Users are expected to cause as much in this bin as they did in the last.
-            let to_come =
-                in_bin(under_pull, now - BILLING_BIN).saturating_sub(in_bin(under_pull, now));
-            let above = (in_bin(own, now) + to_come + bytes)
-                .saturating_sub(peak.bytes)
-                .min(bytes);
-            let money = above as f64 * peak.price_per_byte * BUSY_WEIGHT;
-            match bytes <= peak.bytes {
-                true => surcharge.avoidable += money,
-                false => surcharge.unavoidable += money,
-            }
+            let in_bin = |bill: &Bill, back| {
+                bill.traffic_in_bin(site, now - back * BILLING_BIN)[direction] as f64
+            };
+            let usual = (1..=BINS_RECALLED)
+                .map(|back| in_bin(under_pull, back))
+                .sum::<f64>()
+                / BINS_RECALLED as f64;
+            let to_come = usual * (1.0 - now.rem_euclid(BILLING_BIN) as f64 / BILLING_BIN as f64);
+            // How a bin will end is far from sure, so the price rises smoothly towards the percentile.
+            let price = |load: f64| {
+                let fullness = ((load + bytes as f64) / peak.bytes as f64).min(1.0);
+                let squared = fullness * fullness;
+                bytes as f64 * peak.price_per_byte * (1.0 + BUSY_WEIGHT * squared * squared)
+            };
+            surcharge.unavoidable += price(0.0);
+            surcharge.avoidable += price(in_bin(own, 0) + to_come) - price(0.0);
         }
     }
 }

@@ -79,9 +79,7 @@ impl Shadows<'_> {
             by_policy: own.spent.with(self.reported.spent, f64::max),
             risk: own
                 .price_of(Host::Origin, SurrogateId(0), self.holdings.risk() as u64)
-                .with(under_pull.spent, |debts, spent| {
-                    debts.max(self.swing * spent)
-                }),
+                .with(under_pull.spent, |debts, spent| debts + self.swing * spent),
             storage_ahead: self.storage_ahead,
         }
     }
