@@ -281,7 +281,6 @@ impl ExpectedGain<'_> {
         for &(index, unused) in &copy.slices {
             let call = Call::new(Slice::new(copy.object, index), surrogate, time, cascade);
             if let Some(took) = self.shadows.copy(call, unused) {
-                self.calibration.note_copy(unused.chance);
                 time = self.shadows.timing.after(time, took);
             }
         }

@@ -33,7 +33,7 @@ use crate::{
 };
 use agenda::{Agenda, Booked, Due};
 use books::Amounts;
-use calibration::Calibration;
+
 use choice::Demand;
 use hawkes::{Event, Forecast, Hawkes, History};
 use limits::Limits;
@@ -76,7 +76,7 @@ pub(super) struct ExpectedGain<'a> {
     is_rehearsing: bool,
     /// The copy that has been ordered, until the control plane says where it has gone.
     ordered: Option<(Booked, Nanos)>,
-    calibration: Calibration,
+
     /// This field and those below are scratch space for the request in hand, kept to reuse their allocations.
     followers: Vec<(u32, f32)>,
     forecast: Forecast,
@@ -119,7 +119,7 @@ impl<'a> ExpectedGain<'a> {
             agenda: Agenda::default(),
             is_rehearsing: true,
             ordered: None,
-            calibration: Calibration::default(),
+
             followers: Vec::new(),
             forecast: Forecast::default(),
             demand: Demand::default(),
@@ -181,7 +181,7 @@ impl<'a> ExpectedGain<'a> {
         self.is_rehearsing = false;
         self.shadows.revert_to_pull();
         self.limits.returns.end_rehearsal();
-        (self.agenda, self.calibration) = (Agenda::default(), Calibration::default());
+        self.agenda = Agenda::default();
         self.limits.booked = Amounts::default();
     }
 
@@ -290,12 +290,7 @@ impl<'a> ExpectedGain<'a> {
         self.limits
             .price
             .note_request(self.shadows.size_of(call.slice), from_home);
-        let served = self.shadows.request(call, under_pull, bytes);
-        served
-            .used_copy
-            .into_iter()
-            .for_each(|chance| self.calibration.note_use(chance));
-        served.waits
+        self.shadows.request(call, under_pull, bytes)
     }
 }
 
@@ -399,7 +394,7 @@ impl Policy for ExpectedGain<'_> {
         ];
         let figures = figures.into_iter().filter(|(_, figure)| figure.is_finite());
         figures
-            .chain(self.calibration.findings().filter(|_| is_copying))
+            .chain(self.shadows.calibration.findings().filter(|_| is_copying))
             .collect()
     }
 

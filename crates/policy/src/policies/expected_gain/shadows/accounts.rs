@@ -49,7 +49,7 @@ impl Shadows<'_> {
     pub fn audit(&mut self, now: Nanos, horizon: Nanos, usual_size: f64) {
         let held =
             self.cache.capacity as f64 * self.world.network.surrogates.len() as f64 / usual_size;
-        let may_evict = self.cache.capacity < self.world.catalogue_bytes()
+        let may_evict = self.cache.capacity < self.catalogue_bytes
             || self.turnovers.iter().any(Turnover::has_evicted);
         if may_evict && !matches!(self.cache.eviction, Eviction::Lru | Eviction::Fifo) {
             self.swing = SWING / held.max(1.0).sqrt();

@@ -16,6 +16,7 @@ use tailcast_model::{
 use tailcast_shelf::{Answer, Holding, Surrogate, Task, Turn};
 
 use super::books::Books;
+use super::calibration::Calibration;
 use super::holdings::{Holder, Holdings, Own, Turnover, UnusedCopy};
 use super::peaks::Peaks;
 use super::pools::Pools;
@@ -75,13 +76,6 @@ enum Purpose {
     ReadAhead,
 }
 
-pub(super) struct Served {
-    /// As things are, and under `pull`.
-    pub waits: [Nanos; 2],
-    /// The chance that was given to a copy, if this is its first use.
-    pub used_copy: Option<f32>,
-}
-
 pub(super) struct Shadows<'a> {
     world: World<'a>,
     pub layout: Layout,
@@ -90,10 +84,12 @@ pub(super) struct Shadows<'a> {
     /// By pool.
     pub turnovers: Vec<Turnover>,
     pub holdings: Holdings,
+    pub calibration: Calibration,
     /// The copies that have cost more wait than they saved, until the policy takes them.
     pub harmful: Vec<(ObjectId, SurrogateId)>,
     /// What the real surrogates say that they have pulled.
     pub reported: Books,
+    catalogue_bytes: u64,
     cache: CacheConfig,
     redirection: Redirection,
     seed: u64,
@@ -113,10 +109,10 @@ impl<'a> Shadows<'a> {
     pub fn new(world: World<'a>, config: &Config, layout: &Layout) -> Self {
         let (network, pools) = (world.network, Pools::of(world.network));
         let (timing, count) = (Timing::new(network, config), network.surrogates.len());
-        let cache =
-            config
-                .cache
-                .config(world.catalogue_bytes(), count, config.policy.time_threshold);
+        let catalogue_bytes = world.catalogue_bytes();
+        let cache = config
+            .cache
+            .config(catalogue_bytes, count, config.policy.time_threshold);
         let shadow = |_| Shadow {
             surrogates: (0..count as u32)
                 .map(|id| new_surrogate(SurrogateId(id), cache, layout))
@@ -131,9 +127,11 @@ impl<'a> Shadows<'a> {
             turnovers: vec![Turnover::default(); pools.count()],
             pools,
             holdings: Holdings::default(),
+            calibration: Calibration::default(),
             harmful: Vec::new(),
             reported: Books::default(),
             cache,
+            catalogue_bytes,
             redirection: config.redirection,
             seed: mix(config.seed),
             uploads: (config.content == Content::Uploader).then(FxHashMap::default),
@@ -200,8 +198,14 @@ impl<'a> Shadows<'a> {
         }
     }
 
-    /// Follows a request for `bytes` of a slice, which `under_pull` would have served.
-    pub fn request(&mut self, call: Call, under_pull: Option<SurrogateId>, bytes: u64) -> Served {
+    /// Follows a request for `bytes` of a slice, which `under_pull` would have served. Returns how
+    /// long it takes as things are, and under `pull`.
+    pub fn request(
+        &mut self,
+        call: Call,
+        under_pull: Option<SurrogateId>,
+        bytes: u64,
+    ) -> [Nanos; 2] {
         let own = self.respond(Side::Own, call, bytes);
         let by_pull = match under_pull {
             Some(surrogate) => self.respond(Side::Pull, Call { surrogate, ..call }, bytes),
@@ -215,13 +219,7 @@ impl<'a> Shadows<'a> {
             }
         };
         self.reported.add_delivery(call.time, call.surrogate, bytes);
-        let used_copy = self.change(call.slice, call.surrogate, |holder| {
-            Some(holder.unused_copy.take()?.chance)
-        });
-        Served {
-            waits: [own, by_pull],
-            used_copy,
-        }
+        [own, by_pull]
     }
 
     /// Returns how long the copy takes, unless it is needless.
@@ -232,6 +230,7 @@ impl<'a> Shadows<'a> {
         };
         let (took, is_pulled) = self.visit(Side::Own, call, Purpose::Copy);
         is_pulled.then(|| {
+            self.calibration.note_copy(unused.chance);
             self.change(call.slice, call.surrogate, |holder| {
                 holder.unused_copy = Some(unused)
             });
@@ -298,6 +297,7 @@ impl<'a> Shadows<'a> {
         self.sides[Side::Own as usize] = self.sides[Side::Pull as usize].clone();
         self.storage_ahead = [self.storage_ahead[Side::Pull as usize]; 2];
         self.holdings.revert_to_pull();
+        self.calibration = Calibration::default();
     }
 
     /// The surrogate has started afresh.
@@ -407,7 +407,12 @@ impl<'a> Shadows<'a> {
         match decision.holding {
             Some(Holding::Whole(whole_at)) => {
                 if side == Side::Own {
-                    self.change(slice, id, |holder| holder.last_used = time);
+                    let used = self.change(slice, id, |holder| {
+                        holder.last_used = time;
+                        holder.unused_copy.take()
+                    });
+                    used.into_iter()
+                        .for_each(|copy| self.calibration.note_use(copy.chance));
                 }
                 (
                     Leg {
