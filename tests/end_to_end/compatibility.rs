@@ -200,9 +200,17 @@ fn the_built_in_scenarios_keep_their_settings_and_figures() {
             case.tailcast(&format!("simulate {name} {shrunk} --out out --overwrite"))
                 .expect_status(0);
             let file = format!("built-in/{name}.csv");
+            // The released `expected-gain` passed its budget, so its figures have been corrected.
+            let uncorrected = |file: &str| {
+                Vec::from_iter(
+                    case.table(file)
+                        .into_iter()
+                        .filter(|row| row["policy"] != "expected-gain"),
+                )
+            };
             assert_same_cells(
-                &case.table(&file),
-                &case.table("out/results.csv"),
+                &uncorrected(&file),
+                &uncorrected("out/results.csv"),
                 &release.name(&file),
             );
         }

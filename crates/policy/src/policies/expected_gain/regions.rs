@@ -31,3 +31,39 @@ pub(super) fn regions_of(network: &Network) -> Vec<Vec<usize>> {
     };
     (0..MOST_REGIONS).map(sites_of).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use tailcast_model::{Location, Path, Site, SiteId};
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 32, failure_persistence: None, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        /// The sites stand on a line, in towns that are far apart.
+        #[test]
+        fn every_site_is_in_one_region_and_no_region_spans_two_towns(places in prop::collection::vec((0..20_i64, 0..3_i64), 1..120)) {
+            let site = Site { name: String::new(), location: Location { lat: 0.0, lon: 0.0 } };
+            let at = |&(town, street): &(i64, i64)| 1_000 * town + street;
+            let path = |from, to| Path { rtt: (at(from) - at(to)).abs(), ..Path::default() };
+            let network = Network {
+                sites: vec![site; places.len()],
+                groups: Vec::new(),
+                surrogates: Vec::new(),
+                origin_site: SiteId(0),
+                origin_bandwidth: 1,
+                site_paths: places.iter().flat_map(|from| places.iter().map(move |to| path(from, to))).collect(),
+            };
+            let regions = regions_of(&network);
+            prop_assert_eq!(regions.len(), places.len().min(MOST_REGIONS));
+            for sites in &regions {
+                prop_assert!(!sites.is_empty() && sites.iter().all(|&site| places[site].0 == places[sites[0]].0));
+            }
+            let mut all = regions.concat();
+            all.sort_unstable();
+            prop_assert_eq!(all, Vec::from_iter(0..places.len()));
+        }
+    }
+}

@@ -107,3 +107,34 @@ fn bytes_of(standing: &Standing) -> [f64; 2] {
     [standing.by_pull, standing.by_policy - standing.by_pull]
         .map(|amounts| amounts.of(BudgetOf::Bytes))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::books::Amounts;
+    use super::*;
+
+    /// Each request waits a second and pulls a byte. Returns the percent of bytes that is allowed at the end.
+    fn allowed_after(savings: impl Iterator<Item = f64>) -> f64 {
+        let (mut returns, mut standing) = (Returns::default(), Standing::default());
+        for (requests, saved) in (1..).zip(savings) {
+            returns.note(SECOND, (saved * SECOND as f64) as Nanos);
+            standing.by_pull = Amounts([requests as f64, 0.0, 0.0]);
+            standing.by_policy = standing.by_pull;
+            returns.steer(&standing, requests);
+        }
+        100.0 * returns.allowed_bytes / returns.bytes[0]
+    }
+
+    #[test]
+    fn a_point_of_bytes_must_buy_a_hundredth_of_a_point_of_wait() {
+        let steadily = |saved| std::iter::repeat_n(saved, 100_000);
+        let trial = 100.0 * TRIAL_SHARE;
+        assert!((allowed_after(steadily(0.0)) - trial).abs() < 0.01);
+        assert!((allowed_after(steadily(0.002)) - trial - 20.0).abs() < 0.2);
+        assert_eq!(allowed_after(steadily(-0.001)), 0.0);
+        // Luck is no return, and nor is a gain that has since been lost on a smaller scale.
+        let luck = (0..100_000).map(|nth| if nth % 2 == 0 { 0.501 } else { -0.5 });
+        assert!((allowed_after(luck) - trial).abs() < 0.01);
+        assert_eq!(allowed_after(steadily(0.01).chain(steadily(-0.005))), 0.0);
+    }
+}
