@@ -6,7 +6,7 @@ use super::hawkes::{ByScale, dot};
 use super::holdings::Turnover;
 use super::penalties::Source;
 use super::pools::Pools;
-use super::regions::ByRegion;
+use super::regions::{ByRegion, total};
 
 /// A pool whose site has the slice already gains about this share of what another would.
 const BESIDE_A_HOLDER: f32 = 0.1;
@@ -25,8 +25,8 @@ pub(super) struct Demand {
     pub direct: Vec<f32>,
     /// How many sites are expected to miss it.
     misses: ByRegion,
-    /// By region: the site and the pool where a copy would do most.
-    candidates: Vec<Option<(usize, usize)>>,
+    /// By region: the site where a copy would do most, and the requests of its busiest pool.
+    candidates: Vec<Option<(usize, f32)>>,
 }
 
 impl Demand {
@@ -46,24 +46,20 @@ impl Demand {
     fn sum_up_region(&mut self, region: usize, regions: &[Vec<usize>], pools: &Pools) {
         let (mut misses, mut best, mut candidate) = (0.0, 0.0, None);
         for &site in &regions[region] {
-            let (mut sum, mut most, mut weight) = (0.0, (0.0, 0), 1.0);
-            for pool in pools.at_site[site].clone() {
-                let direct = self.direct[pool];
+            let (mut sum, mut most, mut least) = (0.0, 0.0, f32::MAX);
+            for &direct in &self.direct[pools.at_site[site].clone()] {
                 sum += direct;
-                most = if direct > most.0 {
-                    (direct, pool)
-                } else {
-                    most
-                };
-                weight = if direct == 0.0 {
-                    BESIDE_A_HOLDER
-                } else {
-                    weight
-                };
+                most = if direct > most { direct } else { most };
+                least = if direct < least { direct } else { least };
             }
             misses += chance(sum);
-            if weight * most.0 > best {
-                (best, candidate) = (weight * most.0, Some((site, most.1)));
+            let worth = if least == 0.0 {
+                BESIDE_A_HOLDER * most
+            } else {
+                most
+            };
+            if worth > best {
+                (best, candidate) = (worth, Some((site, most)));
             }
         }
         (self.misses[region], self.candidates[region]) = (misses, candidate);
@@ -75,10 +71,8 @@ impl Demand {
 pub(super) struct Offer {
     /// How much longer than a hit a miss there would take.
     pub penalty: f32,
-    /// What the copy must save if nobody uses it.
+    /// What the copy must save if nobody uses it, in a quiet bin.
     pub price: f32,
-    /// What more it costs in this bin than in a quiet one.
-    pub surcharge: f32,
     /// The share of a cause that fades before the copy expires, at each time scale.
     pub fresh: ByScale,
 }
@@ -90,10 +84,11 @@ pub(super) struct Choice {
     pub pool: usize,
     /// The share of the demand that comes while the copy lasts.
     pub reach: f32,
-    /// All three in seconds.
+    /// The chance that nobody at the pool uses it.
+    pub wasted: f32,
+    /// Both in seconds.
     pub gain: f32,
     pub cost: f32,
-    pub surcharge: f32,
 }
 
 /// One slice's situation.
@@ -122,17 +117,15 @@ impl Situation<'_> {
             candidates,
         } = self.demand;
         // No copy can save more than every site's whole first miss, and most requests end here.
-        let at_stake: f32 = misses
-            .iter()
-            .zip(&self.current.penalties)
-            .map(|(misses, penalty)| misses * penalty)
-            .sum();
+        let at_stake = total(from_fn(|region| {
+            misses[region] * self.current.penalties[region]
+        }));
         let mut best: Option<Choice> = None;
         for (region, candidate) in candidates.iter().enumerate() {
-            let Some((site, pool)) = *candidate else {
+            let Some((site, most)) = *candidate else {
                 continue;
             };
-            let ever = chance(direct[pool]);
+            let ever = chance(most);
             let may_pay = |gain: f32| self.awaited * gain > (1.0 - ever) * self.least_waste;
             if !may_pay(at_stake) {
                 continue;
@@ -150,15 +143,16 @@ impl Situation<'_> {
                 direct[pool] * dot(&self.turnovers[pool].reach, self.timing)
                     / (self.least_waste + waste_in(pool))
             };
-            let (_, pool) = self.pools.at_site[site]
+            let lacking = self.pools.at_site[site]
                 .clone()
-                .fold((0.0, pool), |best, pool| {
-                    if merit(pool) > best.0 {
-                        (merit(pool), pool)
-                    } else {
-                        best
-                    }
-                });
+                .rev()
+                .filter(|&pool| direct[pool] > 0.0);
+            let Some((_, pool)) = lacking
+                .map(|pool| (merit(pool), pool))
+                .max_by(|one, other| one.0.total_cmp(&other.0))
+            else {
+                continue;
+            };
             let offer = offer_of(pool);
             let lasting =
                 from_fn(|scale| self.turnovers[pool].reach[scale].min(offer.fresh[scale]));
@@ -170,8 +164,7 @@ impl Situation<'_> {
             );
             let gain = self.awaited
                 * (shortened * chance(reach * at_site) / chance(at_site) + there * avoided);
-            let [cost, surcharge] = [offer.price + waste_in(pool), offer.surcharge]
-                .map(|seconds| (1.0 - there) * seconds);
+            let cost = (1.0 - there) * (offer.price + waste_in(pool));
             if gain > cost && best.is_none_or(|best| gain * best.cost > best.gain * cost) {
                 best = Some(Choice {
                     region,
@@ -180,7 +173,7 @@ impl Situation<'_> {
                     reach,
                     gain,
                     cost,
-                    surcharge,
+                    wasted: 1.0 - there,
                 });
             }
         }
@@ -202,6 +195,7 @@ mod tests {
             Source {
                 penalties,
                 ranks: penalties,
+                dearest: 0.1,
             }
         };
         let sources = [[0.0, 0.1, 0.1], [0.1, 0.0, 0.01], [0.1, 0.01, 0.0]].map(source);
@@ -225,7 +219,6 @@ mod tests {
         situation.best_copy(|_| Offer {
             penalty: 0.1,
             price: waste,
-            surcharge: 0.0,
             fresh: [1.0; 8],
         })
     }

@@ -10,7 +10,7 @@ use super::books::Amounts;
 use super::choice::{Offer, Situation, chance};
 use super::hawkes::{dot, within};
 use super::holdings::UnusedCopy;
-use super::shadows::Call;
+use super::shadows::{Call, Quote};
 use super::watching::Position;
 use crate::Order;
 
@@ -19,6 +19,8 @@ const LONGEST_WAIT: Nanos = 10 * SECOND;
 /// How far off a quiet bin is expected to be, and for how long after a request one is looked for.
 const UNTIL_QUIET: Nanos = HOUR;
 const LONGEST_REVIEW: Nanos = DAY;
+/// A wait is cheap if less than this share of the demand comes during it.
+const CHEAP_WAIT: f32 = 0.05;
 
 /// One object's copies, while they are being chosen.
 struct Plan {
@@ -111,12 +113,7 @@ impl ExpectedGain<'_> {
         let patience = f64::from(1.0 + requests).sqrt().sqrt();
         let least_waste = (self.limits.seconds_per_byte(patience) * size as f64) as f32;
 
-        let dearest =
-            current.penalties.iter().fold(
-                0.0,
-                |most: f32, &penalty| if penalty > most { penalty } else { most },
-            );
-        if position.awaited * requests * dearest <= (1.0 - chance(requests)) * least_waste {
+        if position.awaited * requests * current.dearest <= (1.0 - chance(requests)) * least_waste {
             // A small slice may still pay where a large one does not.
             return size > self.shadows.size_of(plan.object.into());
         }
@@ -136,24 +133,22 @@ impl ExpectedGain<'_> {
         loop {
             let (shadows, facts) = (&self.shadows, &self.world.objects[plan.object]);
             let target_of = |pool: usize| network.surrogate_for(shadows.pools.groups[pool], facts);
+            let price_of = |quote: &Quote, surcharge| {
+                self.limits
+                    .seconds_for(quote.amounts + Amounts::money(surcharge), patience)
+                    as f32
+            };
             let offer_of = |pool: usize| {
                 let quote = shadows.quote(slice, target_of(pool), now, self.horizon);
                 let fresh = quote
                     .expires_at
                     .map_or([1.0; 8], |expiry| within(expiry.saturating_sub(now)));
-                let in_quiet_bin = quote.amounts + Amounts::money(quote.surcharge.unavoidable);
-                let [quiet, busy] = [
-                    in_quiet_bin,
-                    in_quiet_bin + Amounts::money(quote.surcharge.avoidable),
-                ]
-                .map(|amounts| self.limits.seconds_for(amounts, patience) as f32);
                 Offer {
                     penalty: shadows
                         .timing
                         .hit(shadows.pools.groups[pool], target_of(pool), size, None)
                         .penalty(quote.leg),
-                    price: quiet,
-                    surcharge: busy - quiet,
+                    price: price_of(&quote, quote.surcharge.in_empty_bin),
                     fresh,
                 }
             };
@@ -175,17 +170,26 @@ impl ExpectedGain<'_> {
             let requests = self.demand.direct[pool]
                 + position.asked * self.forecast.indirect * self.hawkes.shares()[pool];
             self.demand.settle(&choice, regions, &shadows.pools);
-            let lost_by_waiting = || {
-                (choice.gain - choice.cost)
-                    * dot(&within(UNTIL_QUIET), &self.forecast.timing).min(1.0)
+            let quote = shadows.quote(slice, target, now, self.horizon);
+            let is_worth_waiting = |&(wait, surcharge): &(Nanos, f64)| {
+                let saved = choice.wasted
+                    * (price_of(&quote, quote.surcharge.now) - price_of(&quote, surcharge));
+                let lost = dot(&within(wait), &self.forecast.timing).min(1.0);
+                // A percentile gives no warning before it jumps, so a cheap wait is taken however much is left of the budget.
+                let is_cheap = lost < CHEAP_WAIT && 2.0 * surcharge < quote.surcharge.now;
+                is_cheap || (saved > 0.0 && saved > (choice.gain - choice.cost) * lost)
             };
-            if choice.surcharge > 0.0 && choice.surcharge > lost_by_waiting() {
+            if [
+                (BILLING_BIN, quote.surcharge.in_next_bin),
+                (UNTIL_QUIET, quote.surcharge.in_empty_bin),
+            ]
+            .iter()
+            .any(is_worth_waiting)
+            {
                 plan.is_put_off = true;
                 continue;
             }
-            let quote = shadows.quote(slice, target, now, self.horizon);
-            let amounts = quote.amounts
-                + Amounts::money(quote.surcharge.avoidable + quote.surcharge.unavoidable);
+            let amounts = quote.amounts + Amounts::money(quote.surcharge.now);
             let at = plan.copies.iter().position(|copy| copy.pool == pool);
             let taken = at.map_or(0.0, |at| plan.copies[at].amounts.0[0]);
             if taken + size as f64 > shadows.capacity() as f64

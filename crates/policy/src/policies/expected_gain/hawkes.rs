@@ -286,9 +286,11 @@ impl Hawkes {
     fn refit_shares(&mut self, batch: u64) {
         let lately: f32 = self.counts.iter().map(|(_, lately)| lately).sum();
         let (kept, prior) = (libm::expf(-(batch as f32) / LATELY), LATELY / 2.0);
-        let pools = self.counts.len() as f64;
+        // The fewer pools have asked so far, the less likely is it that a new one will.
+        let seen = self.counts.iter().filter(|(ever, _)| *ever > 0.0).count();
+        let (pools, unseen) = (self.counts.len() as f64, 0.5 * seen as f64);
         for (share, (ever, late)) in self.shares.iter_mut().zip(&mut self.counts) {
-            let usual = ((*ever + 0.5) / (self.events as f64 + 0.5 * pools)) as f32;
+            let usual = ((*ever + unseen / pools) / (self.events as f64 + unseen)) as f32;
             *share = (*late + prior * usual) / (lately + prior);
             *late = if *late > 1e-9 { *late * kept } else { 0.0 };
         }

@@ -1,8 +1,10 @@
 //! Who holds each slice in the two shadows, how long each pool's caches keep what they get, and what
 //! evicting costs them.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
-use tailcast_model::{Nanos, Slice, SurrogateId};
+use tailcast_model::{Nanos, ObjectId, Slice, SurrogateId};
 
 use super::hawkes::{ByScale, within};
 
@@ -76,6 +78,23 @@ impl Holdings {
             .filter(|(_, holders)| has(holders))
             .map(|(&slice, _)| slice)
             .collect()
+    }
+
+    /// The objects of which a surrogate has only copies that nobody has used, in order.
+    pub fn unused_copies(&self) -> Vec<(ObjectId, SurrogateId)> {
+        let mut is_unused = BTreeMap::new();
+        for (slice, holders) in &self.holders {
+            for holder in holders
+                .iter()
+                .filter(|holder| matches!(holder.own, Own::Held(_)))
+            {
+                *is_unused
+                    .entry((slice.object, holder.surrogate))
+                    .or_insert(true) &= holder.unused_copy.is_some();
+            }
+        }
+        is_unused.retain(|_, is_unused| *is_unused);
+        is_unused.into_keys().collect()
     }
 
     /// Changes what one surrogate has of a slice of `size` bytes.

@@ -33,7 +33,6 @@ use crate::{
 };
 use agenda::{Agenda, Booked, Due};
 use books::Amounts;
-
 use choice::Demand;
 use hawkes::{Event, Forecast, Hawkes, History};
 use limits::Limits;
@@ -74,6 +73,7 @@ pub(super) struct ExpectedGain<'a> {
     agenda: Agenda,
     /// Until its copies are seen to pay, it makes them only in its own shadow.
     is_rehearsing: bool,
+    does_harm: bool,
     /// The copy that has been ordered, until the control plane says where it has gone.
     ordered: Option<(Booked, Nanos)>,
 
@@ -118,8 +118,8 @@ impl<'a> ExpectedGain<'a> {
             limits: Limits::new(config.policy.budget, layout.budget_of),
             agenda: Agenda::default(),
             is_rehearsing: true,
+            does_harm: false,
             ordered: None,
-
             followers: Vec::new(),
             forecast: Forecast::default(),
             demand: Demand::default(),
@@ -164,8 +164,14 @@ impl<'a> ExpectedGain<'a> {
             self.shadows.look_ahead(self.horizon);
             self.limits
                 .steer(&self.shadows.standing(), self.hawkes.events);
+            // Copies that are already made would go on doing harm, as far sources.
+            let did_harm = std::mem::replace(&mut self.does_harm, self.limits.returns.do_harm());
+            if self.does_harm && !did_harm {
+                let unused = self.shadows.holdings.unused_copies();
+                self.shadows.harmful.extend(unused);
+            }
         }
-        if self.is_rehearsing && self.limits.returns.are_proven() {
+        if self.is_rehearsing && self.limits.returns.are_proven(self.shadows.swing) {
             self.end_rehearsal();
         }
         if self.histories.len() >= self.sweep_at {
@@ -243,10 +249,7 @@ impl<'a> ExpectedGain<'a> {
                 ..Call::new(Slice::new(object, index), serving.surrogate, time, cascade)
             };
             let [own, by_pull] = self.follow(call, under_pull, bytes);
-            // A player reports its start-up, which may be far longer than the CDN's part of it.
-            self.limits
-                .returns
-                .note(if is_video { 0 } else { by_pull }, by_pull - own);
+            self.limits.returns.note(by_pull, by_pull - own);
             self.watching.note_slice(index, true);
             took = own.saturating_add(took);
         }
@@ -261,7 +264,7 @@ impl<'a> ExpectedGain<'a> {
             wait,
             ..
         } = seen;
-        let mut saved = 0;
+        self.limits.returns.note_reported(wait);
         if slice.index > 0 {
             let bytes = self.shadows.size_of(slice);
             let call = Call {
@@ -274,14 +277,14 @@ impl<'a> ExpectedGain<'a> {
             };
             let [own, by_pull] = self.follow(call, Some(surrogate), bytes);
             // The buffer hides a miss unless it has run dry, and no miss costs more than the stall.
-            saved = if wait > 0 {
+            let saved = if wait > 0 {
                 (by_pull - own).max(-wait)
             } else {
                 0
             };
+            self.limits.returns.note(wait + saved, saved);
             self.watching.note_slice(slice.index, wait > 0);
         }
-        self.limits.returns.note(wait + saved, saved);
     }
 
     /// Returns how long `bytes` of the slice take as things are, and how long they would under `pull`.
@@ -404,9 +407,9 @@ impl Policy for ExpectedGain<'_> {
             self.config.policy.budget,
         );
         if self.is_rehearsing && budget > 0.0 {
-            Some("`expected-gain` made no copy, as those that it rehearsed within its budget did not clearly shorten the wait. This run is that of `pull`.".to_owned())
+            Some("The policy made no copy, as those that it rehearsed within its budget did not clearly shorten the wait. This run is that of `pull`.".to_owned())
         } else {
-            (spent > budget + TOLERANCE).then(|| format!("By its own count, `expected-gain` has passed its budget: it spent {spent:.1}% more than `pull` would have. Compare it with a run of `pull`."))
+            (spent > budget + TOLERANCE).then(|| format!("By its own count, the policy has passed its budget: it spent {spent:.1}% more than `pull` would have. Compare it with a run of `pull`."))
         }
     }
 }

@@ -9,13 +9,12 @@ const BUSY_WEIGHT: f64 = 10.0;
 /// Users are expected to cause as much traffic in a bin as in these that came before it.
 const BINS_RECALLED: i64 = 6;
 
-/// What sending something now would add to the peaks.
+/// The money that sending something would add to the peaks.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Surcharge {
-    /// In money. A quiet bin would save it.
-    pub avoidable: f64,
-    /// It would be due even in an empty bin.
-    pub unavoidable: f64,
+    pub now: f64,
+    pub in_next_bin: f64,
+    pub in_empty_bin: f64,
 }
 
 #[derive(Default)]
@@ -62,8 +61,9 @@ impl Peaks {
                 let squared = fullness * fullness;
                 bytes as f64 * peak.price_per_byte * (1.0 + BUSY_WEIGHT * squared * squared)
             };
-            surcharge.unavoidable += price(0.0);
-            surcharge.avoidable += price(in_bin(own, 0) + to_come) - price(0.0);
+            surcharge.now += price(in_bin(own, 0) + to_come);
+            surcharge.in_next_bin += price(usual);
+            surcharge.in_empty_bin += price(0.0);
         }
     }
 }

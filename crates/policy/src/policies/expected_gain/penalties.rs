@@ -1,8 +1,10 @@
 //! How much longer than a hit a miss takes in each region, from each site that could be its source.
 
+use std::array::from_fn;
+
 use tailcast_model::{Host, Nanos, Network, Redirection, SiteId};
 
-use super::regions::{ByRegion, MOST_REGIONS, regions_of};
+use super::regions::{ByRegion, MOST_REGIONS, regions_of, total};
 use super::timing::{Leg, Timing};
 use crate::{Config, Layout};
 
@@ -16,39 +18,42 @@ pub(super) struct Source {
     pub penalties: ByRegion,
     /// The lowest of all the holders' is pulled from.
     pub ranks: ByRegion,
+    /// The greatest of the penalties that it began with.
+    pub dearest: f32,
 }
 
 impl Source {
     /// Makes this the better of the two, region by region.
     #[inline]
     pub fn improve(&mut self, other: &Source) {
-        for at in 0..MOST_REGIONS {
-            (self.penalties[at], self.ranks[at]) = (
-                self.penalty_with(other, at),
-                self.ranks[at].min(other.ranks[at]),
-            );
-        }
+        self.penalties = from_fn(|at| self.penalty_with(other, at));
+        self.ranks = from_fn(|at| {
+            if other.ranks[at] < self.ranks[at] {
+                other.ranks[at]
+            } else {
+                self.ranks[at]
+            }
+        });
     }
 
     /// The seconds that `other` would save, where each region expects so many misses. A source that is
     /// taken in place of a closer one costs some.
     #[inline]
     pub fn saving(&self, other: &Source, misses: &ByRegion) -> f32 {
-        let saved = |at: usize| misses[at] * (self.penalties[at] - self.penalty_with(other, at));
-        // Four sums at once, which the compiler may not make of one.
-        let mut sums = [0.0; 4];
-        for first in (0..MOST_REGIONS / 4).map(|nth| 4 * nth) {
-            sums = std::array::from_fn(|lane| sums[lane] + saved(first + lane));
-        }
-        sums.iter().sum()
+        total(from_fn(|at| {
+            misses[at] * (self.penalties[at] - self.penalty_with(other, at))
+        }))
     }
 
     /// The penalty in a region, if `other` were a source too.
     #[inline]
     pub fn penalty_with(&self, other: &Source, region: usize) -> f32 {
-        match other.ranks[region] < self.ranks[region] {
-            true => other.penalties[region],
-            false => self.penalties[region],
+        // Both are read first, so that the compiler can do several regions at once.
+        let (own, theirs) = (self.penalties[region], other.penalties[region]);
+        if other.ranks[region] < self.ranks[region] {
+            theirs
+        } else {
+            own
         }
     }
 }
@@ -177,6 +182,7 @@ impl<'a> Penalties<'a> {
         let mut source = Source {
             penalties: [0.0; MOST_REGIONS],
             ranks: [f32::MAX; MOST_REGIONS],
+            dearest: 0.0,
         };
         for (region, asker) in self.askers.iter().enumerate() {
             let pull =
@@ -197,6 +203,7 @@ impl<'a> Penalties<'a> {
                 size,
             );
             source.penalties[region] = hit.penalty(leg);
+            source.dearest = source.dearest.max(source.penalties[region]);
             if self.is_cooperative {
                 source.ranks[region] = way.closeness;
             }

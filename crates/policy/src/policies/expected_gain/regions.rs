@@ -6,6 +6,18 @@ use tailcast_model::Network;
 pub(super) const MOST_REGIONS: usize = 32;
 pub(super) type ByRegion = [f32; MOST_REGIONS];
 
+/// Four sums at once, which the compiler may not make of one.
+#[inline]
+pub(super) fn total(figures: ByRegion) -> f32 {
+    let fours = figures.as_chunks::<4>().0.iter();
+    fours
+        .fold([0.0; 4], |sums, four| {
+            std::array::from_fn(|lane| sums[lane] + four[lane])
+        })
+        .iter()
+        .sum()
+}
+
 /// The sites of each region. Each next centre is the site that is farthest from all the earlier ones.
 pub(super) fn regions_of(network: &Network) -> Vec<Vec<usize>> {
     let count = network.sites.len();

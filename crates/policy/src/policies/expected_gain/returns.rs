@@ -15,7 +15,7 @@ const DOUBT_IN_REHEARSAL: f64 = 3.0;
 /// do the bytes of so many requests.
 const TRIAL_SHARE: f64 = 0.005;
 const TRIAL_REQUESTS: f64 = 20.0;
-/// The trial is over once it has added this share to the wait.
+/// It makes no copy while its copies have added this share to the wait.
 const MOST_HARM: f64 = 0.0005;
 
 /// Each sum gives what is added a weight in proportion to `pull`'s bytes by then. So old returns fade, in
@@ -26,6 +26,8 @@ pub(super) struct Returns {
     wait: f64,
     saved: f64,
     squares: f64,
+    /// The seconds that players say their viewers have waited. On a slow link, that is far more than the CDN's part.
+    reported: f64,
     /// The wait and the saving since the first request, with no weights.
     ever: [f64; 2],
     /// `pull`'s bytes, and the policy's beyond those.
@@ -51,6 +53,11 @@ impl Returns {
     }
 
     #[inline]
+    pub fn note_reported(&mut self, wait: Nanos) {
+        self.reported += wait as f64 / SECOND as f64;
+    }
+
+    #[inline]
     pub fn allow(&self, standing: &Standing, more_bytes: f64) -> bool {
         self.bytes[1] + (bytes_of(standing)[1] - self.bytes_ever[1]) + more_bytes
             <= self.allowed_bytes
@@ -65,14 +72,17 @@ impl Returns {
         self.bytes = std::array::from_fn(|at| self.bytes[at] + (ever[at] - self.bytes_ever[at]));
         self.bytes_ever = ever;
 
-        let [by_pull, extra] = self.bytes;
-        let proven = (self.saved - DOUBT * self.squares.sqrt()).max(0.0) / self.wait;
-        let harm = (-self.saved / self.wait).max(0.0);
+        let ([by_pull, extra], wait) = (self.bytes, self.wait.max(self.reported));
+        let proven = (self.saved - DOUBT * self.squares.sqrt()).max(0.0) / wait;
+        // What a rehearsal has proved excuses no harm that is really done.
+        let harm = (-self.saved / wait)
+            .max(-self.ever[1] / self.ever[0])
+            .max(0.0);
         let trial = (TRIAL_SHARE * by_pull).max(TRIAL_REQUESTS * ever[0] / requests as f64);
         self.allowed_bytes =
-            by_pull * proven / LEAST_RETURN + trial * (1.0 - harm / MOST_HARM).max(0.0);
+            (by_pull * proven / LEAST_RETURN + trial) * (1.0 - harm / MOST_HARM).max(0.0);
         let used = (extra / self.allowed_bytes.max(1.0)).clamp(0.0, 1.0);
-        self.seconds_per_byte = libm::pow(LEAST_RETURN, 1.0 - used) * self.wait / by_pull;
+        self.seconds_per_byte = libm::pow(LEAST_RETURN, 1.0 - used) * wait / by_pull;
 
         if kept > 0.0 {
             (self.wait, self.saved, self.squares) = (
@@ -80,15 +90,21 @@ impl Returns {
                 self.saved * kept,
                 self.squares * kept * kept,
             );
+            self.reported *= kept;
             self.bytes = self.bytes.map(|bytes| bytes * kept);
         }
     }
 
-    /// Whether the saving is clear, and enough for its bytes.
-    pub fn are_proven(&self) -> bool {
+    /// Whether copies have lately cost more wait than they saved.
+    pub fn do_harm(&self) -> bool {
+        self.saved < 0.0 || self.ever[1] < -MOST_HARM * self.ever[0]
+    }
+
+    /// Whether the saving is clear, enough for its bytes, and more than the share that chance may `swing` it by.
+    pub fn are_proven(&self, swing: f64) -> bool {
         let [by_pull, extra] = self.bytes;
-        (self.saved - DOUBT_IN_REHEARSAL * self.squares.sqrt()) / self.wait
-            > (LEAST_RETURN * extra / by_pull).max(0.0)
+        (self.saved - DOUBT_IN_REHEARSAL * self.squares.sqrt()) / self.wait.max(self.reported)
+            > (LEAST_RETURN * extra / by_pull).max(swing)
     }
 
     /// What the rehearsal has proved still counts, but nothing has been spent or saved yet.

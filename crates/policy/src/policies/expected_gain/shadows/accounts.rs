@@ -12,13 +12,15 @@ use crate::BudgetOf;
 /// Where a scheme remembers uses, one copy changes every later eviction. The bytes then stray by up to
 /// about this share, over the root of the number of slices that the caches hold.
 const SWING: f64 = 0.25;
+/// A percentile moves by about this share as single bins happen to fall.
+const PEAK_SWING: f64 = 0.01;
 
 /// A copy counts as extra until `pull` would have fetched its slice too.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Standing {
     pub by_pull: Amounts,
     pub by_policy: Amounts,
-    /// What the slices that copies have pushed out may yet cost.
+    /// What may yet be added with no more copies: by the slices that they have pushed out, and by chance.
     pub risk: Amounts,
     /// What each would pay to keep what it holds for as long again: the policy, and `pull`.
     pub storage_ahead: [f64; 2],
@@ -67,6 +69,7 @@ impl Shadows<'_> {
         {
             self.storage_ahead = [own, under_pull].map(|bill| bill.price_of_holding_all(horizon));
             self.peaks = Peaks::of(under_pull, now);
+            self.peak_swing = PEAK_SWING * under_pull.cost(now).peak;
         }
     }
 
@@ -79,7 +82,8 @@ impl Shadows<'_> {
             by_policy: own.spent.with(self.reported.spent, f64::max),
             risk: own
                 .price_of(Host::Origin, SurrogateId(0), self.holdings.risk() as u64)
-                .with(under_pull.spent, |debts, spent| debts + self.swing * spent),
+                .with(under_pull.spent, |debts, spent| debts + self.swing * spent)
+                + Amounts::money(self.peak_swing),
             storage_ahead: self.storage_ahead,
         }
     }

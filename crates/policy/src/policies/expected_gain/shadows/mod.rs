@@ -25,6 +25,7 @@ use super::timing::{Leg, Timing};
 use crate::world::World;
 use crate::{Config, Layout, Serving};
 pub(super) use accounts::Standing;
+pub(super) use quotes::Quote;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Side {
@@ -98,7 +99,9 @@ pub(super) struct Shadows<'a> {
     sides: [Shadow<'a>; 2],
     peaks: Peaks,
     /// The share of `pull`'s spending by which chance alone may part the two sides.
-    swing: f64,
+    pub swing: f64,
+    /// The money by which it may part their peaks.
+    peak_swing: f64,
     /// What each side would pay to keep what it holds for as long again as the trace has run.
     storage_ahead: [f64; 2],
     /// Empty between calls, and kept for its allocation.
@@ -138,6 +141,7 @@ impl<'a> Shadows<'a> {
             sides: [Side::Own, Side::Pull].map(shadow),
             peaks: Peaks::default(),
             swing: 0.0,
+            peak_swing: 0.0,
             storage_ahead: [0.0; 2],
             facts: Vec::new(),
         }
