@@ -12,6 +12,7 @@ use tailcast_model::{
 use tailcast_proto::cache_report::Kind;
 use tailcast_proto::command::Command;
 use tailcast_proto::{CacheReport, Located};
+use tailcast_recorder::Record;
 use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
 use tailcast_sim::{Faults, Operation, Purpose, Script, control_plane};
 use tailcast_workload::World;
@@ -293,6 +294,14 @@ impl<'a> LiveControl<'a> {
             group: copy.group,
             time,
         });
+    }
+
+    pub fn findings(&self) -> Record {
+        let figures = self.plane.findings().into_iter();
+        Record::Findings {
+            figures: figures.map(|(name, value)| (name.to_owned(), value)).collect(),
+            warning: self.plane.warning_of_policy(),
+        }
     }
 
     pub fn directory_use(&self) -> DirectoryUse {

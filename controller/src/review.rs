@@ -61,15 +61,18 @@ impl Review {
         let silence = is_unasked.then(Script::default);
         let simulated = tailcast_twin::simulate_config(config, world, silence, None, &|_| true)?;
         let (
-            Simulated {
-                summary,
-                forecast,
-                warnings,
+            Simulated { mut summary, forecast, mut warnings,
                 script,
                 ..
             },
             extras,
         ) = simulated.expect("the dry run is never told to stop");
+        if RunMode::of(scenario)?.is_live() {
+            // The live policy speaks for itself, once the run is over.
+            for warnings in [&mut warnings, &mut summary.context.warnings] {
+                warnings.retain(|warning| Some(warning) != extras.warning_of_policy.as_ref());
+            }
+        }
         let shares_of_requests = forecast.shares_of_requests();
         let peaks = match is_unasked {
             true => {

@@ -154,6 +154,9 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
         }
         self.wind_down().await;
         self.stop_gauges().await;
+        if let Some(control) = self.source.control() {
+            self.run.recorder.record(control.findings());
+        }
         self.checkpoint();
         self.run.executor.members.dismiss().await;
         Ended {

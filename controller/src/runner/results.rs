@@ -6,6 +6,7 @@ use tailcast_proto::report::Report;
 use tailcast_proto::{CacheReport, OrderResult, SegmentResult};
 use tailcast_recorder::{Ending, Entry, Record, Subject};
 use tailcast_report::{Completion, RequestRecord};
+use tailcast_scenario::Schedule;
 use tailcast_sim::{Operation, Purpose};
 
 use tailcast_workload::World;
@@ -186,7 +187,9 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 lingered: 0,
                 done: result.as_ref().ok().copied(),
             };
-            if let Some((control, done)) = self.source.control().zip(response.done) {
+            // Otherwise the policy has heard of the modelled segment, which came in the trace's order.
+            let is_in_order = self.run.plan.mode.schedule() != Schedule::Overtaking;
+            if let Some((control, done)) = self.source.control().zip(response.done).filter(|_| is_in_order) {
                 let asked_at = control.plane.timeline().of(request.time) + told.after;
                 let wait = if segment.number == 0 {
                     done.response

@@ -8,7 +8,7 @@ use tailcast_model::{Catalogue, InputError, Nanos, Request};
 use tailcast_pacer::{Decider, NextStep};
 use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::{Config, RunMode};
-use tailcast_sim::{Faults, Script};
+use tailcast_sim::{Faults, Script, Watched};
 use tailcast_workload::World;
 
 use crate::live::LiveControl;
@@ -92,6 +92,11 @@ impl Decider for LiveTrace<'_> {
 
     fn portion_of(&self, copy: &Order) -> Option<&[u32]> {
         self.control.plane.portion_of(copy.object, copy.surrogate)
+    }
+
+    fn watch(&mut self, segment: Watched) {
+        let request = &self.requests[segment.request];
+        self.control.plane.note_segment(request, segment.sent, segment.asked_at, segment.wait);
     }
 
     fn decide(&mut self, orders: &mut Vec<Order>) {

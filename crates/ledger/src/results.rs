@@ -40,6 +40,9 @@ pub struct Extras {
     /// It is kept in `details.json`.
     #[serde(skip)]
     pub video_details: Option<Arc<VideoDetails>>,
+    /// The one of a simulated run's warnings that is its policy's own.
+    #[serde(skip)]
+    pub warning_of_policy: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub layers: Option<Layers>,
     /// How often a slice was found past its time to live. Only where anything has one.

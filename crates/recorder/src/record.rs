@@ -1,7 +1,8 @@
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use tailcast_model::{Fact, Holdups, Nanos, Object, Request};
+use tailcast_model::{ObjectId, Fact, Holdups, Nanos, Object, Request};
 
 use tailcast_report::{CopyRecord, SegmentRecord, VideoResults};
 
@@ -41,6 +42,13 @@ pub enum Record {
     },
     /// The simulator's figures for the same sessions.
     TwinVideo(Box<VideoResults>),
+    /// What a live policy says of itself at the end. Its figures take the place of the simulated twin's.
+    Findings {
+        figures: BTreeMap<String, f64>,
+        warning: Option<String>,
+    },
+    /// The origin allows the served object to be kept for this long.
+    Lifetime { object: ObjectId, lifetime: Nanos },
 }
 
 impl Record {

@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use tailcast_model::{Host, InputError, Instrument, Nanos, Served, Videos};
@@ -18,6 +19,8 @@ pub struct Recorder<'a> {
     copies: Option<CopyLog<'a>>,
     sessions: Option<SessionLog<'a>>,
     videos: Option<&'a Videos>,
+    /// As in [`Record::Findings`].
+ findings: Option<(BTreeMap<String, f64>, Option<String>)>,
 }
 
 impl<'a> Recorder<'a> {
@@ -80,6 +83,7 @@ impl<'a> Recorder<'a> {
             copies,
             sessions,
             videos: videos.map(|videos| &**videos),
+ findings: None,
         })
     }
 
@@ -107,7 +111,8 @@ impl<'a> Recorder<'a> {
             Record::TwinVideo(simulated) => self.ledger.note_twin_video(*simulated),
             Record::Holdups(holdups) => self.ledger.note_holdups(*holdups),
             Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
-            Record::Unserved { .. } | Record::Part { .. } => {}
+            Record::Findings { figures, warning } => self.findings = Some((figures, warning)),
+Record::Unserved { .. } | Record::Part { .. } | Record::Lifetime { .. } => {}
         }
         Ok(())
     }
@@ -194,7 +199,11 @@ impl<'a> Recorder<'a> {
         (results.summary, details)
     }
 
-    pub fn all_results(&self, context: Context) -> (Results, Details) {
+    pub fn all_results(&self, mut context: Context) -> (Results, Details) {
+        if let Some((figures, warning)) = self.findings.clone() {
+            context.policy_figures = figures;
+            context.warnings.extend(warning);
+        }
         let details = self.ledger.details(context.mode);
         (self.ledger.results(context), details)
     }

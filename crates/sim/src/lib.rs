@@ -20,7 +20,7 @@ pub use chunk_limit::{CHUNK_OVER_REAL_TCP, check_real_chunks, check_real_slices}
 pub use event::{Event, Operation, OperationId, Purpose};
 pub use faults::{Faults, Switch};
 pub use forecast::Forecast;
-pub use news::{CacheVisit, News, Observer, SegmentRequest};
+pub use news::{CacheVisit, News, Observer, SegmentRequest, Watched};
 pub use review::{extended_warnings, warnings};
 pub use setup::{Setup, control_plane, control_settings, shields};
 pub use simulator::{Script, Simulator, bound, bound_with_ranges};

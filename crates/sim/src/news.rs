@@ -82,3 +82,17 @@ pub struct CacheVisit {
     pub evicts: Vec<ObjectId>,
     pub cached_bytes: u64,
 }
+
+/// A segment that a modelled player has received.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Watched {
+    /// The position of its session in the trace.
+    pub request: usize,
+    /// Its surrogate, and its position among the video's slices.
+    pub sent: (SurrogateId, u32),
+    /// On the run's timeline.
+    pub asked_at: Nanos,
+    /// How long its viewer spent in start-up or in a stall.
+    pub wait: Nanos,
+}

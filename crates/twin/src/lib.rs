@@ -137,12 +137,13 @@ fn run<'a>(
         warnings.extend(external::warning(scenario));
     }
     let findings = simulator.findings().into_iter();
-    let (results, details) = recorder.all_results(Context {
+    let (mut results, details) = recorder.all_results(Context {
         policy_figures: findings
             .map(|(name, value)| (name.to_owned(), value))
             .collect(),
         ..context(scenario, world, &setup, &warnings)
     });
+    results.extras.warning_of_policy = simulator.own_warning_of_policy();
     let simulated = Simulated {
         summary: results.summary,
         details,

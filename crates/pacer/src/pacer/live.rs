@@ -3,7 +3,7 @@
 use tailcast_control::Order;
 use tailcast_model::{MILLISECOND, Nanos};
 use tailcast_scenario::Schedule;
-use tailcast_sim::Simulator;
+use tailcast_sim::{Simulator, Watched};
 
 use super::{Pacer, WINDOW};
 
@@ -49,6 +49,10 @@ pub trait Decider {
     fn portion_of(&self, _copy: &Order) -> Option<&[u32]> {
         None
     }
+
+    /// Where sessions run side by side, the real players tell of their segments only after later requests
+    /// have been decided. The modelled ones then tell of them in their place.
+    fn watch(&mut self, _segment: Watched) {}
 }
 
 impl<'a> Pacer<'a> {
@@ -93,6 +97,11 @@ impl<'a> Pacer<'a> {
             }
             orders.clear();
             if switch.is_none() {
+                self.simulate(|simulator, heard| simulator.follow_observed(start, &[], heard));
+                let watched = self.simulator.take_watched();
+                if self.schedule == Schedule::Overtaking {
+                    watched.into_iter().for_each(|segment| decider.watch(segment));
+                }
                 decider.decide(&mut orders);
             }
             for (copy, slices) in orders

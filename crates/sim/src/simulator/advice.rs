@@ -7,7 +7,7 @@ use tailcast_model::{
 use tailcast_scenario::{Config, Scenario};
 
 use super::{Script, Simulator, tell};
-use crate::{Event, Observer};
+use crate::{Event, Observer, Watched};
 
 impl<'a> Simulator<'a> {
     /// One with no policy or tracker of its own, for [`Simulator::follow`].
@@ -37,6 +37,11 @@ impl<'a> Simulator<'a> {
         // Real packets may meet where modelled chunks just miss each other.
         adviser.traffic.tells_of_neighbours = is_real_tcp;
         Ok(adviser)
+    }
+
+    /// The segments that its players have received since this was last called.
+    pub fn take_watched(&mut self) -> Vec<Watched> {
+        std::mem::take(&mut self.watched)
     }
 
     /// Models `orders`, which all start at `start`. Each becomes an operation, even one that the

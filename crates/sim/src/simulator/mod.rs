@@ -20,6 +20,7 @@ use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::{Config, PolicyName, Scenario};
 use tailcast_shelf::{Found, Surrogate};
 
+use crate::news::Watched;
 use crate::chunk_limit::{self, MOST_SLICES};
 use crate::traffic::{Halt, Progress, SharedArrivals, Traffic};
 use crate::{Event, Faults, News, Observer, OperationId, Setup, control_plane};
@@ -125,6 +126,8 @@ pub struct Simulator<'a> {
     errands: FxHashMap<OperationId, Errand>,
     sessions: Slab<Session>,
     is_adviser: bool,
+    /// An adviser's segments, until they are taken.
+    watched: Vec<Watched>,
     has_outages: bool,
     /// Every surrogate has every object, as if it had been uploaded there.
     holds_everything: bool,
@@ -213,6 +216,7 @@ impl<'a> Simulator<'a> {
             errands: FxHashMap::default(),
             sessions: Slab::new(),
             is_adviser: false,
+ watched: Vec::new(),
             has_outages: faults.has_outages(),
             holds_everything: false,
             faults,
@@ -284,6 +288,11 @@ impl<'a> Simulator<'a> {
     /// What the policy has fitted or measured so far.
     pub fn findings(&self) -> Vec<(&'static str, f64)> {
         self.control.findings()
+    }
+
+    /// The one of [`Simulator::warnings_of_policy`] that the policy gives itself.
+    pub fn own_warning_of_policy(&self) -> Option<String> {
+        self.control.warning_of_policy()
     }
 
     /// What a user should know of how the policy has fared, in sentences.

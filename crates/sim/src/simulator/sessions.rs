@@ -10,6 +10,7 @@ use tailcast_model::{Nanos, Segment, Served};
 use tailcast_player::Player;
 
 use super::{Simulator, Tag};
+use crate::news::Watched;
 use crate::traffic::{Route, Viewing};
 use crate::{News, Observer, OperationId, SegmentRequest};
 
@@ -142,8 +143,10 @@ impl Simulator<'_> {
                         stall
                     },
                 );
-                self.control
-                    .note_segment(&self.workload.requests[request], sent, start, wait);
+                match self.is_adviser {
+ true => self.watched.push(Watched { request, sent, asked_at: start, wait }),
+ false => self.control.note_segment(&self.workload.requests[request], sent, start, wait),
+ }
             }
             session
                 .player
