@@ -1,6 +1,6 @@
 //! Live control: the control plane, fed by what real surrogates report.
 
-use std::borrow::Cow;
+use std::collections::HashMap;
 use std::ops::Range;
 
 use tailcast_control::{ControlPlane, Event, Lookup, Order, Staleness, Task, Via};
@@ -36,11 +36,26 @@ pub async fn open_external<'a>(
         .map(Some)
 }
 
+/// The names of a trace's objects, or of those that are being served.
+pub struct ObjectNames<'a> {
+    of_trace: &'a Names,
+    pub served: HashMap<ObjectId, String>,
+}
+
+impl ObjectNames<'_> {
+    /// It is empty for an object that has been forgotten.
+    pub fn get(&self, object: ObjectId, objects: Catalogue) -> &str {
+        match objects {
+            Catalogue::Fixed(_) => self.of_trace.get(object.index()),
+            Catalogue::Growing(_) => self.served.get(&object).map_or("", String::as_str),
+        }
+    }
+}
+
 /// What the live replay and `tailcast serve` share.
 pub struct LiveControl<'a> {
     pub plane: ControlPlane<'a>,
-    /// The objects' names, by number.
-    pub names: Cow<'a, Names>,
+    pub names: ObjectNames<'a>,
     /// The orders that have followed from facts, and that the source has yet to send.
     pub orders: Vec<Order>,
     objects: Catalogue<'a>,
@@ -76,7 +91,10 @@ impl<'a> LiveControl<'a> {
                 (workload, world.annex()),
                 network,
             )?,
-            names: Cow::Borrowed(&workload.object_names),
+            names: ObjectNames {
+                of_trace: &workload.object_names,
+                served: HashMap::new(),
+            },
             orders: Vec::new(),
             objects,
             workload,
@@ -95,7 +113,7 @@ impl<'a> LiveControl<'a> {
         wanted: Option<Range<u64>>,
         orders: &mut Vec<Order>,
     ) {
-        let whole = 0..self.objects[request.object].size;
+        let whole = 0..self.objects.get(request.object).size;
         self.plane
             .take_request(request, wanted.unwrap_or(whole), orders);
         // The request itself brings the object there, and a copy would only race it.
@@ -112,7 +130,11 @@ impl<'a> LiveControl<'a> {
             });
         }
         if let Some(external) = &mut self.external {
-            external.tell_request(request, shown(&self.names, &self.objects, request.object));
+            let (name, facts) = (
+                self.names.get(request.object, self.objects),
+                &self.objects.get(request.object),
+            );
+            external.tell_request(request, Shown { name, facts });
         }
     }
 
@@ -130,7 +152,7 @@ impl<'a> LiveControl<'a> {
         if let Some(external) = &mut self.external {
             let (group, name) = (
                 self.workload.group_of(request.user),
-                self.names.get(request.object.index()),
+                self.names.get(request.object, self.objects),
             );
             external.tell_response(request.time, group, name, ended);
         }
@@ -208,7 +230,7 @@ impl<'a> LiveControl<'a> {
             };
             members.send(member, Command::Located(located));
         }
-        let fact = occasion.fact(report.fact_kind(self.objects[object].size)?);
+        let fact = occasion.fact(report.fact_kind(self.objects.get(object).size)?);
         self.learn(fact);
         Some(fact)
     }
@@ -245,12 +267,16 @@ impl<'a> LiveControl<'a> {
             FactKind::Evicted | FactKind::Discarded | FactKind::Expired => {
                 self.staleness.evicted_slice(slice, surrogate, start);
                 // A policy knows only objects, so an object's first slice stands for it.
-                if let Some(external) = self.external.as_mut().filter(|_| slice.index == 0) {
-                    external.tell_eviction(
-                        time,
-                        surrogate,
-                        shown(&self.names, &self.objects, object),
+                if let Some(external) = self
+                    .external
+                    .as_mut()
+                    .filter(|_| slice.index == 0 && !self.objects.has_forgotten(object))
+                {
+                    let (name, facts) = (
+                        self.names.get(object, self.objects),
+                        &self.objects.get(object),
                     );
+                    external.tell_eviction(time, surrogate, Shown { name, facts });
                 }
             }
             _ => {}
@@ -299,7 +325,9 @@ impl<'a> LiveControl<'a> {
     pub fn findings(&self) -> Record {
         let figures = self.plane.findings().into_iter();
         Record::Findings {
-            figures: figures.map(|(name, value)| (name.to_owned(), value)).collect(),
+            figures: figures
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
             warning: self.plane.warning_of_policy(),
         }
     }
@@ -322,12 +350,5 @@ impl<'a> LiveControl<'a> {
             },
         );
         sources
-    }
-}
-
-fn shown<'a>(names: &'a Names, objects: &'a Catalogue, object: ObjectId) -> Shown<'a> {
-    Shown {
-        name: names.get(object.index()),
-        facts: &objects[object],
     }
 }

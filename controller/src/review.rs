@@ -61,7 +61,10 @@ impl Review {
         let silence = is_unasked.then(Script::default);
         let simulated = tailcast_twin::simulate_config(config, world, silence, None, &|_| true)?;
         let (
-            Simulated { mut summary, forecast, mut warnings,
+            Simulated {
+                mut summary,
+                forecast,
+                mut warnings,
                 script,
                 ..
             },

@@ -61,6 +61,8 @@ pub async fn serve(
         world: modelled.clone(),
     })?;
     gateway.serve_video(config.prefix, config.caching.read_ahead);
+    gateway.serve_slices(config.caching.slicing);
+    gateway.limit(config.served_objects, config.serving_buffers);
     let (address, board, notices) = (gateway.address(), gateway.board(), gateway.watch_notices());
     let (began, zero) = (
         Instant::now(),
@@ -96,7 +98,7 @@ pub async fn serve(
     }
     let mut recorder = DurableRecorder::without_trace(&args.out);
     recorder.keep_journal(&context, assembled.real.seating.clone())?;
-    let objects = Additions::default();
+    let objects = Additions::forgetful();
     let control = LiveControl::new(
         config,
         world,

@@ -1,7 +1,7 @@
 //! The running totals that the live page and `/metrics` show.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use serde::Serialize;
 use tailcast_ledger::{Bill, Completion, Cost, Layer};
@@ -36,6 +36,9 @@ pub struct Totals {
     /// Answers that no cache may keep.
     pub passed: u64,
     pub refused: u64,
+    /// Responses that waited for a 304, and those that were served stale.
+    pub revalidated: u64,
+    pub stale: u64,
     pub copies: u64,
     pub copied_bytes: u64,
     pub latest_copies: VecDeque<CopyMade>,
@@ -92,7 +95,8 @@ impl Board {
         totals.latest_copies.truncate(LATEST_COPIES - 1);
         totals.latest_copies.push_front(CopyMade {
             number: totals.copies,
-            object: object.to_owned(),
+            // A query may be one user's signature, and anybody can see the live page.
+            object: object.split('?').next().unwrap_or(object).to_owned(),
             from,
             to,
             bytes,
@@ -113,6 +117,12 @@ impl Board {
             .get(&object)
             .cloned()
             .unwrap_or_default()
+    }
+
+    pub fn forget(&self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.totals()
+            .unmade_by_object
+            .retain(|&object, _| !is_gone(object));
     }
 
     pub fn open_bill(&self, bill: Bill, zero: Nanos) {
@@ -190,11 +200,19 @@ impl Board {
         self.totals().passed += 1;
     }
 
+    pub(crate) fn add_revalidated(&self) {
+        self.totals().revalidated += 1;
+    }
+
+    pub(crate) fn add_stale(&self) {
+        self.totals().stale += 1;
+    }
+
     pub(crate) fn add_refusal(&self) {
         self.totals().refused += 1;
     }
 
     pub(crate) fn totals(&self) -> MutexGuard<'_, Totals> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.0)
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use tailcast_model::{GroupId, Kind, ObjectId, Request, SurrogateId, UserId};
+use tailcast_model::{GroupId, Kind, Nanos, ObjectId, Request, SurrogateId, UserId};
 use tailcast_proto::{Order, RealObject};
 use tailcast_recorder::Entry;
 use tokio::sync::oneshot;
@@ -26,10 +26,8 @@ pub enum Call {
         reply: oneshot::Sender<Routed>,
     },
     /// A routed request has ended.
-    Responded {
-        request: Request,
-        entry: Box<Entry>,
-    },
+    Responded { request: Request, entry: Box<Entry> },
+    /// No later call names the object.
     Purge(ObjectId),
     /// Answered once no copy of these is under way, with when the last is whole.
     AwaitCopies {
@@ -51,6 +49,13 @@ pub enum Notice {
     Bundle {
         manifest: ObjectId,
         companions: Vec<(ObjectId, Option<Range<u64>>)>,
+    },
+    /// The origin allows a new object to be kept for this `lifetime`. Surrogates are to keep it for `ttl`, or if
+    /// revalidation can prolong its life, until it is purged.
+    Lifetime {
+        object: ObjectId,
+        lifetime: Nanos,
+        ttl: Option<Nanos>,
     },
     /// A player in this group is about to ask for the object.
     ReadAhead {

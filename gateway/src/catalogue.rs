@@ -1,194 +1,246 @@
-//! Which object each path stands for. Every version is an object of its own, so no cache can mix two.
+//! The stored answers of each URL, and the fetches that are under way for it.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::Arc;
 
-use http::header::{ACCEPT_RANGES, ETAG, X_CONTENT_TYPE_OPTIONS};
-use http::{HeaderMap, HeaderValue};
-use tailcast_manifest::Manifest;
+use http::{HeaderMap, StatusCode};
+use lru::LruCache;
 use tailcast_model::{ObjectId, ObjectPath};
-use tailcast_proto::{Head, RealObject};
-use tailcast_transport::TransferError;
-use tailcast_wire::Passing;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 
-use crate::Call;
-use crate::reply::Refusal;
+use crate::lookup::Ask;
+use crate::stored::{Stored, Version};
 
-const MOST_OBJECTS: u32 = 1_000_000;
-
-/// One version of an object that caches may keep.
-pub struct Known {
-    pub id: ObjectId,
-    pub path: ObjectPath,
-    pub size: u64,
-    /// For every response.
-    pub headers: HeaderMap,
-    pub real: RealObject,
-    /// What it says, once it has been read as a manifest, or why it is none.
-    pub manifest: OnceLock<Result<Arc<Manifest>, String>>,
-}
-
-pub enum Opened {
-    Known(Arc<Known>),
-    /// The origin's answer, which is for this client alone.
-    Passing(Head, Box<Passing>),
-}
+/// Beyond this many answers for one URL, the oldest is purged.
+const MOST_VARIANTS: usize = 32;
+/// Surrogates number slices downwards from the highest number that an object can have.
+const MOST_EVER: u32 = u32::MAX - (1 << 28);
 
 pub struct Catalogue {
-    calls: mpsc::UnboundedSender<Call>,
-    paths: Mutex<Paths>,
-}
-
-#[derive(Default)]
-struct Paths {
-    current: HashMap<ObjectPath, Arc<Known>>,
-    /// How many versions of each have been purged.
-    purged: HashMap<ObjectPath, u32>,
-    /// The paths that the origin is being asked about. Dropping the sender wakes the requests that wait.
-    locks: HashMap<ObjectPath, watch::Sender<()>>,
+    /// By [`ObjectPath::key`].
+    urls: LruCache<String, Url>,
+    /// A URL with no answer left counts as one.
+    answers: usize,
+    /// `serve.objects`.
+    most_answers: usize,
+    fetches: HashMap<String, Vec<Fetch>>,
+    fetches_begun: u64,
     objects: u32,
-    purges: u64,
+    has_forgotten: bool,
 }
 
-/// Held by the one request that asks the origin about a path, while others wait for its answer.
-struct CacheLock<'a>(&'a Catalogue, &'a ObjectPath);
+struct Url {
+    /// The newest first.
+    answers: Vec<Arc<Stored>>,
+    /// The number in the name of its latest object.
+    versions: u32,
+}
 
-impl Drop for CacheLock<'_> {
-    fn drop(&mut self) {
-        self.0.paths().locks.remove(self.1);
-    }
+/// A request to the origin whose answer may be stored. A purge removes it, and that answer is then not stored.
+struct Fetch {
+    number: u64,
+    headers: HeaderMap,
+    is_anonymous: bool,
+    ending: watch::Sender<Ending>,
+}
+
+/// What the requests that wait for a fetch learn of it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    /// Its answer is stored, or a purge has overtaken it.
+    LookAgain,
+    /// It had an answer with this status for its own client alone, or none.
+    Unshared(Option<StatusCode>),
 }
 
 impl Catalogue {
-    pub fn new(calls: mpsc::UnboundedSender<Call>) -> Self {
+    pub fn new(most_answers: usize) -> Self {
         Self {
-            calls,
-            paths: Mutex::default(),
+            urls: LruCache::unbounded(),
+            answers: 0,
+            most_answers,
+            fetches: HashMap::new(),
+            fetches_begun: 0,
+            objects: 0,
+            has_forgotten: false,
         }
     }
 
-    pub fn known(&self, path: &ObjectPath) -> Option<Arc<Known>> {
-        self.paths().current.get(path).cloned()
+    /// The newest answer that is for this request, fresh or not.
+    pub fn find(&mut self, ask: &Ask) -> Option<Arc<Stored>> {
+        let mut answers = self.urls.get(&*ask.path.key())?.answers.iter();
+        answers
+            .find(|stored| stored.terms.are_for(&ask.headers))
+            .cloned()
     }
 
-    /// Calls `ask_origin` unless the path is known, or becomes so by another request's asking.
-    pub async fn open<F>(
-        &self,
-        path: &ObjectPath,
-        ask_origin: impl Fn() -> F,
-    ) -> Result<Opened, Refusal>
-    where
-        F: Future<Output = Result<(Head, Passing), TransferError>>,
-    {
-        let held_by_another = self.paths().locks.get(path).map(watch::Sender::subscribe);
-        let _lock = match held_by_another {
-            Some(mut released) => released.changed().await.ok().and(None),
-            None => {
-                self.paths()
-                    .locks
-                    .insert(path.clone(), watch::Sender::new(()));
-                Some(CacheLock(self, path))
-            }
+    pub fn answers_for(&self, path: &ObjectPath) -> &[Arc<Stored>] {
+        self.urls.peek(&*path.key()).map_or(&[], |url| &url.answers)
+    }
+
+    /// A fetch whose answer is likely to be for this request too.
+    pub fn fetch_for(&self, ask: &Ask) -> Option<watch::Receiver<Ending>> {
+        let latest = self.answers_for(&ask.path).first();
+        let is_alike = |fetch: &&Fetch| {
+            (fetch.is_anonymous || !ask.is_anonymous)
+                && latest.is_none_or(|stored| {
+                    stored
+                        .terms
+                        .selector()
+                        .equates(&fetch.headers, &ask.headers)
+                })
         };
-        let mut may_ask_again = true;
-        loop {
-            if let Some(known) = self.known(path) {
-                return Ok(Opened::Known(known));
-            }
-            if self.paths().objects >= MOST_OBJECTS {
-                return Err(Refusal::busy(format!(
-                    "the catalogue has its {MOST_OBJECTS} objects; start tailcast serve again"
-                )));
-            }
-            let purges = self.paths().purges;
-            let (head, mut body) = ask_origin().await?;
-            if head.version.is_none() || head.size == 0 {
-                return Ok(Opened::Passing(head, Box::new(body)));
-            }
-            body.next().await?;
-            // An answer that a purge overtook may be of the version that was purged.
-            if self.paths().purges == purges || !std::mem::take(&mut may_ask_again) {
-                return Ok(Opened::Known(self.add(path, head)));
-            }
-        }
+        let fetch = self.fetches.get(&*ask.path.key())?.iter().find(is_alike)?;
+        Some(fetch.ending.subscribe())
     }
 
-    /// With `only`, it does nothing if the path has another version by now. Returns whether it had one.
-    pub fn purge(&self, path: &ObjectPath, only: Option<ObjectId>) -> bool {
-        let mut paths = self.paths();
-        let is_being_opened = paths.locks.contains_key(path);
-        paths.purges += u64::from(is_being_opened && only.is_none());
-        let Some(id) = paths
-            .current
-            .get(path)
-            .map(|known| known.id)
-            .filter(|&id| only.is_none_or(|only| only == id))
-        else {
+    /// Returns its number.
+    pub fn begin_fetch(&mut self, ask: &Ask) -> u64 {
+        self.fetches_begun += 1;
+        let fetch = Fetch {
+            number: self.fetches_begun,
+            headers: ask.headers.clone(),
+            is_anonymous: ask.is_anonymous,
+            ending: watch::Sender::new(Ending::LookAgain),
+        };
+        self.fetches
+            .entry(ask.path.key().into_owned())
+            .or_default()
+            .push(fetch);
+        self.fetches_begun
+    }
+
+    /// Wakes those who wait for it. Returns false if a purge has overtaken it.
+    pub fn end_fetch(&mut self, path: &ObjectPath, number: u64, ending: Ending) -> bool {
+        let key = path.key();
+        let Some(fetches) = self.fetches.get_mut(&*key) else {
             return false;
         };
-        paths.current.remove(path);
-        *paths.purged.entry(path.clone()).or_default() += 1;
-        self.calls.send(Call::Purge(id)).is_ok()
+        let ended = fetches
+            .extract_if(.., |fetch| fetch.number == number)
+            .next();
+        if fetches.is_empty() {
+            self.fetches.remove(&*key);
+        }
+        ended
+            .map(|fetch| fetch.ending.send_replace(ending))
+            .is_some()
     }
 
-    /// Any few of the known paths.
-    pub fn sample(&self, count: usize) -> Vec<String> {
-        self.paths()
-            .current
-            .keys()
-            .take(count)
-            .map(|path| path.as_str().to_owned())
-            .collect()
-    }
-
-    fn add(&self, path: &ObjectPath, head: Head) -> Arc<Known> {
-        let mut paths = self.paths();
-        if let Some(known) = paths.current.get(path) {
-            return known.clone();
-        }
-        let (mut headers, version) = (head.header_map(), head.version.unwrap_or_default());
-        if let Ok(tag) = HeaderValue::try_from(format!("\"{version}\"")) {
-            headers.entry(ETAG).or_insert(tag);
-        }
-        headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
-        headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-        let known = Arc::new(Known {
-            id: ObjectId(paths.objects),
-            path: path.clone(),
-            size: head.size,
-            headers,
-            real: RealObject {
-                path: path.as_str().to_owned(),
-                version,
-            },
-            manifest: OnceLock::new(),
+    /// The answer takes the place of those that its request could have had, unless one of them is later.
+    pub fn store(&mut self, ask: &Ask, stored: &Arc<Stored>) {
+        let is_rival = |other: &Arc<Stored>| other.terms.selector().matches(&ask.headers);
+        self.change(&ask.path, |url| {
+            if !url
+                .answers
+                .iter()
+                .any(|other| is_rival(other) && other.asked_at > stored.asked_at)
+            {
+                url.answers.retain(|other| !is_rival(other));
+                url.answers.insert(0, stored.clone());
+                url.answers.truncate(MOST_VARIANTS);
+            }
         });
-        paths.objects += 1;
-        paths.current.insert(path.clone(), known.clone());
+    }
 
+    pub fn remove(&mut self, path: &ObjectPath, stored: &Arc<Stored>) {
+        self.remove_if(&path.key(), |other| Arc::ptr_eq(other, stored));
+    }
+
+    /// Removes every answer that has these bytes.
+    pub fn remove_version(&mut self, version: &Arc<Version>) {
+        self.remove_if(&version.path.key(), |stored| {
+            stored
+                .version
+                .as_ref()
+                .is_some_and(|other| Arc::ptr_eq(other, version))
+        });
+    }
+
+    /// Returns whether the URL had an answer.
+    pub fn purge(&mut self, path: &ObjectPath) -> bool {
+        self.purge_key(&path.key())
+    }
+
+    /// As [`Catalogue::purge`], for a path with any query or none.
+    pub fn purge_with_any_query(&mut self, path: &ObjectPath) -> bool {
+        let path = path.key();
+        let keys = self
+            .urls
+            .iter()
+            .map(|(key, _)| key)
+            .chain(self.fetches.keys());
+        let keys = Vec::from_iter(
+            keys.filter(|key| key.split('?').next() == Some(&path))
+                .cloned(),
+        );
+        keys.iter().filter(|key| self.purge_key(key)).count() > 0
+    }
+
+    /// The number and the name of a new object, or `None` if numbers have run out.
+    pub fn add_object(&mut self, path: &ObjectPath) -> Option<(ObjectId, String)> {
+        let id = Some(ObjectId(self.objects)).filter(|id| id.0 < MOST_EVER)?;
+        let nth = self.change(path, |url| {
+            url.versions += 1;
+            url.versions
+        });
+        self.objects += 1;
         // A path has no space in it, so these names are no other path's.
-        let first_name = if path.as_str().is_empty() {
-            "/"
-        } else {
-            path.as_str()
-        };
-        let name = paths
-            .purged
-            .get(path)
-            .map_or(first_name.to_owned(), |earlier| {
-                format!("{first_name} ({})", earlier + 1)
-            });
-
-        let _ = self.calls.send(Call::Catalogue {
-            name,
-            size: head.size,
-            real: known.real.clone(),
-        });
-        known
+        let first_name = Some(path.as_str())
+            .filter(|path| !path.is_empty())
+            .unwrap_or("/");
+        Some((
+            id,
+            if nth == 1 {
+                first_name.to_owned()
+            } else {
+                format!("{first_name} ({nth})")
+            },
+        ))
     }
 
-    fn paths(&self) -> MutexGuard<'_, Paths> {
-        self.paths.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Some of the latest paths. A query may be one user's signature, so none with a query is among them.
+    pub fn sample(&self, count: usize) -> Vec<String> {
+        let latest = self.urls.iter().take(count);
+        let shown = latest.filter(|(key, url)| !key.contains('?') && !url.answers.is_empty());
+        shown.map(|(key, _)| key.clone()).collect()
+    }
+
+    fn purge_key(&mut self, key: &str) -> bool {
+        self.fetches.remove(key);
+        self.remove_if(key, |_| true)
+    }
+
+    fn remove_if(&mut self, key: &str, goes: impl Fn(&Arc<Stored>) -> bool) -> bool {
+        let Some(url) = self.urls.peek_mut(key) else {
+            return false;
+        };
+        let before = url.answers.len();
+        url.answers.retain(|stored| !goes(stored));
+        self.answers -= before.max(1) - url.answers.len().max(1);
+        url.answers.len() < before
+    }
+
+    /// Afterwards it forgets the URLs that were least recently asked for, if there are too many.
+    fn change<T>(&mut self, path: &ObjectPath, change: impl FnOnce(&mut Url) -> T) -> T {
+        let url = self.urls.get_or_insert_mut(path.key().into_owned(), || {
+            self.answers += 1;
+            // Any URL may be one that was forgotten, whose objects' names must not come again.
+            Url {
+                answers: Vec::new(),
+                versions: if self.has_forgotten { self.objects } else { 0 },
+            }
+        });
+        let before = url.answers.len().max(1);
+        let result = change(url);
+        self.answers = self.answers + url.answers.len().max(1) - before;
+        while self.answers > self.most_answers
+            && self.urls.len() > 1
+            && let Some((_, url)) = self.urls.pop_lru()
+        {
+            self.answers -= url.answers.len().max(1);
+            self.has_forgotten = true;
+        }
+        result
     }
 }

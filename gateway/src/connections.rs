@@ -19,6 +19,8 @@ const MOST_CONNECTIONS: usize = 1_024;
 /// This many more are told that they are too many, and any beyond them are closed.
 const MOST_REFUSED: usize = 256;
 const REFUSAL_PATIENCE: Duration = Duration::from_secs(1);
+/// What a connection holds of a response beside one chunk. It also limits a request's head.
+const BUFFER_BYTES: usize = 64 << 10;
 /// For a request's head, and so between requests.
 const HEAD_PATIENCE: Duration = Duration::from_secs(30);
 /// For a client that takes no bytes.
@@ -73,6 +75,7 @@ async fn attend(socket: TcpStream, shared: Arc<Shared>, is_served: bool) -> anyh
     let mut connection = pin!(
         http1::Builder::new()
             .timer(TokioTimer::new())
+            .max_buf_size(BUFFER_BYTES)
             .keep_alive(is_served)
             .header_read_timeout(if is_served {
                 HEAD_PATIENCE

@@ -6,19 +6,26 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use http::StatusCode;
+use tailcast_http::without_conditions;
 use tailcast_ledger::{Completion, RequestRecord};
 use tailcast_link::Chunks;
-use tailcast_model::{Host, Kind, Nanos, Served, UserId, nanos};
-use tailcast_proto::Part;
+use tailcast_model::{Detour, Host, Kind, Nanos, Served, UserId, nanos};
+use tailcast_proto::{Header, Order, Part};
 use tailcast_recorder::{CLIENT_LEFT, Entry};
 use tailcast_transport::TransferError;
-use tailcast_wire::OperationClock;
+use tailcast_wire::{LINK_MEMORY, OperationClock, Received};
 use tokio::sync::oneshot;
-use tokio_stream::Stream;
+use tokio_stream::{Stream, StreamExt};
 
-use crate::catalogue::Known;
+use crate::lookup::Ask;
 use crate::reply::Refusal;
+use crate::stored::Known;
+use crate::unrouted::failure_of;
 use crate::{Call, Notice, Routed, Shared};
+
+/// The rest of a response that is this short fits the buffers of its client's socket.
+const NEVER_STALLS: u64 = 128 << 10;
 
 /// Why a delivery gives no more.
 pub struct Broken {
@@ -30,10 +37,13 @@ pub struct Broken {
 /// Each piece comes when its last byte is due, with how the request has been met so far.
 pub type Pieces = Pin<Box<dyn Stream<Item = Result<(Bytes, Served), Broken>> + Send>>;
 
+/// A response's chunks, each with the server that sent it, and how that came to be asked.
+type Source = Pin<Box<dyn Stream<Item = Result<(Received, Host, Detour), Broken>> + Send>>;
+
 /// A request that the policy has seen. However it ends, dropping it records it.
 pub struct Delivery {
     shared: Arc<Shared>,
-    known: Arc<Known>,
+    known: Known,
     routed: Routed,
     /// Empty for a response with no body, which still visits its cache.
     wanted: Range<u64>,
@@ -52,7 +62,7 @@ impl Delivery {
     pub async fn route(
         shared: &Arc<Shared>,
         user: UserId,
-        known: Arc<Known>,
+        known: Known,
         kind: Kind,
         wanted: Range<u64>,
         arrived: Instant,
@@ -79,40 +89,107 @@ impl Delivery {
         })
     }
 
+    /// An error counts as a failure, though a cache has it.
+    pub fn with_status(mut self, status: StatusCode) -> Self {
+        self.failure = failure_of(status).map(|failure| (failure, false));
+        self
+    }
+
+    /// A pull that it begins takes its client's credentials upstream, and never those of the object's first client.
+    pub fn on_behalf_of(mut self, ask: &Ask) -> Self {
+        if let Some(real) = self
+            .routed
+            .order
+            .real
+            .as_mut()
+            .filter(|_| !ask.is_anonymous)
+        {
+            real.headers = Header::list_of(&without_conditions(&ask.headers));
+        }
+        self
+    }
+
+    /// Records a response whose bytes have all come straight from the origin, and enough to play by `buffered`.
+    pub fn note_relayed(mut self, buffered: Instant, ended: Instant) {
+        let served = Served::bypassing(
+            Host::Origin,
+            Detour {
+                bypassed: true,
+                ..Detour::default()
+            },
+        );
+        self.add(self.known.size, served, buffered, Duration::ZERO);
+        self.add(0, served, ended, ended - self.arrived);
+    }
+
     pub fn start(mut self) -> Pieces {
         let (shared, mut order) = (self.shared.clone(), std::mem::take(&mut self.routed.order));
-        let clock = OperationClock::reading_at(shared.began, 0);
+        let (clock, length) = (
+            OperationClock::reading_at(shared.began, 0),
+            self.wanted.end - self.wanted.start,
+        );
         if self.wanted != (0..self.known.size) {
             let slicing = order.part.as_ref().map(Part::slicing).unwrap_or_default();
             order.part = Some(Part::of(self.wanted.clone(), slicing));
         }
+        let (start, spare_order) = (
+            clock.instant_of(order.start),
+            (length > NEVER_STALLS).then(|| Box::new(order.clone())),
+        );
+        let mut source = retrieve(shared.clone(), order, None);
         Box::pin(async_stream::try_stream! {
-            let (hosts, start) = (shared.options.world.network.surrogates.len() + 1, clock.instant_of(order.start));
-            let retriever = &shared.retrievers[order.group as usize];
-            let mut retrieval = retriever.request(&mut order, clock, shared.chunk, shared.timeout);
+            let hosts = shared.options.world.network.surrogates.len() + 1;
             // The time before `start` went in asking the origin what the object is.
-            let (mut own_account, mut waited_on_others) = (None, start.saturating_duration_since(self.arrived));
-            loop {
-                let received = retrieval.next().await;
-                let received = received.map_err(|failure| self.fail(failure.error, retrieval.has_changed()))?;
-                own_account = received.served.and_then(|served| served.to_model(hosts)).or(own_account);
-                let served = match own_account.filter(|_| !retrieval.detour().bypassed) {
+            let mut waited_on_others = start.saturating_duration_since(self.arrived);
+            let (mut own_account, mut before_resuming, mut chunks) = (None, None::<Served>, 0);
+            while let Some(next) = source.next().await {
+                let (received, sender, detour) = next.map_err(|broken| self.fail(broken))?;
+                let account = received.served.and_then(|served| served.to_model(hosts));
+                own_account = account.map(|later| before_resuming.map_or(later, |earlier| earlier.then(later))).or(own_account);
+                let served = match own_account.filter(|_| !detour.bypassed) {
                     // Surrogates report their evictions themselves.
                     Some(served) => Served { evictions: 0, ..served },
-                    None => Served::bypassing(retrieval.source(), retrieval.detour()),
+                    None => Served::bypassing(sender, detour),
                 };
                 let due = clock.instant_of(received.span.last);
                 shared.timer.sleep_until(due).await;
 
                 let given_at = Instant::now();
                 self.add(received.data.len() as u64, served, given_at, due.saturating_duration_since(start) + waited_on_others);
-                yield (received.data, served);
+                chunks += 1;
+                if let Some(order) = spare_order.as_deref().filter(|_| !received.is_last) {
+                    let waiting = shared.stalls.wait(source, shared.window.min(length - self.delivered), true);
+                    yield (received.data, served);
+                    source = waiting.reclaim().unwrap_or_else(|| {
+                        before_resuming = own_account;
+                        self.resume(order.clone(), chunks, clock.now())
+                    });
+                } else {
+                    yield (received.data, served);
+                }
                 if received.is_last {
                     break;
                 }
                 waited_on_others += given_at.elapsed();
             }
         })
+    }
+
+    /// Asks for the chunks from `next` on, for a client that has stalled and now goes on.
+    fn resume(&self, order: Order, next: usize, now: Nanos) -> Source {
+        let (slicing, chunk) = (
+            order.part.as_ref().map(Part::slicing).unwrap_or_default(),
+            self.shared.chunk,
+        );
+        let count = Chunks::of_part(self.known.size, self.wanted.clone(), slicing, chunk).count();
+        let order = Order {
+            start: now,
+            horizon: now - LINK_MEMORY,
+            // A whole object that has been evicted meanwhile is not pulled again for the sake of its rest.
+            visit: order.visit.filter(|_| slicing.bytes().is_some()),
+            ..order
+        };
+        retrieve(self.shared.clone(), order, Some(next..count))
     }
 
     /// `allowed` is how long the links, the origin and the client itself have made it wait.
@@ -132,12 +209,10 @@ impl Delivery {
         self.relayed += if served.detour.bypassed { bytes } else { 0 };
     }
 
-    fn fail(&mut self, error: TransferError, has_changed: bool) -> Broken {
-        let failure = error.to_string();
+    fn fail(&mut self, broken: Broken) -> Broken {
+        let (failure, has_changed) = (broken.error.to_string(), broken.has_changed);
         if has_changed {
-            self.shared
-                .catalogue
-                .purge(&self.known.path, Some(self.known.id));
+            self.shared.catalogue().remove_version(&self.known.version);
         } else {
             tracing::warn!(
                 path = self.known.path.as_str(),
@@ -145,8 +220,24 @@ impl Delivery {
             );
         }
         self.failure = Some((failure, has_changed));
-        Broken { error, has_changed }
+        broken
     }
+}
+
+/// Carries out the order, or only these `chunks` of it.
+fn retrieve(shared: Arc<Shared>, mut order: Order, chunks: Option<Range<usize>>) -> Source {
+    Box::pin(async_stream::try_stream! {
+        let (retriever, clock) = (&shared.retrievers[order.group as usize], OperationClock::reading_at(shared.began, 0));
+        let mut retrieval = retriever.request(&mut order, clock, shared.chunk, shared.timeout);
+        if let Some(chunks) = chunks {
+            retrieval = retrieval.chunks(chunks);
+        }
+        loop {
+            let received = retrieval.next().await;
+            let received = received.map_err(|failure| Broken { error: failure.error, has_changed: retrieval.has_changed() })?;
+            yield (received, retrieval.source(), retrieval.detour());
+        }
+    })
 }
 
 impl Drop for Delivery {

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use http::StatusCode;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http::{HeaderMap, StatusCode};
 use hyper::body::Incoming;
 use serde::Deserialize;
 use serde_json::Value;
@@ -14,18 +13,19 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tokio_stream::StreamExt;
 
+use crate::body::read_body;
 use crate::delivery::Delivery;
-use crate::fetch::Found;
+use crate::lookup::{Ask, find_object};
 use crate::reply::{self, Refusal, Reply};
 use crate::routes::object_path;
+use crate::unrouted::Inquiry;
 use crate::video::open_bundle;
-use crate::{Call, Notice, Shared, fetch};
+use crate::{Call, Notice, Shared};
 
 /// In one list, and also in all lists whose users are still downloading.
 pub const MOST_UNDER_WAY: usize = 1_000;
 const MOST_BYTES: usize = 1 << 20;
 const MOST_SKIPS_TOLD: usize = 20;
-const BODY_PATIENCE: Duration = Duration::from_secs(10);
 /// How long the answer waits for the copies, so that a follower who asks next finds them.
 const COPY_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -61,19 +61,30 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
             ..refusal
         };
         let (user, path, kind) = parse(shared, event).map_err(blame)?;
-        match fetch::open(shared, user, &path).await.map_err(blame)? {
-            Found::Known(known) => checked.push((user, known, kind)),
-            Found::Passing(head, ..) => {
-                let status = if head.status == 404 {
-                    StatusCode::NOT_FOUND
+        // The poster's headers are for this route, so none goes upstream.
+        let ask = Ask::new(user, path, HeaderMap::new());
+        let mut inquiry = Inquiry::begin(shared, &ask);
+        let found = find_object(shared, &ask).await;
+        match found
+            .inspect_err(|refusal| inquiry.fail(refusal.words.clone()))
+            .map_err(blame)?
+        {
+            Ok(known) => {
+                inquiry.withdraw();
+                checked.push((user, known, kind));
+            }
+            Err(status) => {
+                inquiry.answered(status);
+                let words = format!(
+                    "the origin has nothing at {} that a cache may keep (status {})",
+                    ask.path.as_str(),
+                    status.as_u16()
+                );
+                let status = if status == StatusCode::NOT_FOUND {
+                    status
                 } else {
                     StatusCode::UNPROCESSABLE_ENTITY
                 };
-                let words = format!(
-                    "the origin has nothing at {} that a cache may keep (status {})",
-                    path.as_str(),
-                    head.status
-                );
                 return Err(blame(Refusal::new(status, words)));
             }
         }
@@ -145,25 +156,12 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
 }
 
 async fn read(body: Incoming) -> Result<Vec<Value>, Refusal> {
-    let too_large = || {
-        Refusal::new(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            format!("send at most {MOST_UNDER_WAY} events and {MOST_BYTES} bytes at once"),
-        )
-    };
-    let body = match timeout(BODY_PATIENCE, Limited::new(body, MOST_BYTES).collect()).await {
-        Ok(Ok(body)) => body.to_bytes(),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => return Err(too_large()),
-        Ok(Err(error)) => return Err(malformed(error)),
-        Err(_) => {
-            return Err(Refusal::new(
-                StatusCode::REQUEST_TIMEOUT,
-                format!("the body took over {BODY_PATIENCE:?}"),
-            ));
-        }
-    };
+    let body = read_body(body, MOST_BYTES).await?;
     match serde_json::from_slice(&body).map_err(malformed)? {
-        Value::Array(events) if events.len() > MOST_UNDER_WAY => Err(too_large()),
+        Value::Array(events) if events.len() > MOST_UNDER_WAY => Err(Refusal::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("send at most {MOST_UNDER_WAY} events at once"),
+        )),
         Value::Array(events) => Ok(events),
         event => Ok(vec![event]),
     }

@@ -1,205 +1,240 @@
 //! Answers a GET or a HEAD for an object.
 
+use std::fmt::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE};
-use http::{HeaderMap, HeaderValue, Response, StatusCode};
-use tailcast_model::{Host, Kind, Network, ObjectPath, Outcome, Served, UserId};
-use tailcast_proto::Head;
-use tailcast_wire::{OperationClock, Passing};
+use http::header::{ACCEPT_RANGES, AGE, CONTENT_LENGTH, ETAG, SET_COOKIE, X_CONTENT_TYPE_OPTIONS};
+use http::{HeaderValue, Method, Response, StatusCode};
+use tailcast_http::{Selection, select};
+use tailcast_model::{Kind, Network, Outcome, SECOND, Served};
 use tokio_stream::StreamExt;
 
-use crate::Shared;
-use crate::catalogue::{Known, Opened};
-use crate::conditions::{Selection, select};
 use crate::delivery::Delivery;
-use crate::reply::{self, CACHE_STATUS, Refusal, Reply};
+use crate::lookup::{Ask, Found, Standing, find, find_fresh};
+use crate::origin::{forward, pass_through};
+use crate::reply::{self, Refusal, Reply};
+use crate::sandbox::Sandbox;
+use crate::stored::Stored;
 use crate::unrouted::Inquiry;
 use crate::video::watch_for_manifest;
+use crate::{Shared, growing};
 
-/// What is at a path.
-pub enum Found {
-    Known(Arc<Known>),
-    /// The origin's answer, which is for this client alone.
-    Passing(Head, Box<Passing>, Inquiry),
-}
+/// An object that has changed before its first byte was sent is looked up this many times in all.
+const MOST_TRIES: usize = 2;
 
 pub async fn answer(
     shared: &Arc<Shared>,
-    user: UserId,
-    path: &ObjectPath,
-    request: &HeaderMap,
-    is_head: bool,
+    ask: &Ask,
+    method: Method,
+    sandbox: Sandbox,
 ) -> Result<Reply, Refusal> {
-    let mut may_try_again = true;
-    loop {
+    for _ in 0..MOST_TRIES {
         let arrived = Instant::now();
-        let known = match open(shared, user, path).await? {
-            Found::Known(known) => known,
-            Found::Passing(head, body, inquiry) => {
-                return Ok(pass_through(shared, &head, body, inquiry));
+        let (stored, standing) = match find_fresh(shared, ask, arrived) {
+            Some(stored) => (stored, Standing::Fresh),
+            None => {
+                let mut inquiry = Inquiry::begin(shared, ask);
+                // Boxed, so that a hit does not carry its state.
+                let found = Box::pin(find(shared, ask, arrived)).await;
+                match found.inspect_err(|refusal| inquiry.fail(refusal.words.clone()))? {
+                    Found::Passing(head, body) => {
+                        return Ok(
+                            sandbox.around(pass_through(shared, "uri-miss", &head, body, inquiry))
+                        );
+                    }
+                    Found::Stored(stored, standing) => {
+                        inquiry.withdraw();
+                        (stored, standing)
+                    }
+                }
             }
         };
-        let selection = select(request, &known.headers, known.size);
-        let mut reply = head_for(&known, &selection);
-        let wanted = match selection {
-            Selection::PreconditionFailed | Selection::Unsatisfiable => return Ok(reply),
-            Selection::Whole if !is_head => 0..known.size,
-            Selection::Part(part) if !is_head => part,
-            Selection::Whole | Selection::Part(_) | Selection::NotModified => 0..0,
-        };
-        let has_body = !wanted.is_empty();
-        let pieces = Delivery::route(shared, user, known.clone(), Kind::View, wanted, arrived)
-            .await?
-            .start();
-        let mut pieces = watch_for_manifest(shared, &known, pieces);
-        let (first, served) = match pieces.next().await {
-            Some(Ok(first)) => first,
-            // The old version has been purged, and no byte of it sent.
-            Some(Err(broken)) if broken.has_changed && std::mem::take(&mut may_try_again) => {
-                continue;
-            }
-            Some(Err(broken)) => return Err(broken.error.into()),
-            None => unreachable!("a delivery has at least one chunk"),
-        };
-        reply.headers_mut().insert(
-            CACHE_STATUS,
-            cache_status(served, &shared.options.world.network),
-        );
-        if has_body {
-            let rest =
-                pieces.map(|piece| piece.map(|(data, _)| data).map_err(|broken| broken.error));
-            *reply.body_mut() = reply::streamed(tokio_stream::once(Ok(first)).chain(rest));
-        }
-        return Ok(reply);
-    }
-}
-
-/// What is at `path`, for which the origin may have to be asked.
-pub async fn open(shared: &Arc<Shared>, user: UserId, path: &ObjectPath) -> Result<Found, Refusal> {
-    if let Some(known) = shared.catalogue.known(path) {
-        return Ok(Found::Known(known));
-    }
-    let mut inquiry = Inquiry::begin(shared, user, path);
-    // Boxed, so that a hit does not carry its state.
-    let opened = Box::pin(ask_catalogue(shared, user, path)).await;
-    match opened.inspect_err(|refusal| inquiry.fail(refusal.words.clone()))? {
-        Opened::Known(known) => {
-            inquiry.withdraw();
-            Ok(Found::Known(known))
-        }
-        Opened::Passing(head, body) => {
-            inquiry.answered(head.status);
-            Ok(Found::Passing(head, body, inquiry))
+        let head = sandbox.around(head_of(shared, &stored, &standing));
+        if let Some(reply) =
+            deliver(shared, (ask, &method), (stored, standing), head, arrived).await?
+        {
+            return Ok(reply);
         }
     }
+    if !shared.options.has_upstream {
+        return Err(Refusal::busy(
+            "the file keeps changing; ask again when it is whole",
+        ));
+    }
+    // No two requests upstream give the same version, so this one gets an answer of its own.
+    Ok(sandbox.around(Box::pin(forward(shared, ask, method, Bytes::new())).await?))
 }
 
-/// As [`open`], and it records nothing.
-pub async fn ask_catalogue(
-    shared: &Shared,
-    user: UserId,
-    path: &ObjectPath,
-) -> Result<Opened, Refusal> {
-    let world = &shared.options.world;
-    let group = world.workload.group_of(user);
-    let (clock, one_way) = (
-        OperationClock::reading_at(shared.began, 0),
-        world.network.rtt_to(group, Host::Origin) / 2,
-    );
-    let ask_origin = || shared.retrievers[group.index()].open(path, clock, one_way, shared.timeout);
-    shared.catalogue.open(path, ask_origin).await
-}
-
-fn head_for(known: &Known, selection: &Selection) -> Reply {
-    let (size, mut reply) = (known.size, Response::new(reply::body_of(Bytes::new())));
-    let (status, length, range) = match selection {
-        Selection::Whole => (StatusCode::OK, Some(size), None),
-        Selection::Part(part) => (
-            StatusCode::PARTIAL_CONTENT,
-            Some(part.end - part.start),
-            Some(format!("{}-{}", part.start, part.end - 1)),
-        ),
-        Selection::NotModified => (StatusCode::NOT_MODIFIED, None, None),
-        Selection::PreconditionFailed => (StatusCode::PRECONDITION_FAILED, None, None),
-        Selection::Unsatisfiable => (
-            StatusCode::RANGE_NOT_SATISFIABLE,
-            None,
-            Some("*".to_owned()),
-        ),
-    };
-    *reply.status_mut() = status;
+/// The head of the whole of a stored answer.
+fn head_of(shared: &Shared, stored: &Stored, standing: &Standing) -> Reply {
+    let mut reply = Response::new(reply::body_of(Bytes::new()));
+    *reply.status_mut() = stored.status;
     let headers = reply.headers_mut();
-    headers.clone_from(&known.headers);
-    match length {
-        Some(length) => drop(headers.insert(CONTENT_LENGTH, length.into())),
-        None => drop([CONTENT_TYPE, CONTENT_ENCODING].map(|name| headers.remove(name))),
+    headers.reserve(stored.headers.len() + 6);
+    for (name, value) in &stored.headers {
+        headers.append(name, value.clone());
     }
-    headers
-        .extend(range.and_then(|range| {
-            Some((CONTENT_RANGE, format!("bytes {range}/{size}").parse().ok()?))
-        }));
-    headers.insert(
-        CACHE_STATUS,
-        HeaderValue::from_static("tailcast; fwd=bypass; detail=\"no cache was asked\""),
-    );
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    if let Some(version) = stored
+        .version
+        .as_ref()
+        .filter(|_| stored.status == StatusCode::OK)
+    {
+        headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+        if !headers.contains_key(ETAG) {
+            headers.insert(ETAG, version.tag.clone());
+        }
+    }
+    // An `Age` says that the origin has not seen this request, and a folder has no age.
+    if shared.options.has_upstream
+        && !matches!(standing, Standing::Fetched | Standing::Revalidated(_))
+    {
+        headers.insert(
+            AGE,
+            (stored.terms.age(shared.time_of(Instant::now())) / SECOND).into(),
+        );
+    }
+    if let Standing::Revalidated(cookies) = standing {
+        headers.extend(cookies.iter().map(|cookie| (SET_COOKIE, cookie.clone())));
+    }
     reply
 }
 
-/// As in RFC 9211. The detail is the server that the bytes came from.
-fn cache_status(served: Served, network: &Network) -> HeaderValue {
-    let how = match served.outcome {
+/// Completes the head with what the request selects. Returns `None` if the origin no longer has that
+/// version, of which no byte has then been sent.
+async fn deliver(
+    shared: &Arc<Shared>,
+    (ask, method): (&Ask, &Method),
+    (stored, standing): (Arc<Stored>, Standing),
+    mut reply: Reply,
+    arrived: Instant,
+) -> Result<Option<Reply>, Refusal> {
+    let known = stored.known();
+    if let Some(version) = stored.version.clone().filter(|_| known.is_none()) {
+        let how = if matches!(standing, Standing::Fetched) {
+            "fwd=miss"
+        } else {
+            "fwd=miss; collapsed"
+        };
+        reply::add_cache_status(&mut reply, &format!("{how}; detail=\"origin\""));
+        reply.headers_mut().remove(ACCEPT_RANGES);
+        // Even a HEAD's body must be a stream, or its length would be given as 0.
+        let followed = Box::pin(growing::follow(shared, ask, (stored, version), arrived)).await;
+        return Ok(followed.ok().map(|body| reply.map(|_| body)));
+    }
+
+    let (size, mut status) = (known.as_ref().map_or(0, |known| known.size), stored.status);
+    let selection = match status {
+        StatusCode::OK => select(&ask.headers, reply.headers(), size),
+        _ => Selection::Whole,
+    };
+    selection.apply(&mut status, reply.headers_mut(), size);
+    *reply.status_mut() = status;
+    if status == StatusCode::NO_CONTENT {
+        reply.headers_mut().remove(CONTENT_LENGTH);
+    }
+    let is_refused = matches!(
+        selection,
+        Selection::PreconditionFailed | Selection::Unsatisfiable
+    );
+    let Some(known) = known.filter(|_| !is_refused) else {
+        let how = match standing {
+            _ if is_refused => "fwd=bypass",
+            Standing::Fetched => "fwd=miss",
+            _ => "hit",
+        };
+        if !is_refused {
+            shared.board.add_passed();
+            Inquiry::begin(shared, ask).answered(status);
+        }
+        reply::add_cache_status(
+            &mut reply,
+            &cache_status(shared, how, (&stored, &standing), "no cache was asked"),
+        );
+        return Ok(Some(reply));
+    };
+
+    let wanted = if method == Method::HEAD {
+        0..0
+    } else {
+        selection.bytes(size)
+    };
+    let has_body = !wanted.is_empty();
+    let delivery =
+        Delivery::route(shared, ask.user, known.clone(), Kind::View, wanted, arrived).await?;
+    let mut pieces = watch_for_manifest(
+        shared,
+        &known,
+        delivery.with_status(status).on_behalf_of(ask).start(),
+    );
+    let (first, served) = match pieces.next().await {
+        Some(Ok(first)) => first,
+        Some(Err(broken)) if broken.has_changed => return Ok(None),
+        Some(Err(broken)) => return Err(broken.error.into()),
+        None => unreachable!("a delivery has at least one chunk"),
+    };
+    let network: &Network = &shared.options.world.network;
+    reply::add_cache_status(
+        &mut reply,
+        &cache_status(
+            shared,
+            how_it_was(served),
+            (&stored, &standing),
+            network.name_of(served.source),
+        ),
+    );
+    if has_body {
+        let rest = pieces.map(|piece| piece.map(|(data, _)| data).map_err(|broken| broken.error));
+        *reply.body_mut() = reply::streamed(tokio_stream::once(Ok(first)).chain(rest));
+    }
+    Ok(Some(reply))
+}
+
+fn how_it_was(served: Served) -> &'static str {
+    match served.outcome {
         Outcome::Hit => "hit",
         Outcome::Joined => "fwd=miss; collapsed",
         Outcome::Miss if served.detour.bypassed => "fwd=bypass",
         Outcome::Miss | Outcome::Peer => "fwd=miss",
-    };
-    let is_plain = |letter: char| matches!(letter, ' '..='~') && !matches!(letter, '"' | '\\');
-    let source = network
-        .name_of(served.source)
-        .replace(|letter| !is_plain(letter), "?");
-    HeaderValue::try_from(format!("tailcast; {how}; detail=\"{source}\""))
-        .expect("it is all printable ASCII")
+    }
 }
 
-/// It crosses the origin's link and the group's, and no cache or policy hears of it.
-fn pass_through(
-    shared: &Arc<Shared>,
-    head: &Head,
-    mut body: Box<Passing>,
-    mut inquiry: Inquiry,
-) -> Reply {
-    shared.board.add_passed();
-    let (timer, clock) = (
-        shared.timer.clone(),
-        OperationClock::reading_at(shared.began, 0),
+/// As in RFC 9211, for an answer whose bytes came from `source`. It also counts the stale ones.
+fn cache_status(
+    shared: &Shared,
+    how: &str,
+    (stored, standing): (&Stored, &Standing),
+    source: &str,
+) -> String {
+    let mut words = String::with_capacity(64);
+    match standing {
+        Standing::Fresh | Standing::Fetched | Standing::StaleWhileRevalidating => words += how,
+        Standing::Revalidated(_) => {
+            shared.board.add_revalidated();
+            words += "fwd=stale; fwd-status=304";
+        }
+        Standing::StaleIfError(None) => words += "fwd=stale",
+        Standing::StaleIfError(Some(status)) => {
+            _ = write!(words, "fwd=stale; fwd-status={}", status.as_u16())
+        }
+    }
+    if matches!(
+        standing,
+        Standing::StaleWhileRevalidating | Standing::StaleIfError(_)
+    ) {
+        shared.board.add_stale();
+        let overdue =
+            stored.terms.age(shared.time_of(Instant::now())) - stored.terms.lifetime().unwrap_or(0);
+        let _ = write!(words, "; ttl=-{}", overdue / SECOND + 1);
+    }
+    let is_plain = |letter: char| matches!(letter, ' '..='~') && !matches!(letter, '"' | '\\');
+    words += "; detail=\"";
+    words.extend(
+        source
+            .chars()
+            .map(|letter| if is_plain(letter) { letter } else { '?' }),
     );
-    let mut reply = Response::new(match head.version {
-        Some(_) => reply::body_of(Bytes::new()),
-        None => reply::streamed(async_stream::try_stream! {
-            while let Some((data, arrives_at)) = body.next().await.inspect_err(|error| inquiry.fail(error.to_string()))? {
-                inquiry.add_bytes(data.len());
-                timer.sleep_until(clock.instant_of(arrives_at)).await;
-                yield data;
-            }
-        }),
-    });
-    let status = u16::try_from(head.status)
-        .ok()
-        .and_then(|status| StatusCode::from_u16(status).ok());
-    *reply.status_mut() = status
-        .filter(|status| !status.is_informational())
-        .unwrap_or(StatusCode::BAD_GATEWAY);
-    *reply.headers_mut() = head.header_map();
-    let status = format!(
-        "tailcast; fwd=uri-miss; fwd-status={}; detail=\"not kept\"",
-        head.status
-    );
-    reply.headers_mut().append(
-        CACHE_STATUS,
-        status.parse().expect("it is all printable ASCII"),
-    );
-    reply
+    words + "\""
 }

@@ -4,8 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 
 use headers::authorization::Bearer;
 use headers::{Authorization, HeaderMapExt};
-use http::header::{HOST, ORIGIN, WWW_AUTHENTICATE};
-use http::{HeaderMap, StatusCode};
+use http::header::{AUTHORIZATION, HOST, ORIGIN, WWW_AUTHENTICATE};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use subtle::ConstantTimeEq;
 use tailcast_model::InputError;
 
@@ -55,6 +55,20 @@ impl Guard {
             ));
         }
         Ok(())
+    }
+
+    /// A client may send the token with every request, and the upstream server must not learn it.
+    pub fn remove_token(&self, headers: &mut HeaderMap) {
+        let Some(token) = &self.token else { return };
+        let has_token = |value: &HeaderValue| {
+            value
+                .as_bytes()
+                .windows(token.len())
+                .any(|part| part.ct_eq(token.as_bytes()).into())
+        };
+        if headers.get_all(AUTHORIZATION).iter().any(has_token) {
+            headers.remove(AUTHORIZATION);
+        }
     }
 
     /// No page may, not even one that is served from here. Browsers mark their requests, and let no

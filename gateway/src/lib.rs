@@ -5,26 +5,32 @@
 
 mod audience;
 mod board;
+mod body;
 mod calls;
 mod catalogue;
-mod conditions;
 mod connections;
 mod delivery;
 mod events;
 mod fetch;
+mod growing;
 mod guard;
+mod lookup;
+mod origin;
 mod page;
 mod reply;
 mod routes;
+mod sandbox;
+mod stalls;
+mod stored;
 mod unrouted;
 mod video;
 
 use std::net::{IpAddr, SocketAddr, TcpListener};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use tailcast_model::{Group, Host, InputError, Nanos, duration};
+use tailcast_model::{Group, Host, InputError, Nanos, Slicing, duration, nanos};
 use tailcast_process::{Attachment, Session};
 use tailcast_proto::content_server::Content;
 use tailcast_proto::hello::Role;
@@ -45,11 +51,16 @@ pub use crate::calls::{Call, Notice, Routed};
 use crate::catalogue::Catalogue;
 use crate::guard::Guard;
 pub use crate::guard::{TOKEN_VARIABLE, is_local};
+use crate::stalls::Stalls;
+use crate::stored::Undertaker;
 pub use crate::unrouted::Unrouted;
 use crate::video::ReadAhead;
 
 /// How many bytes of one response may wait here for a slow client.
 const WINDOW: u32 = 1 << 20;
+/// `serve.objects` and `serve.buffers`, where a scenario does not set them.
+pub const USUAL_OBJECTS: u32 = 100_000;
+const USUAL_BUFFERS: u64 = 128 << 20;
 /// How long responses under way may go on once it is told to stop.
 const DRAIN: Duration = Duration::from_secs(2);
 
@@ -75,6 +86,9 @@ pub struct Gateway {
     notices: Option<mpsc::UnboundedSender<Notice>>,
     prefix: Option<Nanos>,
     read_ahead: u32,
+    slicing: Slicing,
+    objects: u32,
+    buffers: u64,
 }
 
 /// What all requests share.
@@ -82,7 +96,13 @@ struct Shared {
     options: Options,
     guard: Guard,
     audience: Audience,
-    catalogue: Catalogue,
+    catalogue: Mutex<Catalogue>,
+    undertaker: Arc<Undertaker>,
+    stalls: Stalls,
+    /// `serve.buffers`, and the most that one response may hold of it.
+    buffers: u64,
+    window: u64,
+    slicing: Slicing,
     board: Arc<Board>,
     /// The limits on connections and posts bound this queue.
     calls: mpsc::UnboundedSender<Call>,
@@ -99,6 +119,8 @@ struct Shared {
     began: Instant,
     /// Limits the posters' own downloads.
     posts: Arc<Semaphore>,
+    fetches: Arc<Semaphore>,
+    uploads: Semaphore,
     tasks: TaskTracker,
     /// No further request is taken.
     closing: CancellationToken,
@@ -107,11 +129,24 @@ struct Shared {
 }
 
 impl Shared {
+    fn catalogue(&self) -> MutexGuard<'_, Catalogue> {
+        lock(&self.catalogue)
+    }
+
+    /// On the run's timeline.
+    fn time_of(&self, instant: Instant) -> Nanos {
+        nanos(instant.saturating_duration_since(self.began))
+    }
+
     fn notify(&self, notice: Notice) {
         if let Some(notices) = &self.notices {
             let _ = notices.send(notice);
         }
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Fails, with a remedy, if nothing can listen there.
@@ -139,6 +174,9 @@ impl Gateway {
             notices: None,
             prefix: None,
             read_ahead: 0,
+            slicing: Slicing::NONE,
+            objects: USUAL_OBJECTS,
+            buffers: USUAL_BUFFERS,
             options,
         };
         Ok((gateway, asked))
@@ -156,6 +194,19 @@ impl Gateway {
     /// many of those after it. Both take [`Gateway::watch_notices`].
     pub fn serve_video(&mut self, prefix: Option<Nanos>, read_ahead: u32) {
         (self.prefix, self.read_ahead) = (prefix, read_ahead);
+    }
+
+    /// Takes `cache.slice`, so that it asks an upstream server for no more than a surrogate will.
+    pub fn serve_slices(&mut self, slicing: Slicing) {
+        self.slicing = slicing;
+    }
+
+    /// Takes `serve.objects` and `serve.buffers`, where they are set.
+    pub fn limit(&mut self, objects: Option<u32>, buffers: Option<u64>) {
+        (self.objects, self.buffers) = (
+            objects.unwrap_or(self.objects),
+            buffers.unwrap_or(self.buffers),
+        );
     }
 
     /// Returns what it will tell beside its calls.
@@ -196,11 +247,24 @@ impl Gateway {
                         .await?;
                 }
             }
+            let closing = CancellationToken::new();
+            let undertaker = Undertaker {
+                calls: self.calls.clone(),
+                forgotten: self.options.has_upstream.then(Mutex::default),
+                closing: closing.clone(),
+            };
             let shared = Arc::new(Shared {
                 audience: Audience::of(&self.options.world),
                 options: self.options,
                 guard: self.guard,
-                catalogue: Catalogue::new(self.calls.clone()),
+                catalogue: Catalogue::new(self.objects as usize).into(),
+                undertaker: undertaker.into(),
+                stalls: Stalls::new(self.buffers),
+                buffers: self.buffers,
+                window: window.into(),
+                slicing: self.slicing,
+                fetches: Arc::new(Semaphore::new(origin::MOST_FETCHES)),
+                uploads: Semaphore::new(routes::MOST_UPLOADS),
                 board: self.board,
                 calls: self.calls,
                 notices: self.notices,
@@ -217,7 +281,7 @@ impl Gateway {
                 began,
                 posts: Arc::new(Semaphore::new(events::MOST_UNDER_WAY)),
                 tasks: TaskTracker::new(),
-                closing: CancellationToken::new(),
+                closing,
                 closed: CancellationToken::new(),
             });
             connections::accept(self.listener, shared.clone())?;

@@ -14,7 +14,7 @@ use tokio_stream::{Stream, StreamExt};
 pub type Body = UnsyncBoxBody<Bytes, TransferError>;
 pub type Reply = Response<Body>;
 
-pub const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
+const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
 
 /// Why a request gets no object.
 #[derive(Debug)]
@@ -92,6 +92,22 @@ pub fn whole(content_type: &'static str, body: impl Into<Bytes>) -> Reply {
         .headers_mut()
         .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
     reply
+}
+
+/// Adds our member to `Cache-Status`, after those of the caches upstream.
+pub fn add_cache_status(reply: &mut Reply, parameters: &str) {
+    let mut members = Vec::with_capacity(16 + parameters.len());
+    for earlier in reply.headers().get_all(CACHE_STATUS) {
+        members.extend_from_slice(earlier.as_bytes());
+        members.extend_from_slice(b", ");
+    }
+    members.extend_from_slice(b"tailcast; ");
+    members.extend_from_slice(parameters.as_bytes());
+    let members = HeaderValue::from_maybe_shared(Bytes::from(members));
+    reply.headers_mut().insert(
+        CACHE_STATUS,
+        members.expect("each member is a header's value"),
+    );
 }
 
 pub fn json(value: &serde_json::Value) -> Reply {

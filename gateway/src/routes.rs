@@ -2,19 +2,29 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use http::header::ALLOW;
-use http::{Method, Request, StatusCode};
+use http::{HeaderValue, Method, Request, StatusCode};
 use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
+use tailcast_http::{keep_only_conditions, remove_unforwarded};
 use tailcast_manifest::split_off_cmcd;
 use tailcast_model::{BadPath, ObjectPath};
 
+use crate::body::read_body;
+use crate::lookup::Ask;
+use crate::origin::forward;
 use crate::reply::{self, Refusal, Reply};
+use crate::sandbox::Sandbox;
 use crate::video::read_ahead;
 use crate::{Shared, events, fetch, page};
 
+/// The body of a request that goes upstream is held whole, so it is limited, and so is the number of those.
+const MOST_UPLOAD_BYTES: usize = 3 << 20;
+pub const MOST_UPLOADS: usize = 32;
+
 pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<Reply, Refusal> {
-    let (head, body) = request.into_parts();
+    let (mut head, body) = request.into_parts();
     shared.guard.may_read(&head.headers)?;
     let target = match head
         .uri
@@ -39,16 +49,33 @@ pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<
         )
     };
 
+    let (has_upstream, sandbox) = (
+        shared.options.has_upstream,
+        Sandbox::for_request(&head.headers, shared.options.has_upstream),
+    );
+
     if let Some(path) = target.strip_prefix("/objects/") {
         allow("DELETE")?;
         shared.guard.may_change(&head.headers)?;
-        let was_known = shared.catalogue.purge(&object_path(shared, path)?, None);
+        let was_known = match path.strip_suffix("?*") {
+            Some(path) => shared
+                .catalogue()
+                .purge_with_any_query(&object_path(shared, path)?),
+            None => shared.catalogue().purge(&object_path(shared, path)?),
+        };
         return Ok(reply::json(&serde_json::json!({ "purged": was_known })));
     }
     if let Some((kind @ ("user" | "group"), rest)) =
         target.get(1..).and_then(|rest| rest.split_once('/'))
     {
-        allow("GET, HEAD")?;
+        // An echo of the request would show a page its user's credentials.
+        if !has_upstream || matches!(head.method, Method::CONNECT | Method::TRACE) {
+            allow(if has_upstream {
+                "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS"
+            } else {
+                "GET, HEAD, OPTIONS"
+            })?;
+        }
         let (name, path) = rest.split_once('/').ok_or_else(unknown)?;
         let name = percent_decode_str(name).decode_utf8_lossy();
         let user = if kind == "user" {
@@ -64,28 +91,32 @@ pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<
             object_path(shared, &path)?,
             user.map_err(Refusal::not_found)?,
         );
-        if head.method == Method::GET {
-            let in_header = head
-                .headers
-                .get("cmcd-request")
-                .and_then(|value| value.to_str().ok());
-            read_ahead(
-                shared,
-                user,
-                &path,
-                cmcd.as_deref().or(in_header).unwrap_or_default(),
-            );
+        let in_header = || Some(head.headers.get("cmcd-request")?.to_str().ok()?.to_owned());
+        let cmcd = cmcd.or_else(in_header).unwrap_or_default();
+        if has_upstream {
+            shared.guard.remove_token(&mut head.headers);
+            remove_unforwarded(&mut head.headers);
+        } else {
+            keep_only_conditions(&mut head.headers);
         }
-        return fetch::answer(
-            shared,
-            user,
-            &path,
-            &head.headers,
-            head.method == Method::HEAD,
-        )
-        .await;
+        let ask = Ask::new(user, path, head.headers);
+        if head.method == Method::GET {
+            read_ahead(shared, &ask, &cmcd);
+        }
+        return match head.method {
+            Method::GET | Method::HEAD => fetch::answer(shared, &ask, head.method, sandbox).await,
+            method if has_upstream => {
+                Ok(sandbox.around(Box::pin(upload(shared, &ask, method, body)).await?))
+            }
+            _ => Ok(options_of_a_file()),
+        };
     }
     let page = match head.uri.path() {
+        _ if sandbox == Sandbox::Nothing => {
+            return Err(Refusal::not_found(
+                "a name that begins with `content.` has only objects; ask for /user/USER/PATH or /group/GROUP/PATH",
+            ));
+        }
         "/events" => {
             allow("POST")?;
             shared.guard.may_change(&head.headers)?;
@@ -101,9 +132,37 @@ pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<
     allow("GET, HEAD").map(|()| page(shared))
 }
 
+async fn upload(
+    shared: &Arc<Shared>,
+    ask: &Ask,
+    method: Method,
+    body: Incoming,
+) -> Result<Reply, Refusal> {
+    let _place = match hyper::body::Body::is_end_stream(&body) {
+        true => None,
+        false => shared.uploads.acquire().await.ok(),
+    };
+    forward(
+        shared,
+        ask,
+        method,
+        read_body(body, MOST_UPLOAD_BYTES).await?,
+    )
+    .await
+}
+
+fn options_of_a_file() -> Reply {
+    let mut reply = Reply::new(reply::body_of(Bytes::new()));
+    *reply.status_mut() = StatusCode::NO_CONTENT;
+    reply
+        .headers_mut()
+        .insert(ALLOW, HeaderValue::from_static("GET, HEAD, OPTIONS"));
+    reply
+}
+
 pub fn object_path(shared: &Shared, path: &str) -> Result<ObjectPath, BadPath> {
     match shared.options.has_upstream {
-        true => ObjectPath::of_url(path),
+        true => ObjectPath::of_target(path),
         false => ObjectPath::of_file(path),
     }
 }

@@ -2,9 +2,14 @@
 
 use std::sync::Arc;
 
-use tailcast_model::{ObjectPath, UserId};
+use bytes::Bytes;
+use http::StatusCode;
+use tailcast_model::UserId;
 use tailcast_recorder::CLIENT_LEFT;
+use tailcast_transport::TransferError;
 
+use crate::lookup::Ask;
+use crate::origin::STALLED;
 use crate::{Notice, Shared};
 
 /// How such a request ended: with a failure, or with an answer that no cache may keep.
@@ -27,10 +32,10 @@ pub struct Inquiry {
 }
 
 impl Inquiry {
-    pub fn begin(shared: &Arc<Shared>, user: UserId, path: &ObjectPath) -> Self {
+    pub fn begin(shared: &Arc<Shared>, ask: &Ask) -> Self {
         let ending = Unrouted {
-            user,
-            path: path.as_str().to_owned(),
+            user: ask.user,
+            path: ask.path.as_str().to_owned(),
             bytes: 0,
             failure: Some(CLIENT_LEFT.to_owned()),
             is_excused: true,
@@ -47,18 +52,25 @@ impl Inquiry {
     }
 
     /// Takes the status of an answer that no cache may keep.
-    pub fn answered(&mut self, status: u32) {
-        self.end_with((status >= 500).then(|| format!("the origin answered with status {status}")));
+    pub fn answered(&mut self, status: StatusCode) {
+        self.end_with(failure_of(status));
     }
 
     pub fn fail(&mut self, failure: String) {
         self.end_with(Some(failure));
     }
 
-    pub fn add_bytes(&mut self, bytes: usize) {
-        self.ending
-            .iter_mut()
-            .for_each(|ending| ending.bytes += bytes as u64);
+    /// Takes the next piece of that answer, and gives it back.
+    pub fn note(&mut self, piece: Result<Bytes, TransferError>) -> Result<Bytes, TransferError> {
+        match (&piece, &mut self.ending) {
+            (Ok(data), Some(ending)) => ending.bytes += data.len() as u64,
+            (Err(error), Some(ending)) => {
+                let failure = error.to_string();
+                (ending.is_excused, ending.failure) = (failure == STALLED, Some(failure));
+            }
+            (_, None) => {}
+        }
+        piece
     }
 
     fn end_with(&mut self, failure: Option<String>) {
@@ -66,6 +78,11 @@ impl Inquiry {
             (ending.failure, ending.is_excused) = (failure, false);
         }
     }
+}
+
+/// Why a request whose answer has this status counts as failed, if it does.
+pub fn failure_of(status: StatusCode) -> Option<String> {
+    (status.as_u16() >= 500).then(|| format!("the origin answered with status {}", status.as_u16()))
 }
 
 impl Drop for Inquiry {

@@ -50,7 +50,8 @@ impl Content for RealOrigin {
             .real
             .ok_or_else(|| Status::not_found("this origin has only real objects"))?;
         let (head, mut body) = if request.open {
-            let (head, body) = self.store.open(&object.path).await?;
+            let question = request.question.unwrap_or_default();
+            let (head, body) = self.store.ask(&object, *question).await?;
             (Some(head), body)
         } else if wanted.is_empty() {
             (None, no_body())

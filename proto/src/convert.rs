@@ -132,29 +132,42 @@ impl FetchRequest {
     }
 }
 
-impl Head {
-    /// The head of an answer that no cache may keep: only its status and headers are set.
-    pub fn new(status: StatusCode, headers: &HeaderMap) -> Self {
-        let header = |(name, value): (&HeaderName, &HeaderValue)| Header {
+impl Header {
+    pub fn list_of(headers: &HeaderMap) -> Vec<Self> {
+        let header = |(name, value): (&HeaderName, &HeaderValue)| Self {
             name: name.as_str().to_owned(),
             value: value.as_bytes().to_vec().into(),
         };
+        headers.iter().map(header).collect()
+    }
+
+    /// Leaves out any that HTTP does not allow, and those for which there is no room.
+    pub fn map_of(list: &[Self]) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        for Self { name, value } in list {
+            if let (Ok(name), Ok(value)) =
+                (name.parse::<HeaderName>(), HeaderValue::from_bytes(value))
+            {
+                let _ = headers.try_append(name, value);
+            }
+        }
+        headers
+    }
+}
+
+impl Head {
+    /// The head of an answer that no cache may keep: only its status and headers are set.
+    pub fn new(status: StatusCode, headers: &HeaderMap) -> Self {
         Self {
             status: status.as_u16().into(),
-            headers: headers.iter().map(header).collect(),
+            headers: Header::list_of(headers),
             ..Self::default()
         }
     }
 
     /// Leaves out any that HTTP does not allow.
     pub fn header_map(&self) -> HeaderMap {
-        let parse = |header: &Header| {
-            Some((
-                header.name.parse::<HeaderName>().ok()?,
-                HeaderValue::from_bytes(&header.value).ok()?,
-            ))
-        };
-        self.headers.iter().filter_map(parse).collect()
+        Header::map_of(&self.headers)
     }
 }
 

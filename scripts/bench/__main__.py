@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import gateway, links, machine, resolution, scale, throughput
+from bench import gateway, links, machine, memory, resolution, scale, throughput
 from bench.runs import Bench
 
 STEPS = {
@@ -17,6 +17,8 @@ STEPS = {
     "stream": links.against_iperf3,
     "gateway": gateway.against_nginx,
     "soak": gateway.soak,
+    "churn": memory.churn,
+    "stalls": memory.stalls,
     "start-up": scale.start_up,
     "scale": scale.ten_times,
     "repeats": resolution.repeats,
@@ -24,7 +26,7 @@ STEPS = {
     "paper": scale.paper,
     "paper-packed": scale.paper_packed,
 }
-TOOLS = {"iperf3": {"links", "stream"}, "nginx": {"gateway"}, "wrk": {"gateway", "soak"}}
+TOOLS = {"iperf3": {"links", "stream"}, "nginx": {"gateway", "churn", "stalls"}, "wrk": {"gateway", "soak", "churn"}}
 
 
 def main() -> None:

@@ -81,8 +81,8 @@ class Load:
     p99_ms: float
 
 
-def load(url: str, seconds: int) -> Load:
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--latency", url]
+def load(url: str, seconds: int, *flags: str) -> Load:
+    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--latency", *flags, url]
     said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     found = re.search(
         r"99%\s+([\d.]+)(us|ms|s).*?(\d+) requests.*Requests/sec:\s+(\S+)", said, re.DOTALL
@@ -124,23 +124,15 @@ def nginx(folder: Path, servers: str, port: int, following: int, files: Path) ->
 
 
 @contextmanager
-def serving(bench: Bench) -> Iterator[str]:
+def serving(bench: Bench, *flags: str) -> Iterator[str]:
     """Gives the URL that the files are under. The results are in `out` afterwards."""
     (bench.folder / "files").mkdir()
     for name, size in SIZES.items():
         (bench.folder / "files" / name).write_bytes(os.urandom(size))
     (bench.folder / "sites.csv").write_text("site,lat,lon,servers\nOslo,59.9,10.8,1\n")
     (bench.folder / "scenario.toml").write_text(SCENARIO)
-    arguments = [
-        "serve",
-        "scenario.toml",
-        "--content",
-        "files",
-        "--listen",
-        "127.0.0.1:0",
-        "--out",
-        "out",
-    ]
+    arguments = ["serve", "scenario.toml", "--listen", "127.0.0.1:0", "--out", "out"]
+    arguments += flags or ["--content", "files"]
     with subprocess.Popen(
         [bench.programs / "tailcast", *arguments],
         cwd=bench.folder,
@@ -154,6 +146,13 @@ def serving(bench: Bench) -> Iterator[str]:
         finally:
             process.send_signal(signal.SIGINT)
             process.communicate()
+
+
+def memory_of(bench: Bench) -> dict[str, float]:
+    """Each process's proportional share, in MiB."""
+    (table,) = bench.folder.glob("out/runs/*/logs/processes.csv")
+    footprints = {row["name"]: machine.footprint(int(row["pid"])) for row in read_table(table)}
+    return {name: footprint[0] / 1024 for name, footprint in footprints.items() if footprint}
 
 
 def against_nginx(bench: Bench) -> None:
@@ -186,12 +185,10 @@ def soak(bench: Bench) -> None:
     with serving(bench) as ours:
         url, requests = f"{ours}/128KiB", 0
         warm(url, bench.folder / "files/128KiB", "Cache-Status")
-        pids = [int(row["pid"]) for row in read_table(run / "logs/processes.csv")]
         for minute in range(1, SOAK_MINUTES + 1):
             made = load(url, 60)
             requests += made.requests
-            footprints = [machine.footprint(pid) for pid in pids]
-            pss = sum(footprint[0] for footprint in footprints if footprint) / 1024
+            pss = sum(memory_of(bench).values())
             print(f"minute {minute}: {made.rate:.0f} hits/s, PSS {pss:.1f} MiB", flush=True)
         stopped = time.monotonic()
     hits = json.loads((run / "summary.json").read_text())["hits"]

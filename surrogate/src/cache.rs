@@ -273,6 +273,10 @@ impl Cache {
         if let Some(departed) = &mut self.departed {
             departed.forget_before(plan.fetch.horizon);
         }
+        if is_real {
+            self.decider.note_memory(self.puller.memory.bytes());
+            self.decider.bound_memory();
+        }
         let start_pull = || self.puller.start(plan, self.handle.clone());
         let decision = match is_ahead {
             true => self

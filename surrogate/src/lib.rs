@@ -3,6 +3,7 @@
 mod cache;
 mod content;
 mod departed;
+mod memory;
 mod orders;
 mod pull;
 mod response;
@@ -101,6 +102,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
             name: actor.name.clone(),
             retriever: Retriever::for_surrogate(&actor, pool.clone(), setup.deadline),
             keep_bytes: cache.keep_bytes,
+            memory: Default::default(),
             controller: (!order.is_planned() || caching.is_some()).then(|| session.reporter()),
             asks_directory: !order.is_planned() && !setup.misses_go_home,
             tasks: pulls.clone(),

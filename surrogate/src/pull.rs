@@ -4,7 +4,6 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
 use tailcast_model::{Alone, Detour, Fact, FactKind, Host, Nanos, Occasion, Outcome, Pull};
 use tailcast_process::Reporter;
 use tailcast_proto::cache_report::Kind;
@@ -17,6 +16,7 @@ use tonic::Status;
 
 use crate::cache::{CacheHandle, PullEnd};
 use crate::content::{Progress, Supplier, Whole};
+use crate::memory::Memory;
 
 /// Once it is told to stop, a pull of real bytes goes on for this long. It may be that of a range which
 /// has had its answer, and the origin would have sent it all to any cache that kept running.
@@ -52,6 +52,7 @@ pub struct Puller {
     pub name: String,
     pub retriever: Retriever,
     pub keep_bytes: bool,
+    pub memory: Memory,
     /// It is `None` where the controller counts no facts.
     pub controller: Option<Reporter>,
     /// Otherwise each visit brings the only answer that the directory has.
@@ -228,10 +229,7 @@ impl Puller {
         progress: &watch::Sender<Progress>,
         cache: &CacheHandle,
     ) {
-        // A copy, as the chunk would keep the whole of the socket's buffer alive.
-        let kept = self
-            .keep_bytes
-            .then(|| Bytes::copy_from_slice(&received.data));
+        let kept = self.keep_bytes.then(|| self.memory.keep(&received.data));
         if received.is_last {
             // The cache hears first, so that whatever follows these responses finds it whole.
             let whole = Whole {

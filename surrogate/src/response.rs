@@ -114,7 +114,10 @@ impl Surrogate {
         let mut reading = self
             .open(&mut arrival, slice, usual.as_ref(), is_timed)
             .await?;
-        let reads_ahead = is_ranged && self.caching.is_some_and(|caching| caching.read_ahead > 0);
+        // A response with no body is no sign that anybody will read on.
+        let reads_ahead = is_ranged
+            && chunks.size() > 0
+            && self.caching.is_some_and(|caching| caching.read_ahead > 0);
         if is_real
             && reading.distance_to(first_byte) > LONGEST_SEEK_SECONDS * self.bits_per_second / 8
         {

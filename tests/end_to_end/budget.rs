@@ -374,6 +374,23 @@ fn it_copies_only_the_slices_and_segments_that_are_waited_for_in_every_mode() {
 }
 
 #[test]
+fn under_live_control_it_learns_from_sessions_that_run_side_by_side_and_reports_its_own_figures() {
+    let case = Case::empty();
+    let keys = "video --set policy.name=expected-gain --set policy.budget=5% --set policy.prefix=none --set workload.synthetic.requests=300 --set video.duration=6s";
+    let [planned, live] = ["simulate", "run --set replay.control=live"].map(|command| {
+        case.tailcast(&format!("{command} {keys} --out out --overwrite"))
+            .expect_status(0);
+        case.summary("expected-gain")
+    });
+    let copies = [&planned, &live].map(|summary| summary["copies"].as_f64().unwrap());
+    assert!(
+        copies[0] > 10.0 && (copies[1] / copies[0] - 1.0).abs() < 0.2,
+        "{copies:?}"
+    );
+    assert!(live["policy_figures"]["extra_bytes_percent"].as_f64() > Some(0.0));
+}
+
+#[test]
 fn it_decides_alike_whatever_the_objects_views_and_draws_its_curve_and_its_chances() {
     let case = Case::empty();
     let runs = [0, 1].map(|correlation| {

@@ -189,7 +189,12 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
             };
             // Otherwise the policy has heard of the modelled segment, which came in the trace's order.
             let is_in_order = self.run.plan.mode.schedule() != Schedule::Overtaking;
-            if let Some((control, done)) = self.source.control().zip(response.done).filter(|_| is_in_order) {
+            if let Some((control, done)) = self
+                .source
+                .control()
+                .zip(response.done)
+                .filter(|_| is_in_order)
+            {
                 let asked_at = control.plane.timeline().of(request.time) + told.after;
                 let wait = if segment.number == 0 {
                     done.response

@@ -7,8 +7,8 @@ use tailcast_control::{self as control, Event};
 use tailcast_external::Wish;
 use tailcast_gateway::{Board, Call, Notice, Routed, Unrouted};
 use tailcast_model::{
-    Additions, Alone, Catalogue, Fact, FactKind, Host, InputError, Kind, Nanos, Object, ObjectId,
-    Request, SurrogateId, UserId,
+    Additions, Alone, Catalogue, DAY, Fact, FactKind, Host, InputError, Kind, Nanos, Object,
+    ObjectId, Request, SurrogateId, UserId,
 };
 use tailcast_pacer::{Expected, Release};
 use tailcast_proto::{Order, OrderResult, RealObject};
@@ -24,6 +24,10 @@ use crate::live::LiveControl;
 use crate::orders::Particulars;
 use crate::runner::{Response, Run};
 use crate::status::Status;
+
+const LEAST_FORGOTTEN: usize = 1_024;
+/// The time to live of an object that only the gateway can declare stale.
+const FOR_GOOD: Nanos = 3_650 * DAY;
 
 /// A poster who waits for the copies of these objects.
 struct Poster {
@@ -44,8 +48,10 @@ pub struct Http<'a> {
     board: Arc<Board>,
     world: &'a World,
     objects: &'a Additions,
-    /// By object, each with the time to live that the objects file gives it.
-    at_origin: Vec<(RealObject, Option<Nanos>)>,
+    /// By object, each with the time to live that takes the place of `cache.ttl`.
+    at_origin: HashMap<ObjectId, (RealObject, Option<Nanos>)>,
+    /// The purged objects that are not yet forgotten, the oldest first.
+    purged: Vec<ObjectId>,
     /// The objects of the scenario, by name.
     described: HashMap<&'a str, ObjectId>,
     /// The requests that are in the journal, with those that failed before the policy saw them.
@@ -62,7 +68,7 @@ pub struct Http<'a> {
 impl<'a> Http<'a> {
     pub fn new(
         world: &'a World,
-        mut control: LiveControl<'a>,
+        control: LiveControl<'a>,
         objects: &'a Additions,
         (calls, notices): (
             mpsc::UnboundedReceiver<Call>,
@@ -73,7 +79,6 @@ impl<'a> Http<'a> {
     ) -> Self {
         let workload = &world.workload;
         let ids = (0..workload.objects.len() as u32).map(ObjectId);
-        control.names = Default::default();
         Self {
             control,
             calls,
@@ -81,7 +86,8 @@ impl<'a> Http<'a> {
             board,
             world,
             objects,
-            at_origin: Vec::new(),
+            at_origin: HashMap::new(),
+            purged: Vec::new(),
             described: ids
                 .map(|id| (workload.object_names.get(id.index()), id))
                 .collect(),
@@ -105,10 +111,12 @@ impl<'a> Http<'a> {
                     category: described.and_then(|object| object.category),
                     hash: stable_hash(&name),
                 };
-                self.objects.add(object);
-                self.at_origin
-                    .push((real, listed.and_then(|id| self.world.annex().ttl_of(id))));
-                self.control.names.to_mut().push(&name);
+                let id = self.objects.add(object);
+                self.at_origin.insert(
+                    id,
+                    (real, listed.and_then(|id| self.world.annex().ttl_of(id))),
+                );
+                self.control.names.served.insert(id, name.clone());
                 run.recorder.enter(Entry::Catalogued { name, object });
             }
             Call::Route {
@@ -158,6 +166,7 @@ impl<'a> Http<'a> {
                 self.control
                     .plane
                     .handle(Event::Purge { object, time }, &mut self.control.orders);
+                self.forget_in_time(object);
             }
             Call::AwaitCopies { objects, reply } => self.posters.push(Poster {
                 objects: objects.into_iter().collect(),
@@ -200,9 +209,27 @@ impl<'a> Http<'a> {
         })
     }
 
+    /// Forgets purged objects in batches, as that goes through all that the control plane keeps. The latest
+    /// stay, as surrogates are still to report on them.
+    fn forget_in_time(&mut self, purged: ObjectId) {
+        self.purged.push(purged);
+        let batch = LEAST_FORGOTTEN.max(self.at_origin.len() / 16);
+        if self.purged.len() >= 2 * batch {
+            let gone: HashSet<_> = self.purged.drain(..batch).collect();
+            self.control.plane.forget(&|object| gone.contains(&object));
+            self.board.forget(&|object| gone.contains(&object));
+            for object in gone {
+                self.objects.forget(object);
+                self.at_origin.remove(&object);
+                self.control.names.served.remove(&object);
+            }
+        }
+    }
+
     /// A notice can overtake the call that adds its object, so this answers the calls up to that one.
     fn await_catalogue(&mut self, object: Option<ObjectId>, run: &mut Run<'a>) {
-        while object.is_some_and(|object| object.index() >= self.at_origin.len())
+        while object
+            .is_some_and(|object| object.index() >= Catalogue::Growing(self.objects).count())
             && let Ok(call) = self.calls.try_recv()
         {
             self.answer(call, run);
@@ -284,7 +311,7 @@ impl<'a> Http<'a> {
     fn send(&mut self, orders: Vec<control::Order>, run: &mut Run<'a>) -> Option<Order> {
         let mut request = None;
         for order in orders {
-            let size = Catalogue::Growing(self.objects)[order.object].size;
+            let size = Catalogue::Growing(self.objects).get(order.object).size;
             let operation = Operation::of(&order, self.next_operation, size, 0);
             self.next_operation += 1;
             let release = Release {
@@ -295,10 +322,15 @@ impl<'a> Http<'a> {
                 expected: None,
                 alone: Alone::default(),
             };
-            let (real, ttl) = &self.at_origin[order.object.index()];
+            // A discard of a forgotten object needs only its number.
+            let (real, ttl) = self
+                .at_origin
+                .get(&order.object)
+                .cloned()
+                .unwrap_or_default();
             let particulars = Particulars {
                 foreseen: Default::default(),
-                ttl: *ttl,
+                ttl,
             };
             let Some(mut message) =
                 run.executor
@@ -306,7 +338,7 @@ impl<'a> Http<'a> {
             else {
                 continue;
             };
-            message.real = Some(real.clone());
+            message.real = Some(real);
             if let Purpose::Request { .. } = operation.purpose {
                 request = Some(message);
             } else {
@@ -384,6 +416,17 @@ impl<'a> Source<'a> for Http<'a> {
                     time: self.trace_time(run),
                 });
             }
+            Input::Notice(Notice::Lifetime {
+                object,
+                lifetime,
+                ttl,
+            }) => {
+                self.await_catalogue(Some(object), run);
+                run.recorder.record(Record::Lifetime { object, lifetime });
+                if let Some((_, unlisted @ None)) = self.at_origin.get_mut(&object) {
+                    *unlisted = Some(ttl.unwrap_or(FOR_GOOD));
+                }
+            }
             Input::Notice(_) => {}
             Input::Wishes(Ok(wishes)) => {
                 let now = self.trace_time(run);
@@ -414,7 +457,9 @@ impl<'a> Source<'a> for Http<'a> {
                 let [from, to] = [served.source, Host::Surrogate(operation.surrogate)]
                     .map(|host| network.site_of(host));
                 self.board.add_copy(
-                    self.control.names.get(object.index()),
+                    self.control
+                        .names
+                        .get(object, Catalogue::Growing(self.objects)),
                     from,
                     to,
                     result.bytes,

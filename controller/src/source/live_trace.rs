@@ -96,7 +96,9 @@ impl Decider for LiveTrace<'_> {
 
     fn watch(&mut self, segment: Watched) {
         let request = &self.requests[segment.request];
-        self.control.plane.note_segment(request, segment.sent, segment.asked_at, segment.wait);
+        self.control
+            .plane
+            .note_segment(request, segment.sent, segment.asked_at, segment.wait);
     }
 
     fn decide(&mut self, orders: &mut Vec<Order>) {

@@ -1,6 +1,8 @@
 use rustc_hash::FxHashMap;
 use tailcast_link::LinkFaults;
-use tailcast_model::{GroupId, Host, Nanos, Network, Object, ObjectId, Slice, SurrogateId};
+use tailcast_model::{
+    ByObject, GroupId, Host, Nanos, Network, Object, ObjectId, Slice, SurrogateId,
+};
 
 /// Each with when it has the whole slice.
 type Holders = Vec<(SurrogateId, Nanos)>;
@@ -8,7 +10,7 @@ type Holders = Vec<(SurrogateId, Nanos)>;
 /// Which surrogates hold each slice, from when until when, and which are known to be out.
 pub struct Directory {
     /// By object, the holders of its first slice.
-    holders: Vec<Holders>,
+    holders: ByObject<Holders>,
     /// Only the later slices that somebody holds are listed, as a catalogue may have billions.
     later_holders: FxHashMap<ObjectId, FxHashMap<u32, Holders>>,
     /// Only the entries that expire are listed.
@@ -19,10 +21,10 @@ pub struct Directory {
 }
 
 impl Directory {
-    /// `outages` are the scripted ones, by surrogate, which it notices after `detection`.
-    pub fn new(outages: Vec<LinkFaults>, detection: Nanos) -> Self {
+    /// It starts with so many `objects`. `outages` are the scripted ones, by surrogate, which it notices after `detection`.
+    pub fn new(objects: usize, outages: Vec<LinkFaults>, detection: Nanos) -> Self {
         Self {
-            holders: Vec::new(),
+            holders: ByObject::new(objects),
             later_holders: FxHashMap::default(),
             expiries: FxHashMap::default(),
             outages,
@@ -45,10 +47,7 @@ impl Directory {
                 .entry(index)
                 .or_default()
         } else {
-            if object.index() >= self.holders.len() {
-                self.holders.resize(object.index() + 1, Vec::new());
-            }
-            &mut self.holders[object.index()]
+            self.holders.entry(object)
         };
         holders.push((holder, complete_at));
         if let Some(expires_at) = expires_at {
@@ -68,7 +67,7 @@ impl Directory {
             self.expiries.remove(&(slice, holder));
         }
         if slice.index == 0 {
-            self.holders[slice.object.index()].swap_remove(position);
+            self.holders.entry(slice.object).swap_remove(position);
         } else if let Some(slices) = self.later_holders.get_mut(&slice.object)
             && let Some(holders) = slices.get_mut(&slice.index)
         {
@@ -82,7 +81,7 @@ impl Directory {
     #[inline]
     fn holders_of(&self, Slice { object, index, .. }: Slice) -> &[(SurrogateId, Nanos)] {
         let holders = match index {
-            0 => self.holders.get(object.index()),
+            0 => self.holders.get(object),
             _ => self
                 .later_holders
                 .get(&object)
@@ -131,11 +130,17 @@ impl Directory {
         let later = self.later_holders.iter_mut().flat_map(|(&object, slices)| {
             slices.values_mut().map(move |holders| (object, holders))
         });
-        for (object, holders) in (0..).map(ObjectId).zip(&mut self.holders).chain(later) {
+        for (object, holders) in self.holders.iter_mut().chain(later) {
             holders.retain(|&(holder, _)| !goes(object, holder));
         }
         self.expiries
             .retain(|&(slice, holder), _| !goes(slice.object, holder));
+    }
+
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.holders.forget(is_gone);
+        self.later_holders.retain(|&object, _| !is_gone(object));
+        self.expiries.retain(|(slice, _), _| !is_gone(slice.object));
     }
 
     /// Never names `dead` again. Unlike a scripted outage, this needs no time to be noticed.

@@ -553,6 +553,7 @@ impl<'a> Ledger<'a> {
             refused: self.refused,
             passed: self.passed,
             extras: Extras {
+                warning_of_policy: None,
                 video: self.audience.as_ref().map(Audience::results),
                 twin_video: self.twin_video,
                 video_details: self

@@ -28,7 +28,7 @@ pub use access::{AccessStep, AccessTrace};
 pub use allowance::{Allowance, Tally};
 pub use annex::Annex;
 pub use caching::{Caching, Slice, Slicing};
-pub use catalogue::{Additions, Catalogue};
+pub use catalogue::{Additions, ByObject, Catalogue};
 pub use cell::text_cell;
 pub use dice::{Dice, Stream};
 pub use error::{InputError, nearest_name};

@@ -1,8 +1,9 @@
 //! The names of real objects. Every path from outside passes through here.
 
+use std::borrow::Cow;
 use std::fmt;
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_decode, percent_encode};
 
 const LONGEST: usize = 2_048;
 const UNRESERVED: &AsciiSet = &NON_ALPHANUMERIC
@@ -11,11 +12,18 @@ const UNRESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b'~');
 const IN_FILE: &AsciiSet = &UNRESERVED.remove(b'/');
+const IN_NO_URL: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b'#')
+    .add(b'<')
+    .add(b'>')
+    .add(b'`');
 /// These may mean something to a server, so they stay as the client wrote them.
 const RESERVED: &[u8] = b"/?:@!$&'()*+,;=[]";
 
-/// A path below a folder or an upstream URL, which cannot lead out of it. It is percent-encoded, in
-/// one spelling for each object, and has no leading slash.
+/// A path below a folder or an upstream URL, which cannot lead out of it. It is percent-encoded,
+/// and has no leading slash.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct ObjectPath(String);
 
@@ -43,17 +51,27 @@ impl ObjectPath {
     pub fn of_url(url: &str) -> Result<Self, BadPath> {
         let url = url.strip_prefix('/').unwrap_or(url);
         check(url.split('?').next().unwrap_or(url))?;
-        let mut normal = String::new();
-        for piece in url
-            .as_bytes()
-            .split_inclusive(|byte| RESERVED.contains(byte))
-        {
-            let delimiter = piece.last().filter(|byte| RESERVED.contains(byte));
-            let text = &piece[..piece.len() - usize::from(delimiter.is_some())];
-            normal.extend(percent_encode(&decode(text), UNRESERVED));
-            normal.extend(delimiter.map(|&byte| char::from(byte)));
+        Self::within_limit(normalised(url))
+    }
+
+    /// Takes a path and its query as they are spelt, since a signature may cover that. It encodes only what
+    /// no URL may have.
+    pub fn of_target(target: &str) -> Result<Self, BadPath> {
+        let target = target.strip_prefix('/').unwrap_or(target);
+        let path = target.split('?').next().unwrap_or(target);
+        // An encoded slash is allowed, but a server may take it for a plain one.
+        check_names(decode(&decode(path.as_bytes())).split(|&byte| byte == b'/'))?;
+        Self::within_limit(percent_encode(target.as_bytes(), IN_NO_URL).to_string())
+    }
+
+    /// What all spellings of its path have in common, and then its query as it is.
+    pub fn key(&self) -> Cow<'_, str> {
+        let (path, query) = self.0.split_at(self.0.find('?').unwrap_or(self.0.len()));
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte);
+        match path.bytes().all(is_plain) {
+            true => Cow::Borrowed(&self.0),
+            false => Cow::Owned(normalised(path) + query),
         }
-        Self::within_limit(normal)
     }
 
     pub fn as_str(&self) -> &str {
@@ -76,7 +94,7 @@ impl fmt::Display for BadPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             BadPath::TooLong => write!(f, "a path has at most {LONGEST} bytes, once percent-encoded"),
-            BadPath::LeadsOut => f.write_str("a path may have no `.` or `..` part, backslash, control character or encoded slash"),
+            BadPath::LeadsOut => f.write_str("a path may have no `.` or `..` part, backslash or control character, and a file's no encoded slash"),
         }
     }
 }
@@ -85,17 +103,34 @@ fn decode(text: &[u8]) -> Vec<u8> {
     percent_decode(text).collect()
 }
 
-/// Some servers decode twice, and some take `..;x` for `..`.
+fn normalised(url: &str) -> String {
+    let mut normal = String::new();
+    for piece in url
+        .as_bytes()
+        .split_inclusive(|byte| RESERVED.contains(byte))
+    {
+        let delimiter = piece.last().filter(|byte| RESERVED.contains(byte));
+        let text = &piece[..piece.len() - usize::from(delimiter.is_some())];
+        normal.extend(percent_encode(&decode(text), UNRESERVED));
+        normal.extend(delimiter.map(|&byte| char::from(byte)));
+    }
+    normal
+}
+
+/// Some servers decode twice.
 fn check(path: &str) -> Result<(), BadPath> {
-    let leads_out = |segment: &str| {
-        let segment = decode(&decode(segment.as_bytes()));
-        let name = segment.split(|&byte| byte == b';').next();
-        matches!(name, Some(b"." | b".."))
-            || segment
+    check_names(path.split('/').map(|name| decode(&decode(name.as_bytes()))))
+}
+
+/// Some servers take `..;x` for `..`.
+fn check_names(mut names: impl Iterator<Item = impl AsRef<[u8]>>) -> Result<(), BadPath> {
+    let leads_out = |name: &[u8]| {
+        matches!(name.split(|&byte| byte == b';').next(), Some(b"." | b".."))
+            || name
                 .iter()
                 .any(|byte| byte.is_ascii_control() || b"/\\".contains(byte))
     };
-    match path.split('/').any(leads_out) {
+    match names.any(|name| leads_out(name.as_ref())) {
         true => Err(BadPath::LeadsOut),
         false => Ok(()),
     }
@@ -124,6 +159,9 @@ mod tests {
         );
         let url = ObjectPath::of_url("/%61 b+c%2b?x=../%2f#").unwrap();
         assert_eq!(url.as_str(), "a%20b+c%2B?x=../%2F%23");
+        let target = ObjectPath::of_target("/%61 b%2fc?x=%2fb%7e|").unwrap();
+        assert_eq!(target.as_str(), "%61%20b%2fc?x=%2fb%7e|");
+        assert_eq!(target.key(), "a%20b%2Fc?x=%2fb%7e|");
     }
 
     #[test]
@@ -142,6 +180,11 @@ mod tests {
         ] {
             assert_eq!(ObjectPath::of_file(path), Err(BadPath::LeadsOut), "{path}");
             assert_eq!(ObjectPath::of_url(path), Err(BadPath::LeadsOut), "{path}");
+            assert_eq!(
+                ObjectPath::of_target(path),
+                Err(BadPath::LeadsOut),
+                "{path}"
+            );
         }
         assert_eq!(
             ObjectPath::of_url(&"a".repeat(LONGEST + 1)),
@@ -159,7 +202,11 @@ mod tests {
                 .map(|nth| PIECES[(mix(seed * 8 + nth) % 12) as usize])
                 .collect();
             let path = format!("a/{path}");
-            for parse in [ObjectPath::of_file, ObjectPath::of_url] {
+            for parse in [
+                ObjectPath::of_file,
+                ObjectPath::of_url,
+                ObjectPath::of_target,
+            ] {
                 let Ok(taken) = parse(&path) else { continue };
                 assert_eq!(parse(taken.as_str()).as_ref(), Ok(&taken), "{path}");
                 let before_query = taken.as_str().split('?').next().unwrap();

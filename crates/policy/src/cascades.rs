@@ -1,11 +1,11 @@
-use tailcast_model::{Cascade, Nanos, ObjectId};
+use tailcast_model::{ByObject, Cascade, Nanos, ObjectId};
 
 /// The papers' timer for every object. It stands outside the policies because cascade expiry
 /// needs it under any of them.
 #[derive(Clone, Debug)]
 pub struct Cascades {
     /// By object; `None` between cascades, as a trace may start at time 0.
-    cascades: Vec<Option<Cascade>>,
+    cascades: ByObject<Option<Cascade>>,
     time_threshold: Option<Nanos>,
 }
 
@@ -21,7 +21,7 @@ impl Cascades {
     /// With no threshold, a cascade never ends.
     pub fn new(objects: usize, time_threshold: Option<Nanos>) -> Self {
         Self {
-            cascades: vec![None; objects],
+            cascades: ByObject::new(objects),
             time_threshold,
         }
     }
@@ -29,7 +29,7 @@ impl Cascades {
     /// For a copy that no request prompts. Between cascades, it is as if one began now.
     pub fn at(&self, object: ObjectId, now: Nanos) -> Cascade {
         self.cascades
-            .get(object.index())
+            .get(object)
             .copied()
             .flatten()
             .unwrap_or(Cascade {
@@ -38,13 +38,14 @@ impl Cascades {
             })
     }
 
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.cascades.forget(is_gone);
+    }
+
     /// Takes every request once, in trace order. One past the threshold is the last of its
     /// cascade, and the next begins another.
     pub fn observe(&mut self, object: ObjectId, time: Nanos) -> CascadeStep {
-        if object.index() >= self.cascades.len() {
-            self.cascades.resize(object.index() + 1, None);
-        }
-        let state = &mut self.cascades[object.index()];
+        let state = self.cascades.entry(object);
         let began = state.map_or(time, |cascade| cascade.began);
         *state = Some(Cascade {
             began,

@@ -60,7 +60,7 @@ impl Layout {
             None => self
                 .caching
                 .slicing
-                .size_of(slice.index, objects[slice.object].size),
+                .size_of(slice.index, objects.get(slice.object).size),
         }
     }
 

@@ -62,6 +62,10 @@ impl Timetable {
         Some(copy.0)
     }
 
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.copies.retain(|_, &mut (object, _)| !is_gone(object));
+    }
+
     pub fn next_time(&self) -> Option<Nanos> {
         self.copies.first_key_value().map(|((time, _), _)| *time)
     }

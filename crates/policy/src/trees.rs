@@ -43,6 +43,11 @@ impl<'a> Trees<'a> {
         }
     }
 
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.spreaders.retain(|&object, _| !is_gone(object));
+        self.places.retain(|&(object, _), _| !is_gone(object));
+    }
+
     /// Takes every request in order. Where the trace names no parent, it is the latest spreader
     /// whom the user follows.
     pub fn observe(&mut self, request: &Request) -> Place {

@@ -153,7 +153,7 @@ fn no_local_copies(
 fn nothing_popular(threshold: u64, world: &World, requests: &[Request]) -> Option<String> {
     let views = requests
         .iter()
-        .filter_map(|request| world.objects[request.object].views);
+        .filter_map(|request| world.objects.get(request.object).views);
     let reason = match views.max() {
         None => {
             "No requested object has a number of views (the `views` column of workload.objects)"

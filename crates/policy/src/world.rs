@@ -81,7 +81,8 @@ impl<'a> World<'a> {
 
     /// An object whose views are unknown is never popular.
     pub fn is_popular(&self, object: ObjectId, views_threshold: u64) -> bool {
-        self.objects[object]
+        self.objects
+            .get(object)
             .views
             .is_some_and(|views| views > views_threshold)
     }

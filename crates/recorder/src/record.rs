@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use tailcast_model::{ObjectId, Fact, Holdups, Nanos, Object, Request};
+use tailcast_model::{Fact, Holdups, Nanos, Object, ObjectId, Request};
 
 use tailcast_report::{CopyRecord, SegmentRecord, VideoResults};
 
@@ -48,7 +48,10 @@ pub enum Record {
         warning: Option<String>,
     },
     /// The origin allows the served object to be kept for this long.
-    Lifetime { object: ObjectId, lifetime: Nanos },
+    Lifetime {
+        object: ObjectId,
+        lifetime: Nanos,
+    },
 }
 
 impl Record {

@@ -20,7 +20,7 @@ pub struct Recorder<'a> {
     sessions: Option<SessionLog<'a>>,
     videos: Option<&'a Videos>,
     /// As in [`Record::Findings`].
- findings: Option<(BTreeMap<String, f64>, Option<String>)>,
+    findings: Option<(BTreeMap<String, f64>, Option<String>)>,
 }
 
 impl<'a> Recorder<'a> {
@@ -83,7 +83,7 @@ impl<'a> Recorder<'a> {
             copies,
             sessions,
             videos: videos.map(|videos| &**videos),
- findings: None,
+            findings: None,
         })
     }
 
@@ -112,7 +112,7 @@ impl<'a> Recorder<'a> {
             Record::Holdups(holdups) => self.ledger.note_holdups(*holdups),
             Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
             Record::Findings { figures, warning } => self.findings = Some((figures, warning)),
-Record::Unserved { .. } | Record::Part { .. } | Record::Lifetime { .. } => {}
+            Record::Unserved { .. } | Record::Part { .. } | Record::Lifetime { .. } => {}
         }
         Ok(())
     }

@@ -23,6 +23,9 @@ pub struct Config {
     /// `policy.prefix`: a copy of a video takes only so much of its beginning.
     pub prefix: Option<Nanos>,
     pub budget_of: BudgetOf,
+    /// `serve.objects` and `serve.buffers`, where they are set.
+    pub served_objects: Option<u32>,
+    pub serving_buffers: Option<u64>,
 }
 
 /// One of a sweep's runs. It is a [`Run`] with a [`Config`] in place of its scenario.

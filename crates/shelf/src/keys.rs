@@ -10,6 +10,8 @@ pub(crate) struct Keys {
     /// Each list is in order of the slices, which is nearly always the order in which they are met.
     by_object: FxHashMap<ObjectId, Vec<(u32, ObjectId)>>,
     later_slices: Vec<Slice>,
+    /// The numbers that have been given up.
+    free: Vec<ObjectId>,
 }
 
 impl Keys {
@@ -21,14 +23,12 @@ impl Keys {
         }
         let keys = self.by_object.entry(slice.object).or_default();
         let at = position_in(keys, slice.index).unwrap_or_else(|at| {
-            keys.insert(
-                at,
-                (
-                    slice.index,
-                    ObjectId(u32::MAX - self.later_slices.len() as u32),
-                ),
-            );
-            self.later_slices.push(slice);
+            let key = self.free.pop().unwrap_or_else(|| {
+                self.later_slices.push(slice);
+                ObjectId(u32::MAX - (self.later_slices.len() as u32 - 1))
+            });
+            self.later_slices[(u32::MAX - key.0) as usize] = slice;
+            keys.insert(at, (slice.index, key));
             at
         });
         keys[at].1
@@ -49,6 +49,22 @@ impl Keys {
     pub fn slice_of(&self, key: ObjectId) -> Slice {
         let later = self.later_slices.get((u32::MAX - key.0) as usize);
         later.copied().unwrap_or(key.into())
+    }
+
+    /// How many later slices have a number.
+    pub fn count(&self) -> usize {
+        self.later_slices.len() - self.free.len()
+    }
+
+    /// Gives up the numbers of the later slices that are not `needed`.
+    pub fn retain(&mut self, needed: impl Fn(ObjectId) -> bool) {
+        self.by_object.retain(|_, keys| {
+            self.free.extend(
+                keys.extract_if(.., |(_, key)| !needed(*key))
+                    .map(|(_, key)| key),
+            );
+            !keys.is_empty()
+        });
     }
 
     /// The numbers of an object's slices, in their order.

@@ -188,6 +188,17 @@ impl<P: Clone, W: Clone> Shelf<P, W> {
         self.cache.used_bytes()
     }
 
+    /// How many objects are here or on their way, and of how many it counts the uses.
+    pub(crate) fn counts(&self) -> (usize, usize) {
+        (self.entries.len(), self.uses.len())
+    }
+
+    /// Forgets the uses of all that is absent.
+    pub(crate) fn forget_uses(&mut self) {
+        self.uses
+            .retain(|object, _| self.entries.contains_key(object));
+    }
+
     /// A read by another surrogate, which does not count as a use.
     pub fn peek(&self, object: ObjectId) -> Option<Holding<P, W>> {
         self.entries.get(&object).map(|entry| entry.holding.clone())

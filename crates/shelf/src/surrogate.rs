@@ -10,6 +10,9 @@ use tailcast_model::{
 use crate::keys::Keys;
 use crate::{CacheLookup, Found, Holding, Shelf, ShelfAhead, Task, Turn};
 
+/// [`Surrogate::bound_memory`] leaves it so many numbers and counts of absent slices, beside two for each that is here.
+const MOST_ABSENT: usize = 1 << 16;
+
 /// How a surrogate meets a request, a copy or a discard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -60,6 +63,8 @@ pub struct Surrogate<P, W> {
     turns_taken: u64,
     /// The sizes of the slices that are being pulled, added up.
     bytes_arriving: u64,
+    /// The bytes that have left the cache, and that responses still keep in memory.
+    bytes_lingering: u64,
     slicing: Slicing,
     keys: Keys,
     /// By key, for the whole slices that expire. Times are on the run's timeline.
@@ -79,6 +84,7 @@ impl<P: Clone, W: Clone> Surrogate<P, W> {
             },
             turns_taken: 0,
             bytes_arriving: 0,
+            bytes_lingering: 0,
             slicing: Slicing::NONE,
             keys: Keys::default(),
             expiries: FxHashMap::default(),
@@ -277,6 +283,23 @@ impl<P: Clone, W: Clone> Surrogate<P, W> {
         }
     }
 
+    /// Takes how many bytes of real objects its driver has in memory. Those beyond the cache's leave less room for pulls.
+    pub fn note_memory(&mut self, bytes: u64) {
+        self.bytes_lingering = bytes.saturating_sub(self.used_bytes() + self.bytes_arriving);
+    }
+
+    /// Forgets the slices that are absent, if those are many. Call it where new objects come without end.
+    pub fn bound_memory(&mut self) {
+        let Shelving::Present(shelf) = &mut self.shelving else {
+            return;
+        };
+        let (present, counted) = shelf.counts();
+        if self.keys.count().max(counted) > 2 * present + MOST_ABSENT {
+            shelf.forget_uses();
+            self.keys.retain(|key| shelf.peek(key).is_some());
+        }
+    }
+
     /// When a slice that is here whole expires, on the run's timeline.
     pub fn expiry_of(&self, slice: Slice) -> Option<Nanos> {
         self.expiries.get(&self.keys.find(slice)?).copied()
@@ -395,7 +418,10 @@ impl<P: Clone, W: Clone> Surrogate<P, W> {
             }
             Task::Request if !is_real => None,
             _ if access.size > self.capacity => Some(Refusal::TooLarge),
-            _ if is_real && self.bytes_arriving.saturating_add(access.size) > self.capacity => {
+            _ if is_real
+                && (self.bytes_arriving + self.bytes_lingering).saturating_add(access.size)
+                    > self.capacity =>
+            {
                 Some(Refusal::NoRoom)
             }
             _ => None,

@@ -10,7 +10,7 @@ use std::pin::Pin;
 use bytes::Bytes;
 use tailcast_link::Chunks;
 use tailcast_model::{InputError, ObjectPath};
-use tailcast_proto::{Head, RealObject};
+use tailcast_proto::{Head, Question, RealObject};
 use tokio_stream::Stream;
 use tonic::Status;
 
@@ -86,6 +86,11 @@ pub struct Reading {
 pub trait Store: Send + Sync {
     /// What is at `path` now. The body is empty if caches may keep the object.
     async fn open(&self, path: &str) -> Result<(Head, Body), Status>;
+
+    /// As [`Store::open`], for a client's own request. Only an HTTP server has any use for that.
+    async fn ask(&self, object: &RealObject, _question: Question) -> Result<(Head, Body), Status> {
+        self.open(&object.path).await
+    }
 
     /// One piece for each chunk. It gives no byte of any other version, and fails with [`RealObject::CHANGED_CODE`].
     async fn read(&self, reading: Reading) -> Result<Body, Status>;

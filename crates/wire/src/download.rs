@@ -195,6 +195,7 @@ impl Download {
             && visit.is_some()
             && attempt.part.as_ref().is_some_and(|part| !part.is_pull);
         let request = FetchRequest {
+            question: None,
             object: fetch.object.0,
             size: fetch.size,
             timing: Some(timing),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use prost::Message;
 use tailcast_model::{Host, Nanos, ObjectPath};
-use tailcast_proto::{FetchRequest, Head, RealObject, Timing};
+use tailcast_proto::{FetchRequest, Head, Question, RealObject, Timing};
 use tailcast_transport::switch::messages::Port;
 use tailcast_transport::{Reply, TransferError};
 
@@ -29,6 +29,23 @@ impl Retriever {
         one_way: Nanos,
         timeout: Duration,
     ) -> Result<(Head, Passing), TransferError> {
+        let object = RealObject {
+            path: path.as_str().to_owned(),
+            ..RealObject::default()
+        };
+        self.ask(object, Question::default(), clock, one_way, timeout)
+            .await
+    }
+
+    /// As [`Retriever::open`], for any HTTP request.
+    pub async fn ask(
+        &self,
+        object: RealObject,
+        question: Question,
+        clock: OperationClock,
+        one_way: Nanos,
+        timeout: Duration,
+    ) -> Result<(Head, Passing), TransferError> {
         let now = clock.now();
         let (origin, asked_at) = self
             .connect(
@@ -40,10 +57,8 @@ impl Retriever {
             .await?;
         let request = FetchRequest {
             open: true,
-            real: Some(RealObject {
-                path: path.as_str().to_owned(),
-                version: String::new(),
-            }),
+            real: Some(object),
+            question: Some(Box::new(question)),
             to: Some(Host::Origin.number()),
             timing: Some(Timing {
                 start: now,

@@ -86,6 +86,16 @@ pub fn write(
             "Answers of the origin that no cache may keep.",
         ),
         (
+            "revalidated_total",
+            totals.revalidated,
+            "Responses that waited for a 304 from the upstream server.",
+        ),
+        (
+            "stale_total",
+            totals.stale,
+            "Responses under stale-while-revalidate or stale-if-error.",
+        ),
+        (
             "refused_total",
             totals.refused,
             "Errors of the gateway's own.",

@@ -53,7 +53,8 @@ pub fn network(shared: &Shared) -> Reply {
 }
 
 pub fn state(shared: &Shared) -> Reply {
-    let (objects, totals) = (shared.catalogue.sample(SUGGESTIONS), shared.board.totals());
+    let objects = shared.catalogue().sample(SUGGESTIONS);
+    let totals = shared.board.totals();
     reply::json(
         &json!({ "totals": *totals, "cost": totals.cost(nanos(shared.began.elapsed())), "objects": objects }),
     )

@@ -133,6 +133,7 @@ async function refresh() {
 
 function outcomeOf(status) {
   if (status.includes("; hit")) return "hit";
+  if (status.includes("fwd=stale")) return status.includes("=304") ? "revalidated" : "stale";
   if (status.includes("; collapsed")) return "joined a pull";
   return status.includes("fwd=miss") ? "miss" : "not cached";
 }
@@ -148,13 +149,13 @@ async function timeFetch(event) {
   try {
     const began = performance.now();
     const url = `${form.kind.value}/${encodeURIComponent(who)}/${path.replaceAll("#", "%23")}`;
-    const response = await fetch(url, { cache: "no-store" });
+    const response = await fetch(url, { cache: "no-store", credentials: "omit" });
     const firstByte = performance.now() - began;
     if (!response.ok) return fail(`${response.status}: ${(await response.text()).slice(0, 200)}`);
     let bytes = 0;
     await response.body.pipeTo(new WritableStream({ write: (piece) => void (bytes += piece.length) }));
-    const status = response.headers.get("cache-status") ?? "";
-    const source = status.includes("fwd-status") ? "origin" : status.match(/detail="(.*)"/)?.[1] ?? "";
+    const status = response.headers.get("cache-status")?.split("tailcast").pop() ?? "";
+    const source = status.includes("not kept") ? "origin" : status.match(/detail="(.*)"/)?.[1] ?? "";
     shown.replaceWith(row([who, path, outcomeOf(status), source, size(bytes), millis(firstByte), millis(performance.now() - began)]));
   } catch (error) {
     fail(`failed: ${error.message}`);

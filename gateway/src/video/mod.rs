@@ -5,22 +5,18 @@ mod read_ahead;
 
 use std::sync::Arc;
 
-use http::header::CONTENT_TYPE;
-use tailcast_manifest::{MOST_BYTES, Manifest, is_manifest};
-use tailcast_model::{ObjectPath, UserId};
+use tailcast_manifest::{MOST_BYTES, Manifest};
+use tailcast_model::ObjectPath;
 
 pub use self::opening::open_bundle;
 pub use self::read_ahead::{ReadAhead, read_ahead, watch_for_manifest};
 use crate::Shared;
-use crate::catalogue::{Known, Opened};
+use crate::lookup::{Ask, find_object};
 use crate::routes::object_path;
+use crate::stored::Known;
 
 fn is_readable_manifest(known: &Known) -> bool {
-    let content_type = known
-        .headers
-        .get(CONTENT_TYPE)
-        .and_then(|value| value.to_str().ok());
-    known.size <= MOST_BYTES && is_manifest(known.path.as_str(), content_type.unwrap_or_default())
+    known.size <= MOST_BYTES && known.seems_a_manifest
 }
 
 /// Parses a manifest's bytes once for each version, and away from the thread that times responses.
@@ -47,10 +43,7 @@ fn path_of(shared: &Shared, reference: &str) -> Option<ObjectPath> {
     object_path(shared, without_query.unwrap_or(reference)).ok()
 }
 
-/// What a cache may keep at `path`. No user has asked for it, so a failure is none of the CDN's.
-async fn open_quietly(shared: &Shared, user: UserId, path: &ObjectPath) -> Option<Arc<Known>> {
-    match crate::fetch::ask_catalogue(shared, user, path).await {
-        Ok(Opened::Known(known)) => Some(known),
-        Ok(Opened::Passing(..)) | Err(_) => None,
-    }
+/// What a cache may keep for that request. No user has made it, so a failure is none of the CDN's.
+async fn open_quietly(shared: &Arc<Shared>, ask: &Ask) -> Option<Known> {
+    find_object(shared, ask).await.ok()?.ok()
 }

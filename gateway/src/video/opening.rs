@@ -11,7 +11,8 @@ use tokio::task::JoinSet;
 
 use super::{is_readable_manifest, learn, open_quietly, path_of};
 use crate::Shared;
-use crate::catalogue::Known;
+use crate::lookup;
+use crate::stored::Known;
 
 /// The origin is asked about each object of a bundle before the post is answered.
 const MOST_PLAYLISTS: usize = 64;
@@ -102,7 +103,7 @@ impl Bundle {
         user: UserId,
         named: Vec<(String, Option<Range<u64>>)>,
         most: usize,
-    ) -> Vec<(Arc<Known>, Option<Range<u64>>)> {
+    ) -> Vec<(Known, Option<Range<u64>>)> {
         let (mut wanted, mut positions) = (
             Vec::<(ObjectPath, Option<Range<u64>>)>::new(),
             HashMap::new(),
@@ -132,8 +133,11 @@ impl Bundle {
         let mut opened = Vec::new();
         for batch in wanted.chunks(OPENED_AT_ONCE) {
             let open = |(nth, (path, _)): (usize, &(ObjectPath, _))| {
-                let (shared, path) = (shared.clone(), path.clone());
-                async move { (nth, open_quietly(&shared, user, &path).await) }
+                let (shared, ask) = (
+                    shared.clone(),
+                    lookup::Ask::new(user, path.clone(), Default::default()),
+                );
+                async move { (nth, open_quietly(&shared, &ask).await) }
             };
             let mut answers = JoinSet::from_iter(batch.iter().enumerate().map(open))
                 .join_all()

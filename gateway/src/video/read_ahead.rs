@@ -4,14 +4,16 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use lru::LruCache;
+use tailcast_http::negotiation_of;
 use tailcast_manifest::{Manifest, next_objects};
-use tailcast_model::{ObjectPath, UserId};
+use tailcast_model::ObjectPath;
 use tokio::sync::Semaphore;
 use tokio_stream::StreamExt;
 
 use super::{is_readable_manifest, learn, open_quietly, path_of};
-use crate::catalogue::Known;
 use crate::delivery::Pieces;
+use crate::lookup::Ask;
+use crate::stored::Known;
 use crate::{Notice, Shared};
 
 /// Beyond this many, the segments that were least recently listed or asked for are forgotten.
@@ -70,8 +72,9 @@ impl ReadAhead {
     }
 }
 
-/// Call it for each request of a user for `path`, with its CMCD if it has any.
-pub fn read_ahead(shared: &Arc<Shared>, user: UserId, path: &ObjectPath, cmcd: &str) {
+/// Call it for each request of a user, with its CMCD if it has any.
+pub fn read_ahead(shared: &Arc<Shared>, ask: &Ask, cmcd: &str) {
+    let (user, path) = (ask.user, &ask.path);
     if shared.read_ahead.count == 0 {
         return;
     }
@@ -84,9 +87,11 @@ pub fn read_ahead(shared: &Arc<Shared>, user: UserId, path: &ObjectPath, cmcd: &
             return;
         };
         let (shared, tasks, closing) = (shared.clone(), &shared.tasks, shared.closing.clone());
+        // It finds the variant that the player will ask for, but takes none of its credentials upstream.
+        let ask = Ask::new(user, path, negotiation_of(&ask.headers));
         tasks.spawn(closing.run_until_cancelled_owned(async move {
             let _place = place;
-            if let Some(known) = open_quietly(&shared, user, &path).await {
+            if let Some(known) = open_quietly(&shared, &ask).await {
                 shared.notify(Notice::ReadAhead {
                     object: known.id,
                     group: shared.options.world.workload.group_of(user),
@@ -98,7 +103,7 @@ pub fn read_ahead(shared: &Arc<Shared>, user: UserId, path: &ObjectPath, cmcd: &
 
 /// Passes on the pieces of a whole object. If they are a manifest's, it is read before its last one goes,
 /// as the player may ask for a segment right then.
-pub fn watch_for_manifest(shared: &Arc<Shared>, known: &Arc<Known>, mut pieces: Pieces) -> Pieces {
+pub fn watch_for_manifest(shared: &Arc<Shared>, known: &Known, mut pieces: Pieces) -> Pieces {
     if shared.read_ahead.count == 0
         || known.manifest.get().is_some()
         || !is_readable_manifest(known)

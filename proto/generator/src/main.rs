@@ -20,6 +20,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     }
     std::fs::write(generated.join("descriptors.bin"), bare.encode_to_vec())?;
 
-    let generator = tonic_prost_build::configure().bytes(".").out_dir(generated);
+    let generator = tonic_prost_build::configure()
+        .bytes(".")
+        .boxed(".tailcast.v1.FetchRequest.question")
+        .out_dir(generated);
     Ok(generator.compile_fds(files)?)
 }

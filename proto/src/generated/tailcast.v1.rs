@@ -45,6 +45,37 @@ pub struct FetchRequest {
     /// Without it, the whole object is meant. Chunks are counted from the part's first.
     #[prost(message, optional, tag = "14")]
     pub part: ::core::option::Option<Part>,
+    /// With `open`: the HTTP request to make of an upstream server. Without it, a plain GET.
+    #[prost(message, optional, boxed, tag = "15")]
+    pub question: ::core::option::Option<::prost::alloc::boxed::Box<Question>>,
+}
+/// A client's HTTP request, as the gateway hands it to the origin.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Question {
+    /// Empty for a GET whose answer caches may keep. Any other goes upstream as it is.
+    #[prost(string, tag = "1")]
+    pub method: ::prost::alloc::string::String,
+    /// The client's. For an answer that may be kept, its range and its conditions are left out.
+    #[prost(message, repeated, tag = "2")]
+    pub headers: ::prost::alloc::vec::Vec<Header>,
+    #[prost(bytes = "bytes", tag = "3")]
+    pub body: ::prost::bytes::Bytes,
+    /// The conditions that revalidate a stored answer.
+    #[prost(message, repeated, tag = "4")]
+    pub validators: ::prost::alloc::vec::Vec<Header>,
+    /// Where objects are sliced: the slice to ask for.
+    #[prost(message, optional, tag = "5")]
+    pub slice: ::core::option::Option<Part>,
+    /// The most bytes of answers with no stated length that the origin may hold, all together.
+    #[prost(uint64, tag = "6")]
+    pub most_spooled: u64,
+    /// Asks the upstream server nothing, and streams the growing answer that `real.version` names.
+    /// With the method HEAD, it waits for the end of that, and gives only its size.
+    #[prost(bool, tag = "7")]
+    pub follows: bool,
+    /// Versions that nobody will ask for again.
+    #[prost(string, repeated, tag = "8")]
+    pub forgotten: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
 }
 /// Some bytes of an object. They are cut into chunks where the whole object would be, and no chunk
 /// spans two slices. An empty part is one empty chunk.
@@ -81,7 +112,7 @@ pub struct Segment {
     #[prost(uint64, tag = "2")]
     pub size: u64,
 }
-#[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct RealObject {
     /// Percent-encoded, with no leading slash.
     #[prost(string, tag = "1")]
@@ -89,6 +120,10 @@ pub struct RealObject {
     /// The origin refuses to send any other.
     #[prost(string, tag = "2")]
     pub version: ::prost::alloc::string::String,
+    /// The headers of the client who waits for it, if those may say who that is. Without them, the
+    /// origin sends upstream only the ones that select this version.
+    #[prost(message, repeated, tag = "3")]
+    pub headers: ::prost::alloc::vec::Vec<Header>,
 }
 /// An HTTP response's status and headers.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -102,6 +137,15 @@ pub struct Head {
     pub version: ::core::option::Option<::prost::alloc::string::String>,
     #[prost(uint64, tag = "4")]
     pub size: u64,
+    /// It has a version, but no size until its body has ended.
+    #[prost(bool, tag = "5")]
+    pub is_growing: bool,
+    /// The other paths that its `Location` and `Content-Location` name.
+    #[prost(string, repeated, tag = "6")]
+    pub related: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+    /// It is a 304 to the question's validators, and not to the client's own conditions.
+    #[prost(bool, tag = "7")]
+    pub revalidates: bool,
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Header {

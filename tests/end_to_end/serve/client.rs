@@ -11,7 +11,8 @@ pub struct Answer {
     taken: Vec<u8>,
 }
 
-pub fn ask(address: &str, method_and_target: &str, headers: &[&str], body: &str) -> Answer {
+/// Returns as soon as the request is sent.
+pub fn send(address: &str, method_and_target: &str, headers: &[&str], body: &str) -> TcpStream {
     let mut socket = TcpStream::connect(address).unwrap();
     socket
         .set_read_timeout(Some(Duration::from_secs(60)))
@@ -26,6 +27,14 @@ pub fn ask(address: &str, method_and_target: &str, headers: &[&str], body: &str)
         .collect();
     let length = body.len();
     write!(socket, "{method_and_target} HTTP/1.1\r\n{headers}Connection: close\r\nContent-Length: {length}\r\n\r\n{body}").unwrap();
+    socket
+}
+
+pub fn ask(address: &str, method_and_target: &str, headers: &[&str], body: &str) -> Answer {
+    answer_on(send(address, method_and_target, headers, body))
+}
+
+pub fn answer_on(socket: TcpStream) -> Answer {
     let mut rest = BufReader::new(socket);
     let head = read_head(&mut rest);
     Answer {
@@ -67,8 +76,32 @@ impl Answer {
             .unwrap();
     }
 
+    /// Every line of a header that has several.
+    pub fn lines_of(&self, name: &str) -> Vec<&str> {
+        let values = self.head.chunks(1).map(|line| header(line, name));
+        values.filter(|value| !value.is_empty()).collect()
+    }
+
+    /// The next piece of a chunked body, which is empty at its end. It is `None` if the body was cut off.
+    pub fn piece(&mut self) -> Option<Vec<u8>> {
+        let mut line = String::new();
+        self.rest.read_line(&mut line).ok()?;
+        let length = usize::from_str_radix(line.trim(), 16).ok()?;
+        let mut piece = vec![0; length + 2];
+        self.rest.read_exact(&mut piece).ok()?;
+        piece.truncate(length);
+        Some(piece)
+    }
+
     /// What came, as an error if that is less than was promised.
     pub fn body(mut self) -> Result<Vec<u8>, Vec<u8>> {
+        while self.header("transfer-encoding") == "chunked" {
+            match self.piece() {
+                None => return Err(self.taken),
+                Some(piece) if piece.is_empty() => return Ok(self.taken),
+                Some(piece) => self.taken.extend(piece),
+            }
+        }
         let _ = self.rest.read_to_end(&mut self.taken);
         let is_short = self
             .header("content-length")

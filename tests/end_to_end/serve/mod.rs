@@ -3,10 +3,16 @@
 
 mod client;
 mod files;
+mod freshness;
 mod guards;
 mod layers;
+mod memory;
+mod mock;
 mod outside_tools;
+mod privacy;
+mod proxying;
 mod results;
+mod sharing;
 mod upstream;
 mod video;
 

@@ -2,8 +2,9 @@
 
 use std::process::Command;
 
+use super::mock::Mock;
 use super::{Gateway, add_file, bobs_case};
-use crate::harness::Case;
+use crate::harness::{Case, wait_until};
 
 fn output_of(case: &Case, program: &str, args: &[&str]) -> String {
     let output = Command::new(program)
@@ -56,6 +57,54 @@ fn ffmpeg_decodes_the_same_frames_from_an_hls_stream_and_after_a_seek() {
             >= 3,
         "{rows:?}"
     );
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ffmpeg_follows_a_live_stream_and_misses_no_frame() {
+    let (case, seconds) = (
+        bobs_case(),
+        std::env::var("LIVE_SECONDS").unwrap_or("10".to_owned()),
+    );
+    let files = case.path("files");
+    let mock = Mock::start(move |asked, reply| {
+        let lifetime = if asked.path.ends_with(".m3u8") {
+            1
+        } else {
+            600
+        };
+        match std::fs::read(files.join(&asked.path)) {
+            Ok(body) => reply.whole(200, &format!("Cache-Control: max-age={lifetime}"), body),
+            Err(_) => reply.whole(404, "", ""),
+        }
+    });
+    let gateway = mock.gateway(&case, "--set network.shields=Paris");
+    let ffmpeg = |args: &str| {
+        output_of(
+            &case,
+            "ffmpeg",
+            &Vec::from_iter(format!("-v error -nostdin {args}").split(' ')),
+        )
+    };
+    let frames = std::thread::scope(|scope| {
+        let source = format!(
+            "-re -f lavfi -i testsrc2=duration={seconds}:size=160x90 -c:v mpeg2video -g 25"
+        );
+        scope.spawn(move || {
+            ffmpeg(&format!(
+                "{source} -hls_time 1 -hls_list_size 4 -hls_flags temp_file files/live.m3u8"
+            ))
+        });
+        wait_until("the stream begins", || {
+            case.path("files/live.m3u8").exists()
+        });
+        ffmpeg(&format!(
+            "-live_start_index 0 -i http://{}/user/sid/live.m3u8 -f framemd5 -",
+            gateway.address
+        ))
+    });
+    let count = frames.lines().filter(|line| !line.starts_with('#')).count();
+    assert_eq!(count, 25 * seconds.parse::<usize>().unwrap());
 }
 
 /// Served from the folder, and so of the live page's own origin. It frames a copy of that page,

@@ -138,7 +138,7 @@ impl<'a> ControlPlane<'a> {
                 None => policy::build_over(objects, &placement, workload, network)?,
             },
             cascades: Cascades::new(objects.count(), placement.policy.time_threshold),
-            directory: Directory::new(settings.outages, settings.detection),
+            directory: Directory::new(objects.count(), settings.outages, settings.detection),
             uploads: match placement.content {
                 Content::Origin => Vec::new(),
                 Content::Uploader => vec![None; objects.count()],
@@ -173,7 +173,7 @@ impl<'a> ControlPlane<'a> {
     pub fn handle(&mut self, event: Event, orders: &mut Vec<Order>) {
         match event {
             Event::Request(request) => {
-                self.take_request(request, 0..self.objects[request.object].size, orders)
+                self.take_request(request, 0..self.objects.get(request.object).size, orders)
             }
             Event::TimePassed => self.wake(orders),
             Event::Prefetch {
@@ -289,12 +289,28 @@ impl<'a> ControlPlane<'a> {
         expires_at: Option<Nanos>,
         orders: &mut Vec<Order>,
     ) {
-        self.directory
-            .add(slice, surrogate, complete_at, expires_at);
-        if self.purged.contains(&slice.object) {
+        if !self.objects.has_forgotten(slice.object) {
+            self.directory
+                .add(slice, surrogate, complete_at, expires_at);
+        }
+        if self.is_purged(slice.object) {
             let time = self.timeline.trace_time(complete_at);
             orders.push(self.discard(slice.object, surrogate, time));
         }
+    }
+
+    /// Drops all that it and the policy keep about some purged objects. Their catalogue must forget them too.
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.policy.forget(is_gone);
+        self.cascades.forget(is_gone);
+        self.directory.forget(is_gone);
+        self.portions.forget(is_gone);
+        self.purged.retain(|&object| !is_gone(object));
+    }
+
+    #[inline]
+    fn is_purged(&self, object: ObjectId) -> bool {
+        self.purged.contains(&object) || self.objects.has_forgotten(object)
     }
 
     /// The trace time of the next [`Event::TimePassed`], which goes before any request of that time.
@@ -406,7 +422,7 @@ impl<'a> ControlPlane<'a> {
         }
         for &object in [object].iter().chain(self.companions_of(object)) {
             let surrogate = self.surrogate_for(group, object, time);
-            if !self.purged.contains(&object) && !self.outgrows_cache(object, surrogate) {
+            if !self.is_purged(object) && !self.outgrows_cache(object, surrogate) {
                 orders.push(self.order(Task::Copy(group), object, surrogate, time, cascade));
             }
         }
@@ -453,7 +469,7 @@ impl<'a> ControlPlane<'a> {
     fn surrogate_for(&self, group: GroupId, object: ObjectId, time: Nanos) -> SurrogateId {
         let now = self.timeline.of(time);
         self.directory
-            .surrogate_for(self.network, group, &self.objects[object], now)
+            .surrogate_for(self.network, group, &self.objects.get(object), now)
     }
 
     /// Does nothing where the origin has everything, or the object has a home already.

@@ -27,6 +27,12 @@ impl Portions {
             chosen: FxHashMap::default(),
         }
     }
+
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.companions.retain(|&object, _| !is_gone(object));
+        self.parts.retain(|&object, _| !is_gone(object));
+        self.chosen.retain(|&(object, _), _| !is_gone(object));
+    }
 }
 
 impl ControlPlane<'_> {
@@ -99,7 +105,7 @@ impl ControlPlane<'_> {
 
     /// The bytes that a copy needs of an object that is no video, from its first slice to its last.
     pub fn bytes_to_copy(&self, object: ObjectId, surrogate: SurrogateId) -> Range<u64> {
-        let (slicing, size) = (self.layout.caching.slicing, self.objects[object].size);
+        let (slicing, size) = (self.layout.caching.slicing, self.objects.get(object).size);
         match self
             .portion_of(object, surrogate)
             .and_then(|slices| slices.first().zip(slices.last()))
@@ -189,7 +195,7 @@ impl ControlPlane<'_> {
             self.slices_to_copy(object, surrogate)
         });
         self.layout.videos.is_some()
-            && self.objects[object].size > capacity
+            && self.objects.get(object).size > capacity
             && slices().map(|slice| self.size_of(slice)).sum::<u64>() > capacity
     }
 }

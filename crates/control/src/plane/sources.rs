@@ -70,7 +70,7 @@ impl ControlPlane<'_> {
         asker: SurrogateId,
         now: Nanos,
     ) -> Option<SurrogateId> {
-        let shield = self.layout.shields.of(asker, &self.objects[object])?;
+        let shield = self.layout.shields.of(asker, &self.objects.get(object))?;
         (!self.directory.has_forgotten(shield, now) && self.upload_of(object) != Some(shield))
             .then_some(shield)
     }
@@ -135,7 +135,7 @@ impl ControlPlane<'_> {
             let preference = match (self.redirection, &self.load) {
                 (Redirection::LeastLoaded, Some(load)) => load.queue(id, now) as u64,
                 (Redirection::Random, _) => {
-                    Redirection::lot(self.seed, &self.objects[slice.object], asker, id)
+                    Redirection::lot(self.seed, &self.objects.get(slice.object), asker, id)
                 }
                 _ => 0,
             };

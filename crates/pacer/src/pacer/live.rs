@@ -100,7 +100,9 @@ impl<'a> Pacer<'a> {
                 self.simulate(|simulator, heard| simulator.follow_observed(start, &[], heard));
                 let watched = self.simulator.take_watched();
                 if self.schedule == Schedule::Overtaking {
-                    watched.into_iter().for_each(|segment| decider.watch(segment));
+                    watched
+                        .into_iter()
+                        .for_each(|segment| decider.watch(segment));
                 }
                 decider.decide(&mut orders);
             }

@@ -67,7 +67,7 @@ impl<'a> Tracker<'a> {
         self.trees_began
             .insert((user, object), self.trees.observe(request).root.1);
         self.tastes
-            .insert((user, self.world.objects[object].category));
+            .insert((user, self.world.objects.get(object).category));
 
         let home = self.world.group_of(user);
         let holders = self.holders.get(&object)?;
@@ -141,7 +141,7 @@ impl<'a> Tracker<'a> {
         }
         let (friends, category) = (
             self.friends.followers(user),
-            self.world.objects[object].category,
+            self.world.objects.get(object).category,
         );
         let interested = friends
             .iter()

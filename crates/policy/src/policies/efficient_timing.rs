@@ -1,5 +1,5 @@
 use crate::PolicySettings;
-use tailcast_model::{DAY, GroupId, Nanos, Request};
+use tailcast_model::{DAY, GroupId, Nanos, ObjectId, Request};
 
 use super::social_prefetcher::SocialPrefetcher;
 use super::{Definition, Needs};
@@ -80,5 +80,9 @@ impl Policy for EfficientTiming<'_> {
 
     fn on_wake(&mut self, now: Nanos, orders: &mut Vec<Order>) {
         self.timetable.take_due(now, orders);
+    }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.timetable.forget(is_gone);
     }
 }

@@ -167,6 +167,9 @@ pub trait Policy: Send {
 
     fn hear(&mut self, _news: News) {}
 
+    /// Drops all that it keeps about some purged objects, so that a CDN can serve new ones for ever.
+    fn forget(&mut self, _is_gone: &dyn Fn(ObjectId) -> bool) {}
+
     /// When to call `on_wake`, which comes before any request of that time not yet seen.
     fn next_wake(&self) -> Option<Nanos> {
         None

@@ -44,7 +44,7 @@ impl Oracle {
                     Content::Uploader => request.time + 1,
                 });
             // The second is in case the object has been evicted meanwhile.
-            let just_before = lead.before(request.time, world.objects[request.object].size);
+            let just_before = lead.before(request.time, world.objects.get(request.object).size);
             for time in queued
                 .into_iter()
                 .chain([just_before])
@@ -72,8 +72,10 @@ fn latest_starts(world: World, config: &Config, future: &[Request]) -> Vec<Optio
     let in_trace = |length: Nanos| (length as f64 * config.speedup) as Nanos;
     let (mut objects, mut placed) = (FxHashSet::default(), FxHashSet::default());
     let queues_of = |request: &Request| {
-        let surrogate =
-            network.surrogate_for(world.group_of(request.user), &world.objects[request.object]);
+        let surrogate = network.surrogate_for(
+            world.group_of(request.user),
+            &world.objects.get(request.object),
+        );
         let is_from_origin =
             objects.insert(request.object) || config.redirection == Redirection::Origin;
         let source = if is_from_origin {
@@ -94,7 +96,7 @@ fn latest_starts(world: World, config: &Config, future: &[Request]) -> Vec<Optio
             continue;
         };
         let (size, queues) = (
-            world.objects[request.object].size,
+            world.objects.get(request.object).size,
             [source, Queue::Receiver(surrogate)],
         );
         let rate = network.bandwidth_of(Host::Surrogate(surrogate));

@@ -54,6 +54,10 @@ impl Policy for Push {
             copies.extend((0..self.groups).map(GroupId));
         }
     }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.seen.retain(|&object| !is_gone(object));
+    }
 }
 
 impl Policy for PushToFollowers<'_> {

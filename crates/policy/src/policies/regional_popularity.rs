@@ -102,7 +102,7 @@ impl<'a> RegionalPopularity<'a> {
             .map(|(&object, &count)| (count, object))
             .collect();
         ranked.sort_unstable_by(|one, other| {
-            let by_name = || objects[one.1].hash.cmp(&objects[other.1].hash);
+            let by_name = || objects.get(one.1).hash.cmp(&objects.get(other.1).hash);
             other.0.total_cmp(&one.0).then_with(by_name)
         });
         self.free_at = self.free_at.max(now);
@@ -110,7 +110,7 @@ impl<'a> RegionalPopularity<'a> {
             self.timetable.book(self.free_at, object, group);
             self.free_at = self
                 .free_at
-                .saturating_add(self.lead.turn(objects[object].size));
+                .saturating_add(self.lead.turn(objects.get(object).size));
         }
         counts.retain(|_, count| {
             *count /= 2.0;
@@ -149,5 +149,14 @@ impl Policy for RegionalPopularity<'_> {
             self.fill(site, now);
         }
         self.timetable.take_due(now, orders);
+    }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        for site in &mut self.sites {
+            // A site has a fill ahead of it for as long as it has counts, so its last one stays.
+            let last = site.counts.keys().min().copied();
+            site.counts
+                .retain(|&object, _| !is_gone(object) || Some(object) == last);
+        }
     }
 }

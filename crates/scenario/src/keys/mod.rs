@@ -132,6 +132,7 @@ mod tests {
             include_str!("../../../../docs/networks.md"),
             include_str!("../../../../docs/bill.md"),
             include_str!("../../../../docs/video.md"),
+            include_str!("../../../../docs/serve.md"),
         ];
         let sections = pages.iter().flat_map(|page| page.split("\n## "));
         let lines = sections

@@ -3,8 +3,8 @@ use tailcast_model::{DAY, MILLISECOND};
 use super::{Key, MOST, PEAK_PRICE, TEN_YEARS, describe};
 use crate::forms::{
     CacheSizes, Choice, Duration, DurationOrNone, FaultScripts, Flag, Form, FromDefault, Name,
-    Optional, OrWord, PRICES, Percentage, RATES, ROUND_TRIPS, Real, SliceSizes, SteppedPrices,
-    Thresholds, UnlessDefault, WarmUps, Whole,
+    Optional, OrWord, PRICES, Percentage, RATES, ROUND_TRIPS, Real, SIZES, SliceSizes,
+    SteppedPrices, Thresholds, UnlessDefault, WarmUps, Whole,
 };
 
 #[rustfmt::skip]
@@ -67,6 +67,8 @@ pub(super) static KEYS: &[Key] = &[
     key!("prices.delivery_gb" => prices.delivery_gb, PRICES),
     key!("prices.storage_gb_month" => prices.storage_gb_month, PRICES),
     key!(PEAK_PRICE => prices.peak_mbps_month, SteppedPrices),
+    key!("serve.objects" => served_objects, Optional(Whole(1, 100_000_000))),
+    key!("serve.buffers" => serving_buffers, Optional(SIZES.between(1 << 20, 1 << 40))),
     key!(results.warm_up, WarmUps),
     key!(results.request_log, Flag),
 ];

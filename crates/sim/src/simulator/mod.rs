@@ -20,8 +20,8 @@ use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::{Config, PolicyName, Scenario};
 use tailcast_shelf::{Found, Surrogate};
 
-use crate::news::Watched;
 use crate::chunk_limit::{self, MOST_SLICES};
+use crate::news::Watched;
 use crate::traffic::{Halt, Progress, SharedArrivals, Traffic};
 use crate::{Event, Faults, News, Observer, OperationId, Setup, control_plane};
 pub use bound::{bound, bound_with_ranges};
@@ -216,7 +216,7 @@ impl<'a> Simulator<'a> {
             errands: FxHashMap::default(),
             sessions: Slab::new(),
             is_adviser: false,
- watched: Vec::new(),
+            watched: Vec::new(),
             has_outages: faults.has_outages(),
             holds_everything: false,
             faults,

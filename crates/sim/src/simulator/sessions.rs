@@ -144,9 +144,19 @@ impl Simulator<'_> {
                     },
                 );
                 match self.is_adviser {
- true => self.watched.push(Watched { request, sent, asked_at: start, wait }),
- false => self.control.note_segment(&self.workload.requests[request], sent, start, wait),
- }
+                    true => self.watched.push(Watched {
+                        request,
+                        sent,
+                        asked_at: start,
+                        wait,
+                    }),
+                    false => self.control.note_segment(
+                        &self.workload.requests[request],
+                        sent,
+                        start,
+                        wait,
+                    ),
+                }
             }
             session
                 .player

@@ -1,306 +1,305 @@
-//! One HTTP or HTTPS server. It follows no redirect, and sends nothing of a client's but the path.
+//! An upstream HTTP server as a store. What caches may keep becomes a version, and all else passes through.
 
-mod sizing;
-mod storable;
+mod server;
+mod spool;
+mod version;
 
 use std::collections::HashMap;
-use std::error::Error;
-use std::io;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
-use anyhow::Context;
-use bytes::Bytes;
-use headers::{ContentRange, HeaderMapExt};
-use http::header::{ACCEPT_ENCODING, HeaderName, LOCATION, RANGE, USER_AGENT};
-use http::{HeaderValue, Request, Response, StatusCode, Uri};
-use http_body_util::{BodyExt, Empty};
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::TokioExecutor;
-use tailcast_model::{InputError, ObjectPath, mix, nanos};
-use tailcast_proto::Head;
+use headers::{ContentLength, ContentRange, HeaderMapExt};
+use http::header::{CONTENT_RANGE, CONTENT_TYPE, RANGE};
+use http::{HeaderMap, Method, StatusCode};
+use tailcast_http::{Exchange, Selection, Terms, select, without_conditions};
+use tailcast_model::{InputError, mix, nanos};
+use tailcast_proto::{Head, Header, Part, Question, RealObject};
 use tailcast_transport::limits::OBJECT_BYTES;
-use tokio::io::AsyncReadExt;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio_rustls::rustls::{ClientConfig, RootCertStore};
+use tokio::sync::Semaphore;
 use tokio_stream::StreamExt;
-use tokio_util::io::StreamReader;
 use tonic::Status;
 
-use crate::{Body, Reading, Store, changed, checked, no_body};
+use self::server::Server;
+use self::spool::Spool;
+use self::version::{Parked, Version};
+use crate::{Body, Reading, Store, changed, no_body};
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
-/// The answer that described an object waits this long for the first pull, to spare a second GET.
-const PARKED_FOR: Duration = Duration::from_secs(10);
 const PARKING_PLACES: usize = 256;
-/// An answer that was read ahead takes this many, as it is in memory.
-const PLACES_IF_READ_AHEAD: u32 = 8;
+/// A range of an answer that passes through is cut from it if it begins this early, and is otherwise asked for.
+const LONGEST_SKIP: u64 = 1 << 20;
+/// A live playlist may change between two pulls, though it is still fresh. So all pulls of so small an
+/// answer with a lifetime share its first fetch.
+const LARGEST_SHARED: u64 = 64 << 10;
+/// For a caller who states no limit.
+const USUAL_SPOOLED: u64 = 32 << 20;
+/// An answer of these types never ends, and a new viewer wants none of its past.
+const ENDLESS: [&str; 2] = ["text/event-stream", "multipart/x-mixed-replace"];
 
 pub struct Upstream {
-    /// With no slash at its end.
-    base: String,
-    client: Client<HttpsConnector<HttpConnector>, Empty<Bytes>>,
-    /// By version.
+    server: Server,
+    /// By name, until the gateway has forgotten them.
     versions: Mutex<HashMap<String, Arc<Version>>>,
+    /// It begins with the time, which keeps a browser's tag from an earlier run from matching.
+    next_version: AtomicU64,
     parking: Arc<Semaphore>,
+    spooled: Arc<AtomicU64>,
 }
 
-/// What an object was when it was opened.
-struct Version {
-    validator: Option<(HeaderName, HeaderValue)>,
-    /// The checksums of the chunks read so far, by position. They catch a change that no header tells of.
-    checksums: Mutex<HashMap<usize, u32>>,
-    parked: Mutex<Option<Body>>,
+struct Answer {
+    status: StatusCode,
+    headers: HeaderMap,
+    body: Body,
 }
 
-impl Version {
-    fn park(self: Arc<Self>, body: Body, places: OwnedSemaphorePermit) {
-        *lock(&self.parked) = Some(body);
-        tokio::spawn(async move {
-            tokio::time::sleep(PARKED_FOR).await;
-            drop((lock(&self.parked).take(), places));
-        });
+impl Answer {
+    fn stated_size(&self) -> Option<u64> {
+        match self.status {
+            StatusCode::NO_CONTENT => Some(0),
+            _ => self.headers.typed_get().map(|ContentLength(size)| size),
+        }
+    }
+
+    fn terms(&self, request: &HeaderMap) -> Option<Terms> {
+        Terms::of(
+            request,
+            self.status,
+            &self.headers,
+            Exchange::new(0, 0, SystemTime::now()),
+        )
+    }
+
+    /// If it is the part that was `asked` for, this gives it the head of the whole object, and returns the
+    /// bytes that its body has.
+    fn make_whole(&mut self, asked: Option<Range<u64>>) -> Option<Range<u64>> {
+        let range: ContentRange = self
+            .headers
+            .typed_get()
+            .filter(|_| self.status == StatusCode::PARTIAL_CONTENT)?;
+        let (asked, size, (first, last)) = (asked?, range.bytes_len()?, range.bytes_range()?);
+        let held = Some(asked.start..asked.end.min(size))
+            .filter(|held| *held == (first..last.saturating_add(1)))?;
+        self.status = StatusCode::OK;
+        self.headers.remove(CONTENT_RANGE);
+        self.headers.typed_insert(ContentLength(size));
+        Some(held)
     }
 }
 
 impl Upstream {
     pub fn base_of(url: &str) -> Result<String, InputError> {
-        let is_plain = |uri: &Uri| {
-            matches!(uri.scheme_str(), Some("http" | "https"))
-                && uri.authority().is_some_and(|authority| {
-                    !authority.as_str().contains('@') && !authority.host().is_empty()
-                })
-                && !url.contains(['?', '#'])
-        };
-        match url.parse().ok().filter(is_plain) {
-            Some(_) => Ok(url.trim_end_matches('/').to_owned()),
-            None => Err(InputError::new(
-                "it is not an http or https URL, or has a user, a query or a fragment",
-                "write it as in https://example.org/videos",
-            )
-            .given_in("--upstream")),
-        }
+        Server::base_of(url)
     }
 
     pub fn at(url: &str) -> anyhow::Result<Self> {
-        let base = Self::base_of(url)?;
-        let mut tcp = HttpConnector::new();
-        tcp.enforce_http(false);
-        tcp.set_nodelay(true);
-        tcp.set_connect_timeout(Some(CONNECT_PATIENCE));
-        let (tls, provider) = (
-            HttpsConnectorBuilder::new(),
-            tailcast_access::crypto_provider(),
-        );
-        // A plain upstream must work on a machine with no certificates.
-        let tls = match base.parse::<Uri>()?.scheme_str() {
-            Some("https") => tls.with_provider_and_native_roots(provider).context(
-                "found no root certificates; install ca-certificates, or set SSL_CERT_FILE",
-            )?,
-            _ => {
-                let config = ClientConfig::builder_with_provider(provider)
-                    .with_safe_default_protocol_versions()?;
-                tls.with_tls_config(
-                    config
-                        .with_root_certificates(RootCertStore::empty())
-                        .with_no_client_auth(),
-                )
-            }
-        };
+        let now = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
         Ok(Self {
-            base,
-            client: Client::builder(TokioExecutor::new())
-                .build(tls.https_or_http().enable_http1().wrap_connector(tcp)),
+            server: Server::at(url)?,
             versions: Mutex::default(),
+            next_version: AtomicU64::new(now as u64),
             parking: Arc::new(Semaphore::new(PARKING_PLACES)),
+            spooled: Arc::default(),
         })
     }
 
-    async fn get(&self, path: &str, range: Option<String>) -> Result<Response<Body>, Status> {
-        let url = format!(
-            "{}/{}",
-            self.base,
-            checked(ObjectPath::of_url(&format!("/{path}")))?.as_str()
-        );
-        let mut request = Request::get(url)
-            .header(ACCEPT_ENCODING, "identity")
-            .header(USER_AGENT, concat!("tailcast/", env!("CARGO_PKG_VERSION")));
-        if let Some(range) = range {
-            request = request.header(RANGE, range);
-        }
-        let request = request.body(Empty::new()).map_err(|error| failed(&error))?;
-        let response = self
-            .client
-            .request(request)
-            .await
-            .map_err(|error| failed(&error))?;
-        Ok(response.map(|body| -> Body {
-            Box::pin(
-                body.into_data_stream()
-                    .map(|piece| piece.map_err(|error| failed(&error))),
-            )
-        }))
+    fn version(&self, object: &RealObject) -> Result<Arc<Version>, Status> {
+        lock(&self.versions)
+            .get(&object.version)
+            .cloned()
+            .ok_or_else(changed)
     }
 
-    /// A body that includes the chunks wanted, and the position of its first chunk.
-    async fn body_for(
+    /// Asks for the whole object, or for its one slice, whatever the client's own range and conditions.
+    async fn fill(
         &self,
-        reading: &Reading,
-        version: &Version,
-    ) -> Result<(Body, usize), Status> {
-        let Reading {
-            object,
-            size,
-            chunks,
-            wanted,
-        } = reading;
-        if let Some(parked) = lock(&version.parked).take_if(|_| wanted.start == 0) {
-            return Ok((parked, 0));
-        }
-        let (first, last) = (
-            chunks.range(wanted.start).start,
-            chunks.range(wanted.end - 1).end - 1,
+        path: &str,
+        client: HeaderMap,
+        question: Question,
+    ) -> Result<(Head, Body), Status> {
+        let (mut request, slice) = (
+            without_conditions(&client),
+            question.slice.as_ref().map(Part::bytes),
         );
-        // With no validator, only the checksums of the earlier chunks can show that it is the same.
-        let is_part = version.validator.is_some() && wanted.len() < chunks.count();
-        let (head, body) = self
-            .get(
-                &object.path,
-                is_part.then(|| format!("bytes={first}-{last}")),
-            )
-            .await?
-            .into_parts();
-        if head.status.is_server_error() || head.status == StatusCode::TOO_MANY_REQUESTS {
-            return Err(Status::failed_precondition(format!(
-                "the upstream server answered {}",
-                head.status
-            )));
+        request.extend(Header::map_of(&question.validators));
+        ask_for_bytes(&mut request, slice.clone());
+        let mut answer = self.server.get(path, request).await?;
+        if answer.status == StatusCode::NOT_MODIFIED && !question.validators.is_empty() {
+            let (head, body) = self.passing(path, answer);
+            return Ok((
+                Head {
+                    revalidates: true,
+                    ..head
+                },
+                body,
+            ));
         }
-        let is_same = version
-            .validator
-            .as_ref()
-            .is_none_or(|(name, value)| head.headers.get(name) == Some(value));
-        let is_that_part = head.status == StatusCode::PARTIAL_CONTENT
-            && storable::is_shareable(&head.headers)
-            && head.headers.typed_get() == ContentRange::bytes(first..=last, *size).ok();
-        let is_whole = storable::is_storable(head.status, &head.headers)
-            && storable::stated_size(&head.headers).is_none_or(|stated| stated == *size);
-        match (is_same, is_part && is_that_part, is_whole) {
-            (true, true, _) => Ok((body, wanted.start)),
-            (true, _, true) => Ok((body, 0)),
-            _ => Err(changed()),
-        }
+        let held = answer.make_whole(slice.clone());
+        let size = answer.stated_size();
+        let content_type = answer
+            .headers
+            .get(CONTENT_TYPE)
+            .map(|value| value.as_bytes().to_ascii_lowercase());
+        let is_endless = content_type.is_some_and(|found| {
+            ENDLESS
+                .iter()
+                .any(|endless| found.starts_with(endless.as_bytes()))
+        });
+        let can_be_held = size.map_or(!is_endless, |size| size <= OBJECT_BYTES);
+        let Some(terms) = answer.terms(&client).filter(|_| can_be_held) else {
+            let is_of_our_range = slice.is_some() && matches!(answer.status.as_u16(), 206 | 416);
+            let is_short = held.is_some_and(|held| Some(held) != size.map(|size| 0..size));
+            let selected = (!is_of_our_range && !is_short).then(|| selected(answer, &client));
+            let answer = match selected.flatten() {
+                Some(answer) => answer,
+                None => self.server.get(path, client).await?,
+            };
+            return Ok(self.passing(path, answer));
+        };
+
+        let Answer {
+            status,
+            headers,
+            body,
+        } = answer;
+        let most = Some(question.most_spooled)
+            .filter(|&most| most > 0)
+            .unwrap_or(USUAL_SPOOLED);
+        let spool = |body| Spool::new(body, (self.spooled.clone(), most));
+        let (size, parked) = match size {
+            Some(0) => (size, None),
+            // The rest of the room is for the answers that cannot do without it.
+            Some(whole @ ..=LARGEST_SHARED)
+                if terms.lifetime().is_some()
+                    && held.as_ref().is_none_or(|held| *held == (0..whole))
+                    && self.spooled.load(Ordering::Relaxed) < most / 4 =>
+            {
+                let spool = spool(body);
+                spool.size_at_once().await?;
+                (size, Some(Parked::Shared(spool)))
+            }
+            Some(whole) => {
+                let place = self.parking.clone().try_acquire_owned().ok();
+                (
+                    size,
+                    place.map(|place| Parked::Unread(held.unwrap_or(0..whole), body, place)),
+                )
+            }
+            None => {
+                let spool = spool(body);
+                match spool.size_at_once().await? {
+                    Some(size) => (Some(size), Some(Parked::Sized(spool))),
+                    None => (None, Some(Parked::Shared(spool))),
+                }
+            }
+        };
+        let name = format!(
+            "{:x}",
+            mix(self.next_version.fetch_add(1, Ordering::Relaxed))
+        );
+        let version = Version::new(
+            &client,
+            (status, &headers),
+            terms.selector().clone(),
+            parked,
+        );
+        lock(&self.versions).insert(name.clone(), version);
+        let head = Head {
+            version: Some(name),
+            size: size.unwrap_or(0),
+            is_growing: size.is_none(),
+            ..self.server.head_of(path, status, headers)
+        };
+        Ok((head, no_body()))
     }
 
-    /// Where `location` leads below the base, if it stays below it.
-    fn below_base(&self, location: &str) -> Option<String> {
-        let (_, after_scheme) = self.base.split_once("://")?;
-        let base_path = after_scheme
-            .find('/')
-            .map_or("", |slash| &after_scheme[slash..]);
-        let on_this_server = || {
-            location
-                .strip_prefix(base_path)
-                .filter(|_| !location.starts_with("//"))
-        };
-        let rest = location.strip_prefix(&self.base).or_else(on_this_server)?;
-        Some(rest.strip_prefix('/')?.to_owned())
+    fn passing(&self, path: &str, answer: Answer) -> (Head, Body) {
+        (
+            self.server.head_of(path, answer.status, answer.headers),
+            answer.body,
+        )
     }
 }
 
 #[tonic::async_trait]
 impl Store for Upstream {
     async fn open(&self, path: &str) -> Result<(Head, Body), Status> {
-        let (head, mut body) = self.get(path, None).await?.into_parts();
-        let (is_storable, mut size) = (
-            storable::is_storable(head.status, &head.headers),
-            storable::stated_size(&head.headers),
-        );
-        let places = self
-            .parking
-            .clone()
-            .try_acquire_many_owned(size.map_or(PLACES_IF_READ_AHEAD, |_| 1))
-            .ok();
-        if is_storable && size.is_none() && places.is_some() {
-            (body, size) = sizing::read_ahead(body).await?;
+        self.fill(path, HeaderMap::new(), Question::default()).await
+    }
+
+    async fn ask(&self, object: &RealObject, question: Question) -> Result<(Head, Body), Status> {
+        for name in &question.forgotten {
+            lock(&self.versions).remove(name);
         }
-        let Some(size) = size.filter(|size| is_storable && (1..=OBJECT_BYTES).contains(size))
-        else {
-            let mut headers = storable::end_to_end_headers(&head.headers);
-            // As a relative link, it keeps the client behind its own prefix at the gateway.
-            let target = headers
-                .get(LOCATION)
-                .and_then(|location| self.below_base(location.to_str().ok()?));
-            let depth = path.split('?').next().unwrap_or(path).matches('/').count();
-            if let Some(Ok(relative)) =
-                target.map(|target| format!("./{}{target}", "../".repeat(depth)).parse())
+        if question.follows {
+            let (mut body, mut size) = (self.version(object)?.follow().ok_or_else(changed)?, 0);
+            while question.method == Method::HEAD.as_str()
+                && let Some(piece) = body.next().await
             {
-                headers.insert(LOCATION, relative);
+                size += piece?.len() as u64;
             }
-            return Ok((Head::new(head.status, &headers), body));
-        };
-        let version = Arc::new(Version {
-            validator: storable::strong_validator(&head.headers),
-            checksums: Mutex::default(),
-            parked: Mutex::default(),
-        });
-        if let Some(places) = places {
-            version.clone().park(body, places);
+            return Ok((
+                Head {
+                    size,
+                    ..Head::default()
+                },
+                body,
+            ));
         }
-        let mut versions = lock(&self.versions);
-        // The time keeps a browser's tag from an earlier run from matching.
-        let now = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-        let name = format!("{:x}-{:x}", mix(now as u64), versions.len());
-        versions.insert(name.clone(), version);
-        let kept = Head::new(head.status, &storable::kept_headers(&head.headers));
-        Ok((
-            Head {
-                version: Some(name),
-                size,
-                ..kept
-            },
-            no_body(),
+        let (path, client) = (&object.path, Header::map_of(&question.headers));
+        if question.method.is_empty() {
+            return self.fill(path, client, question).await;
+        }
+        let method = question
+            .method
+            .parse()
+            .map_err(|_| Status::invalid_argument("that is no HTTP method"))?;
+        Ok(self.passing(
+            path,
+            self.server
+                .send(method, path, client, question.body)
+                .await?,
         ))
     }
 
     async fn read(&self, reading: Reading) -> Result<Body, Status> {
-        let version = lock(&self.versions)
-            .get(&reading.object.version)
-            .cloned()
-            .ok_or_else(changed)?;
-        let (body, first) = self.body_for(&reading, &version).await?;
-        let mut body = StreamReader::new(body.map(|piece| piece.map_err(io::Error::other)));
-        Ok(Box::pin(async_stream::try_stream! {
-            for index in first..reading.wanted.end {
-                let mut data = vec![0; reading.chunks.bytes(index) as usize];
-                body.read_exact(&mut data).await.map_err(cut_short)?;
-                let is_longer = reading.chunks.is_last(index) && body.read(&mut [0]).await.map_err(cut_short)? > 0;
-                let checksum = crc32fast::hash(&data);
-                let is_same = *lock(&version.checksums).entry(index).or_insert(checksum) == checksum;
-                (is_same && !is_longer).then_some(()).ok_or_else(changed)?;
-                if index >= reading.wanted.start {
-                    yield Bytes::from(data);
-                }
-            }
-        }))
+        self.version(&reading.object)?
+            .read(&self.server, reading)
+            .await
     }
 }
 
-/// A broken connection is an error of its own, so a clean end that comes early is a shorter object.
-fn cut_short(error: io::Error) -> Status {
-    match error.downcast::<Status>() {
-        Ok(status) => status,
-        Err(_) => changed(),
+/// What the client's range and conditions select of an answer that passes through. It is `None` if the
+/// upstream server had better be asked for that.
+fn selected(mut answer: Answer, client: &HeaderMap) -> Option<Answer> {
+    let size = answer.stated_size();
+    if size.is_none() && answer.status == StatusCode::OK && client.contains_key(RANGE) {
+        return None;
     }
+    let (size, is_plain) = (size.unwrap_or(0), answer.status == StatusCode::OK);
+    let selection = select(client, &answer.headers, size);
+    if !is_plain || selection == Selection::Whole {
+        return Some(answer);
+    }
+    let wanted = Some(selection.bytes(size)).filter(|wanted| wanted.start <= LONGEST_SKIP)?;
+    selection.apply(&mut answer.status, &mut answer.headers, size);
+    let (mut whole, mut offset) = (answer.body, 0);
+    answer.body = Box::pin(async_stream::try_stream! {
+        while offset < wanted.end {
+            let Some(piece) = whole.next().await.transpose()? else { break };
+            let within = |at: u64| at.saturating_sub(offset).min(piece.len() as u64) as usize;
+            let part = piece.slice(within(wanted.start)..within(wanted.end));
+            offset += piece.len() as u64;
+            yield part;
+        }
+    });
+    Some(answer)
 }
 
-fn failed(error: &(dyn Error + 'static)) -> Status {
-    let root = std::iter::successors(Some(error), |&error| error.source())
-        .last()
-        .unwrap_or(error);
-    Status::failed_precondition(format!("the upstream server failed: {root}"))
+fn ask_for_bytes(request: &mut HeaderMap, bytes: Option<Range<u64>>) {
+    if let Some(Ok(range)) = bytes.map(headers::Range::bytes) {
+        request.typed_insert(range);
+    }
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

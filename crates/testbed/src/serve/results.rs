@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Context;
-use tailcast_model::{Names, Nanos, Object, ObjectId, Request};
+use tailcast_gateway::USUAL_OBJECTS;
+use tailcast_model::{Names, Nanos, Object, ObjectId, Request, SECOND};
 use tailcast_recorder::{
     Entry, Record, counted_from, read_records, remove_journal, salvage_config,
     start_folder_of_config,
@@ -25,6 +26,8 @@ struct Traffic {
     requests: Vec<(Request, Option<String>)>,
     /// By request: what it took, if that was less than its whole object.
     parts: HashMap<usize, Range<u64>>,
+    /// The objects whose freshness the origin has stated.
+    lifetimes: HashMap<ObjectId, Nanos>,
 }
 
 impl Traffic {
@@ -39,6 +42,9 @@ impl Traffic {
                 Record::Entry(Entry::Asked(request)) => traffic.requests.push((request, None)),
                 Record::Unserved { request, path } => traffic.requests.push((request, Some(path))),
                 Record::Part { index, bytes } => drop(traffic.parts.insert(index, bytes)),
+                Record::Lifetime { object, lifetime } => {
+                    _ = traffic.lifetimes.insert(object, lifetime)
+                }
                 _ => {}
             }
         }
@@ -56,9 +62,34 @@ impl Traffic {
             let whole = 0..self.objects[request.object.index()].size;
             (request, self.parts.get(&index).cloned().unwrap_or(whole))
         };
-        let (requests, ranges) = served.map(with_range).unzip();
+        let ((requests, ranges), lives) = (served.map(with_range).unzip(), self.lives());
         let world = audience.with_traffic(self.names.clone(), self.objects.clone(), requests);
-        world.with_ranges_and_ttls(ranges, self.ttls(audience))
+        let stated = (0..)
+            .map(ObjectId)
+            .map(|object| lives.get(&object).copied());
+        let ttls = self.ttls(audience).into_iter().zip(stated);
+        world.with_ranges_and_ttls(
+            ranges,
+            ttls.map(|(listed, stated)| listed.or(stated)).collect(),
+        )
+    }
+
+    /// Each stated lifetime, prolonged to the object's last request. A simulated cache neither revalidates
+    /// nor serves what is stale, and would otherwise pull again what the real ones did not.
+    fn lives(&self) -> HashMap<ObjectId, Nanos> {
+        let (mut lives, mut first_asked) = (self.lifetimes.clone(), HashMap::new());
+        for (request, _) in self.requests.iter().filter(|(_, path)| path.is_none()) {
+            if let Some(life) = lives.get_mut(&request.object) {
+                let since =
+                    request.time - *first_asked.entry(request.object).or_insert(request.time);
+                *life = if since < *life {
+                    *life
+                } else {
+                    (since / SECOND + 1) * SECOND
+                };
+            }
+        }
+        lives
     }
 
     /// By object: the time to live that the objects file gives its path.
@@ -127,6 +158,11 @@ pub fn write(
         notes.push(
             "The traffic was over within results.warm_up, so all of it is counted.".to_owned(),
         );
+    }
+
+    let most_objects = config.served_objects.unwrap_or(USUAL_OBJECTS);
+    if replayable.workload.objects.len() > most_objects as usize {
+        notes.push(format!("There were more objects than serve.objects, which is {most_objects}. Any that was purged to make room, and then asked for again, counts as a new one."));
     }
 
     let omission = (unserved > 0).then(|| format!("The workload leaves out the requests that failed before their object was known: {unserved}."));

@@ -41,7 +41,7 @@ impl ExpectedGain<'_> {
     ) {
         let is_video = self.shadows.layout.videos.is_some();
         // A surrogate refuses every slice of an object that outgrows its cache.
-        let fits = is_video || self.world.objects[object].size <= self.shadows.capacity();
+        let fits = is_video || self.world.objects.get(object).size <= self.shadows.capacity();
         let has_room = self
             .limits
             .allow(&self.shadows.standing(), Amounts::default());
@@ -131,7 +131,7 @@ impl ExpectedGain<'_> {
         }
         self.demand.sum_up(regions, &self.shadows.pools);
         loop {
-            let (shadows, facts) = (&self.shadows, &self.world.objects[plan.object]);
+            let (shadows, facts) = (&self.shadows, &self.world.objects.get(plan.object));
             let target_of = |pool: usize| network.surrogate_for(shadows.pools.groups[pool], facts);
             let price_of = |quote: &Quote, surcharge| {
                 self.limits

@@ -157,6 +157,11 @@ impl Holdings {
         }
     }
 
+    /// A purge has left them nothing but ghosts and bookings.
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.holders.retain(|slice, _| !is_gone(slice.object));
+    }
+
     /// Forgets the ghosts that are past their time, and the slices of which nobody has anything.
     pub fn sweep(&mut self, now: Nanos) {
         self.holders.retain(|_, holders| {

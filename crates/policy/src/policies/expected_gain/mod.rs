@@ -202,7 +202,7 @@ impl<'a> ExpectedGain<'a> {
     /// Follows a request through both shadows, slice by slice. Returns how long it takes.
     fn serve(&mut self, request: &Request, cascade: Cascade, serving: &Serving) -> Nanos {
         let (object, group) = (request.object, self.world.group_of(request.user));
-        let (layout, size) = (&self.shadows.layout, self.world.objects[object].size);
+        let (layout, size) = (&self.shadows.layout, self.world.objects.get(object).size);
         let (slicing, is_video) = (layout.caching.slicing, layout.videos.is_some());
         let wanted = match is_video {
             // Every player begins with the first segment, and tells of the others as they come.
@@ -312,7 +312,7 @@ impl Policy for ExpectedGain<'_> {
 
     fn on_request(&mut self, request: &Request, step: CascadeStep, copies: &mut Vec<GroupId>) {
         let (facts, group) = (
-            &self.world.objects[request.object],
+            &self.world.objects.get(request.object),
             self.world.group_of(request.user),
         );
         let serving = Serving::by(
@@ -411,5 +411,10 @@ impl Policy for ExpectedGain<'_> {
         } else {
             (spent > budget + TOLERANCE).then(|| format!("By its own count, the policy has passed its budget: it spent {spent:.1}% more than `pull` would have. Compare it with a run of `pull`."))
         }
+    }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.histories.retain(|&object, _| !is_gone(object));
+        self.shadows.forget(is_gone);
     }
 }

@@ -4,7 +4,7 @@ mod model;
 mod signals;
 
 use crate::{CopyOn, PolicySettings};
-use tailcast_model::{GroupId, Request};
+use tailcast_model::{GroupId, ObjectId, Request};
 
 use super::{Definition, Needs};
 use crate::trees::{Trees, spreads};
@@ -58,7 +58,7 @@ impl Policy for Predictive<'_> {
         } = request;
         let (home, category) = (
             self.world.group_of(user),
-            self.world.objects[object].category,
+            self.world.objects.get(object).category,
         );
         self.model.advance_to(time);
         if let Some(parent) = self.trees.observe(request).parent {
@@ -118,5 +118,9 @@ impl Policy for Predictive<'_> {
 
     fn findings(&self) -> Vec<(&'static str, f64)> {
         self.model.findings()
+    }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.trees.forget(is_gone);
     }
 }

@@ -222,8 +222,11 @@ impl<'a> Replication<'a> {
             return;
         };
         // Or it would win its regions back as one of the most popular.
-        self.by_size
-            .remove(&(Reverse(video.size), self.world.objects[object].hash, object));
+        self.by_size.remove(&(
+            Reverse(video.size),
+            self.world.objects.get(object).hash,
+            object,
+        ));
         // The uploader's own is not a replica, and stays first.
         let fixed = usize::from(self.content == Content::Uploader);
         let mut replicas = video.regions.split_off(fixed);
@@ -269,7 +272,7 @@ impl Policy for Replication<'_> {
             self.quiet_at.push_back((time + DAY, object));
         }
         if joins {
-            let tie_break = self.world.objects[object].hash;
+            let tie_break = self.world.objects.get(object).hash;
             self.by_size
                 .remove(&(Reverse(video.size), tie_break, object));
             if video.add_spreader(user, place, time) {
@@ -313,7 +316,7 @@ impl Policy for Replication<'_> {
             Rule::Social => video.global_audience(now),
             Rule::Popularity => video.popularity(now) as f64,
             Rule::Random => Coin::new(
-                mix(self.scenario_seed ^ self.world.objects[object].hash) ^ (now / HOUR) as u64,
+                mix(self.scenario_seed ^ self.world.objects.get(object).hash) ^ (now / HOUR) as u64,
             )
             .fraction(),
         };
@@ -333,5 +336,13 @@ impl Policy for Replication<'_> {
             .into_iter()
             .filter(|(_, value)| self.rule != Rule::Random && value.is_finite())
             .collect()
+    }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.trees.forget(is_gone);
+        self.videos.retain(|&object, _| !is_gone(object));
+        self.active.retain(|&object| !is_gone(object));
+        self.by_size.retain(|&(.., object)| !is_gone(object));
+        self.quiet_at.retain(|&(_, object)| !is_gone(object));
     }
 }

@@ -155,7 +155,7 @@ impl<'a> Tailgate<'a> {
         let time = from + (self.coin.fraction() * (until - from) as f64) as Nanos;
 
         // An urgent update takes the user's earlier ones along, so that none is overtaken.
-        let size = |object: ObjectId| self.world.objects[object].size;
+        let size = |object: ObjectId| self.world.objects.get(object).size;
         for earlier in queue.iter_mut().filter(|(planned, _)| *planned > time) {
             let left_bin = earlier.0.div_euclid(BIN);
             if let Some(moved) = self.timetable.move_to(earlier, time) {
@@ -200,7 +200,7 @@ impl Policy for Tailgate<'_> {
             let (group, deadline) = match (self.information, first_read) {
                 (Information::PerfectReads, Some((read, reader))) => (
                     reader,
-                    self.lead.before(read, self.world.objects[object].size),
+                    self.lead.before(read, self.world.objects.get(object).size),
                 ),
                 (Information::PerfectReads, None) => (group, Nanos::MAX),
                 _ => (
@@ -218,5 +218,11 @@ impl Policy for Tailgate<'_> {
 
     fn on_wake(&mut self, now: Nanos, orders: &mut Vec<Order>) {
         self.timetable.take_due(now, orders);
+    }
+
+    fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.timetable.forget(is_gone);
+        self.sources.retain(|&object, _| !is_gone(object));
+        self.placed.retain(|&(object, _)| !is_gone(object));
     }
 }

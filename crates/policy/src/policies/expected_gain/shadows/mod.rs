@@ -159,7 +159,7 @@ impl<'a> Shadows<'a> {
                 .layout
                 .caching
                 .slicing
-                .count(self.world.objects[object].size) as u32,
+                .count(self.world.objects.get(object).size) as u32,
         }
     }
 
@@ -275,6 +275,15 @@ impl<'a> Shadows<'a> {
         }
     }
 
+    pub fn forget(&mut self, is_gone: &dyn Fn(ObjectId) -> bool) {
+        self.holdings.forget(is_gone);
+        let surrogates = self
+            .sides
+            .iter_mut()
+            .flat_map(|shadow| &mut shadow.surrogates);
+        surrogates.for_each(Surrogate::bound_memory);
+    }
+
     fn drop_from(&mut self, side: Side, object: ObjectId, surrogate: SurrogateId, time: Nanos) {
         let call = Call::new(
             object.into(),
@@ -342,7 +351,7 @@ impl<'a> Shadows<'a> {
             for index in
                 self.layout
                     .caching
-                    .slices_ahead(index, video, self.world.objects[object].size)
+                    .slices_ahead(index, video, self.world.objects.get(object).size)
             {
                 let ahead = Call {
                     slice: Slice::new(object, index),
@@ -366,7 +375,7 @@ impl<'a> Shadows<'a> {
         // To a surrogate, a segment is as if it were a whole object.
         let size = match self.layout.videos {
             Some(_) => self.size_of(slice),
-            None => self.world.objects[slice.object].size,
+            None => self.world.objects.get(slice.object).size,
         };
         Turn {
             task,

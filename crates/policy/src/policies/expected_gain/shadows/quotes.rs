@@ -128,7 +128,10 @@ impl Shadows<'_> {
 
     #[inline]
     pub(super) fn shield_of(&self, object: ObjectId, asker: SurrogateId) -> Option<SurrogateId> {
-        let shield = self.layout.shields.of(asker, &self.world.objects[object]);
+        let shield = self
+            .layout
+            .shields
+            .of(asker, &self.world.objects.get(object));
         shield.filter(|&shield| self.upload_of(object) != Some(shield))
     }
 
@@ -185,7 +188,7 @@ impl Shadows<'_> {
             Host::Origin if self.layout.prefers_closer_origin => (0, closeness, usize::MAX),
             Host::Origin => (u64::MAX, u32::MAX, usize::MAX),
             Host::Surrogate(id) if self.redirection == Redirection::Random => (
-                Redirection::lot(self.seed, &self.world.objects[object], asker, id),
+                Redirection::lot(self.seed, &self.world.objects.get(object), asker, id),
                 closeness,
                 id.index(),
             ),

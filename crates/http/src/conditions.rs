@@ -5,18 +5,68 @@ use std::ops::Range;
 use headers::{
     ETag, HeaderMapExt, IfMatch, IfModifiedSince, IfNoneMatch, IfUnmodifiedSince, LastModified,
 };
-use http::HeaderMap;
-use http::header::{ETAG, IF_MATCH, IF_NONE_MATCH, IF_RANGE, LAST_MODIFIED, RANGE};
+use http::header::{
+    CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH,
+    IF_RANGE, LAST_MODIFIED, RANGE,
+};
+use http::{HeaderMap, StatusCode};
 use http_range_header::{EndPosition, StartPosition, parse_range_header};
 
 /// What a request gets of an object.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Selection {
     Whole,
     Part(Range<u64>),
     NotModified,
     PreconditionFailed,
     Unsatisfiable,
+}
+
+impl Selection {
+    /// The bytes to send of an object of `size` bytes.
+    pub fn bytes(&self, size: u64) -> Range<u64> {
+        match self {
+            Selection::Whole => 0..size,
+            Selection::Part(part) => part.clone(),
+            _ => 0..0,
+        }
+    }
+
+    /// Turns the status and headers of that whole object into those of this selection.
+    pub fn apply(&self, status: &mut StatusCode, headers: &mut HeaderMap, size: u64) {
+        let (selected, range) = match self {
+            Selection::Whole => (*status, None),
+            Selection::Part(part) => (
+                StatusCode::PARTIAL_CONTENT,
+                Some(format!("{}-{}", part.start, part.end - 1)),
+            ),
+            Selection::NotModified => (StatusCode::NOT_MODIFIED, None),
+            Selection::PreconditionFailed => (StatusCode::PRECONDITION_FAILED, None),
+            Selection::Unsatisfiable => (StatusCode::RANGE_NOT_SATISFIABLE, Some("*".to_owned())),
+        };
+        *status = selected;
+        match self {
+            Selection::Whole | Selection::Part(_) => {
+                let bytes = self.bytes(size);
+                headers.insert(CONTENT_LENGTH, (bytes.end - bytes.start).into());
+            }
+            _ => drop(
+                [CONTENT_TYPE, CONTENT_ENCODING, CONTENT_LENGTH].map(|name| headers.remove(name)),
+            ),
+        }
+        if let Some(Ok(range)) = range.map(|range| format!("bytes {range}/{size}").parse()) {
+            headers.insert(CONTENT_RANGE, range);
+        }
+    }
+}
+
+/// Where the request's range begins, or 0 if that cannot be told without the object's size.
+pub fn first_byte_wanted(request: &HeaderMap) -> u64 {
+    match range(request, u64::MAX) {
+        Some(Selection::Part(part)) if part.start < u64::MAX / 2 => part.start,
+        _ => 0,
+    }
 }
 
 /// `object` are the headers of an object of `size` bytes.
@@ -35,10 +85,9 @@ pub fn select(request: &HeaderMap, object: &HeaderMap, size: u64) -> Selection {
             .is_none_or(|asked| modified().is_none_or(|at| asked.precondition_passes(at.into())))
     };
     let is_modified = if request.contains_key(IF_NONE_MATCH) {
-        request
-            .typed_get::<IfNoneMatch>()
-            .zip(tag())
-            .is_none_or(|(asked, tag)| asked.precondition_passes(&tag))
+        request.typed_get::<IfNoneMatch>().is_none_or(|asked| {
+            asked != IfNoneMatch::any() && tag().is_none_or(|tag| asked.precondition_passes(&tag))
+        })
     } else {
         request
             .typed_get::<IfModifiedSince>()

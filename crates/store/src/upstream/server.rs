@@ -1,0 +1,190 @@
+//! Requests to one HTTP or HTTPS server. No redirect is followed.
+
+use std::error::Error;
+use std::time::{Duration, SystemTime};
+
+use anyhow::Context;
+use bytes::Bytes;
+use headers::{Date, HeaderMapExt};
+use http::header::{ACCEPT_ENCODING, CONTENT_LOCATION, DATE, LOCATION, USER_AGENT, VIA};
+use http::{HeaderMap, HeaderValue, Method, Request, StatusCode, Uri};
+use http_body_util::{BodyExt, Full};
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::TokioExecutor;
+use tailcast_http::remove_hop_by_hop;
+use tailcast_model::{InputError, ObjectPath};
+use tailcast_proto::Head;
+use tokio_rustls::rustls::{ClientConfig, RootCertStore};
+use tokio_stream::StreamExt;
+use tonic::Status;
+
+use super::Answer;
+use crate::checked;
+
+const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
+/// What is read ahead of each answer, which a stalled client keeps in memory. It also limits a head.
+const BUFFER_BYTES: usize = 128 << 10;
+
+pub struct Server {
+    /// With no slash at its end.
+    base: String,
+    client: Client<HttpsConnector<HttpConnector>, Full<Bytes>>,
+}
+
+impl Server {
+    pub fn base_of(url: &str) -> Result<String, InputError> {
+        let is_plain = |uri: &Uri| {
+            matches!(uri.scheme_str(), Some("http" | "https"))
+                && uri.authority().is_some_and(|authority| {
+                    !authority.as_str().contains('@') && !authority.host().is_empty()
+                })
+                && !url.contains(['?', '#'])
+        };
+        match url.parse().ok().filter(is_plain) {
+            Some(_) => Ok(url.trim_end_matches('/').to_owned()),
+            None => Err(InputError::new(
+                "it is not an http or https URL, or has a user, a query or a fragment",
+                "write it as in https://example.org/videos",
+            )
+            .given_in("--upstream")),
+        }
+    }
+
+    pub fn at(url: &str) -> anyhow::Result<Self> {
+        let base = Self::base_of(url)?;
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        tcp.set_connect_timeout(Some(CONNECT_PATIENCE));
+        let (tls, provider) = (
+            HttpsConnectorBuilder::new(),
+            tailcast_access::crypto_provider(),
+        );
+        // A plain upstream must work on a machine with no certificates.
+        let tls = match base.parse::<Uri>()?.scheme_str() {
+            Some("https") => tls.with_provider_and_native_roots(provider).context(
+                "found no root certificates; install ca-certificates, or set SSL_CERT_FILE",
+            )?,
+            _ => {
+                let config = ClientConfig::builder_with_provider(provider)
+                    .with_safe_default_protocol_versions()?;
+                tls.with_tls_config(
+                    config
+                        .with_root_certificates(RootCertStore::empty())
+                        .with_no_client_auth(),
+                )
+            }
+        };
+        let client = Client::builder(TokioExecutor::new())
+            .http1_max_buf_size(BUFFER_BYTES)
+            .build(tls.https_or_http().enable_http1().wrap_connector(tcp));
+        Ok(Self { base, client })
+    }
+
+    pub async fn get(&self, path: &str, headers: HeaderMap) -> Result<Answer, Status> {
+        self.send(Method::GET, path, headers, Bytes::new()).await
+    }
+
+    /// The answer has a `Date`, and only end-to-end headers.
+    pub async fn send(
+        &self,
+        method: Method,
+        path: &str,
+        mut headers: HeaderMap,
+        body: Bytes,
+    ) -> Result<Answer, Status> {
+        let path = checked(ObjectPath::of_target(&format!("/{path}")))?;
+        let usual = [
+            (ACCEPT_ENCODING, "identity"),
+            (USER_AGENT, concat!("tailcast/", env!("CARGO_PKG_VERSION"))),
+        ];
+        for (name, value) in usual {
+            headers
+                .entry(name)
+                .or_insert(HeaderValue::from_static(value));
+        }
+        headers.append(VIA, HeaderValue::from_static("1.1 tailcast"));
+        if body.is_empty() && !method.is_safe() {
+            headers.insert(http::header::CONTENT_LENGTH, 0.into());
+        }
+        let request =
+            Request::builder()
+                .method(method)
+                .uri(format!("{}/{}", self.base, path.as_str()));
+        let mut request = request
+            .body(Full::new(body))
+            .map_err(|error| failed(&error))?;
+        *request.headers_mut() = headers;
+        let response = self.client.request(request).await;
+        let (head, body) = response.map_err(|error| failed(&error))?.into_parts();
+        let mut headers = head.headers;
+        if headers.contains_key(http::header::TRANSFER_ENCODING) {
+            headers.remove(http::header::CONTENT_LENGTH);
+        }
+        remove_hop_by_hop(&mut headers);
+        if !headers.contains_key(DATE) {
+            headers.typed_insert(Date::from(SystemTime::now()));
+        }
+        let pieces = body
+            .into_data_stream()
+            .map(|piece| piece.map_err(|error| failed(&error)));
+        Ok(Answer {
+            status: head.status,
+            headers,
+            body: Box::pin(pieces),
+        })
+    }
+
+    /// The head of an answer for `path`, as the gateway is to have it.
+    pub fn head_of(&self, path: &str, status: StatusCode, mut headers: HeaderMap) -> Head {
+        let folder = path
+            .split('?')
+            .next()
+            .and_then(|path| path.rsplit_once('/'));
+        let folder = folder.map_or(String::new(), |(folder, _)| format!("{folder}/"));
+        let reference = |name| headers.get(name)?.to_str().ok();
+        let resolved = |reference: &str| {
+            let is_relative = !reference.starts_with(['/', '?']) && !reference.contains(':');
+            self.below_base(reference)
+                .or_else(|| is_relative.then(|| format!("{folder}{reference}")))
+        };
+        let related = [LOCATION, CONTENT_LOCATION]
+            .into_iter()
+            .filter_map(|name| resolved(reference(name)?))
+            .collect();
+        // As a relative link, it keeps the client behind its own prefix at the gateway.
+        let target = reference(LOCATION).and_then(|location| self.below_base(location));
+        let climb = "../".repeat(folder.matches('/').count());
+        if let Some(Ok(relative)) = target.map(|target| format!("./{climb}{target}").parse()) {
+            headers.insert(LOCATION, relative);
+        }
+        Head {
+            related,
+            ..Head::new(status, &headers)
+        }
+    }
+
+    /// Where `location` leads below the base, if it stays below it.
+    fn below_base(&self, location: &str) -> Option<String> {
+        let (_, after_scheme) = self.base.split_once("://")?;
+        let base_path = after_scheme
+            .find('/')
+            .map_or("", |slash| &after_scheme[slash..]);
+        let on_this_server = || {
+            location
+                .strip_prefix(base_path)
+                .filter(|_| !location.starts_with("//"))
+        };
+        let rest = location.strip_prefix(&self.base).or_else(on_this_server)?;
+        Some(rest.strip_prefix('/')?.to_owned())
+    }
+}
+
+fn failed(error: &(dyn Error + 'static)) -> Status {
+    let root = std::iter::successors(Some(error), |&error| error.source())
+        .last()
+        .unwrap_or(error);
+    Status::failed_precondition(format!("the upstream server failed: {root}"))
+}
