@@ -38,7 +38,7 @@ a_run() {
     awk 'NR > 1 { printf "%.0f\n", 1000 * ($1 - before) } { before = $1 }' | median
 }
 
-for policy in pull popular-items; do
+for policy in pull popular-items expected-gain; do
   echo -n "a run of $policy: "
   a_run --set policy.name=$policy
 done

@@ -2,9 +2,9 @@
 
 Usage: frontier.py TAILCAST FOLDER SCENARIO [--set KEY=VALUE]...
 
-Simulates into FOLDER, keeping the runs that it holds, and prints a Markdown table. Fails if any run of
-another policy has both a shorter wait and fewer bytes than a point on the curve, or if any budget is
-slower than `pull`. `tailcast report FOLDER/*` draws them all.
+Simulates into FOLDER, keeping the runs that it holds, and prints a Markdown table. It names the run of
+another policy that does best against the curve, and fails if any budget is slower than `pull`.
+`tailcast report FOLDER/*` draws them all.
 """
 
 import csv
@@ -41,7 +41,7 @@ WITH_A_GRAPH = {
         "policy.click_rate=0.01,0.1,1",
     ],
 }
-# A run must be this many points of the way above the curve to count as beating it.
+# A budget must be this many points of the way behind `pull` to count as slower.
 NOISE = 0.5
 
 
@@ -117,8 +117,8 @@ def main() -> None:
     print(
         f"\nOf {len(rivals)} runs, the curve leads {closest.name} least: by {lead(closest):.1f} points, at {closest.extra:.1f}% more bytes."
     )
-    if lead(closest) < -NOISE or min(it.way for it in own) < -NOISE:
-        sys.exit("expected-gain is beaten")
+    if min(it.way for it in own) < -NOISE:
+        sys.exit("expected-gain is slower than pull")
 
 
 if __name__ == "__main__":

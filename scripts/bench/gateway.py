@@ -149,9 +149,9 @@ def serving(bench: Bench, *flags: str) -> Iterator[str]:
 
 
 def memory_of(bench: Bench) -> dict[str, float]:
-    """Each process's proportional share, in MiB."""
+    """Each role's proportional share, in MiB. There is one process of each."""
     (table,) = bench.folder.glob("out/runs/*/logs/processes.csv")
-    footprints = {row["name"]: machine.footprint(int(row["pid"])) for row in read_table(table)}
+    footprints = {row["role"]: machine.footprint(int(row["pid"])) for row in read_table(table)}
     return {name: footprint[0] / 1024 for name, footprint in footprints.items() if footprint}
 
 

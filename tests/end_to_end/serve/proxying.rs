@@ -214,3 +214,17 @@ fn a_head_pulls_one_slice_and_a_seek_finds_its_own_among_servers_with_other_tags
         }
     }
 }
+
+#[test]
+fn a_request_that_meets_a_closing_connection_is_repeated_if_that_is_safe() {
+    let mock = Mock::start(|asked, reply| {
+        if asked.path == "first" || asked.nth > 0 {
+            reply.write("HTTP/1.1 200 X\r\nContent-Length: 0\r\n\r\n");
+        }
+    });
+    let case = bobs_case();
+    let gateway = mock.gateway(&case, "");
+    let statuses = ["GET /user/bob/first", "PUT /user/bob/a", "POST /user/bob/b"]
+        .map(|request| gateway.ask(request, &[], "").status);
+    assert_eq!(statuses, [200, 200, 502]);
+}

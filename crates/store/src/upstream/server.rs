@@ -1,12 +1,16 @@
 //! Requests to one HTTP or HTTPS server. No redirect is followed.
 
 use std::error::Error;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
 
 use anyhow::Context;
 use bytes::Bytes;
 use headers::{Date, HeaderMapExt};
-use http::header::{ACCEPT_ENCODING, CONTENT_LOCATION, DATE, LOCATION, USER_AGENT, VIA};
+use http::header::{
+    ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, CONTENT_LOCATION, DATE, LOCATION,
+    TRANSFER_ENCODING, USER_AGENT, VIA,
+};
 use http::{HeaderMap, HeaderValue, Method, Request, StatusCode, Uri};
 use http_body_util::{BodyExt, Full};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
@@ -30,7 +34,10 @@ const BUFFER_BYTES: usize = 128 << 10;
 pub struct Server {
     /// With no slash at its end.
     base: String,
-    client: Client<HttpsConnector<HttpConnector>, Full<Bytes>>,
+    /// One that keeps its connections, and one that opens another for each request.
+    clients: [Client<HttpsConnector<HttpConnector>, Full<Bytes>>; 2],
+    /// Some answer has left its connection open.
+    keeps_connections: AtomicBool,
 }
 
 impl Server {
@@ -77,14 +84,28 @@ impl Server {
                 )
             }
         };
-        let client = Client::builder(TokioExecutor::new())
-            .http1_max_buf_size(BUFFER_BYTES)
-            .build(tls.https_or_http().enable_http1().wrap_connector(tcp));
-        Ok(Self { base, client })
+        let connector = tls.https_or_http().enable_http1().wrap_connector(tcp);
+        let clients = [usize::MAX, 0].map(|kept| {
+            Client::builder(TokioExecutor::new())
+                .http1_max_buf_size(BUFFER_BYTES)
+                .pool_max_idle_per_host(kept)
+                .build(connector.clone())
+        });
+        Ok(Self {
+            base,
+            clients,
+            keeps_connections: AtomicBool::new(false),
+        })
     }
 
     pub async fn get(&self, path: &str, headers: HeaderMap) -> Result<Answer, Status> {
         self.send(Method::GET, path, headers, Bytes::new()).await
+    }
+
+    /// On a new connection, which a balancer may give to another server.
+    pub async fn get_afresh(&self, path: &str, headers: HeaderMap) -> Result<Answer, Status> {
+        self.exchange(Method::GET, path, headers, Bytes::new(), true)
+            .await
     }
 
     /// The answer has a `Date`, and only end-to-end headers.
@@ -92,8 +113,19 @@ impl Server {
         &self,
         method: Method,
         path: &str,
+        headers: HeaderMap,
+        body: Bytes,
+    ) -> Result<Answer, Status> {
+        self.exchange(method, path, headers, body, false).await
+    }
+
+    async fn exchange(
+        &self,
+        method: Method,
+        path: &str,
         mut headers: HeaderMap,
         body: Bytes,
+        is_afresh: bool,
     ) -> Result<Answer, Status> {
         let path = checked(ObjectPath::of_target(&format!("/{path}")))?;
         let usual = [
@@ -107,7 +139,7 @@ impl Server {
         }
         headers.append(VIA, HeaderValue::from_static("1.1 tailcast"));
         if body.is_empty() && !method.is_safe() {
-            headers.insert(http::header::CONTENT_LENGTH, 0.into());
+            headers.insert(CONTENT_LENGTH, 0.into());
         }
         let request =
             Request::builder()
@@ -117,11 +149,29 @@ impl Server {
             .body(Full::new(body))
             .map_err(|error| failed(&error))?;
         *request.headers_mut() = headers;
-        let response = self.client.request(request).await;
+        // A server may close an idle connection just as a request sets out on it (RFC 9112, section 9.3.1).
+        let may_repeat = !is_afresh
+            && request.method().is_idempotent()
+            && self.keeps_connections.load(Ordering::Relaxed);
+        let repeat = may_repeat.then(|| request.clone());
+        let response = match (
+            self.clients[usize::from(is_afresh)].request(request).await,
+            repeat,
+        ) {
+            (Err(error), Some(request)) if !error.is_connect() => {
+                self.clients[1].request(request).await
+            }
+            (response, _) => response,
+        };
         let (head, body) = response.map_err(|error| failed(&error))?.into_parts();
         let mut headers = head.headers;
-        if headers.contains_key(http::header::TRANSFER_ENCODING) {
-            headers.remove(http::header::CONTENT_LENGTH);
+        if head.version == http::Version::HTTP_11
+            && headers.get(CONNECTION).is_none_or(|value| value != "close")
+        {
+            self.keeps_connections.store(true, Ordering::Relaxed);
+        }
+        if headers.contains_key(TRANSFER_ENCODING) {
+            headers.remove(CONTENT_LENGTH);
         }
         remove_hop_by_hop(&mut headers);
         if !headers.contains_key(DATE) {

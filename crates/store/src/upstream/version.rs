@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::{CONNECTION, HeaderName};
+use http::header::HeaderName;
 use http::{HeaderMap, HeaderValue, StatusCode};
 use tailcast_http::{Selector, negotiation_of, strong_validator};
 use tailcast_proto::Header;
@@ -168,9 +168,11 @@ impl Version {
         });
         let part = Some(bytes).filter(|bytes| self.validator.is_some() && *bytes != (0..size));
         ask_for_bytes(&mut request, part.clone());
-        let mut sent = request.clone();
-        for _ in 0..MOST_TRIES {
-            let mut answer = server.get(&object.path, sent.clone()).await?;
+        for nth in 0..MOST_TRIES {
+            let mut answer = match nth {
+                0 => server.get(&object.path, request.clone()).await?,
+                _ => server.get_afresh(&object.path, request.clone()).await?,
+            };
             let held = answer.make_whole(part.clone());
             let Answer {
                 status, headers, ..
@@ -197,7 +199,6 @@ impl Version {
             {
                 return Ok((answer.body, held.map_or(0, |held| held.start)));
             }
-            sent.insert(CONNECTION, HeaderValue::from_static("close"));
         }
         Err(changed())
     }
