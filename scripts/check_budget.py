@@ -176,9 +176,13 @@ def main() -> None:
         over = max(it.moved - it.budget for it in results)
         from_origin = max(it.from_origin for it in results if it.budget == 5)
         cells = (sum(waits) / len(waits), max(waits), over, from_origin)
-        print(f"| {name} | {len(results)} | {' | '.join(f'{it:+.2f}' for it in cells)} |", flush=True)
+        print(
+            f"| {name} | {len(results)} | {' | '.join(f'{it:+.2f}' for it in cells)} |", flush=True
+        )
 
-    lines = (f"{it.name},{it.budget},{it.wait:.3f},{it.moved:.3f},{it.from_origin:.3f}" for it in every)
+    lines = (
+        f"{it.name},{it.budget},{it.wait:.3f},{it.moved:.3f},{it.from_origin:.3f}" for it in every
+    )
     write(options.folder / "grid.csv", "run,budget,wait,moved,from_origin", lines)
     wrong = [it for it in every if it.is_out_of_bounds()]
     for it in wrong:

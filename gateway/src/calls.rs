@@ -50,12 +50,12 @@ pub enum Notice {
         manifest: ObjectId,
         companions: Vec<(ObjectId, Option<Range<u64>>)>,
     },
-    /// The origin allows a new object to be kept for this `lifetime`. Surrogates are to keep it for `ttl`, or if
-    /// revalidation can prolong its life, until it is purged.
+    /// The origin allows a new object to be kept for this `lifetime`. Surrogates are to keep it for `ttl`, which is
+    /// longer if it may be served stale, or revalidated.
     Lifetime {
         object: ObjectId,
         lifetime: Nanos,
-        ttl: Option<Nanos>,
+        ttl: Nanos,
     },
     /// A player in this group is about to ask for the object.
     ReadAhead {

@@ -1,9 +1,10 @@
 //! The stored answers of each URL, and the fetches that are under way for it.
 
 use std::collections::HashMap;
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 
-use http::{HeaderMap, StatusCode};
+use http::StatusCode;
 use lru::LruCache;
 use tailcast_model::{ObjectId, ObjectPath};
 use tokio::sync::watch;
@@ -13,11 +14,12 @@ use crate::stored::{Stored, Version};
 
 /// Beyond this many answers for one URL, the oldest is purged.
 const MOST_VARIANTS: usize = 32;
+const MOST_PERSONAL: NonZeroUsize = NonZeroUsize::new(4_096).unwrap();
 /// Surrogates number slices downwards from the highest number that an object can have.
 const MOST_EVER: u32 = u32::MAX - (1 << 28);
 
 pub struct Catalogue {
-    /// By [`ObjectPath::key`].
+    /// By [`ObjectPath::key`], so that a purge finds every spelling.
     urls: LruCache<String, Url>,
     /// A URL with no answer left counts as one.
     answers: usize,
@@ -25,6 +27,8 @@ pub struct Catalogue {
     most_answers: usize,
     fetches: HashMap<String, Vec<Fetch>>,
     fetches_begun: u64,
+    /// The URLs whose latest answer was for one client alone, and whether that was anonymous.
+    personal: LruCache<String, bool>,
     objects: u32,
     has_forgotten: bool,
 }
@@ -39,8 +43,7 @@ struct Url {
 /// A request to the origin whose answer may be stored. A purge removes it, and that answer is then not stored.
 struct Fetch {
     number: u64,
-    headers: HeaderMap,
-    is_anonymous: bool,
+    ask: Ask,
     ending: watch::Sender<Ending>,
 }
 
@@ -61,6 +64,7 @@ impl Catalogue {
             most_answers,
             fetches: HashMap::new(),
             fetches_begun: 0,
+            personal: LruCache::new(MOST_PERSONAL),
             objects: 0,
             has_forgotten: false,
         }
@@ -70,7 +74,7 @@ impl Catalogue {
     pub fn find(&mut self, ask: &Ask) -> Option<Arc<Stored>> {
         let mut answers = self.urls.get(&*ask.path.key())?.answers.iter();
         answers
-            .find(|stored| stored.terms.are_for(&ask.headers))
+            .find(|stored| stored.path == ask.path && stored.terms.are_for(&ask.headers))
             .cloned()
     }
 
@@ -80,14 +84,19 @@ impl Catalogue {
 
     /// A fetch whose answer is likely to be for this request too.
     pub fn fetch_for(&self, ask: &Ask) -> Option<watch::Receiver<Ending>> {
+        let personal = self.personal.peek(&*ask.path.key());
+        if personal.is_some_and(|&was_anonymous| was_anonymous || !ask.is_anonymous) {
+            return None;
+        }
         let latest = self.answers_for(&ask.path).first();
         let is_alike = |fetch: &&Fetch| {
-            (fetch.is_anonymous || !ask.is_anonymous)
+            fetch.ask.path == ask.path
+                && (fetch.ask.is_anonymous || !ask.is_anonymous)
                 && latest.is_none_or(|stored| {
                     stored
                         .terms
                         .selector()
-                        .equates(&fetch.headers, &ask.headers)
+                        .equates(&fetch.ask.headers, &ask.headers)
                 })
         };
         let fetch = self.fetches.get(&*ask.path.key())?.iter().find(is_alike)?;
@@ -99,8 +108,7 @@ impl Catalogue {
         self.fetches_begun += 1;
         let fetch = Fetch {
             number: self.fetches_begun,
-            headers: ask.headers.clone(),
-            is_anonymous: ask.is_anonymous,
+            ask: ask.clone(),
             ending: watch::Sender::new(Ending::LookAgain),
         };
         self.fetches
@@ -122,14 +130,24 @@ impl Catalogue {
         if fetches.is_empty() {
             self.fetches.remove(&*key);
         }
-        ended
-            .map(|fetch| fetch.ending.send_replace(ending))
-            .is_some()
+        let Some(fetch) = ended else { return false };
+        match ending {
+            // An error is not noted, as the first request after it is often that of a crowd for a new segment.
+            Ending::Unshared(Some(status)) if status.is_success() => {
+                _ = self.personal.put(key.into_owned(), fetch.ask.is_anonymous)
+            }
+            Ending::Unshared(_) => {}
+            Ending::LookAgain => _ = self.personal.pop(&*key),
+        }
+        fetch.ending.send_replace(ending);
+        true
     }
 
     /// The answer takes the place of those that its request could have had, unless one of them is later.
     pub fn store(&mut self, ask: &Ask, stored: &Arc<Stored>) {
-        let is_rival = |other: &Arc<Stored>| other.terms.selector().matches(&ask.headers);
+        let is_rival = |other: &Arc<Stored>| {
+            other.path == ask.path && other.terms.selector().matches(&ask.headers)
+        };
         self.change(&ask.path, |url| {
             if !url
                 .answers

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use http::header::{ACCEPT_RANGES, AGE, CONTENT_LENGTH, ETAG, SET_COOKIE, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderValue, Method, Response, StatusCode};
 use tailcast_http::{Selection, select};
-use tailcast_model::{Kind, Network, Outcome, SECOND, Served};
+use tailcast_model::{Kind, Outcome, SECOND, Served};
 use tokio_stream::StreamExt;
 
 use crate::delivery::Delivery;
@@ -64,7 +64,7 @@ pub async fn answer(
         ));
     }
     // No two requests upstream give the same version, so this one gets an answer of its own.
-    Ok(sandbox.around(Box::pin(forward(shared, ask, method, Bytes::new())).await?))
+    Ok(sandbox.around(Box::pin(forward(shared, ask, method, Default::default())).await?))
 }
 
 /// The head of the whole of a stored answer.
@@ -175,7 +175,7 @@ async fn deliver(
         Some(Err(broken)) => return Err(broken.error.into()),
         None => unreachable!("a delivery has at least one chunk"),
     };
-    let network: &Network = &shared.options.world.network;
+    let network = &shared.options.world.network;
     reply::add_cache_status(
         &mut reply,
         &cache_status(

@@ -17,7 +17,7 @@ use tokio_stream::StreamExt;
 
 use crate::delivery::Delivery;
 use crate::lookup::{Ask, make_known};
-use crate::origin::{ask_origin, relay};
+use crate::origin::{STALLED, ask_origin, relay};
 use crate::reply::{self, Body, Refusal};
 use crate::stored::{Known, Stored, Version};
 use crate::unrouted::Inquiry;
@@ -35,11 +35,15 @@ pub async fn follow(
 ) -> Result<Body, TransferError> {
     let (_, body) = join(shared, ask, &version, Method::GET).await?;
     let (shared, user, mut inquiry) = (shared.clone(), ask.user, Inquiry::begin(shared, ask));
-    inquiry.answered(stored.status);
+    inquiry.pass_at_its_end(stored.status);
     Ok(reply::streamed(async_stream::try_stream! {
         let (mut pieces, mut size, mut marks) = (pin!(relay(shared.clone(), Box::new(body))), 0, Vec::new());
         while let Some(piece) = pieces.next().await {
-            let piece = inquiry.note(piece).inspect_err(|_| shared.catalogue().remove_version(&version))?;
+            let is_lost = |error: &TransferError| version.known().is_none() && error.to_string() != STALLED;
+            if piece.as_ref().is_err_and(is_lost) {
+                shared.catalogue().remove_version(&version);
+            }
+            let piece = inquiry.note(piece)?;
             size += piece.len() as u64;
             if marks.last().is_none_or(|&(marked, _)| size - marked > marked / MARKS_PER_DOUBLING) {
                 marks.push((size, Instant::now()));
@@ -47,9 +51,7 @@ pub async fn follow(
             yield piece;
         }
         let ended = Instant::now();
-        let Some(known) = end(&shared, &stored, &version, size) else {
-            return shared.board.add_passed();
-        };
+        let Some(known) = end(&shared, &stored, &version, size) else { return };
         if let Ok(delivery) = Delivery::route(&shared, user, known.clone(), Kind::View, 0..size, arrived).await {
             inquiry.withdraw();
             let buffered = marks.iter().find(|&&(marked, _)| marked >= Chunks::enough_to_play(size));

@@ -120,7 +120,7 @@ struct Shared {
     /// Limits the posters' own downloads.
     posts: Arc<Semaphore>,
     fetches: Arc<Semaphore>,
-    uploads: Semaphore,
+    uploads: Arc<Semaphore>,
     tasks: TaskTracker,
     /// No further request is taken.
     closing: CancellationToken,
@@ -264,7 +264,7 @@ impl Gateway {
                 window: window.into(),
                 slicing: self.slicing,
                 fetches: Arc::new(Semaphore::new(origin::MOST_FETCHES)),
-                uploads: Semaphore::new(routes::MOST_UPLOADS),
+                uploads: Arc::new(Semaphore::new(routes::MOST_UPLOADS)),
                 board: self.board,
                 calls: self.calls,
                 notices: self.notices,

@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use tailcast_http::{
     Exchange, Terms, first_byte_wanted, is_anonymous, updated_by, validators_of, wants_only_stored,
 };
-use tailcast_model::{Host, Nanos, ObjectPath, UserId, duration};
+use tailcast_model::{DAY, Host, Nanos, ObjectPath, UserId, duration};
 use tailcast_proto::{Head, Header, Part, Question};
 use tailcast_wire::Passing;
 
@@ -20,6 +20,9 @@ use crate::{Call, Notice, Shared, growing};
 
 /// A request waits for this many fetches of others. The first may turn out to be of another variant, or be purged.
 const MOST_WAITS: usize = 4;
+
+/// The longest that an objects file can give.
+const LONGEST_TTL: Nanos = 3_650 * DAY;
 
 /// A request for an object.
 #[derive(Clone)]
@@ -212,14 +215,17 @@ async fn fetch(
             };
             // No pull follows, in which the round trip would be felt.
             let world = &shared.options.world;
-            let rtt: Nanos = world
+            let rtt = world
                 .network
                 .rtt_to(world.workload.group_of(ask.user), Host::Origin);
             shared.timer.sleep_until(asked + duration(rtt)).await;
-            let terms = Terms::of(&ask.headers, old.status, &updated, exchange);
+            // Beside a cookie, its other headers may be one user's too.
+            let terms = Terms::of(&ask.headers, old.status, &updated, exchange)
+                .filter(|_| !headers.contains_key(SET_COOKIE));
             let (is_storable, terms) =
                 (terms.is_some(), terms.unwrap_or_else(|| old.terms.clone()));
             let stored = Stored {
+                path: ask.path.clone(),
                 status: old.status,
                 headers: updated,
                 terms,
@@ -251,6 +257,7 @@ async fn fetch(
         };
         body.next().await?;
         let mut stored = Stored {
+            path: ask.path.clone(),
             status,
             headers,
             terms,
@@ -310,8 +317,12 @@ pub fn make_known(
         let age = stored.terms.age(stored.asked_at);
         shared.notify(Notice::Lifetime {
             object: id,
-            lifetime: (lifetime - age).max(0),
-            ttl: (!stored.can_be_revalidated()).then_some(usable_for),
+            lifetime: (lifetime - age).clamp(0, LONGEST_TTL),
+            ttl: if stored.can_be_revalidated() {
+                LONGEST_TTL
+            } else {
+                usable_for.min(LONGEST_TTL)
+            },
         });
     }
     Ok(Known {

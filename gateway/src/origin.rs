@@ -8,6 +8,7 @@ use tailcast_model::{Host, ObjectPath};
 use tailcast_proto::{Head, Header, Question, RealObject};
 use tailcast_transport::TransferError;
 use tailcast_wire::{OperationClock, Passing};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio_stream::{Stream, StreamExt};
 
 use crate::lookup::Ask;
@@ -83,11 +84,12 @@ pub fn status_of(head: &Head) -> StatusCode {
 }
 
 /// Sends a request upstream as it is. If it has changed something there, that is purged (RFC 9111, section 4.4).
+/// The body keeps its `place` among the uploads until it is answered, though its client may leave.
 pub async fn forward(
     shared: &Arc<Shared>,
     ask: &Ask,
     method: Method,
-    body: Bytes,
+    (body, place): (Bytes, Option<OwnedSemaphorePermit>),
 ) -> Result<Reply, Refusal> {
     let (mut inquiry, why) = (
         Inquiry::begin(shared, ask),
@@ -107,6 +109,7 @@ pub async fn forward(
                 ..Question::default()
             };
             let (head, body) = ask_origin(&shared, &ask, "", question).await?;
+            drop(place);
             if !method.is_safe() && head.status < 400 {
                 let related = head
                     .related

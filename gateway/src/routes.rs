@@ -138,15 +138,15 @@ async fn upload(
     method: Method,
     body: Incoming,
 ) -> Result<Reply, Refusal> {
-    let _place = match hyper::body::Body::is_end_stream(&body) {
+    let place = match hyper::body::Body::is_end_stream(&body) {
         true => None,
-        false => shared.uploads.acquire().await.ok(),
+        false => shared.uploads.clone().acquire_owned().await.ok(),
     };
     forward(
         shared,
         ask,
         method,
-        read_body(body, MOST_UPLOAD_BYTES).await?,
+        (read_body(body, MOST_UPLOAD_BYTES).await?, place),
     )
     .await
 }

@@ -16,6 +16,8 @@ use crate::{Call, lock};
 
 /// The gateway has the head, and so one age for all caches. The surrogates have the bytes.
 pub struct Stored {
+    /// As its request spelt it. A server may answer another spelling otherwise.
+    pub path: ObjectPath,
     pub status: StatusCode,
     /// As the origin gave them.
     pub headers: HeaderMap,
@@ -32,7 +34,8 @@ impl Stored {
     pub fn is_twin_of(&self, other: &Stored, other_size: u64) -> bool {
         let tag =
             |stored: &Stored| strong_validator(&stored.headers).filter(|(name, _)| name == ETAG);
-        [self.status, other.status] == [StatusCode::OK; 2]
+        self.path == other.path
+            && [self.status, other.status] == [StatusCode::OK; 2]
             && tag(self).is_some_and(|own| Some(own) == tag(other))
             && self.headers.get(CONTENT_ENCODING) == other.headers.get(CONTENT_ENCODING)
             && self.known().is_some_and(|known| known.size == other_size)

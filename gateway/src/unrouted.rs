@@ -29,6 +29,8 @@ pub struct Unrouted {
 pub struct Inquiry {
     shared: Arc<Shared>,
     ending: Option<Unrouted>,
+    /// The board is yet to count it as passed.
+    may_pass: bool,
 }
 
 impl Inquiry {
@@ -43,6 +45,7 @@ impl Inquiry {
         Self {
             shared: shared.clone(),
             ending: Some(ending),
+            may_pass: false,
         }
     }
 
@@ -54,6 +57,12 @@ impl Inquiry {
     /// Takes the status of an answer that no cache may keep.
     pub fn answered(&mut self, status: StatusCode) {
         self.end_with(failure_of(status));
+    }
+
+    /// As [`Inquiry::answered`], for an answer that a cache may yet keep.
+    pub fn pass_at_its_end(&mut self, status: StatusCode) {
+        self.answered(status);
+        self.may_pass = true;
     }
 
     pub fn fail(&mut self, failure: String) {
@@ -90,6 +99,9 @@ impl Drop for Inquiry {
         let Some(ending) = self.ending.take() else {
             return;
         };
+        if self.may_pass {
+            self.shared.board.add_passed();
+        }
         if ending.failure.is_some() {
             let world = &self.shared.options.world;
             let group = &world.network.groups[world.workload.group_of(ending.user).index()];

@@ -143,7 +143,7 @@ impl Header {
 
     /// Leaves out any that HTTP does not allow, and those for which there is no room.
     pub fn map_of(list: &[Self]) -> HeaderMap {
-        let mut headers = HeaderMap::new();
+        let mut headers = HeaderMap::try_with_capacity(list.len()).unwrap_or_default();
         for Self { name, value } in list {
             if let (Ok(name), Ok(value)) =
                 (name.parse::<HeaderName>(), HeaderValue::from_bytes(value))

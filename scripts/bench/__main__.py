@@ -26,7 +26,11 @@ STEPS = {
     "paper": scale.paper,
     "paper-packed": scale.paper_packed,
 }
-TOOLS = {"iperf3": {"links", "stream"}, "nginx": {"gateway", "churn", "stalls"}, "wrk": {"gateway", "soak", "churn"}}
+TOOLS = {
+    "iperf3": {"links", "stream"},
+    "nginx": {"gateway", "churn", "stalls"},
+    "wrk": {"gateway", "soak", "churn"},
+}
 
 
 def main() -> None:

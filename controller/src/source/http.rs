@@ -7,8 +7,8 @@ use tailcast_control::{self as control, Event};
 use tailcast_external::Wish;
 use tailcast_gateway::{Board, Call, Notice, Routed, Unrouted};
 use tailcast_model::{
-    Additions, Alone, Catalogue, DAY, Fact, FactKind, Host, InputError, Kind, Nanos, Object,
-    ObjectId, Request, SurrogateId, UserId,
+    Additions, Alone, Catalogue, Fact, FactKind, Host, InputError, Kind, Nanos, Object, ObjectId,
+    Request, SurrogateId, UserId,
 };
 use tailcast_pacer::{Expected, Release};
 use tailcast_proto::{Order, OrderResult, RealObject};
@@ -26,8 +26,6 @@ use crate::runner::{Response, Run};
 use crate::status::Status;
 
 const LEAST_FORGOTTEN: usize = 1_024;
-/// The time to live of an object that only the gateway can declare stale.
-const FOR_GOOD: Nanos = 3_650 * DAY;
 
 /// A poster who waits for the copies of these objects.
 struct Poster {
@@ -424,7 +422,7 @@ impl<'a> Source<'a> for Http<'a> {
                 self.await_catalogue(Some(object), run);
                 run.recorder.record(Record::Lifetime { object, lifetime });
                 if let Some((_, unlisted @ None)) = self.at_origin.get_mut(&object) {
-                    *unlisted = Some(ttl.unwrap_or(FOR_GOOD));
+                    *unlisted = Some(ttl);
                 }
             }
             Input::Notice(_) => {}

@@ -61,12 +61,14 @@ impl Selector {
         self != other && self.0.len() == other.0.len() && self.0.iter().zip(&other.0).all(is_alike)
     }
 
-    /// The headers of a request that it matches.
-    pub fn headers(&self) -> HeaderMap {
-        let header = |(name, value): &(HeaderName, Option<Vec<u8>>)| {
-            Some((name.clone(), HeaderValue::from_bytes(value.as_ref()?).ok()?))
-        };
-        self.0.iter().filter_map(header).collect()
+    /// Makes the request one that it matches.
+    pub fn impose_on(&self, request: &mut HeaderMap) {
+        for (name, value) in &self.0 {
+            match value.as_deref().map(HeaderValue::from_bytes) {
+                Some(Ok(value)) => request.insert(name, value),
+                _ => request.remove(name),
+            };
+        }
     }
 
     pub(crate) fn names(&self, name: &HeaderName) -> bool {

@@ -21,11 +21,16 @@ fn each_way_of_stating_a_lifetime_ends_it_in_every_cache_at_once_and_simulate_re
     ];
     let mock = Mock::start(|asked, reply| {
         let stated = asked.path.parse().map_or("", |nth: usize| STATED[nth]);
+        let stated = if asked.path == "for-ever" {
+            "Cache-Control: max-age=99999999999"
+        } else {
+            stated
+        };
         reply.whole(200, stated, format!("version {}", asked.nth));
     });
     let case = bobs_case();
     let gateway = mock.gateway(&case, "--set network.shields=Paris");
-    let paths = ["0", "1", "2", "3", "4", "unmarked"];
+    let paths = ["0", "1", "2", "3", "4", "unmarked", "for-ever"];
     for path in paths {
         gateway.expect(
             &format!("/user/bob/{path}"),
@@ -80,7 +85,8 @@ fn a_304_renews_an_answer_and_its_headers_and_moves_no_bytes() {
         let headers = format!("Cache-Control: max-age=2 | X-Round: {}", asked.nth);
         match (asked.path.as_str(), asked.nth) {
             ("signed", 1..) => reply.whole(403, "", "expired"),
-            (_, 1..) => reply.head(304, &format!("{headers} | Set-Cookie: mine=1")),
+            ("personal", 1) => reply.head(304, &format!("{headers} | Set-Cookie: mine=1")),
+            ("tagged" | "dated", 1..) => reply.head(304, &headers),
             ("dated", _) => reply.whole(
                 200,
                 &format!("{headers} | Last-Modified: Sun, 06 Nov 1994 08:49:37 GMT"),
@@ -92,7 +98,7 @@ fn a_304_renews_an_answer_and_its_headers_and_moves_no_bytes() {
     let case = bobs_case();
     // The origin's word goes before this.
     let gateway = mock.gateway(&case, "--set cache.ttl=1s");
-    for path in ["tagged", "dated", "signed"] {
+    for path in ["tagged", "dated", "signed", "personal"] {
         gateway.expect(
             &format!("/user/bob/{path}"),
             "fwd=miss; detail=\"origin\"",
@@ -102,15 +108,11 @@ fn a_304_renews_an_answer_and_its_headers_and_moves_no_bytes() {
     mock.take();
     sleep(UNTIL_STALE);
     for path in ["/user/bob/tagged", "/user/bob/dated"] {
-        for (how, cookie) in [("fwd=stale; fwd-status=304", "mine=1"), ("hit", "")] {
+        for how in ["fwd=stale; fwd-status=304", "hit"] {
             let answer = gateway.get(path);
             assert_eq!(
-                ["cache-status", "x-round", "set-cookie"].map(|name| answer.header(name)),
-                [
-                    &format!("tailcast; {how}; detail=\"London-1\""),
-                    "1",
-                    cookie
-                ]
+                ["cache-status", "x-round"].map(|name| answer.header(name)),
+                [&format!("tailcast; {how}; detail=\"London-1\""), "1"]
             );
             assert_eq!(answer.text(), "clip");
         }
@@ -127,10 +129,18 @@ fn a_304_renews_an_answer_and_its_headers_and_moves_no_bytes() {
         [(); 2].map(|()| gateway.get("/user/bob/signed").status),
         [403; 2]
     );
+    for (round, cookie) in [("1", "mine=1"), ("2", "")] {
+        let answer = gateway.get("/user/bob/personal");
+        assert_eq!(
+            [answer.header("x-round"), answer.header("set-cookie")],
+            [round, cookie]
+        );
+        answer.text();
+    }
     gateway.stop();
     case.tailcast("simulate out/workload/scenario.toml --out twin")
         .expect_status(0);
-    assert_eq!(case.summary("pull")["bytes"]["from_origin"], 12);
+    assert_eq!(case.summary("pull")["bytes"]["from_origin"], 20);
     assert_eq!(
         case.json("twin/runs/pull/summary.json")["bytes"],
         case.summary("pull")["bytes"]

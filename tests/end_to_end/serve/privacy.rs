@@ -190,3 +190,30 @@ fn a_document_is_sandboxed_unless_its_host_has_no_live_page() {
         404
     );
 }
+
+#[test]
+fn a_pull_for_a_client_with_credentials_does_not_purge_what_all_share() {
+    let mock = Mock::start(|_, reply| {
+        reply.whole(
+            200,
+            "Cache-Control: max-age=600 | ETag: \"a\" | Vary: Accept-Encoding",
+            [0; 100_000],
+        )
+    });
+    let case = bobs_case();
+    let gateway = mock.gateway(&case, "--set network.redirection=origin");
+    gateway.post("bob", "a");
+    for (user, headers) in [
+        ("sid", ["Authorization: sid", "Accept: */*"]),
+        ("alice", ["Cookie: a=b", "Accept-Encoding: gzip"]),
+    ] {
+        assert_eq!(
+            gateway
+                .ask(&format!("GET /user/{user}/a"), &headers, "")
+                .text()
+                .len(),
+            100_000
+        );
+        gateway.expect("/user/bob/a", "hit; detail=\"London-1\"", &[0; 100_000]);
+    }
+}

@@ -77,6 +77,7 @@ fn a_target_goes_upstream_as_it_is_spelt_but_never_out_of_the_base() {
         "a?sig=%2fb%7e",
         "a?sig=%2Fb~",
         "a%2Fb/%7ec",
+        "a%2fb/~c",
         "a?x=|{}&&y=a+b%20c",
         "a?",
     ] {
@@ -93,14 +94,16 @@ fn a_target_goes_upstream_as_it_is_spelt_but_never_out_of_the_base() {
 #[test]
 fn other_methods_pass_through_and_purge_what_they_have_changed() {
     let mock = Mock::start(
-        |asked, reply| match (asked.method.as_str(), asked.body.as_str()) {
+        |asked, reply| {
+            match (asked.method.as_str(), asked.body.as_str()) {
             ("GET", _) => reply.whole(200, "Cache-Control: max-age=600", "clip"),
             (_, "refused") => reply.whole(403, "", ""),
             (method, body) => reply.whole(
                 201,
-                "Location: /base/dir/b | Content-Location: c | Cache-Control: max-age=600",
+                "Location: /base/dir/b#end | Content-Location: ../dir/c | Cache-Control: max-age=600",
                 format!("{method} {body}"),
             ),
+        }
         },
     );
     let case = bobs_case();

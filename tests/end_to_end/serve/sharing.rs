@@ -143,3 +143,30 @@ fn viewers_share_a_growing_answer_from_its_first_piece_and_it_is_kept_at_its_end
         22
     );
 }
+
+#[test]
+fn nobody_waits_for_a_url_that_is_known_to_be_personal_or_meets_an_earlier_broken_transfer() {
+    let gate = Gate::default();
+    let held = gate.clone();
+    let mock = Mock::start(move |asked, reply| match (asked.path.as_str(), asked.nth) {
+        ("poll", nth) => {
+            held.wait_for(usize::from(nth == 1));
+            reply.whole(200, "Cache-Control: private", "news");
+        }
+        (_, 0) => {
+            reply.head(200, "Cache-Control: max-age=600 | Content-Length: 4");
+            std::thread::sleep(std::time::Duration::from_millis(200));
+        }
+        _ => reply.whole(200, "Cache-Control: max-age=600", "clip"),
+    });
+    let case = bobs_case();
+    let gateway = mock.gateway(&case, "");
+    gateway.get("/user/bob/poll").text();
+    let _polling = send(&gateway.address, "GET /user/bob/poll", &[], "");
+    mock.await_untaken(2);
+    assert_eq!(gateway.get("/user/sid/poll").text(), "news");
+    gate.open_to(1);
+
+    gateway.get("/user/bob/a").text();
+    assert_eq!(gateway.get("/user/bob/a").text(), "clip");
+}

@@ -232,7 +232,7 @@ impl Store for Upstream {
             lock(&self.versions).remove(name);
         }
         if question.follows {
-            let (mut body, mut size) = (self.version(object)?.follow().ok_or_else(changed)?, 0);
+            let (mut body, mut size) = (self.version(object)?.follow(true).ok_or_else(changed)?, 0);
             while question.method == Method::HEAD.as_str()
                 && let Some(piece) = body.next().await
             {
@@ -254,12 +254,13 @@ impl Store for Upstream {
             .method
             .parse()
             .map_err(|_| Status::invalid_argument("that is no HTTP method"))?;
-        Ok(self.passing(
-            path,
-            self.server
-                .send(method, path, client, question.body)
-                .await?,
-        ))
+        let answer = self
+            .server
+            .send(method, path, client, question.body)
+            .await?;
+        let related = self.server.related(path, &answer.headers);
+        let (head, body) = self.passing(path, answer);
+        Ok((Head { related, ..head }, body))
     }
 
     async fn read(&self, reading: Reading) -> Result<Body, Status> {
@@ -273,8 +274,11 @@ impl Store for Upstream {
 /// upstream server had better be asked for that.
 fn selected(mut answer: Answer, client: &HeaderMap) -> Option<Answer> {
     let size = answer.stated_size();
-    if size.is_none() && answer.status == StatusCode::OK && client.contains_key(RANGE) {
-        return None;
+    if let Some(range) = client
+        .get(RANGE)
+        .filter(|_| size.is_none() && answer.status == StatusCode::OK)
+    {
+        return (range == "bytes=0-").then_some(answer);
     }
     let (size, is_plain) = (size.unwrap_or(0), answer.status == StatusCode::OK);
     let selection = select(client, &answer.headers, size);

@@ -23,6 +23,7 @@ use tailcast_proto::Head;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use tokio_stream::StreamExt;
 use tonic::Status;
+use url::{Position, Url};
 
 use super::Answer;
 use crate::checked;
@@ -189,31 +190,33 @@ impl Server {
 
     /// The head of an answer for `path`, as the gateway is to have it.
     pub fn head_of(&self, path: &str, status: StatusCode, mut headers: HeaderMap) -> Head {
-        let folder = path
-            .split('?')
-            .next()
-            .and_then(|path| path.rsplit_once('/'));
-        let folder = folder.map_or(String::new(), |(folder, _)| format!("{folder}/"));
-        let reference = |name| headers.get(name)?.to_str().ok();
-        let resolved = |reference: &str| {
-            let is_relative = !reference.starts_with(['/', '?']) && !reference.contains(':');
-            self.below_base(reference)
-                .or_else(|| is_relative.then(|| format!("{folder}{reference}")))
-        };
-        let related = [LOCATION, CONTENT_LOCATION]
-            .into_iter()
-            .filter_map(|name| resolved(reference(name)?))
-            .collect();
         // As a relative link, it keeps the client behind its own prefix at the gateway.
-        let target = reference(LOCATION).and_then(|location| self.below_base(location));
-        let climb = "../".repeat(folder.matches('/').count());
+        let target = headers
+            .get(LOCATION)
+            .and_then(|location| self.below_base(location.to_str().ok()?));
+        let climb = "../".repeat(path.split('?').next().unwrap_or(path).matches('/').count());
         if let Some(Ok(relative)) = target.map(|target| format!("./{climb}{target}").parse()) {
             headers.insert(LOCATION, relative);
         }
-        Head {
-            related,
-            ..Head::new(status, &headers)
-        }
+        Head::new(status, &headers)
+    }
+
+    /// The paths that the answer for `path` names in `Location` and `Content-Location`.
+    pub fn related(&self, path: &str, headers: &HeaderMap) -> Vec<String> {
+        let resolved = |name| {
+            let base = Url::parse(&format!("{}/", self.base)).ok()?;
+            let asked = Url::parse(&format!("{base}{path}")).ok()?;
+            let named = asked.join(headers.get(name)?.to_str().ok()?).ok()?;
+            Some(
+                named[..Position::AfterQuery]
+                    .strip_prefix(base.as_str())?
+                    .to_owned(),
+            )
+        };
+        [LOCATION, CONTENT_LOCATION]
+            .into_iter()
+            .filter_map(resolved)
+            .collect()
     }
 
     /// Where `location` leads below the base, if it stays below it.

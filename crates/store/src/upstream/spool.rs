@@ -83,9 +83,10 @@ impl Spool {
             .transpose()
     }
 
-    /// `None` if its beginning is gone.
+    /// `None` if its beginning is gone, or its end was lost.
     pub fn reader(self: &Arc<Self>) -> Option<Body> {
-        let spool = Some(self.clone()).filter(|spool| lock(&spool.state).dropped == 0)?;
+        let is_whole = |state: &State| state.dropped == 0 && !matches!(state.end, Some(Err(_)));
+        let spool = Some(self.clone()).filter(|spool| is_whole(&lock(&spool.state)))?;
         Some(Box::pin(async_stream::try_stream! {
             let mut index = 0;
             while let Some(piece) = spool.piece(index).await? {

@@ -57,7 +57,7 @@ impl Version {
         parked: Option<Parked>,
     ) -> Arc<Self> {
         let mut again = negotiation_of(request);
-        again.extend(selector.headers());
+        selector.impose_on(&mut again);
         let validator = strong_validator(headers).filter(|_| status == StatusCode::OK);
         let version = Arc::new(Self {
             status,
@@ -94,11 +94,11 @@ impl Version {
         parked.is_some()
     }
 
-    /// A growing answer from its first byte, as it comes.
-    pub fn follow(&self) -> Option<Body> {
+    /// A spooled answer from its first byte, as it comes. It `stays` parked for longer if it is to be read on.
+    pub fn follow(&self, stays: bool) -> Option<Body> {
         match &mut *lock(&self.parked) {
             Some((Parked::Sized(spool) | Parked::Shared(spool), is_used)) => {
-                *is_used = true;
+                *is_used |= stays;
                 spool.reader()
             }
             _ => None,
@@ -136,7 +136,7 @@ impl Version {
 
     /// A parked body that includes these bytes, and the offset at which it begins.
     fn unpark(&self, bytes: &Range<u64>, size: u64) -> Option<(Body, u64)> {
-        let spooled = self.follow();
+        let spooled = self.follow(bytes.end < size);
         let is_used_up = |(parked, _): &mut (Parked, bool)| match parked {
             // With no validator, only the checksums of the earlier chunks can show that later ones are the same.
             Parked::Unread(held, ..) => {
@@ -160,12 +160,32 @@ impl Version {
         reading: &Reading,
         bytes: Range<u64>,
     ) -> Result<(Body, u64), Status> {
+        if !reading.object.headers.is_empty() {
+            let mut request = Header::map_of(&reading.object.headers);
+            self.selector.impose_on(&mut request);
+            // An answer that is for this client alone is no sign that the shared one has changed.
+            if let Some(found) = self
+                .fetch_with(server, reading, bytes.clone(), request)
+                .await?
+            {
+                return Ok(found);
+            }
+        }
+        let found = self
+            .fetch_with(server, reading, bytes, Header::map_of(&self.request))
+            .await?;
+        found.ok_or_else(changed)
+    }
+
+    /// `None` if that request does not get this version.
+    async fn fetch_with(
+        &self,
+        server: &Server,
+        reading: &Reading,
+        bytes: Range<u64>,
+        mut request: HeaderMap,
+    ) -> Result<Option<(Body, u64)>, Status> {
         let (object, size) = (&reading.object, reading.size);
-        let mut request = Header::map_of(if object.headers.is_empty() {
-            &self.request
-        } else {
-            &object.headers
-        });
         let part = Some(bytes).filter(|bytes| self.validator.is_some() && *bytes != (0..size));
         ask_for_bytes(&mut request, part.clone());
         for nth in 0..MOST_TRIES {
@@ -197,10 +217,10 @@ impl Version {
                 .as_ref()
                 .is_none_or(|(name, value)| headers.get(name) == Some(value))
             {
-                return Ok((answer.body, held.map_or(0, |held| held.start)));
+                return Ok(Some((answer.body, held.map_or(0, |held| held.start))));
             }
         }
-        Err(changed())
+        Ok(None)
     }
 }
 
