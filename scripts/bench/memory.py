@@ -57,7 +57,8 @@ def churn(bench: Bench) -> None:
     with before_nginx(bench, f"policy.name={CHURN_POLICY}", "results.request_log=false") as url:
         urls = 0
         for minute in range(1, CHURN_MINUTES + 1):
-            urls += load(f"{url}/4KiB-{minute}", 60, "--script", str(script)).requests
+            flags = ("--script", str(script), "--timeout", "60s")
+            urls += load(f"{url}/4KiB-{minute}", 60, *flags).requests
             report(bench, f"minute {minute}, {urls} URLs")
 
 

@@ -17,7 +17,9 @@ use tailcast_report::metrics::{
 pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
     let has = |metric: Metric| variants.iter().any(|variant| metric.of(variant).is_some());
-    let (has_twins, has_directory) = (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO), has(STALE));
+    // With video, the viewers' table has the twins, and this one has no room for them.
+    let has_twins = (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO)) && !variants.iter().all(Variant::has_video);
+    let has_directory = has(STALE);
     let [has_shields, has_cost] = [SHIELD_HIT_RATIO, COST]
         .map(|metric| variants.iter().any(|variant| metric.of(variant).is_some()));
     let was_disturbed = comparison
