@@ -18,7 +18,8 @@ pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {
     let variants = &comparison.variants;
     let has = |metric: Metric| variants.iter().any(|variant| metric.of(variant).is_some());
     // With video, the viewers' table has the twins, and this one has no room for them.
-    let has_twins = (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO)) && !variants.iter().all(Variant::has_video);
+    let has_twins =
+        (has(TWIN_RESPONSE) || has(TWIN_HIT_RATIO)) && !variants.iter().all(Variant::has_video);
     let has_directory = has(STALE);
     let [has_shields, has_cost] = [SHIELD_HIT_RATIO, COST]
         .map(|metric| variants.iter().any(|variant| metric.of(variant).is_some()));
