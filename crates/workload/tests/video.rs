@@ -21,7 +21,7 @@ fn read(keys: &str, files: &[(&str, &str)]) -> Result<World, InputError> {
     for (name, text) in files {
         fs::write(folder.path().join(name), text).unwrap();
         tables[usize::from(!["requests", "objects"].contains(name))] +=
-            &format!("{name} = \"{name}\"\n");
+            &format!("{name} = \"./{name}\"\n");
     }
     let path = folder.path().join("scenario.toml");
     fs::write(&path, tables.concat()).unwrap();

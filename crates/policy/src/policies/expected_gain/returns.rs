@@ -35,6 +35,8 @@ pub(super) struct Returns {
     /// The same with no weights, when they were last added.
     bytes_ever: [f64; 2],
     allowed_bytes: f64,
+    /// The rehearsal is over, so its copies reach users.
+    are_real: bool,
     /// What each byte must be expected to save. It rises as the allowance is used up.
     pub seconds_per_byte: f64,
 }
@@ -74,10 +76,14 @@ impl Returns {
 
         let ([by_pull, extra], wait) = (self.bytes, self.wait.max(self.reported));
         let proven = (self.saved - DOUBT * self.squares.sqrt()).max(0.0) / wait;
-        // What a rehearsal has proved excuses no harm that is really done.
-        let harm = (-self.saved / wait)
-            .max(-self.ever[1] / self.ever[0])
-            .max(0.0);
+        // What a rehearsal has proved excuses no harm that is really done. A rehearsal itself harms
+        // nobody, and would never end if one unlucky copy stopped it.
+        let harm = match self.are_real {
+            true => (-self.saved / wait)
+                .max(-self.ever[1] / self.ever[0])
+                .max(0.0),
+            false => 0.0,
+        };
         let trial = (TRIAL_SHARE * by_pull).max(TRIAL_REQUESTS * ever[0] / requests as f64);
         self.allowed_bytes =
             (by_pull * proven / LEAST_RETURN + trial) * (1.0 - harm / MOST_HARM).max(0.0);
@@ -109,7 +115,7 @@ impl Returns {
 
     /// What the rehearsal has proved still counts, but nothing has been spent or saved yet.
     pub fn end_rehearsal(&mut self) {
-        (self.ever[1], self.bytes_ever[1]) = (0.0, 0.0);
+        (self.ever[1], self.bytes_ever[1], self.are_real) = (0.0, 0.0, true);
     }
 
     /// How the wait of the whole run differs from `pull`'s.
@@ -132,6 +138,7 @@ mod tests {
     /// Each request waits a second and pulls a byte. Returns the percent of bytes that is allowed at the end.
     fn allowed_after(savings: impl Iterator<Item = f64>) -> f64 {
         let (mut returns, mut standing) = (Returns::default(), Standing::default());
+        returns.end_rehearsal();
         for (requests, saved) in (1..).zip(savings) {
             returns.note(SECOND, (saved * SECOND as f64) as Nanos);
             standing.by_pull = Amounts([requests as f64, 0.0, 0.0]);
@@ -152,5 +159,15 @@ mod tests {
         let luck = (0..100_000).map(|nth| if nth % 2 == 0 { 0.501 } else { -0.5 });
         assert!((allowed_after(luck) - trial).abs() < 0.01);
         assert_eq!(allowed_after(steadily(0.01).chain(steadily(-0.005))), 0.0);
+    }
+
+    #[test]
+    fn an_unlucky_start_does_not_stop_a_rehearsal() {
+        let (mut returns, mut standing) = (Returns::default(), Standing::default());
+        returns.note(SECOND, -SECOND);
+        standing.by_pull = Amounts([1.0, 0.0, 0.0]);
+        standing.by_policy = standing.by_pull;
+        returns.steer(&standing, 1);
+        assert!(returns.allow(&standing, TRIAL_REQUESTS));
     }
 }
