@@ -22,6 +22,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from fleet import NGINX
+
 SITES = ["A", "B", "C"]
 OBJECTS, BURSTS, REQUESTS_IN_A_BURST = 12, 5, 60
 # nginx rounds its times to seconds, and a burst takes a while. So an entry is fresh throughout the
@@ -33,23 +35,7 @@ MODES = {
     "live": ["run", "--set=replay.control=live"],
 }
 
-NGINX = """
-daemon off;
-master_process off;
-pid nginx.pid;
-error_log stderr crit;
-events {{}}
-http {{
-    client_body_temp_path body;
-    proxy_temp_path proxy;
-    fastcgi_temp_path fastcgi;
-    uwsgi_temp_path uwsgi;
-    scgi_temp_path scgi;
-    log_format sent '$http_x_request $body_bytes_sent';
-    log_subrequest off;
-    {servers}
-}}
-"""
+LOG_FORMAT = "log_format sent '$http_x_request $body_bytes_sent';"
 ORIGIN = "server {{ listen 127.0.0.1:{port}; root files; access_log origin.log sent; }}"
 # The key is the path, so that a shield's users and its surrogates share its entries.
 CACHE = """
@@ -150,7 +136,7 @@ def nginx(folder: Path, fleet: Fleet) -> Iterator[dict[str, int]]:
     with contextlib.ExitStack() as stack:
         sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(4)]
         ports = {name: held.getsockname()[1] for name, held in zip(["origin", *SITES], sockets)}
-    servers = [ORIGIN.format(port=ports["origin"])]
+    servers = [LOG_FORMAT, ORIGIN.format(port=ports["origin"])]
     for site in SITES:
         source = fleet.shield if fleet.shield and fleet.shield != site else "origin"
         slicing = SLICING.format(fleet.slice) if fleet.slice else ""

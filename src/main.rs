@@ -70,6 +70,22 @@ enum Command {
         #[arg(long, value_name = "FILE")]
         hosts: Option<PathBuf>,
     },
+    /// Apply the policy to your own nginx or Varnish caches, from their logs, until Ctrl-C
+    Warm {
+        #[command(flatten)]
+        scenario: ScenarioArgs,
+
+        /// The file that lists the caches, each with its site, its URL and its log
+        #[arg(long, value_name = "FILE")]
+        caches: PathBuf,
+
+        #[command(flatten)]
+        options: tailcast_testbed::WarmOptions,
+
+        /// Folder for the results and the recorded workload [default: results/SCENARIO-DATE-TIME]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+    },
     /// Make the tables and report.html again, for one result folder or for several together
     Report {
         /// Folders that `run` or `simulate` wrote, such as a sweep's shards
@@ -148,6 +164,17 @@ fn execute(command: Command) -> anyhow::Result<()> {
             out,
             hosts: hosts.as_deref().map(HostsFile::read).transpose()?,
         }),
+        Command::Warm {
+            scenario,
+            caches,
+            options,
+            out,
+        } => tailcast_testbed::warm(
+            (&scenario.scenario, &scenario.set),
+            &caches,
+            options,
+            out.as_deref(),
+        ),
         Command::Report { folders, out } => tailcast_testbed::report(&folders, out.as_deref()),
         Command::Rank { scenario } => rank::print(&scenario.one_workload()?.scenario),
         Command::Check { scenario, vary } => {

@@ -18,6 +18,7 @@ mod source;
 mod status;
 mod store;
 mod survey;
+mod warm;
 
 use std::io::Read;
 use std::net::SocketAddr;
@@ -36,6 +37,7 @@ pub use crate::instrument::try_packet_links;
 pub use crate::review::Review;
 pub use crate::serve::ServeOptions;
 pub use crate::status::Status;
+pub use crate::warm::{WarmOptions, warm};
 pub use tailcast_recorder::{salvage, start_folder};
 
 /// The controller of a tailcast run: it applies the policy, paces the trace and writes the results.

@@ -1,6 +1,6 @@
 //! Live control: the control plane, fed by what real surrogates report.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use tailcast_control::{ControlPlane, Event, Lookup, Order, Staleness, Task, Via};
@@ -21,6 +21,8 @@ use crate::members::Members;
 use crate::orders::Sources;
 use crate::real_network::RealNetwork;
 use crate::service::MemberId;
+
+const LEAST_FORGOTTEN: usize = 1_024;
 
 /// The user's own policy, if the scenario has one under live control.
 pub async fn open_external<'a>(
@@ -64,6 +66,8 @@ pub struct LiveControl<'a> {
 
     redirection: Redirection,
     staleness: Staleness,
+    /// The purged objects that are not yet forgotten, the oldest first.
+    purged: Vec<ObjectId>,
     external: Option<LivePolicy<'a>>,
 }
 
@@ -102,6 +106,7 @@ impl<'a> LiveControl<'a> {
 
             redirection: config.redirection(),
             staleness: Staleness::default(),
+            purged: Vec::new(),
             external,
         })
     }
@@ -235,7 +240,7 @@ impl<'a> LiveControl<'a> {
         Some(fact)
     }
 
-    fn learn(&mut self, fact: Fact) {
+    pub fn learn(&mut self, fact: Fact) {
         let Occasion {
             surrogate,
             object,
@@ -282,6 +287,38 @@ impl<'a> LiveControl<'a> {
             _ => {}
         }
         self.plane.learn(fact, &mut self.orders);
+    }
+
+    /// Purges an object that nobody will ask for again, and returns those that it has now forgotten.
+    ///
+    /// It forgets in batches, as that goes through all that the control plane keeps. The latest stay, as
+    /// surrogates are still to report on them.
+    pub fn purge(&mut self, object: ObjectId, time: Nanos) -> HashSet<ObjectId> {
+        self.plane
+            .handle(Event::Purge { object, time }, &mut self.orders);
+        self.purged.push(object);
+        let batch = LEAST_FORGOTTEN.max(self.names.served.len() / 16);
+        let (Catalogue::Growing(additions), true) = (self.objects, self.purged.len() >= 2 * batch)
+        else {
+            return HashSet::new();
+        };
+        let gone: HashSet<_> = self.purged.drain(..batch).collect();
+        self.plane.forget(&|object| gone.contains(&object));
+        for &object in &gone {
+            additions.forget(object);
+            self.names.served.remove(&object);
+        }
+        gone
+    }
+
+    /// The orders that have followed from facts and purges, or else those of the next wake if that is due by `time`.
+    /// It is `None` once there are no more.
+    pub fn orders_due(&mut self, time: Nanos) -> Option<Vec<Order>> {
+        if self.orders.is_empty() {
+            self.plane.next_wake().filter(|&wake| wake <= time)?;
+            self.plane.handle(Event::TimePassed, &mut self.orders);
+        }
+        Some(std::mem::take(&mut self.orders))
     }
 
     /// For an event that no order follows from.

@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::{Mutex, MutexGuard};
 
 use serde::Serialize;
-use tailcast_ledger::{Bill, Completion, Cost, Layer};
+use tailcast_ledger::{Bill, Completion, Cost, Layer, Warming};
 use tailcast_model::{
     DirectoryUse, Fact, FactKind, Host, Nanos, ObjectId, Outcome, SECOND, SiteId,
 };
@@ -50,6 +50,9 @@ pub struct Totals {
     pub evictions: u64,
     pub directory: DirectoryUse,
     pub lost_surrogates: u64,
+    /// Only under `tailcast warm`.
+    #[serde(skip)]
+    pub warming: Option<Warming>,
 }
 
 #[derive(Clone, Default, Serialize)]
@@ -161,6 +164,10 @@ impl Board {
             .for_each(|(bill, _)| bill.add_delivery(time, sender, bytes));
     }
 
+    pub fn note_warming(&self, warming: Warming) {
+        self.totals().warming = Some(warming);
+    }
+
     pub fn add_eviction(&self) {
         self.totals().evictions += 1;
     }
@@ -174,7 +181,7 @@ impl Board {
     }
 
     /// `done` is `None` for a failure.
-    pub(crate) fn add_request(&self, site: SiteId, done: Option<&Completion>, bytes: u64) {
+    pub fn add_request(&self, site: SiteId, done: Option<&Completion>, bytes: u64) {
         let totals = &mut *self.totals();
         totals.delivered_bytes += bytes;
         let site = &mut totals.sites[site.index()];

@@ -1,10 +1,13 @@
 //! Accepts HTTP connections, up to a limit.
 
 use std::convert::Infallible;
+use std::ops::Deref;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use http::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -12,8 +15,8 @@ use rustix::net::sockopt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
-use crate::reply::Refusal;
-use crate::{Shared, routes};
+use crate::Front;
+use crate::reply::{Refusal, Reply};
 
 const MOST_CONNECTIONS: usize = 1_024;
 /// This many more are told that they are too many, and any beyond them are closed.
@@ -28,7 +31,15 @@ const STALL_PATIENCE_MS: u32 = 60_000;
 /// Out of descriptors, `accept` fails at once for as long as that lasts.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
-pub fn accept(listener: std::net::TcpListener, shared: Arc<Shared>) -> std::io::Result<()> {
+/// What answers the requests.
+pub trait Routes: Deref<Target = Front> + Send + Sync + 'static {
+    fn answer(
+        self: &Arc<Self>,
+        request: Request<Incoming>,
+    ) -> impl Future<Output = Result<Reply, Refusal>> + Send;
+}
+
+pub fn accept(listener: std::net::TcpListener, shared: Arc<impl Routes>) -> std::io::Result<()> {
     listener.set_nonblocking(true)?;
     rustix::net::listen(&listener, (MOST_CONNECTIONS + MOST_REFUSED) as i32)?;
     let listener = TcpListener::from_std(listener)?;
@@ -56,13 +67,17 @@ pub fn accept(listener: std::net::TcpListener, shared: Arc<Shared>) -> std::io::
 }
 
 /// A failure concerns only this client, who sees the connection close.
-async fn attend(socket: TcpStream, shared: Arc<Shared>, is_served: bool) -> anyhow::Result<()> {
+async fn attend(
+    socket: TcpStream,
+    shared: Arc<impl Routes>,
+    is_served: bool,
+) -> anyhow::Result<()> {
     socket.set_nodelay(true)?;
     sockopt::set_tcp_user_timeout(&socket, STALL_PATIENCE_MS)?;
     let shared = &shared;
     let service = service_fn(move |request| async move {
         let reply = match is_served {
-            true => routes::answer(shared, request).await,
+            true => shared.answer(request).await,
             false => Err(Refusal::busy(format!(
                 "there are {MOST_CONNECTIONS} connections already"
             ))),

@@ -20,7 +20,7 @@ use crate::reply::{self, Refusal, Reply};
 use crate::routes::object_path;
 use crate::unrouted::Inquiry;
 use crate::video::open_bundle;
-use crate::{Call, Notice, Shared};
+use crate::{Call, Front, Notice, Shared};
 
 /// In one list, and also in all lists whose users are still downloading.
 pub const MOST_UNDER_WAY: usize = 1_000;
@@ -56,10 +56,7 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
         .map_err(|_| Refusal::busy(format!("over {MOST_UNDER_WAY} events would be under way")))?;
     let mut checked = Vec::new();
     for (nth, event) in (1..).zip(events) {
-        let blame = |refusal: Refusal| Refusal {
-            words: format!("event {nth}: {}", refusal.words),
-            ..refusal
-        };
+        let blame = |refusal| of_event(nth, refusal);
         let (user, path, kind) = parse(shared, event).map_err(blame)?;
         // The poster's headers are for this route, so none goes upstream.
         let ask = Ask::new(user, path, HeaderMap::new());
@@ -155,7 +152,7 @@ pub async fn answer(shared: &Arc<Shared>, body: Incoming) -> Result<Reply, Refus
     Ok(reply::json(&answer))
 }
 
-async fn read(body: Incoming) -> Result<Vec<Value>, Refusal> {
+pub async fn read(body: Incoming) -> Result<Vec<Value>, Refusal> {
     let body = read_body(body, MOST_BYTES).await?;
     match serde_json::from_slice(&body).map_err(malformed)? {
         Value::Array(events) if events.len() > MOST_UNDER_WAY => Err(Refusal::new(
@@ -167,7 +164,7 @@ async fn read(body: Incoming) -> Result<Vec<Value>, Refusal> {
     }
 }
 
-fn parse(shared: &Shared, event: Value) -> Result<(UserId, ObjectPath, Kind), Refusal> {
+pub fn parse(shared: &Front, event: Value) -> Result<(UserId, ObjectPath, Kind), Refusal> {
     let event: Event = serde_json::from_value(event).map_err(malformed)?;
     let name = match event.user {
         Value::String(name) => name,
@@ -183,6 +180,14 @@ fn parse(shared: &Shared, event: Value) -> Result<(UserId, ObjectPath, Kind), Re
         object_path(shared, &event.object)?,
         kind,
     ))
+}
+
+/// `nth` counts from 1.
+pub fn of_event(nth: usize, refusal: Refusal) -> Refusal {
+    Refusal {
+        words: format!("event {nth}: {}", refusal.words),
+        ..refusal
+    }
 }
 
 fn malformed(cause: impl std::fmt::Display) -> Refusal {

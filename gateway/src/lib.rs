@@ -10,6 +10,7 @@ mod calls;
 mod catalogue;
 mod connections;
 mod delivery;
+mod desk;
 mod events;
 mod fetch;
 mod growing;
@@ -26,6 +27,7 @@ mod unrouted;
 mod video;
 
 use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::ops::Deref;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -49,6 +51,7 @@ use crate::audience::Audience;
 pub use crate::board::Board;
 pub use crate::calls::{Call, Notice, Routed};
 use crate::catalogue::Catalogue;
+pub use crate::desk::{Post, Poster};
 use crate::guard::Guard;
 pub use crate::guard::{TOKEN_VARIABLE, is_local};
 use crate::stalls::Stalls;
@@ -91,11 +94,39 @@ pub struct Gateway {
     buffers: u64,
 }
 
-/// What all requests share.
-struct Shared {
+/// What the live page, the posts and the connections need, whoever has the objects.
+struct Front {
     options: Options,
     guard: Guard,
     audience: Audience,
+    board: Arc<Board>,
+    /// The zero of the run's timeline.
+    began: Instant,
+    tasks: TaskTracker,
+    /// No further request is taken.
+    closing: CancellationToken,
+    /// What is still under way is cut off.
+    closed: CancellationToken,
+}
+
+impl Front {
+    fn new(options: Options, guard: Guard, board: Arc<Board>, began: Instant) -> Self {
+        Self {
+            audience: Audience::of(&options.world),
+            options,
+            guard,
+            board,
+            began,
+            tasks: TaskTracker::new(),
+            closing: CancellationToken::new(),
+            closed: CancellationToken::new(),
+        }
+    }
+}
+
+/// What all requests share.
+struct Shared {
+    front: Front,
     catalogue: Mutex<Catalogue>,
     undertaker: Arc<Undertaker>,
     stalls: Stalls,
@@ -103,7 +134,6 @@ struct Shared {
     buffers: u64,
     window: u64,
     slicing: Slicing,
-    board: Arc<Board>,
     /// The limits on connections and posts bound this queue.
     calls: mpsc::UnboundedSender<Call>,
     notices: Option<mpsc::UnboundedSender<Notice>>,
@@ -115,17 +145,18 @@ struct Shared {
     timer: PreciseTimer,
     chunk: u32,
     timeout: Duration,
-    /// The zero of the run's timeline.
-    began: Instant,
     /// Limits the posters' own downloads.
     posts: Arc<Semaphore>,
     fetches: Arc<Semaphore>,
     uploads: Arc<Semaphore>,
-    tasks: TaskTracker,
-    /// No further request is taken.
-    closing: CancellationToken,
-    /// What is still under way is cut off.
-    closed: CancellationToken,
+}
+
+impl Deref for Shared {
+    type Target = Front;
+
+    fn deref(&self) -> &Front {
+        &self.front
+    }
 }
 
 impl Shared {
@@ -247,16 +278,14 @@ impl Gateway {
                         .await?;
                 }
             }
-            let closing = CancellationToken::new();
+            let front = Front::new(self.options, self.guard, self.board, began);
             let undertaker = Undertaker {
                 calls: self.calls.clone(),
-                forgotten: self.options.has_upstream.then(Mutex::default),
-                closing: closing.clone(),
+                forgotten: front.options.has_upstream.then(Mutex::default),
+                closing: front.closing.clone(),
             };
             let shared = Arc::new(Shared {
-                audience: Audience::of(&self.options.world),
-                options: self.options,
-                guard: self.guard,
+                front,
                 catalogue: Catalogue::new(self.objects as usize).into(),
                 undertaker: undertaker.into(),
                 stalls: Stalls::new(self.buffers),
@@ -265,7 +294,6 @@ impl Gateway {
                 slicing: self.slicing,
                 fetches: Arc::new(Semaphore::new(origin::MOST_FETCHES)),
                 uploads: Arc::new(Semaphore::new(routes::MOST_UPLOADS)),
-                board: self.board,
                 calls: self.calls,
                 notices: self.notices,
                 prefix: self.prefix,
@@ -278,11 +306,7 @@ impl Gateway {
                 timer: PreciseTimer::start().context("cannot create a timer")?,
                 chunk: setup.chunk,
                 timeout: duration(setup.timeout),
-                began,
                 posts: Arc::new(Semaphore::new(events::MOST_UNDER_WAY)),
-                tasks: TaskTracker::new(),
-                closing,
-                closed: CancellationToken::new(),
             });
             connections::accept(self.listener, shared.clone())?;
             session.ready().await;

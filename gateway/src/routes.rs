@@ -12,18 +12,40 @@ use tailcast_manifest::split_off_cmcd;
 use tailcast_model::{BadPath, ObjectPath};
 
 use crate::body::read_body;
+use crate::connections::Routes;
 use crate::lookup::Ask;
 use crate::origin::forward;
 use crate::reply::{self, Refusal, Reply};
 use crate::sandbox::Sandbox;
 use crate::video::read_ahead;
-use crate::{Shared, events, fetch, page};
+use crate::{Front, Shared, events, fetch, page};
 
 /// The body of a request that goes upstream is held whole, so it is limited, and so is the number of those.
 const MOST_UPLOAD_BYTES: usize = 3 << 20;
 pub const MOST_UPLOADS: usize = 32;
 
-pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<Reply, Refusal> {
+impl Routes for Shared {
+    fn answer(
+        self: &Arc<Self>,
+        request: Request<Incoming>,
+    ) -> impl Future<Output = Result<Reply, Refusal>> + Send {
+        answer(self, request)
+    }
+}
+
+/// Refuses a method that is not among `methods`.
+pub fn allow(method: &Method, methods: &'static str) -> Result<(), Refusal> {
+    match methods.split(", ").any(|allowed| allowed == method) {
+        true => Ok(()),
+        false => Err(Refusal::new(
+            StatusCode::METHOD_NOT_ALLOWED,
+            format!("this takes only {methods}"),
+        )
+        .with(ALLOW, methods)),
+    }
+}
+
+async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<Reply, Refusal> {
     let (mut head, body) = request.into_parts();
     shared.guard.may_read(&head.headers)?;
     let target = match head
@@ -34,15 +56,7 @@ pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<
         Some(with_query) => with_query.as_str(),
         None => head.uri.path(),
     };
-    let allow =
-        |methods: &'static str| match methods.split(", ").any(|method| method == head.method) {
-            true => Ok(()),
-            false => Err(Refusal::new(
-                StatusCode::METHOD_NOT_ALLOWED,
-                format!("this takes only {methods}"),
-            )
-            .with(ALLOW, methods)),
-        };
+    let allow = |methods| allow(&head.method, methods);
     let unknown = || {
         Refusal::not_found(
             "ask for /user/USER/PATH or /group/GROUP/PATH, or open / for the live page",
@@ -111,25 +125,21 @@ pub async fn answer(shared: &Arc<Shared>, request: Request<Incoming>) -> Result<
             _ => Ok(options_of_a_file()),
         };
     }
-    let page = match head.uri.path() {
-        _ if sandbox == Sandbox::Nothing => {
-            return Err(Refusal::not_found(
-                "a name that begins with `content.` has only objects; ask for /user/USER/PATH or /group/GROUP/PATH",
-            ));
-        }
+    match head.uri.path() {
+        _ if sandbox == Sandbox::Nothing => Err(Refusal::not_found(
+            "a name that begins with `content.` has only objects; ask for /user/USER/PATH or /group/GROUP/PATH",
+        )),
         "/events" => {
             allow("POST")?;
             shared.guard.may_change(&head.headers)?;
-            return events::answer(shared, body).await;
+            events::answer(shared, body).await
         }
-        "/" => page::html,
-        "/live/page.js" => page::script,
-        "/live/network" => page::network,
-        "/live/state" => page::state,
-        "/metrics" => page::metrics,
-        _ => return Err(unknown()),
-    };
-    allow("GET, HEAD").map(|()| page(shared))
+        path => {
+            let page = page::at(shared, path, &|count| shared.catalogue().sample(count))
+                .ok_or_else(unknown)?;
+            allow("GET, HEAD").map(|()| page)
+        }
+    }
 }
 
 async fn upload(
@@ -160,7 +170,7 @@ fn options_of_a_file() -> Reply {
     reply
 }
 
-pub fn object_path(shared: &Shared, path: &str) -> Result<ObjectPath, BadPath> {
+pub fn object_path(shared: &Front, path: &str) -> Result<ObjectPath, BadPath> {
     match shared.options.has_upstream {
         true => ObjectPath::of_target(path),
         false => ObjectPath::of_file(path),

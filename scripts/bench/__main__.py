@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import gateway, links, machine, memory, resolution, scale, throughput
+from bench import following, gateway, links, machine, memory, resolution, scale, throughput
 from bench.runs import Bench
 
 STEPS = {
@@ -19,6 +19,7 @@ STEPS = {
     "soak": gateway.soak,
     "churn": memory.churn,
     "stalls": memory.stalls,
+    "follow": following.follow,
     "start-up": scale.start_up,
     "scale": scale.ten_times,
     "repeats": resolution.repeats,

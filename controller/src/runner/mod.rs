@@ -2,6 +2,7 @@
 //! back goes to the directory, the source and the results.
 
 mod losses;
+mod own;
 mod results;
 #[cfg(test)]
 mod tests;
@@ -36,9 +37,9 @@ pub struct Plan<'a> {
 }
 
 /// The parts of a run that every source works with.
-pub struct Run<'a> {
+pub struct Run<'a, E = Executor<'a>> {
     pub plan: Plan<'a>,
-    pub executor: Executor<'a>,
+    pub executor: E,
     pub recorder: DurableRecorder<'a>,
     /// Only a run over real TCP has any.
     pub gauges: Option<Gauges>,
@@ -48,9 +49,30 @@ pub struct Run<'a> {
     opened_at: Nanos,
 }
 
-pub struct Runner<'a, S> {
-    source: S,
-    run: Run<'a>,
+/// The runner's dealings with an executor: tailcast's own processes, or the user's caches.
+pub trait Carrier<'a, S>: Sized {
+    type News;
+
+    /// This must be safe to cancel.
+    async fn next_news(&mut self) -> Self::News;
+
+    fn hear(runner: &mut Runner<'a, S, Self>, news: Self::News);
+
+    /// Sends what the source has released. Returns whether anything has ended at once.
+    fn flush(runner: &mut Runner<'a, S, Self>) -> bool;
+
+    /// Records its own running totals.
+    fn checkpoint(_run: &mut Run<'a, Self>) {}
+
+    /// Takes in the last of what is under way.
+    async fn wind_down(runner: &mut Runner<'a, S, Self>);
+
+    async fn dismiss(&mut self) {}
+}
+
+pub struct Runner<'a, S, E = Executor<'a>> {
+    pub source: S,
+    pub run: Run<'a, E>,
     /// The latest time at which a request that has an answer was due.
     latest_due_answered: Nanos,
     /// `None` if a member went without telling its share.
@@ -73,10 +95,24 @@ impl<'a> Run<'a> {
         began: Instant,
     ) -> Self {
         Self {
-            plan,
-            executor: Executor::new(plan, members),
-            recorder,
             gauges,
+            ..Self::with_executor(plan, Executor::new(plan, members), recorder, began)
+        }
+    }
+}
+
+impl<'a, E> Run<'a, E> {
+    pub fn with_executor(
+        plan: Plan<'a>,
+        executor: E,
+        recorder: DurableRecorder<'a>,
+        began: Instant,
+    ) -> Self {
+        Self {
+            plan,
+            executor,
+            recorder,
+            gauges: None,
             began,
             opened_at: nanos(began.elapsed()),
         }
@@ -96,8 +132,8 @@ impl<'a> Run<'a> {
     }
 }
 
-impl<'a, S: Source<'a>> Runner<'a, S> {
-    pub fn new(source: S, run: Run<'a>) -> Self {
+impl<'a, S: Source<'a, E>, E: Carrier<'a, S>> Runner<'a, S, E> {
+    pub fn new(source: S, run: Run<'a, E>) -> Self {
         Self {
             source,
             run,
@@ -137,7 +173,7 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                     announcer.announce(self.source.checkpoint(&mut self.run));
                     self.checkpoint();
                 }
-                (member, news) = self.run.executor.members.next_news() => self.hear(member, news),
+                news = self.run.executor.next_news() => E::hear(&mut self, news),
                 input = self.source.next_input() => self.source.take_input(input, &mut self.run),
                 () = async { tokio::time::sleep_until(wake_at).await }, if wake.is_some() => {}
             }
@@ -152,13 +188,13 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
         if self.source.is_used_up() {
             self.stop_gauges().await;
         }
-        self.wind_down().await;
+        E::wind_down(&mut self).await;
         self.stop_gauges().await;
         if let Some(control) = self.source.control() {
             self.run.recorder.record(control.findings());
         }
         self.checkpoint();
-        self.run.executor.members.dismiss().await;
+        self.run.executor.dismiss().await;
         Ended {
             source: self.source,
             recorder: self.run.recorder,
@@ -170,15 +206,7 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
     /// Sends what is due. Returns when more will be.
     fn work(&mut self) -> Option<Nanos> {
         let wake = self.source.release(&mut self.run);
-        match self.run.executor.flush(self.run.now()) {
-            Ok(ended) if ended.is_empty() => return wake,
-            Ok(ended) => ended.into_iter().for_each(|result| self.settle(result)),
-            Err(cause) => self.run.recorder.mark_ended(
-                cause,
-                "a server that exits with status 75 must be started again, as `tailcast host` does",
-            ),
-        }
-        Some(0)
+        if E::flush(self) { Some(0) } else { wake }
     }
 
     async fn stop_gauges(&mut self) {
@@ -194,11 +222,7 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
             run.recorder
                 .enter(Entry::Directory(control.directory_use()));
         }
-        if let Some(gauges) = &mut run.gauges {
-            for record in gauges.records(now, &run.executor.members) {
-                run.recorder.record(record);
-            }
-        }
+        E::checkpoint(run);
         run.recorder.checkpoint(run.since_opening(now));
     }
 }

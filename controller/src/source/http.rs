@@ -25,8 +25,6 @@ use crate::orders::Particulars;
 use crate::runner::{Response, Run};
 use crate::status::Status;
 
-const LEAST_FORGOTTEN: usize = 1_024;
-
 /// A poster who waits for the copies of these objects.
 struct Poster {
     objects: HashSet<ObjectId>,
@@ -48,8 +46,6 @@ pub struct Http<'a> {
     objects: &'a Additions,
     /// By object, each with the time to live that takes the place of `cache.ttl`.
     at_origin: HashMap<ObjectId, (RealObject, Option<Nanos>)>,
-    /// The purged objects that are not yet forgotten, the oldest first.
-    purged: Vec<ObjectId>,
     /// The objects of the scenario, by name.
     described: HashMap<&'a str, ObjectId>,
     /// The requests that are in the journal, with those that failed before the policy saw them.
@@ -85,7 +81,7 @@ impl<'a> Http<'a> {
             world,
             objects,
             at_origin: HashMap::new(),
-            purged: Vec::new(),
+
             described: ids
                 .map(|id| (workload.object_names.get(id.index()), id))
                 .collect(),
@@ -160,11 +156,11 @@ impl<'a> Http<'a> {
                 run.recorder.enter(*entry);
             }
             Call::Purge(object) => {
-                let time = self.trace_time(run);
-                self.control
-                    .plane
-                    .handle(Event::Purge { object, time }, &mut self.control.orders);
-                self.forget_in_time(object);
+                let gone = self.control.purge(object, self.trace_time(run));
+                if !gone.is_empty() {
+                    self.board.forget(&|object| gone.contains(&object));
+                    self.at_origin.retain(|object, _| !gone.contains(object));
+                }
             }
             Call::AwaitCopies { objects, reply } => self.posters.push(Poster {
                 objects: objects.into_iter().collect(),
@@ -205,23 +201,6 @@ impl<'a> Http<'a> {
             surrogate,
             order,
         })
-    }
-
-    /// Forgets purged objects in batches, as that goes through all that the control plane keeps. The latest
-    /// stay, as surrogates are still to report on them.
-    fn forget_in_time(&mut self, purged: ObjectId) {
-        self.purged.push(purged);
-        let batch = LEAST_FORGOTTEN.max(self.at_origin.len() / 16);
-        if self.purged.len() >= 2 * batch {
-            let gone: HashSet<_> = self.purged.drain(..batch).collect();
-            self.control.plane.forget(&|object| gone.contains(&object));
-            self.board.forget(&|object| gone.contains(&object));
-            for object in gone {
-                self.objects.forget(object);
-                self.at_origin.remove(&object);
-                self.control.names.served.remove(&object);
-            }
-        }
     }
 
     /// A notice can overtake the call that adds its object, so this answers the calls up to that one.
@@ -288,20 +267,8 @@ impl<'a> Http<'a> {
 
     /// Sends the orders that have followed from facts and purges, and those that are due by `time`.
     fn wake_by(&mut self, time: Nanos, run: &mut Run<'a>) {
-        loop {
-            let orders = std::mem::take(&mut self.control.orders);
+        while let Some(orders) = self.control.orders_due(time) {
             self.send(orders, run);
-            if self
-                .control
-                .plane
-                .next_wake()
-                .is_none_or(|wake| wake > time)
-            {
-                return;
-            }
-            self.control
-                .plane
-                .handle(Event::TimePassed, &mut self.control.orders);
         }
     }
 

@@ -554,6 +554,7 @@ impl<'a> Ledger<'a> {
             passed: self.passed,
             extras: Extras {
                 warning_of_policy: None,
+                warming: None,
                 video: self.audience.as_ref().map(Audience::results),
                 twin_video: self.twin_video,
                 video_details: self

@@ -19,6 +19,7 @@ mod spool;
 mod spread;
 mod summary;
 mod video;
+mod warming;
 
 pub use availability::FaultImpact;
 pub use bill::{Bill, Cost, Peak};
@@ -35,3 +36,4 @@ pub use results::{Extras, Passed, Refused, Results};
 pub use spread::Spread;
 pub use summary::{ByteCounts, ByteHops, Context, FORMAT, Fidelity, Mode, Summary, Twin, Verdict};
 pub use video::{SampleSession, Session, SessionLog, SiteStartUp, VideoDetails, VideoResults};
+pub use warming::{Contrast, Holdout, Trial, Warming};

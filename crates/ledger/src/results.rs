@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tailcast_model::Holdups;
 
-use crate::{Cost, Layers, Summary, VideoDetails, VideoResults};
+use crate::{Cost, Layers, Summary, VideoDetails, VideoResults, Warming};
 
 /// A run's [`Summary`], with the results that have come since. A run leaves out those that it lacks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,6 +51,9 @@ pub struct Extras {
     /// Only where there are prices.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cost: Option<Cost>,
+    /// Only under `tailcast warm`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub warming: Option<Warming>,
 }
 
 /// The operations for whose object a surrogate had no room.

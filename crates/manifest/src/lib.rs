@@ -8,6 +8,8 @@ mod dash;
 mod hls;
 mod place;
 
+use std::collections::HashMap;
+use std::hash::Hash;
 use std::ops::Range;
 
 pub use crate::cmcd::{next_objects, split_off_cmcd};
@@ -124,4 +126,39 @@ impl Track {
             segment.header.clone().into_iter().chain([media])
         })
     }
+}
+
+/// A path, with the bytes that are needed of it if those are not all.
+pub type Wanted = (String, Option<Range<u64>>);
+
+/// What players need for the first `seconds` of these manifests' tracks. The earliest of every track come
+/// first, so that a limit cuts off only the end of the video.
+pub fn opening_of<'m>(manifests: impl Iterator<Item = &'m Manifest>, seconds: f64) -> Vec<Wanted> {
+    let tracks = manifests.flat_map(|manifest| &manifest.tracks);
+    let mut pieces = Vec::from_iter(tracks.flat_map(|track| track.opening(seconds).enumerate()));
+    pieces.sort_by_key(|(nth, _)| *nth);
+    pieces
+        .into_iter()
+        .map(|(_, piece)| (piece.path, piece.bytes))
+        .collect()
+}
+
+/// Each path once, where it first comes, with bytes that cover all that is wanted of it.
+pub fn merged<P: Clone + Eq + Hash>(
+    named: impl Iterator<Item = (P, Option<Range<u64>>)>,
+) -> Vec<(P, Option<Range<u64>>)> {
+    let (mut wanted, mut positions) = (Vec::<(P, Option<Range<u64>>)>::new(), HashMap::new());
+    for (path, bytes) in named {
+        let position = *positions.entry(path.clone()).or_insert(wanted.len());
+        match wanted.get_mut(position) {
+            Some((_, all)) => {
+                *all = all
+                    .take()
+                    .zip(bytes)
+                    .map(|(all, more)| all.start.min(more.start)..all.end.max(more.end))
+            }
+            None => wanted.push((path, bytes)),
+        }
+    }
+    wanted
 }

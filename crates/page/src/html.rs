@@ -1,7 +1,7 @@
 //! The page. Every piece of text passes through the template, which escapes it.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use tailcast_report::{RunResult, merge_notes};
+use tailcast_report::{RunResult, Variant, merge_notes};
 
 use crate::answer::{answer, caveats};
 use crate::comparison::Comparison;
@@ -53,6 +53,7 @@ pub fn page(comparison: &Comparison, sections: &[Section], notes: &[String]) -> 
                 p.answer { (answer(comparison).join(" ")) }
                 @if !caveats.is_empty() { ul.caveats { @for caveat in &caveats { li { (caveat) } } } }
                 @if comparison.has_video() { (tables::viewers(comparison, rows)) }
+                @for holdout in comparison.variants.iter().filter_map(Variant::holdout) { (tables::holdout(holdout)) }
                 (tables::runs(comparison, rows))
                 p.aside {
                     "Bytes moved are pulls and copies into caches, and leave out what peers serve. "

@@ -1,7 +1,7 @@
 //! The page's tables.
 
 use maud::{Markup, html};
-use tailcast_report::{Estimate, RunResult, Unit, Variant, WaitGap, signed, written};
+use tailcast_report::{Estimate, Holdout, RunResult, Unit, Variant, WaitGap, signed, written};
 
 use crate::comparison::{Comparison, label};
 use tailcast_report::extra_metrics::{
@@ -12,6 +12,18 @@ use tailcast_report::metrics::{
     AVAILABILITY, FAILED, FROM_ORIGIN, HIT_RATIO, MOVED, Metric, P95, RESPONSE, STALE,
     TWIN_HIT_RATIO, TWIN_RESPONSE,
 };
+
+pub fn holdout(holdout: &Holdout) -> Markup {
+    html! {
+        .scroll { table {
+            thead { tr { @for (nth, heading) in Holdout::HEADINGS.iter().enumerate() { th.name[nth == 0] { (heading) } } } }
+            tbody { @for row in holdout.rows() {
+                tr { @for (nth, cell) in row.iter().enumerate() { td.name[nth == 0] { (cell) } } }
+            } }
+        } }
+        p.aside { (holdout.lead()) " The intervals are taken over objects." }
+    }
+}
 
 /// The variants at `rows`, each against its baseline.
 pub fn runs(comparison: &Comparison, rows: &[usize]) -> Markup {

@@ -47,6 +47,8 @@ pub enum Record {
         figures: BTreeMap<String, f64>,
         warning: Option<String>,
     },
+    /// What `tailcast warm` has done so far.
+    Warming(Box<tailcast_report::Warming>),
     /// The origin allows the served object to be kept for this long.
     Lifetime {
         object: ObjectId,

@@ -19,6 +19,7 @@ pub struct Recorder<'a> {
     copies: Option<CopyLog<'a>>,
     sessions: Option<SessionLog<'a>>,
     videos: Option<&'a Videos>,
+    warming: Option<tailcast_report::Warming>,
     /// As in [`Record::Findings`].
     findings: Option<(BTreeMap<String, f64>, Option<String>)>,
 }
@@ -84,6 +85,7 @@ impl<'a> Recorder<'a> {
             sessions,
             videos: videos.map(|videos| &**videos),
             findings: None,
+            warming: None,
         })
     }
 
@@ -111,6 +113,7 @@ impl<'a> Recorder<'a> {
             Record::TwinVideo(simulated) => self.ledger.note_twin_video(*simulated),
             Record::Holdups(holdups) => self.ledger.note_holdups(*holdups),
             Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
+            Record::Warming(warming) => self.warming = Some(*warming),
             Record::Findings { figures, warning } => self.findings = Some((figures, warning)),
             Record::Unserved { .. } | Record::Part { .. } | Record::Lifetime { .. } => {}
         }
@@ -205,7 +208,12 @@ impl<'a> Recorder<'a> {
             context.warnings.extend(warning);
         }
         let details = self.ledger.details(context.mode);
-        (self.ledger.results(context), details)
+        context
+            .warnings
+            .extend(self.warming.iter().flat_map(|warming| warming.notes()));
+        let mut results = self.ledger.results(context);
+        results.extras.warming.clone_from(&self.warming);
+        (results, details)
     }
 
     fn check_unless(&mut self, is_explained: bool, record: &RequestRecord) {

@@ -2,6 +2,9 @@
 
 use crate::{Mode, RunResult, merge_notes};
 
+/// The `store` of a run of `tailcast warm`.
+pub const OWN_CACHES: &str = "your own caches";
+
 /// A sentence for each kind that `runs` have, with the runs that it is about unless that is all.
 pub fn carriage(runs: &[RunResult]) -> Vec<String> {
     let by_run = runs
@@ -11,6 +14,9 @@ pub fn carriage(runs: &[RunResult]) -> Vec<String> {
 }
 
 fn sentence(run: &RunResult) -> String {
+    if run.summary.context.store.as_deref() == Some(OWN_CACHES) {
+        return "These are your own caches. Hits and times are as their logs give them, so the verdict judges no timing. Sources, bytes moved and evictions come from our model of them.".to_owned();
+    }
     let setting = |key: &str| {
         run.label
             .settings

@@ -13,7 +13,7 @@ mod units;
 mod variants;
 mod wait_gap;
 
-pub use carriage::carriage;
+pub use carriage::{OWN_CACHES, carriage};
 pub use gather::{Gathered, gather, gather_with_extras, missing_runs, run_folders};
 pub use notes::merge_notes;
 pub use results::{write_atomically, write_results, write_results_with};
@@ -21,6 +21,7 @@ pub use slower::slower_note;
 pub use stored::{Label, RunResult, read_extras, read_results, write_outcome, write_run};
 pub use table::{side_by_side, side_by_side_with};
 pub use tailcast_ledger::*;
+pub use tailcast_ledger::{Holdout, Trial, Warming};
 pub use tailcast_model::text_cell;
 pub use units::{Unit, format_bytes, signed, written};
 pub use variants::{Change, Estimate, Figure, Variant, foresight_notes, variants, variants_with};

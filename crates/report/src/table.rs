@@ -5,8 +5,8 @@ use comfy_table::{CellAlignment, Table, presets};
 use crate::extra_metrics::{self, BITRATE, COST, ExtraMetric, STALL_RATIO, START_UP};
 use crate::metrics::*;
 use crate::{
-    Extras, Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed, slower_note,
-    variants_with, written,
+    Extras, Holdout, Mode, RunResult, Variant, WaitGap, carriage, foresight_notes, signed,
+    slower_note, variants_with, written,
 };
 
 /// With more variants than this, each gets a row in place of a column.
@@ -182,11 +182,26 @@ pub fn side_by_side_with(runs: &[RunResult], extras: &[Extras]) -> String {
     {
         after += "\nSimulated times are modelled, not measured: confirm them with `tailcast run`.";
     }
+    after.extend(
+        variants
+            .iter()
+            .filter_map(Variant::holdout)
+            .map(holdout_table),
+    );
     table
         .column_iter_mut()
         .skip(1)
         .for_each(|column| column.set_cell_alignment(CellAlignment::Right));
     format!("{}\n{after}", table.trim_fmt())
+}
+
+fn holdout_table(holdout: &Holdout) -> String {
+    let mut table = Table::new();
+    table
+        .load_preset(presets::NOTHING)
+        .set_header(Holdout::HEADINGS)
+        .add_rows(holdout.rows());
+    format!("\n\n{}\n{}", holdout.lead(), table.trim_fmt())
 }
 
 /// A sentence is what gets quoted, so one about an overloaded run carries its overhead with it.

@@ -297,6 +297,11 @@ impl Variant<'_> {
         self.extras[0].video_details.as_deref()
     }
 
+    /// Under `tailcast warm --holdout`, what its first run's logs showed.
+    pub fn holdout(&self) -> Option<&crate::Holdout> {
+        self.extras[0].warming.as_ref()?.holdout.as_ref()
+    }
+
     /// The wait that runs are ranked by, in milliseconds: the mean start-up of sessions, or else the mean
     /// response. A segment's response says little, as a player that is served faster asks for larger ones.
     pub fn wait(&self) -> Option<Estimate> {

@@ -17,6 +17,7 @@ use tonic::Status;
 use crate::folder::Folder;
 pub use crate::folder::Survey;
 use crate::upstream::Upstream;
+pub use crate::upstream::{Answer, Server};
 
 /// The flags that say where real objects come from.
 #[derive(Clone, Debug, clap::Args)]

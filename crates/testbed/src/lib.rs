@@ -16,6 +16,7 @@ mod resume;
 mod serve;
 mod simulation;
 mod sweep;
+mod warm;
 
 use tailcast_cluster::programs::cores;
 
@@ -26,6 +27,8 @@ pub use progress::watched;
 pub use publish::report;
 pub use serve::{Serve, serve};
 pub use sweep::{Sweep, run, run_configs};
+pub use tailcast_controller::WarmOptions;
+pub use warm::warm;
 
 /// Like `eprintln!`, but a closed terminal does not cost the run its results.
 macro_rules! say {

@@ -19,6 +19,7 @@ use tailcast_model::{Annex, Nanos, Request, Workload};
 pub use export::{export, export_with_authority, exported_tables};
 pub use names::stable_hash;
 pub use ranking::{Scores, Watch, by_authority, rank};
+pub use read::{CacheStatus, LogReader, Logged};
 pub use shape::{Shape, Spread};
 pub use video::access_files;
 pub use world::{World, load, load_audience, load_config, load_watched, load_with_scores};

@@ -68,6 +68,34 @@ pub fn write(
     )?;
     writeln!(text, "tailcast_response_seconds_count {completed}")?;
 
+    if let Some(warming) = &totals.warming {
+        for (name, count, help) in [
+            (
+                "log_lines_total",
+                warming.lines,
+                "Lines of the caches' logs.",
+            ),
+            (
+                "bad_log_lines_total",
+                warming.bad_lines,
+                "Those that could not be read.",
+            ),
+            (
+                "dropped_copies_total",
+                warming.dropped,
+                "Copies that were given up to spare a cache.",
+            ),
+            (
+                "failed_copies_total",
+                warming.failed,
+                "Copies that a cache refused or did not answer.",
+            ),
+        ] {
+            describe(text, name, "counter", help)?;
+            writeln!(text, "tailcast_{name} {count}")?;
+        }
+    }
+
     let directory = totals.directory;
     for (name, count, help) in [
         (

@@ -5,16 +5,29 @@ mod metrics;
 use http::HeaderValue;
 use http::header::CONTENT_SECURITY_POLICY;
 use serde_json::json;
+use tailcast_ledger::Holdout;
 use tailcast_model::{UserId, nanos};
 
-use crate::Shared;
+use crate::Front;
 use crate::reply::{self, Reply};
 
 /// How many users and objects the page suggests. Any other can be typed.
 const SUGGESTIONS: usize = 200;
 const OWN_PARTS_ONLY: &str = "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'";
 
-pub fn html(_: &Shared) -> Reply {
+/// `None` if no page is there. `sample` gives so many objects' paths.
+pub fn at(front: &Front, path: &str, sample: &dyn Fn(usize) -> Vec<String>) -> Option<Reply> {
+    Some(match path {
+        "/" => html(),
+        "/live/page.js" => script(),
+        "/live/network" => network(front),
+        "/live/state" => state(front, sample(SUGGESTIONS)),
+        "/metrics" => metrics(front),
+        _ => return None,
+    })
+}
+
+fn html() -> Reply {
     let mut reply = reply::whole("text/html; charset=utf-8", include_str!("page.html"));
     reply.headers_mut().insert(
         CONTENT_SECURITY_POLICY,
@@ -23,12 +36,12 @@ pub fn html(_: &Shared) -> Reply {
     reply
 }
 
-pub fn script(_: &Shared) -> Reply {
+fn script() -> Reply {
     reply::whole("text/javascript; charset=utf-8", include_str!("page.js"))
 }
 
 /// What does not change while it serves.
-pub fn network(shared: &Shared) -> Reply {
+fn network(shared: &Front) -> Reply {
     let (workload, network) = (
         &shared.options.world.workload,
         &shared.options.world.network,
@@ -52,15 +65,17 @@ pub fn network(shared: &Shared) -> Reply {
     }))
 }
 
-pub fn state(shared: &Shared) -> Reply {
-    let objects = shared.catalogue().sample(SUGGESTIONS);
+fn state(shared: &Front, objects: Vec<String>) -> Reply {
     let totals = shared.board.totals();
-    reply::json(
-        &json!({ "totals": *totals, "cost": totals.cost(nanos(shared.began.elapsed())), "objects": objects }),
-    )
+    let mut state = json!({ "totals": *totals, "cost": totals.cost(nanos(shared.began.elapsed())), "objects": objects });
+    if let Some(warming) = &totals.warming {
+        let rows = warming.holdout.as_ref().map(Holdout::rows);
+        state["warming"] = json!({ "figures": warming, "notes": warming.notes(), "headings": Holdout::HEADINGS, "rows": rows });
+    }
+    reply::json(&state)
 }
 
-pub fn metrics(shared: &Shared) -> Reply {
+fn metrics(shared: &Front) -> Reply {
     let (mut text, totals) = (String::new(), shared.board.totals());
     metrics::write(
         &mut text,

@@ -97,7 +97,17 @@ function drawCopies(totals) {
   $("#copies tbody").replaceChildren(...totals.latest_copies.slice(0, ROWS).map(cells).map(row));
 }
 
-function draw({ totals, cost, objects }) {
+function drawWarming({ notes, headings, rows }) {
+  $("#warming").hidden = false;
+  $("#fetching").hidden = true;
+  $("#warming p").textContent = notes.join(" ");
+  $("#warming table").hidden = !rows;
+  $("#warming thead").replaceChildren(element("tr", ...headings.map((heading) => element("th", heading))));
+  $("#warming tbody").replaceChildren(...(rows ?? []).map((cells) => row(cells)));
+}
+
+function draw({ totals, cost, objects, warming }) {
+  if (warming) drawWarming(warming);
   const sites = totals.sites.map((counts, index) => ({ ...counts, ...network.sites[index], isOrigin: index === network.origin }));
   const all = sum(sites, requests);
   const figures = {

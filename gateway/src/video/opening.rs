@@ -1,10 +1,9 @@
 //! Finds what a player needs to start the video of a posted manifest, so that it is copied with that.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use tailcast_manifest::Manifest;
+use tailcast_manifest::{Manifest, merged, opening_of};
 use tailcast_model::{Host, ObjectId, ObjectPath, SECOND, UserId};
 use tailcast_wire::{Ask, Fetch, LINK_MEMORY, OperationClock};
 use tokio::task::JoinSet;
@@ -49,17 +48,10 @@ pub async fn open_bundle(shared: &Arc<Shared>, user: UserId, posted: &Known) -> 
         }
     }
 
-    // The earliest of every track come first, so that a limit cuts off only the end of the video.
     let seconds = shared
         .prefix
         .map_or(f64::INFINITY, |prefix| prefix as f64 / SECOND as f64);
-    let tracks = manifests.iter().flat_map(|manifest| &manifest.tracks);
-    let mut pieces = Vec::from_iter(tracks.flat_map(|track| track.opening(seconds).enumerate()));
-    pieces.sort_by_key(|(nth, _)| *nth);
-    let pieces = pieces
-        .into_iter()
-        .map(|(_, piece)| (piece.path, piece.bytes))
-        .collect();
+    let pieces = opening_of(manifests.iter().map(Arc::as_ref), seconds);
     for (known, bytes) in bundle.open_all(shared, user, pieces, MOST_OBJECTS).await {
         let bytes = bytes.map(|bytes| bytes.start..bytes.end.min(known.size));
         bundle
@@ -104,25 +96,10 @@ impl Bundle {
         named: Vec<(String, Option<Range<u64>>)>,
         most: usize,
     ) -> Vec<(Known, Option<Range<u64>>)> {
-        let (mut wanted, mut positions) = (
-            Vec::<(ObjectPath, Option<Range<u64>>)>::new(),
-            HashMap::new(),
-        );
-        for (path, bytes) in named
+        let named = named
             .into_iter()
-            .filter_map(|(path, bytes)| Some((path_of(shared, &path)?, bytes)))
-        {
-            let position = *positions.entry(path.clone()).or_insert(wanted.len());
-            match wanted.get_mut(position) {
-                Some((_, all)) => {
-                    *all = all
-                        .take()
-                        .zip(bytes)
-                        .map(|(all, more)| all.start.min(more.start)..all.end.max(more.end))
-                }
-                None => wanted.push((path, bytes)),
-            }
-        }
+            .filter_map(|(path, bytes)| Some((path_of(shared, &path)?, bytes)));
+        let mut wanted = merged(named);
         if wanted.len() > most {
             self.skipped.push(format!(
                 "it names {} objects, and only the first {most} are copied; lower policy.prefix",

@@ -15,6 +15,7 @@ mod results;
 mod sharing;
 mod upstream;
 mod video;
+mod warm;
 
 use std::io::{BufRead, BufReader};
 use std::process::Command;

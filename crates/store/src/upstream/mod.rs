@@ -21,7 +21,7 @@ use tokio::sync::Semaphore;
 use tokio_stream::StreamExt;
 use tonic::Status;
 
-use self::server::Server;
+pub use self::server::Server;
 use self::spool::Spool;
 use self::version::{Parked, Version};
 use crate::{Body, Reading, Store, changed, no_body};
@@ -47,21 +47,23 @@ pub struct Upstream {
     spooled: Arc<AtomicU64>,
 }
 
-struct Answer {
-    status: StatusCode,
-    headers: HeaderMap,
-    body: Body,
+/// An HTTP response.
+#[non_exhaustive]
+pub struct Answer {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Body,
 }
 
 impl Answer {
-    fn stated_size(&self) -> Option<u64> {
+    pub fn stated_size(&self) -> Option<u64> {
         match self.status {
             StatusCode::NO_CONTENT => Some(0),
             _ => self.headers.typed_get().map(|ContentLength(size)| size),
         }
     }
 
-    fn terms(&self, request: &HeaderMap) -> Option<Terms> {
+    pub fn terms(&self, request: &HeaderMap) -> Option<Terms> {
         Terms::of(
             request,
             self.status,
@@ -72,7 +74,7 @@ impl Answer {
 
     /// If it is the part that was `asked` for, this gives it the head of the whole object, and returns the
     /// bytes that its body has.
-    fn make_whole(&mut self, asked: Option<Range<u64>>) -> Option<Range<u64>> {
+    pub fn make_whole(&mut self, asked: Option<Range<u64>>) -> Option<Range<u64>> {
         let range: ContentRange = self
             .headers
             .typed_get()

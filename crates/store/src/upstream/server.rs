@@ -32,6 +32,7 @@ const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
 /// What is read ahead of each answer, which a stalled client keeps in memory. It also limits a head.
 const BUFFER_BYTES: usize = 128 << 10;
 
+/// A client of one server.
 pub struct Server {
     /// With no slash at its end.
     base: String,
@@ -99,12 +100,16 @@ impl Server {
         })
     }
 
-    pub async fn get(&self, path: &str, headers: HeaderMap) -> Result<Answer, Status> {
+    pub(crate) async fn get(&self, path: &str, headers: HeaderMap) -> Result<Answer, Status> {
         self.send(Method::GET, path, headers, Bytes::new()).await
     }
 
     /// On a new connection, which a balancer may give to another server.
-    pub async fn get_afresh(&self, path: &str, headers: HeaderMap) -> Result<Answer, Status> {
+    pub(crate) async fn get_afresh(
+        &self,
+        path: &str,
+        headers: HeaderMap,
+    ) -> Result<Answer, Status> {
         self.exchange(Method::GET, path, headers, Bytes::new(), true)
             .await
     }
@@ -189,7 +194,7 @@ impl Server {
     }
 
     /// The head of an answer for `path`, as the gateway is to have it.
-    pub fn head_of(&self, path: &str, status: StatusCode, mut headers: HeaderMap) -> Head {
+    pub(crate) fn head_of(&self, path: &str, status: StatusCode, mut headers: HeaderMap) -> Head {
         // As a relative link, it keeps the client behind its own prefix at the gateway.
         let target = headers
             .get(LOCATION)
@@ -202,7 +207,7 @@ impl Server {
     }
 
     /// The paths that the answer for `path` names in `Location` and `Content-Location`.
-    pub fn related(&self, path: &str, headers: &HeaderMap) -> Vec<String> {
+    pub(crate) fn related(&self, path: &str, headers: &HeaderMap) -> Vec<String> {
         let resolved = |name| {
             let base = Url::parse(&format!("{}/", self.base)).ok()?;
             let asked = Url::parse(&format!("{base}{path}")).ok()?;

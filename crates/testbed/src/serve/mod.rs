@@ -1,18 +1,18 @@
 //! `tailcast serve`: the CDN with real objects, behind an HTTP gateway, until Ctrl-C.
 
 pub mod results;
-mod settings;
+pub mod settings;
 
 use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tailcast_cluster::programs;
 use tailcast_cluster::remote::{HostsFile, preflight};
 use tailcast_controller::{ServeOptions, only_config};
 use tailcast_gateway::{TOKEN_VARIABLE, is_local};
 use tailcast_process::{Interruptions, block_on};
-use tailcast_scenario::{Requests, RunMode};
+use tailcast_scenario::{Config, Requests, RunMode};
 use tailcast_store::ContentArgs;
 use tailcast_workload::World;
 
@@ -63,6 +63,25 @@ impl Serving {
         }
         say!("  Ctrl-C stops it, and writes the results.");
     }
+}
+
+/// Makes and shows the results of the journal. `cause` is given as the reason if that was not closed.
+pub fn conclude(
+    folder: &Path,
+    name: &str,
+    config: &Config,
+    world: &World,
+    cause: String,
+) -> anyhow::Result<()> {
+    if let Some((result, notes)) = results::write(folder, name, config, world, cause)? {
+        let runs = [result];
+        publish(folder, &runs, &extras_of(folder, &runs)?, &notes)?;
+        say!(
+            "To see what other policies would have done: tailcast simulate {} --vary policy.name=pull,push",
+            folder.join("workload/scenario.toml").display()
+        );
+    }
+    Ok(())
 }
 
 pub fn serve(serve: &Serve) -> anyhow::Result<()> {
@@ -122,14 +141,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
         let failure =
             lost.or_else(|| (!status.success()).then(|| ending.controller_fate(status, &logbook)));
         let cause = failure.clone().unwrap_or_default();
-        if let Some((result, notes)) = results::write(&folder, &run.name, &config, &world, cause)? {
-            let runs = [result];
-            publish(&folder, &runs, &extras_of(&folder, &runs)?, &notes)?;
-            say!(
-                "To see what other policies would have done: tailcast simulate {} --vary policy.name=pull,push",
-                folder.join("workload/scenario.toml").display()
-            );
-        }
+        conclude(&folder, &run.name, &config, &world, cause)?;
         failure.map_or(Ok(()), |failure| Err(anyhow::anyhow!(failure)))
     })
 }

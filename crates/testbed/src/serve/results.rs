@@ -62,16 +62,49 @@ impl Traffic {
             let whole = 0..self.objects[request.object.index()].size;
             (request, self.parts.get(&index).cloned().unwrap_or(whole))
         };
-        let ((requests, ranges), lives) = (served.map(with_range).unzip(), self.lives());
-        let world = audience.with_traffic(self.names.clone(), self.objects.clone(), requests);
-        let stated = (0..)
+        let (mut requests, mut ranges): (Vec<Request>, Vec<Range<u64>>) =
+            served.map(with_range).unzip();
+        // Under `warm`, an object whose size turns out otherwise comes again under the same name.
+        let (mut names, mut objects, mut ttls, mut by_name) = (
+            Names::default(),
+            Vec::<Object>::new(),
+            Vec::new(),
+            HashMap::new(),
+        );
+        let (lives, mut numbers) = (self.lives(), Vec::new());
+        for ((id, object), listed) in (0..)
             .map(ObjectId)
-            .map(|object| lives.get(&object).copied());
-        let ttls = self.ttls(audience).into_iter().zip(stated);
-        world.with_ranges_and_ttls(
-            ranges,
-            ttls.map(|(listed, stated)| listed.or(stated)).collect(),
-        )
+            .zip(&self.objects)
+            .zip(self.ttls(audience))
+        {
+            let at = *by_name
+                .entry(self.names.get(id.index()))
+                .or_insert_with(|| {
+                    names.push(self.names.get(id.index()));
+                    objects.push(*object);
+                    ttls.push(listed.or(lives.get(&id).copied()));
+                    objects.len() - 1
+                });
+            objects[at] = *object;
+            numbers.push(ObjectId(at as u32));
+        }
+
+        for (request, range) in requests.iter_mut().zip(&mut ranges) {
+            let (was, number) = (
+                self.objects[request.object.index()].size,
+                numbers[request.object.index()],
+            );
+            let size = objects[number.index()].size;
+            *range = if *range == (0..was) || range.end > size {
+                0..size
+            } else {
+                range.clone()
+            };
+            request.object = number;
+        }
+        audience
+            .with_traffic(names, objects, requests)
+            .with_ranges_and_ttls(ranges, ttls)
     }
 
     /// Each stated lifetime, prolonged to the object's last request. A simulated cache neither revalidates

@@ -126,11 +126,7 @@ impl<'d, 'p> Intake<'d, 'p> {
 
     /// Where the user says that a field is.
     pub fn mapped(&self, field: Field) -> Option<&'p Target> {
-        self.draft
-            .settings
-            .requests_columns
-            .as_ref()?
-            .target(field.name())
+        field.mapped_by(self.draft.settings)
     }
 
     /// Completes a sentence that starts with the file's name.

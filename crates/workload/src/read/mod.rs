@@ -9,6 +9,7 @@ mod follows;
 mod formats;
 mod http;
 mod intake;
+mod live;
 mod objects;
 mod overlap;
 mod ranges;
@@ -28,6 +29,7 @@ use tailcast_network::{GroupPlan, Zones};
 use tailcast_scenario::WorkloadSettings;
 
 use draft::Draft;
+pub use live::{CacheStatus, LogReader, Logged};
 use sites::Sites;
 
 use crate::video::Given;

@@ -42,11 +42,11 @@ impl Part {
 /// What one record says of a request that does not take its whole object.
 #[derive(Clone, Copy)]
 pub struct Ranged {
-    part: Part,
+    pub part: Part,
     /// The object's size, if the record tells it.
     pub whole: Option<u64>,
     /// The object has at least this many bytes.
-    reach: u64,
+    pub reach: u64,
     origin: Origin,
 }
 

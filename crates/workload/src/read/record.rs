@@ -2,9 +2,10 @@
 
 use std::ops::{Index, IndexMut};
 
-use tailcast_input::quoted;
 use tailcast_input::value::{Fault, Parsed};
+use tailcast_input::{Target, quoted};
 use tailcast_model::{InputError, Kind};
+use tailcast_scenario::WorkloadSettings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Field {
@@ -49,6 +50,11 @@ impl Field {
         Self::Offset, Self::Length, Self::RangeEnd, Self::Range, Self::ContentRange, Self::Sent,
         Self::Watched, Self::Duration,
     ];
+
+    /// Where the user says that it is.
+    pub fn mapped_by(self, settings: &WorkloadSettings) -> Option<&Target> {
+        settings.requests_columns.as_ref()?.target(self.name())
+    }
 
     /// As `workload.requests_columns` has it.
     pub fn name(self) -> &'static str {

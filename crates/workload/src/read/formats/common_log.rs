@@ -18,6 +18,11 @@ pub fn read(intake: &mut Intake, lines: Lines) -> Result<(), InputError> {
 }
 
 fn parse(line: &str) -> Option<Record<'_>> {
+    Some(parse_with_rest(line)?.0)
+}
+
+/// Also returns what follows the size.
+pub fn parse_with_rest(line: &str) -> Option<(Record<'_>, &str)> {
     let (who, rest) = line.split_once('[')?;
     let (time, rest) = rest.split_once(']')?;
     let (request, rest) = until_closing_quote(rest.trim_start().strip_prefix('"')?)?;
@@ -37,7 +42,10 @@ fn parse(line: &str) -> Option<Record<'_>> {
     ]);
     record[Field::Host] = host;
     record[Field::User] = Some(client).filter(|client| *client != "-");
-    Some(record)
+    Some((
+        record,
+        rest.trim_ascii_start()[status.len()..].trim_ascii_start()[size.len()..].trim_ascii_start(),
+    ))
 }
 
 /// Old servers do not escape a quote in the request, so the closing one is told by the status after it.

@@ -8,7 +8,7 @@ use crate::read::record::Field;
 /// Whole paths, folded, the best first. They cover plain exports, and the logs of Cloudflare,
 /// CloudFront, Fastly, Google Cloud, nginx, Caddy, Traefik and Elastic's schema.
 #[rustfmt::skip]
-fn names(field: Field) -> &'static [&'static str] {
+pub fn names(field: Field) -> &'static [&'static str] {
     match field {
         Field::Time => &[
             "edgestarttimestamp", "timestamp", "timestampms", "time", "ts", "datetime", "timeiso8601",
@@ -118,7 +118,7 @@ impl Leaves {
         }
     }
 
-    fn folding_to(&self, name: &str) -> Option<KeyPath> {
+    pub fn folding_to(&self, name: &str) -> Option<KeyPath> {
         self.0
             .iter()
             .find(|path| fold(&path.dotted()) == name)

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use tailcast_input::value::float_as_text;
 use tailcast_input::{Lines, Target, quoted};
 use tailcast_model::InputError;
-use tailcast_scenario::TraceFormat;
+use tailcast_scenario::{TraceFormat, WorkloadSettings};
 
 use super::json::{self, Fields, Json, one_or_many};
 use super::json_fields::{KeyPath, Leaves};
@@ -23,7 +23,7 @@ const MOST_LISTED: usize = 30;
 /// How many 206s with no range are searched for a field that the first records lacked.
 const MOST_SEARCHES: usize = 100;
 
-type Paths = [Option<KeyPath>; Field::ALL.len()];
+pub type Paths = [Option<KeyPath>; Field::ALL.len()];
 
 pub fn is_it(lines: &[&str]) -> bool {
     lines
@@ -159,6 +159,16 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
     {
         json::parse(&line.text).map_err(|error| error.at_line(line.number))?;
     }
+    let settings = intake.draft.settings;
+    choose_among(&records, settings, settings.follows.is_some())
+}
+
+/// Where each field is in records such as these.
+pub fn choose_among(
+    records: &[&Json],
+    settings: &WorkloadSettings,
+    needs_users: bool,
+) -> Result<Paths, InputError> {
     let mut leaves = Leaves::default();
     records
         .iter()
@@ -178,7 +188,7 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
     };
     let mut paths = Field::ALL.map(|_| None);
     for field in Field::ALL {
-        paths[field as usize] = match intake.mapped(field) {
+        paths[field as usize] = match field.mapped_by(settings) {
             None => leaves.usual(field).filter(|path| fits(field, path)),
             Some(Target::Nothing) => None,
             Some(Target::Name(name)) => Some(leaves.named(name)),
@@ -197,13 +207,13 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
     let has = |field: Field| paths[field as usize].is_some();
     let is_meant = [Field::Offset, Field::Length]
         .into_iter()
-        .any(|field| intake.mapped(field).is_some());
+        .any(|field| field.mapped_by(settings).is_some());
     let has_pair = has(Field::Offset) && (has(Field::Length) || has(Field::RangeEnd));
     let has_ranges = OF_RANGES[1..].iter().any(|&field| has(field));
     if !has_pair && !is_meant {
         (paths[Field::Offset as usize], paths[Field::Length as usize]) = (None, None);
     }
-    if !has_ranges && intake.mapped(Field::Sent).is_none() {
+    if !has_ranges && Field::Sent.mapped_by(settings).is_none() {
         paths[Field::Sent as usize] = None;
     }
     let time = paths[Field::Time as usize].as_ref();
@@ -212,20 +222,19 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
             .iter()
             .any(|record| is_clock(&text(time.follow(record))))
     });
-    if !has_clocks && intake.mapped(Field::Date).is_none() {
+    if !has_clocks && Field::Date.mapped_by(settings).is_none() {
         paths[Field::Date as usize] = None;
     }
 
     let has_unread = leaves
         .iter()
         .any(|leaf| !paths.contains(&Some(leaf.clone())));
-    let has_graph = intake.draft.settings.follows.is_some();
     let is_missing =
-        |field: Field| paths[field as usize].is_none() && intake.mapped(field).is_none();
+        |field: Field| paths[field as usize].is_none() && field.mapped_by(settings).is_none();
     let needs = [
         (Field::Object, true),
         (Field::Time, has_unread),
-        (Field::User, has_graph),
+        (Field::User, needs_users),
     ];
     let lacking = needs
         .into_iter()
@@ -265,7 +274,7 @@ fn choose(intake: &Intake, lines: &mut Lines) -> Result<Paths, InputError> {
 }
 
 /// Empty for what is missing, or is no plain value.
-fn text<'a>(value: Option<&'a Json>) -> Cow<'a, str> {
+pub fn text<'a>(value: Option<&'a Json>) -> Cow<'a, str> {
     match value {
         Some(Json::Str(text)) => text.trim().into(),
         Some(Json::Float(number)) => float_as_text(*number).into(),
@@ -274,7 +283,7 @@ fn text<'a>(value: Option<&'a Json>) -> Cow<'a, str> {
 }
 
 /// nginx's `$request` is a whole request line, such as `GET /a.png HTTP/1.1`.
-fn with_request_line_split(mut record: Record) -> Record {
+pub fn with_request_line_split(mut record: Record) -> Record {
     if let Some(line) = record[Field::Object]
         && line
             .split_once(' ')

@@ -16,7 +16,7 @@ pub fn read(intake: &mut Intake, lines: Lines) -> Result<(), InputError> {
     super::read_log(intake, lines, ("a Squid log", form), parse)
 }
 
-fn parse(line: &str) -> Option<Record<'_>> {
+pub fn parse(line: &str) -> Option<Record<'_>> {
     let mut words = line.split_ascii_whitespace();
     // The field after the URL shows that the URL is whole.
     let [time, elapsed, client, outcome, size, method, url, user] = [(); 8].map(|()| words.next());

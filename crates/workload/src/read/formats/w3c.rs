@@ -3,6 +3,7 @@
 
 use tailcast_input::{Lines, Target, counted, fold, quoted};
 use tailcast_model::InputError;
+use tailcast_scenario::WorkloadSettings;
 
 use crate::read::intake::Intake;
 use crate::read::record::{Field, Record};
@@ -29,7 +30,7 @@ fn names(field: Field) -> &'static [&'static str] {
     }
 }
 
-fn directive<'a>(line: &'a str, name: &str) -> Option<&'a str> {
+pub fn directive<'a>(line: &'a str, name: &str) -> Option<&'a str> {
     let (found, value) = line.trim_start().strip_prefix('#')?.split_once(':')?;
     found
         .trim()
@@ -43,14 +44,14 @@ pub fn is_it(lines: &[&str]) -> bool {
     fields.any(|fields| fields.contains("cs-"))
 }
 
-struct Layout {
+pub struct Layout {
     width: usize,
     /// For each field, the positions to try: a later one serves where an earlier has `-`.
     positions: [Vec<usize>; Field::ALL.len()],
 }
 
 impl Layout {
-    fn new(fields: &str, intake: &Intake) -> Result<Self, InputError> {
+    pub fn new(fields: &str, settings: &WorkloadSettings) -> Result<Self, InputError> {
         let folded: Vec<_> = fields.split_whitespace().map(fold).collect();
         let position = |name: &str| folded.iter().position(|found| found == name);
         let lacks = |name: &str| {
@@ -61,7 +62,7 @@ impl Layout {
         };
         let mut positions = Field::ALL.map(|_| Vec::new());
         for field in Field::ALL {
-            positions[field as usize] = match intake.mapped(field) {
+            positions[field as usize] = match field.mapped_by(settings) {
                 None => names(field)
                     .iter()
                     .filter_map(|name| position(name))
@@ -80,7 +81,7 @@ impl Layout {
         if positions[time]
             .first()
             .is_some_and(|&at| folded[at] != "time")
-            && intake.mapped(Field::Date).is_none()
+            && Field::Date.mapped_by(settings).is_none()
         {
             positions[date].clear();
         }
@@ -92,7 +93,7 @@ impl Layout {
             Err(lacks("cs-uri-stem"))
         } else if has_clock && !has(Field::Date) {
             Err(lacks("date"))
-        } else if !has(Field::Time) && intake.mapped(Field::Time) != Some(&Target::Nothing) {
+        } else if !has(Field::Time) && Field::Time.mapped_by(settings) != Some(&Target::Nothing) {
             Err(lacks("time"))
         } else {
             Ok(Self {
@@ -103,7 +104,7 @@ impl Layout {
     }
 
     /// `clock` receives the time of day with its zone.
-    fn record<'a>(
+    pub fn record<'a>(
         &self,
         line: &'a str,
         zone: &str,
@@ -142,7 +143,7 @@ impl Layout {
 }
 
 /// At tabs if there are any, or else at the spaces outside quotes.
-fn split(line: &str) -> Vec<&str> {
+pub fn split(line: &str) -> Vec<&str> {
     let (line, mut in_quotes) = (line.trim(), false);
     let unquoted = |cell| str::trim_matches(cell, [' ', '"']);
     if line.contains('\t') {
@@ -171,7 +172,9 @@ pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
     while lines.advance()? {
         let line = lines.text().trim();
         if let Some(fields) = directive(line, "Fields") {
-            layout = Some(Layout::new(fields, intake).map_err(|error| lines.blame(error))?);
+            layout = Some(
+                Layout::new(fields, intake.draft.settings).map_err(|error| lines.blame(error))?,
+            );
         } else if !line.is_empty() && !line.starts_with('#') {
             let record = match &layout {
                 Some(layout) => layout.record(line, zone, &mut clock),
