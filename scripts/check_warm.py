@@ -28,7 +28,7 @@ from fleet import Warm, ask, caches, wait_until
 
 OBJECT_BYTES = 20_000
 # A holdout needs many objects, so the replay has the first few requests of every cascade.
-REQUESTS_OF_A_CASCADE, REPLAY_SITES, GAP_S, HOLDOUT = 12, 8, 0.006, "30%"
+REQUESTS_OF_A_CASCADE, REPLAY_SITES, GAP_S, HOLDOUT = 12, 8, 0.012, "30%"
 MOST_POINTS_APART = 2
 
 SCENARIO = """
@@ -196,7 +196,7 @@ def check_replay(tailcast: Path, folder: Path, trace: list[Request], seed: int) 
     plans = {"cold": None, "warmed": [], "holdout": [f"--holdout={HOLDOUT}", f"--set=seed={seed}"]}
     with ThreadPoolExecutor(len(plans)) as pool:
         runs = pool.map(lambda name: replay(tailcast, folder / name, trace, plans[name]), plans)
-        (cold, _), (warmed, summary), (_, held) = runs
+        (cold, _), (warmed, summary), (partly, held) = runs
     simulated = simulate(tailcast, folder, trace)
     print(
         f"{len(trace)} requests: {cold:.1f}% hit with no warming, {warmed:.1f}% with, and {simulated:.1f}% simulated"
@@ -207,11 +207,14 @@ def check_replay(tailcast: Path, folder: Path, trace: list[Request], seed: int) 
         round(warmed, 2),
     )
     expect("The simulator is close", abs(warmed - simulated) <= MOST_POINTS_APART, True)
-    low, high = held["warming"]["holdout"]["hit_percent"]["interval"]
+    holdout = held["warming"]["holdout"]
+    low, high = holdout["hit_percent"]["interval"]
+    # The caches are never full, so held-out objects fare the same in both replays.
+    gain = (partly - cold) * len(trace) / holdout["warmed_requests"]
     print(
-        f"The true gain is {warmed - cold:.1f} points, and the holdout's interval {low:.1f} to {high:.1f}"
+        f"The true gain is {gain:.1f} points, and the holdout's interval {low:.1f} to {high:.1f}"
     )
-    expect("It covers the gain, and not zero", 0 < low <= warmed - cold <= high, True)
+    expect("It covers the gain, and not zero", 0 < low <= gain <= high, True)
 
 
 def main() -> None:

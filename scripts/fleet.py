@@ -48,6 +48,7 @@ CACHE = """
         location / {{
             proxy_pass http://127.0.0.1:{source};
             proxy_http_version 1.1;
+            proxy_bind 127.0.0.2;
             proxy_cache objects;
             proxy_cache_key $request_uri$slice_range;
             {slicing}
@@ -80,7 +81,7 @@ def ask(port: int, method: str, target: str, body: str | None = None) -> tuple[s
         content = answer.read()
         if answer.status >= 300:
             sys.exit(f"{method} {target}: status {answer.status}: {content!r}")
-        return answer.getheader("X-Cache-Status", ""), content
+        return answer.getheader("X-Cache-Status", "").split(", ")[-1], content
 
 
 class Server:
@@ -153,6 +154,8 @@ def caches(
             if site == by_syslog:
                 address = f"127.0.0.1:{free_port(socket.SOCK_DGRAM)}"
                 log, entry = f"syslog:server={address}", f'syslog = "{address}"'
+            if site == shield:
+                entry += '\nskip_clients = ["127.0.0.2"]'
             if kind == "varnish":
                 cache.start_varnish(source)
             else:

@@ -60,7 +60,10 @@ impl Warmers {
                 self.under_way.spawn(async move {
                     for (index, offset) in slices {
                         match warmer.fill(&target, offset).await {
-                            Ok(filled) => ended.filled.push((index, filled.was_held)),
+                            Ok(mut filled) => {
+                                filled.pulled().await;
+                                ended.filled.push((index, filled.was_held));
+                            }
                             Err(unmade) => {
                                 return Ended {
                                     unmade: Some(unmade),

@@ -34,6 +34,8 @@ pub struct Warming {
 #[non_exhaustive]
 pub struct Holdout {
     pub percent: f64,
+    pub warmed_requests: u64,
+    pub held_out_requests: u64,
     pub hit_percent: Option<Contrast>,
     pub response_ms: Option<Contrast>,
     /// The bytes that misses and copies pulled, in percent of those delivered.
@@ -94,8 +96,7 @@ impl Holdout {
     /// A sentence to go above the table.
     pub fn lead(&self) -> String {
         format!(
-            "{}% of the objects, chosen by hash, were held out and never warmed.",
-            self.percent
+            "{}% of the objects, chosen by hash, were held out and never warmed. They had {} requests, and the others {}.", self.percent, self.held_out_requests, self.warmed_requests
         )
     }
 
@@ -140,6 +141,7 @@ impl Holdout {
 pub struct Trial {
     percent: f64,
     seed: u64,
+    requests: [u64; 2],
     /// By side and lot: each of the three ratios' numerator and denominator.
     sides: [Vec<[[f64; 2]; 3]>; 2],
 }
@@ -149,6 +151,7 @@ impl Trial {
         Self {
             percent,
             seed,
+            requests: [0; 2],
             sides: [(); 2].map(|()| vec![Default::default(); LOTS]),
         }
     }
@@ -160,6 +163,7 @@ impl Trial {
 
     /// Takes a request that was a hit or not, with its time in ms, where its line tells of those.
     pub fn add_request(&mut self, hash: u64, is_hit: Option<bool>, took: Option<f64>) {
+        self.requests[usize::from(Self::holds_out(self.percent, self.seed, hash))] += 1;
         let [hits, times, _] = self.lot(hash);
         add(hits, is_hit.map(|is_hit| [100.0 * f64::from(is_hit), 1.0]));
         add(times, took.map(|took| [took, 1.0]));
@@ -183,6 +187,8 @@ impl Trial {
         });
         (self.percent > 0.0).then_some(Holdout {
             percent: self.percent,
+            warmed_requests: self.requests[0],
+            held_out_requests: self.requests[1],
             hit_percent,
             response_ms,
             pulled_percent,

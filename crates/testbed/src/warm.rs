@@ -42,6 +42,15 @@ pub fn warm(
         .iter()
         .filter(|note| note.starts_with("cache.size"))
         .for_each(|note| say!("note: {note} Set it to that of your caches."));
+    for cache in caches
+        .iter()
+        .filter(|cache| config.shields.contains(&cache.name) && !cache.skips_clients())
+    {
+        say!(
+            "warning: The other caches' pulls from the shield {} will count as its users' requests. List their addresses in its `skip_clients`.",
+            cache.name
+        );
+    }
     if config.scenario.cache.scope != Scope::Surrogate {
         return Err(
             InputError::new("the size must be that of one cache", "remove this key")

@@ -1,6 +1,6 @@
 //! Reads the file that lists the caches.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 
 use http::{HeaderValue, Uri};
@@ -26,6 +26,13 @@ pub struct Cache {
     pub(crate) skipped_clients: Vec<IpAddr>,
     pub(crate) requests_per_second: u32,
     pub(crate) under_way: u32,
+}
+
+impl Cache {
+    /// Whether it knows any address from which other caches pull.
+    pub fn skips_clients(&self) -> bool {
+        !self.skipped_clients.is_empty()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -85,22 +92,18 @@ pub fn read_fleet(path: &Path, network: &Network) -> Result<Vec<Cache>, InputErr
         return Err(InputError::new("it lists no cache", FORM).in_file(path));
     }
     // An edge's pulls stand in its shield's log. On loopback, they cannot be told from users' requests.
-    let address = |cache: &Cache| {
-        cache
-            .url
-            .parse::<Uri>()
-            .ok()?
-            .host()?
-            .trim_matches(['[', ']'])
-            .parse::<IpAddr>()
+    let addresses = |cache: &Cache| {
+        let url = cache.url.parse::<Uri>().ok()?;
+        (url.host()?.trim_matches(['[', ']']), 0)
+            .to_socket_addrs()
             .ok()
     };
-    let fleet = Vec::from_iter(
-        caches
-            .iter()
-            .filter_map(address)
-            .filter(|address| !address.is_loopback()),
-    );
+    let fleet = caches
+        .iter()
+        .filter_map(addresses)
+        .flatten()
+        .map(|address| address.ip());
+    let fleet = Vec::from_iter(fleet.filter(|address| !address.is_loopback()));
     caches
         .iter_mut()
         .for_each(|cache| cache.skipped_clients.extend(&fleet));

@@ -94,7 +94,7 @@ async fn fetch(
     offset: Option<u64>,
     is_playlist: bool,
 ) -> Result<(Posted, Option<Manifest>), Unmade> {
-    let filled = warmer.fill(&target, offset).await?;
+    let mut filled = warmer.fill(&target, offset).await?;
     let content_type = filled
         .headers
         .get(CONTENT_TYPE)
@@ -112,6 +112,7 @@ async fn fetch(
     if !is_readable {
         return Ok((posted, None));
     }
+    filled.pulled().await;
     let (read, target) = (warmer.read(&posted.target).await?, &posted.target);
     posted.size = read.size;
     let manifest = Manifest::parse(&target[1..], &read.body);

@@ -1,16 +1,18 @@
 //! Fills one cache, within its limits.
 
 use std::fmt;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use headers::HeaderMapExt;
 use http::header::{HOST, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
-use tailcast_store::{Answer, Server};
+use tailcast_store::Server;
 use tailcast_workload::CacheStatus;
 use tokio::sync::Semaphore;
+use tokio::task::JoinHandle;
 use tokio::time::{sleep_until, timeout};
 use tokio_stream::StreamExt;
 
@@ -19,6 +21,8 @@ use crate::fleet::Cache;
 use crate::throttle::{LONGEST_WAIT, Throttle};
 
 const PATIENCE: Duration = Duration::from_secs(10);
+/// A pull that takes longer no longer counts as under way.
+const LONGEST_PULL: Duration = Duration::from_secs(60);
 const STATUS_HEADERS: [&str; 3] = ["x-cache-status", "x-cache", "cf-cache-status"];
 
 /// Why a cache was not filled.
@@ -55,13 +59,25 @@ pub struct Filled {
     pub took: Duration,
     pub(crate) headers: HeaderMap,
     pub(crate) body: Vec<u8>,
+    pull: Option<JoinHandle<()>>,
+}
+
+type Closing = Pin<Box<dyn Future<Output = ()> + Send>>;
+
+impl Filled {
+    /// Waits until the cache has pulled the object, which may be long after it has answered.
+    pub async fn pulled(&mut self) {
+        if let Some(pull) = self.pull.take() {
+            let _ = pull.await;
+        }
+    }
 }
 
 pub struct Warmer {
     server: Server,
     headers: HeaderMap,
     throttle: Mutex<Throttle>,
-    places: Semaphore,
+    places: Arc<Semaphore>,
 }
 
 impl Warmer {
@@ -75,7 +91,7 @@ impl Warmer {
             server: Server::at(&cache.url)?,
             headers,
             throttle: Throttle::new(cache.requests_per_second, Instant::now()).into(),
-            places: Semaphore::new(cache.under_way as usize),
+            places: Semaphore::new(cache.under_way as usize).into(),
         })
     }
 
@@ -96,7 +112,7 @@ impl Warmer {
         offset: Option<u64>,
     ) -> Result<Filled, Unmade> {
         // The turn is booked with a place in hand, so that those who have waited for one do not go in a burst.
-        let _place = timeout(LONGEST_WAIT, self.places.acquire())
+        let place = timeout(LONGEST_WAIT, self.places.clone().acquire_owned())
             .await
             .map_err(|_| Unmade::Dropped)?;
         let at = self
@@ -119,7 +135,15 @@ impl Warmer {
             matches!(answered, Err(Unmade::Failed(_))),
             Instant::now(),
         );
-        answered
+        let (filled, closing) = answered?;
+        let pull = tokio::spawn(async {
+            let _ = timeout(LONGEST_PULL, closing).await;
+            drop(place);
+        });
+        Ok(Filled {
+            pull: Some(pull),
+            ..filled
+        })
     }
 
     async fn exchange(
@@ -127,7 +151,7 @@ impl Warmer {
         method: Method,
         target: &str,
         offset: Option<u64>,
-    ) -> Result<Filled, Unmade> {
+    ) -> Result<(Filled, Closing), Unmade> {
         let (mut headers, bytes, began) = (
             self.headers.clone(),
             offset.map(|offset| offset..offset + 1),
@@ -136,12 +160,16 @@ impl Warmer {
         if let Some(Ok(range)) = bytes.clone().map(headers::Range::bytes) {
             headers.typed_insert(range);
         }
-        let answer = self
-            .server
-            .send(method, &target[1..], headers, Bytes::new())
-            .await;
-        let mut answer: Answer =
-            answer.map_err(|status| Unmade::Failed(status.message().to_owned()))?;
+        let answered = match method {
+            Method::HEAD => self.server.head_and_close(&target[1..], headers).await,
+            _ => self
+                .server
+                .send(method, &target[1..], headers, Bytes::new())
+                .await
+                .map(|answer| (answer, Box::pin(async {}) as Closing)),
+        };
+        let (mut answer, closing) =
+            answered.map_err(|status| Unmade::Failed(status.message().to_owned()))?;
         answer.make_whole(bytes);
         if answer.status.is_server_error() || answer.status == StatusCode::TOO_MANY_REQUESTS {
             return Err(Unmade::Failed(format!(
@@ -174,7 +202,7 @@ impl Warmer {
         {
             body.extend(piece.map_err(|status| Unmade::Failed(status.message().to_owned()))?);
         }
-        Ok(Filled {
+        let filled = Filled {
             size: answer
                 .stated_size()
                 .or(Some(body.len() as u64))
@@ -183,7 +211,9 @@ impl Warmer {
             took: began.elapsed(),
             headers: answer.headers,
             body,
-        })
+            pull: None,
+        };
+        Ok((filled, closing))
     }
 
     fn throttle(&self) -> MutexGuard<'_, Throttle> {

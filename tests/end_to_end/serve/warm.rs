@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Write;
 use std::net::UdpSocket;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
 
@@ -262,6 +262,32 @@ fn a_failing_cache_is_left_alone_and_a_slow_rate_drops_orders() {
             &fleet.case.summary("push")["warming"]["dropped"]
         ),
         (3, &json!(37))
+    );
+}
+
+#[test]
+fn a_copy_is_under_way_until_its_cache_closes_the_connection() {
+    // As nginx does, it answers at once, and closes when it has the object.
+    let fleet = Fleet::new(
+        |_, reply| {
+            reply.head(200, KEPT);
+            std::thread::sleep(Duration::from_secs(4))
+        },
+        "under_way = 2",
+    );
+    let gateway = fleet.warm("");
+    fleet.log(
+        "London",
+        &String::from_iter((0..5).map(|nth| line(&format!("/{nth}"), "MISS"))),
+    );
+    fleet.await_count("copies", 2);
+    gateway.stop();
+    assert_eq!(
+        (
+            fleet.athens.take().len(),
+            &fleet.case.summary("push")["warming"]["dropped"]
+        ),
+        (2, &json!(3))
     );
 }
 

@@ -1,6 +1,7 @@
 //! Requests to one HTTP or HTTPS server. No redirect is followed.
 
 use std::error::Error;
+use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
 
@@ -8,21 +9,24 @@ use anyhow::Context;
 use bytes::Bytes;
 use headers::{Date, HeaderMapExt};
 use http::header::{
-    ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, CONTENT_LOCATION, DATE, LOCATION,
+    ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, CONTENT_LOCATION, DATE, HOST, LOCATION,
     TRANSFER_ENCODING, USER_AGENT, VIA,
 };
-use http::{HeaderMap, HeaderValue, Method, Request, StatusCode, Uri};
+use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, Uri};
 use http_body_util::{BodyExt, Full};
+use hyper::body::Incoming;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::TokioExecutor;
+use hyper_util::rt::{TokioExecutor, TokioIo};
 use tailcast_http::remove_hop_by_hop;
 use tailcast_model::{InputError, ObjectPath};
 use tailcast_proto::Head;
+use tokio::io::AsyncReadExt;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use tokio_stream::StreamExt;
 use tonic::Status;
+use tonic::codegen::Service;
 use url::{Position, Url};
 
 use super::Answer;
@@ -38,6 +42,7 @@ pub struct Server {
     base: String,
     /// One that keeps its connections, and one that opens another for each request.
     clients: [Client<HttpsConnector<HttpConnector>, Full<Bytes>>; 2],
+    connector: HttpsConnector<HttpConnector>,
     /// Some answer has left its connection open.
     keeps_connections: AtomicBool,
 }
@@ -96,6 +101,7 @@ impl Server {
         Ok(Self {
             base,
             clients,
+            connector,
             keeps_connections: AtomicBool::new(false),
         })
     }
@@ -129,10 +135,77 @@ impl Server {
         &self,
         method: Method,
         path: &str,
-        mut headers: HeaderMap,
+        headers: HeaderMap,
         body: Bytes,
         is_afresh: bool,
     ) -> Result<Answer, Status> {
+        let request = self.request(method, path, headers, body)?;
+        // A server may close an idle connection just as a request sets out on it (RFC 9112, section 9.3.1).
+        let may_repeat = !is_afresh
+            && request.method().is_idempotent()
+            && self.keeps_connections.load(Ordering::Relaxed);
+        let repeat = may_repeat.then(|| request.clone());
+        let response = match (
+            self.clients[usize::from(is_afresh)].request(request).await,
+            repeat,
+        ) {
+            (Err(error), Some(request)) if !error.is_connect() => {
+                self.clients[1].request(request).await
+            }
+            (response, _) => response,
+        };
+        Ok(self.answer_of(response.map_err(|error| failed(&error))?))
+    }
+
+    /// Sends a `HEAD` on a connection of its own. The future that is returned ends once the server has closed that.
+    /// nginx answers as soon as it has a head, but closes only once its cache has the whole object.
+    pub async fn head_and_close(
+        &self,
+        path: &str,
+        mut headers: HeaderMap,
+    ) -> Result<(Answer, Pin<Box<dyn Future<Output = ()> + Send>>), Status> {
+        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        let mut request = self.request(Method::HEAD, path, headers, Bytes::new())?;
+        let url = std::mem::take(request.uri_mut());
+        *request.uri_mut() = url
+            .path_and_query()
+            .cloned()
+            .map(Uri::from)
+            .unwrap_or_default();
+        if let Some(Ok(host)) = url.authority().map(|host| host.as_str().parse()) {
+            request.headers_mut().entry(HOST).or_insert(host);
+        }
+        let socket = self
+            .connector
+            .clone()
+            .call(url)
+            .await
+            .map_err(|error| failed(&*error))?;
+        let (mut sender, connection) = hyper::client::conn::http1::handshake(socket)
+            .await
+            .map_err(|error| failed(&error))?;
+        let (response, rest) = tokio::join!(
+            async move { sender.send_request(request).await },
+            connection.without_shutdown()
+        );
+        let closing = async {
+            if let Ok(rest) = rest {
+                let _ = TokioIo::new(rest.io).read(&mut [0]).await;
+            }
+        };
+        Ok((
+            self.answer_of(response.map_err(|error| failed(&error))?),
+            Box::pin(closing),
+        ))
+    }
+
+    fn request(
+        &self,
+        method: Method,
+        path: &str,
+        mut headers: HeaderMap,
+        body: Bytes,
+    ) -> Result<Request<Full<Bytes>>, Status> {
         let path = checked(ObjectPath::of_target(&format!("/{path}")))?;
         let usual = [
             (ACCEPT_ENCODING, "identity"),
@@ -155,21 +228,11 @@ impl Server {
             .body(Full::new(body))
             .map_err(|error| failed(&error))?;
         *request.headers_mut() = headers;
-        // A server may close an idle connection just as a request sets out on it (RFC 9112, section 9.3.1).
-        let may_repeat = !is_afresh
-            && request.method().is_idempotent()
-            && self.keeps_connections.load(Ordering::Relaxed);
-        let repeat = may_repeat.then(|| request.clone());
-        let response = match (
-            self.clients[usize::from(is_afresh)].request(request).await,
-            repeat,
-        ) {
-            (Err(error), Some(request)) if !error.is_connect() => {
-                self.clients[1].request(request).await
-            }
-            (response, _) => response,
-        };
-        let (head, body) = response.map_err(|error| failed(&error))?.into_parts();
+        Ok(request)
+    }
+
+    fn answer_of(&self, response: Response<Incoming>) -> Answer {
+        let (head, body) = response.into_parts();
         let mut headers = head.headers;
         if head.version == http::Version::HTTP_11
             && headers.get(CONNECTION).is_none_or(|value| value != "close")
@@ -186,11 +249,11 @@ impl Server {
         let pieces = body
             .into_data_stream()
             .map(|piece| piece.map_err(|error| failed(&error)));
-        Ok(Answer {
+        Answer {
             status: head.status,
             headers,
             body: Box::pin(pieces),
-        })
+        }
     }
 
     /// The head of an answer for `path`, as the gateway is to have it.
