@@ -69,7 +69,7 @@ def write_scenario(folder: Path, sites: list[str], policy: str) -> Path:
 
 def check_docs() -> None:
     docs = (Path(__file__).resolve().parent.parent / "docs/warm.md").read_text()
-    lines = [fleet.LOG_FORMAT, fleet.NCSA_FORMAT, fleet.DELIVER]
+    lines = [fleet.LOG_FORMAT, fleet.NCSA_FORMAT, fleet.SUBROUTINES]
     expect("Lines that the docs lack", [line for line in lines if line not in docs], [])
 
 
@@ -211,9 +211,7 @@ def check_replay(tailcast: Path, folder: Path, trace: list[Request], seed: int) 
     low, high = holdout["hit_percent"]["interval"]
     # The caches are never full, so held-out objects fare the same in both replays.
     gain = (partly - cold) * len(trace) / holdout["warmed_requests"]
-    print(
-        f"The true gain is {gain:.1f} points, and the holdout's interval {low:.1f} to {high:.1f}"
-    )
+    print(f"The true gain is {gain:.1f} points, and the holdout's interval {low:.1f} to {high:.1f}")
     expect("It covers the gain, and not zero", 0 < low <= gain <= high, True)
 
 

@@ -16,9 +16,13 @@ Kind = Literal["nginx", "varnish"]
 
 # These three are what docs/warm.md tells operators to add.
 LOG_FORMAT = """log_format warm '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent '
-                '"$http_referer" "$http_user_agent" $upstream_cache_status $request_time "$sent_http_content_range"';"""
+                '"$http_referer" "$http_user_agent" $upstream_cache_status $request_time '
+                '"$sent_http_content_range" "$sent_http_cache_control"';"""
 NCSA_FORMAT = '%h %l %u %t "%r" %s %b "%{Referer}i" "%{User-agent}i" %{Varnish:handling}x %{Varnish:time_firstbyte}x "%{Content-Range}o"'
-DELIVER = """sub vcl_deliver {
+SUBROUTINES = """sub vcl_backend_response {
+    if (bereq.http.User-Agent ~ "^tailcast-warm/") { set beresp.do_stream = false; }
+}
+sub vcl_deliver {
     if (obj.hits > 0) { set resp.http.X-Cache-Status = "HIT"; } else { set resp.http.X-Cache-Status = "MISS"; }
 }"""
 
@@ -56,7 +60,7 @@ CACHE = """
     }}
 """
 SLICING = "slice {}; proxy_set_header Range $slice_range; proxy_cache_valid 200 206 1h;"
-VCL = 'vcl 4.1;\nbackend origin {{ .host = "127.0.0.1"; .port = "{source}"; }}\n{deliver}\n'
+VCL = 'vcl 4.1;\nbackend origin {{ .host = "127.0.0.1"; .port = "{source}"; }}\n{subroutines}\n'
 
 
 def free_port(kind: int = socket.SOCK_STREAM) -> int:
@@ -98,13 +102,14 @@ class Server:
             (self.folder / "nginx.conf").write_text(NGINX.format(servers=servers))
         self.start(["nginx", "-e", "stderr", "-p", str(self.folder), "-c", "nginx.conf"])
 
-    def start_varnish(self, source: int) -> None:
+    def start_varnish(self, source: int, log_format: str | None = NCSA_FORMAT) -> None:
         vcl, state = self.folder / "cache.vcl", str(self.folder / "state")
-        vcl.write_text(VCL.format(source=source, deliver=DELIVER))
+        vcl.write_text(VCL.format(source=source, subroutines=SUBROUTINES))
         flags = ["-F", "-j", "none", "-T", "none", "-s", "malloc,64m", "-n", state, "-f", str(vcl)]
         self.start(["varnishd", *flags, "-a", f"127.0.0.1:{self.port}"])
         with self.log.open("ab") as log:
-            logger = subprocess.Popen(["varnishncsa", "-n", state, "-F", NCSA_FORMAT], stdout=log)
+            formatting = ["-F", log_format] if log_format else []
+            logger = subprocess.Popen(["varnishncsa", "-n", state, *formatting], stdout=log)
         self.processes.append(logger)
         # The logger misses what comes before it has attached.
         wait_until(

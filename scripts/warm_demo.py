@@ -40,7 +40,9 @@ def main() -> None:
                 if status != expected or body != film:
                     sys.exit(f"that should have been a {expected}, with the film's bytes")
             warm.await_requests(2)
-        print("tailcast counted: {requests} logged requests, {copies} copies".format(**warm.totals()))
+        print(
+            "tailcast counted: {requests} logged requests, {copies} copies".format(**warm.totals())
+        )
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ impl ScenarioArgs {
         let first = runs.swap_remove(0).config;
         if !runs
             .iter()
-            .all(|run| run.config.scenario.shares_workload_with(&first.scenario))
+            .all(|run| run.config.shares_workload_with(&first))
         {
             return Err(InputError::new(
                 "the scenario varies its workload",

@@ -176,7 +176,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
             out.as_deref(),
         ),
         Command::Report { folders, out } => tailcast_testbed::report(&folders, out.as_deref()),
-        Command::Rank { scenario } => rank::print(&scenario.one_workload()?.scenario),
+        Command::Rank { scenario } => rank::print(&scenario.one_workload()?),
         Command::Check { scenario, vary } => {
             let text = tailcast_testbed::check_configs(&scenario.runs(&vary)?)?;
             // As in `tailcast check … | head`, a closed pipe is no failure.

@@ -4,12 +4,13 @@ use std::io::{ErrorKind, Write};
 
 use tailcast_model::{InputError, Workload};
 use tailcast_report::text_cell;
-use tailcast_scenario::Scenario;
+use tailcast_scenario::Config;
 use tailcast_testbed::watched;
 use tailcast_workload::Scores;
 
-pub fn print(scenario: &Scenario) -> anyhow::Result<()> {
-    let (world, scores) = watched(|watch| tailcast_workload::load_with_scores(scenario, watch))?;
+pub fn print(config: &Config) -> anyhow::Result<()> {
+    let (world, scores) =
+        watched(|watch| tailcast_workload::load_config_with_scores(config, watch))?;
     let workload = world.workload;
     if workload.graph.edge_count() == 0 {
         return Err(InputError::new(

@@ -109,3 +109,36 @@ fn a_log_needs_no_scenario() {
     );
     case.tailcast("check settings").expect_status(0);
 }
+
+#[test]
+fn a_pipe_is_read_once_for_all_seeds_and_check_shows_its_first_lines() {
+    use std::io::Write;
+    let case = Case::empty().beside_others();
+    let line = r#"200|192.0.2.1|03/Mar/2021:10:00:00 +0000|"GET /a HTTP/1.1""#;
+    let piped = |args: &str| {
+        let mut command = case.command("tailcast", args);
+        command.args([
+            "--set",
+            r#"workload.log_format=$status|$remote_addr|$time_local|"$request""#,
+        ]);
+        let mut started = crate::harness::Started::from(
+            command.stdin(std::process::Stdio::piped()).spawn().unwrap(),
+        );
+        write!(
+            started.child().stdin.take().unwrap(),
+            "{}",
+            format!("{line}\n").repeat(3)
+        )
+        .unwrap();
+        started.finish().expect_status(0)
+    };
+    piped("simulate /dev/stdin --repeat 2 --out out");
+    assert_eq!(
+        crate::harness::column(&case.table("out/results.csv"), "requests"),
+        ["3"; 2]
+    );
+    let shown = format!(
+        "stdin, line 1: {line}\n    → time 2021-03-03T10:00:00Z, user \"192.0.2.1\", object \"/a\""
+    );
+    assert!(piped("check /dev/stdin").stdout.contains(&shown));
+}

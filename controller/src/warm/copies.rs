@@ -3,8 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 
-use tailcast_control::Order;
-use tailcast_model::{Host, Network, format_seconds, text_cell};
+use tailcast_model::{Host, Nanos, Network, SurrogateId, format_seconds, text_cell};
 
 /// It has the columns of a run's own `copies.csv`, which is written only at the end. Whether a copy will be used is not known yet.
 pub struct CopiesSoFar(csv::Writer<File>);
@@ -26,14 +25,14 @@ impl CopiesSoFar {
 
     pub fn add(
         &mut self,
-        order: &Order,
+        (surrogate, time): (SurrogateId, Nanos),
         (name, source, bytes): (&str, Host, u64),
         network: &Network,
     ) -> csv::Result<()> {
-        let host = Host::Surrogate(order.surrogate);
+        let host = Host::Surrogate(surrogate);
         let site = &network.sites[network.site_of(host).index()].name;
         let names = [site, network.name_of(host), name, network.name_of(source)].map(text_cell);
-        let (time, bytes) = (format_seconds(order.time), bytes.to_string());
+        let (time, bytes) = (format_seconds(time), bytes.to_string());
         self.0.write_record(
             [time.as_str()]
                 .into_iter()

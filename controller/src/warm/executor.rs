@@ -19,6 +19,9 @@ const LAST_PATIENCE: Duration = Duration::from_secs(3);
 /// A copy that has ended.
 pub struct Ended {
     pub order: Order,
+    pub target: String,
+    /// The object's, if the cache has told it.
+    pub size: Option<u64>,
     /// The slices that the cache has taken, each with whether it had that already, if it says.
     pub filled: Vec<(u32, Option<bool>)>,
     /// Why it has not taken the rest.
@@ -44,14 +47,13 @@ impl Warmers {
 
     /// Asks for one slice after another. Each is given with its offset, where the cache keeps slices.
     pub fn send(&mut self, order: Order, target: &str, slices: Vec<(u32, Option<u64>)>) {
-        let (mut ended, target) = (
-            Ended {
-                order,
-                filled: Vec::new(),
-                unmade: None,
-            },
-            target.to_owned(),
-        );
+        let mut ended = Ended {
+            order,
+            target: target.to_owned(),
+            size: None,
+            filled: Vec::new(),
+            unmade: None,
+        };
         match self.by_surrogate[order.surrogate.index()].clone() {
             Some(_) if self.is_dry_run => ended
                 .filled
@@ -59,9 +61,10 @@ impl Warmers {
             Some(warmer) if self.under_way.len() < MOST_UNDER_WAY => {
                 self.under_way.spawn(async move {
                     for (index, offset) in slices {
-                        match warmer.fill(&target, offset).await {
+                        match warmer.fill(&ended.target, offset).await {
                             Ok(mut filled) => {
                                 filled.pulled().await;
+                                ended.size = ended.size.or(filled.size);
                                 ended.filled.push((index, filled.was_held));
                             }
                             Err(unmade) => {
@@ -117,6 +120,6 @@ impl<'a> Carrier<'a, Logs<'a>> for Warmers {
             runner.source.read_to_the_end(&mut runner.run),
         )
         .await;
-        runner.source.publish(&mut runner.run);
+        runner.source.sum_up(&mut runner.run);
     }
 }

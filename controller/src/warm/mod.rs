@@ -118,11 +118,7 @@ pub fn warm(
             Instant::now(),
             nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
         );
-        let mut demand = Demand::open(
-            caches,
-            &scenario.workload,
-            options.relearn.map(|back| zero - back),
-        )?;
+        let mut demand = Demand::open(caches, config, options.relearn.map(|back| zero - back))?;
         demand.notes.iter().for_each(|note| say(note));
         let past = std::mem::take(&mut demand.past);
         let (gateway, _) = Gateway::bind(tailcast_gateway::Options {

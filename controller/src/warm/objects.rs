@@ -98,7 +98,8 @@ impl<'a> Objects<'a> {
             facts,
             is_guess: size == 0,
             is_held_out: Trial::holds_out(self.holdout.0, self.holdout.1, hash),
-            is_warmable: earlier.is_none_or(|earlier| earlier.is_warmable),
+            // Two slashes in front would be sent as one.
+            is_warmable: earlier.map_or(!target.starts_with("//"), |earlier| earlier.is_warmable),
         };
         self.by_target.put(target.to_owned(), known);
         let oldest = (self.by_target.len() > self.most)
@@ -117,10 +118,10 @@ impl<'a> Objects<'a> {
         self.by_target.peek(target).copied()
     }
 
-    pub fn never_warm(&mut self, target: &str) {
+    pub fn allow_warming(&mut self, target: &str, does: bool) {
         self.by_target
             .peek_mut(target)
             .into_iter()
-            .for_each(|known| known.is_warmable = false);
+            .for_each(|known| known.is_warmable = does && !target.starts_with("//"));
     }
 }

@@ -11,12 +11,15 @@ use tailcast_report::Trial;
 use tailcast_scenario::Config;
 use tailcast_warm::{Posted, Unmade, Warmer, examine};
 use tailcast_workload::{World, stable_hash};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Semaphore, mpsc, oneshot};
+
+use tokio::time::{Instant, timeout_at};
 
 use super::WarmOptions;
 
-/// How long the answer waits for the copies that go at once.
+/// How long the answer waits for the poster's cache, and for the copies that go at once.
 const COPY_PATIENCE: Duration = Duration::from_secs(5);
+const MOST_LISTS_UNDER_WAY: usize = 256;
 const MOST_SKIPS_TOLD: usize = 20;
 
 /// One list of posts.
@@ -33,7 +36,8 @@ struct Desk {
     /// As [`examine`] takes them.
     portion: (Option<u64>, f64),
     by_surrogate: Vec<Option<Arc<Warmer>>>,
-    /// The limit on connections bounds this queue.
+    places: Arc<Semaphore>,
+    /// Those places bound this queue.
     source: mpsc::UnboundedSender<Posts>,
 }
 
@@ -53,16 +57,37 @@ pub fn desk(
         seed: config.scenario.seed,
         portion,
         by_surrogate,
+        places: Semaphore::new(MOST_LISTS_UNDER_WAY).into(),
         source,
     });
     (
-        Box::new(move |posts| Box::pin(desk.clone().take(posts))),
+        Box::new(move |posts| Box::pin(desk.clone().answer(posts))),
         posts,
     )
 }
 
 impl Desk {
-    async fn take(self: Arc<Self>, events: Vec<Post>) -> Result<Value, (StatusCode, String)> {
+    /// The posts are taken on a task of their own, so that they are not lost if the client leaves.
+    async fn answer(self: Arc<Self>, events: Vec<Post>) -> Result<Value, (StatusCode, String)> {
+        let (accepted, deadline) = (events.len(), Instant::now() + COPY_PATIENCE);
+        let place = self.places.clone().try_acquire_owned().map_err(|_| {
+            (
+                StatusCode::SERVICE_UNAVAILABLE,
+                "too many posts are under way".to_owned(),
+            )
+        })?;
+        let taking = tokio::spawn(async move { (self.take(events, deadline).await, place).0 });
+        match timeout_at(deadline + Duration::from_millis(100), taking).await {
+            Ok(Ok(answer)) => answer,
+            _ => Ok(json!({ "accepted": accepted, "settled": false })),
+        }
+    }
+
+    async fn take(
+        &self,
+        events: Vec<Post>,
+        deadline: Instant,
+    ) -> Result<Value, (StatusCode, String)> {
         let held_out =
             |target: &str| Trial::holds_out(self.options.holdout, self.seed, stable_hash(target));
         let (mut posts, mut skipped) = (Vec::new(), Vec::new());
@@ -96,10 +121,13 @@ impl Desk {
             skipped.append(&mut posted.skipped);
             posts.push((user, kind, posted));
         }
+        if self.options.dry_run {
+            skipped.push("a dry run asks no cache, so it guesses the size of an object that no log has shown, and knows no manifest's segments".to_owned());
+        }
         let (accepted, (reply, settled)) = (posts.len(), oneshot::channel());
         let stopping = |_| (StatusCode::SERVICE_UNAVAILABLE, "it is stopping".to_owned());
         self.source.send(Posts { posts, reply }).map_err(stopping)?;
-        let unmade = tokio::time::timeout(COPY_PATIENCE, settled)
+        let unmade = timeout_at(deadline, settled)
             .await
             .ok()
             .and_then(Result::ok);

@@ -49,7 +49,8 @@ pub const ORDER_UNSETTLED: Fault = Fault {
 };
 
 const TWITTER: &str = "%a %b %d %H:%M:%S %z %Y";
-const WEB_SERVER_LOG: &str = "%d/%b/%Y:%H:%M:%S %z";
+const WEB_SERVER_LOG: &str = "%d/%b/%Y:%H:%M:%S%.f %z";
+const HAPROXY_LOG: &str = "%d/%b/%Y:%H:%M:%S%.f";
 
 pub fn parse(text: &str, order: DateOrder) -> Parsed<(DateTime, Option<Offset>)> {
     if let Some(found) = iso(text).or_else(|| with_month_name(text)) {
@@ -111,6 +112,7 @@ fn with_month_name(text: &str) -> Option<(DateTime, Option<Offset>)> {
     };
     by_format(TWITTER)
         .or_else(|| by_format(WEB_SERVER_LOG))
+        .or_else(|| by_format(HAPROXY_LOG))
         .or_else(|| {
             let zoned = rfc2822::parse(text).ok()?;
             // That standard reads any zone that it does not know as UTC.

@@ -1,9 +1,11 @@
 //! A file as numbered lines of text, whatever its compression, encoding and line ends.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
 use std::mem;
 use std::path::Path;
+use std::rc::Rc;
 
 use tailcast_model::InputError;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
@@ -18,6 +20,8 @@ const MAX_TEXT_BYTES: usize = 16 << 20;
 const BUFFER_BYTES: usize = 64 << 10;
 const SAMPLE_LINES: usize = 200;
 const SAMPLE_BYTES: usize = 1 << 20;
+/// A device may give zeros for ever, so no more are passed over than these or than the file has bytes.
+const MOST_ZEROS: u64 = 1 << 30;
 
 /// Reads a small text file. Every line of the result ends in `\n`.
 pub fn read_text(path: &Path) -> Result<String, InputError> {
@@ -56,6 +60,15 @@ pub struct Line {
     pub text: String,
 }
 
+/// Stands between a file's lines and their reader.
+pub trait LineFilter {
+    /// It may change the line. The reader gets it only if this returns true.
+    fn pass(&mut self, line: &mut Line) -> Result<bool, InputError>;
+
+    /// Takes the fault of a line that is not text. If it returns none, reading goes on with the next.
+    fn excuse(&mut self, fault: InputError) -> Result<(), InputError>;
+}
+
 /// Accents come out composed (NFC), so that names which look alike are alike.
 pub struct Lines<'p> {
     path: &'p Path,
@@ -67,6 +80,12 @@ pub struct Lines<'p> {
     pub(crate) separator: Option<Separator>,
     after_carriage_return: bool,
     raw: Vec<u8>,
+    /// The lines that have only been glanced at, and so are not yet decoded.
+    raw_ahead: VecDeque<Result<Vec<u8>, InputError>>,
+    filter: Option<Rc<RefCell<dyn LineFilter + 'p>>>,
+    has_met_zeros: bool,
+    /// How many more of them may be passed over.
+    zeros_left: u64,
     lines_read: u64,
     ahead: VecDeque<Line>,
     current: Line,
@@ -93,6 +112,7 @@ impl<'p> Lines<'p> {
         setting: Option<&'static str>,
     ) -> Result<Self, InputError> {
         let (path, ration) = (file.path(), file.ration.clone());
+        let zeros_left = file.stored_bytes().max(MOST_ZEROS);
         let (bytes, was_utf16) = file.into_text()?;
         Ok(Self {
             path,
@@ -104,6 +124,10 @@ impl<'p> Lines<'p> {
             separator: None,
             after_carriage_return: false,
             raw: Vec::new(),
+            raw_ahead: VecDeque::new(),
+            filter: None,
+            has_met_zeros: false,
+            zeros_left,
             lines_read: 0,
             ahead: VecDeque::new(),
             current: Line::default(),
@@ -123,6 +147,32 @@ impl<'p> Lines<'p> {
     /// out as `\xff`.
     pub fn escape_stray_bytes(&mut self) {
         self.escapes_stray_bytes = true;
+    }
+
+    /// It sees every line that has not yet been read or sampled.
+    pub fn filter(&mut self, filter: Rc<RefCell<dyn LineFilter + 'p>>) {
+        self.filter = Some(filter);
+    }
+
+    /// As [`Lines::sample`], but no byte is a fault, and nothing is settled of their encoding. Call it first.
+    pub fn glance(&mut self) -> Result<Vec<String>, InputError> {
+        let (mut texts, mut bytes) = (Vec::new(), 0);
+        while texts.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES {
+            match self.read_raw() {
+                Ok(false) => break,
+                Ok(true) => self.raw_ahead.push_back(Ok(self.raw.clone())),
+                Err(fault) if texts.is_empty() => return Err(fault.in_file(self.path).at_line(1)),
+                Err(fault) => {
+                    self.raw_ahead.push_back(Err(fault));
+                    break;
+                }
+            }
+            let mut text = String::new();
+            push_escaped(&self.raw, &mut text);
+            bytes += text.len();
+            texts.push(text.trim_start_matches('\u{feff}').to_owned());
+        }
+        Ok(texts)
     }
 
     /// The current line, without its end.
@@ -178,21 +228,42 @@ impl<'p> Lines<'p> {
     }
 
     fn read(&mut self, line: &mut Line) -> Result<bool, InputError> {
-        line.number = self.lines_read + 1;
-        line.text.clear();
-        let path = self.path;
-        let here = |error: InputError| error.in_file(path).at_line(line.number);
-        if !self.read_raw().map_err(here)? {
-            return Ok(false);
+        loop {
+            let (path, number) = (self.path, self.lines_read + 1);
+            let here = |error: InputError| error.in_file(path).at_line(number);
+            line.number = number;
+            line.text.clear();
+            match self.raw_ahead.pop_front() {
+                Some(raw) => self.raw = raw.map_err(here)?,
+                None if self.read_raw().map_err(here)? => {}
+                None => return Ok(false),
+            }
+            self.lines_read += 1;
+            self.ration.admit(self.raw.len() + 1).map_err(here)?;
+            let decoded = self.decode(line).map_err(here);
+            let is_passed = match (&self.filter, decoded) {
+                (None, decoded) => decoded.map(|()| true)?,
+                (Some(filter), Ok(())) => filter.borrow_mut().pass(line).map_err(here)?,
+                (Some(filter), Err(fault)) => filter.borrow_mut().excuse(fault).map(|()| false)?,
+            };
+            if is_passed {
+                return Ok(true);
+            }
         }
-        self.lines_read += 1;
-        self.ration.admit(self.raw.len() + 1).map_err(here)?;
+    }
+
+    fn decode(&mut self, line: &mut Line) -> Result<(), InputError> {
+        if self.has_met_zeros && self.raw.contains(&0) {
+            if !self.escapes_stray_bytes {
+                return Err(not_text());
+            }
+            self.raw = Vec::from_iter(self.raw.split(|&byte| byte == 0)).join(&br"\x00"[..]);
+        }
         if self.escapes_stray_bytes && !self.decoder.has_code_page() {
             push_escaped(&self.raw, &mut line.text);
         } else {
             self.decoder
-                .decode(&self.raw, line.number, &mut line.text)
-                .map_err(here)?;
+                .decode(&self.raw, line.number, &mut line.text)?;
         }
         if !line.text.is_ascii() {
             // Files joined end to end have byte order marks in the middle too.
@@ -201,7 +272,7 @@ impl<'p> Lines<'p> {
                 line.text = line.text.nfc().collect();
             }
         }
-        Ok(true)
+        Ok(())
     }
 
     fn read_raw(&mut self) -> Result<bool, InputError> {
@@ -213,6 +284,16 @@ impl<'p> Lines<'p> {
             }
             if mem::take(&mut self.after_carriage_return) && rest[0] == b'\n' {
                 self.bytes.consume(1);
+                continue;
+            }
+            // A server that does not append leaves zeros where a truncated log's lines were.
+            if rest[0] == 0 && self.raw.is_empty() {
+                let zeros = rest.iter().take_while(|&&byte| byte == 0).count();
+                self.zeros_left = self
+                    .zeros_left
+                    .checked_sub(zeros as u64)
+                    .ok_or_else(not_text)?;
+                self.bytes.consume(zeros);
                 continue;
             }
             let length = memchr::memchr3(b'\n', b'\r', 0, rest).unwrap_or(rest.len());
@@ -227,12 +308,9 @@ impl<'p> Lines<'p> {
             }
             match end {
                 None => {}
-                Some(0) if self.escapes_stray_bytes => self.raw.extend(br"\x00"),
                 Some(0) => {
-                    return Err(InputError::new(
-                        "the line holds a zero byte, so this is not text",
-                        "save the file as UTF-8 text",
-                    ));
+                    self.raw.push(0);
+                    self.has_met_zeros = true;
                 }
                 Some(end) => {
                     self.after_carriage_return = end == b'\r';
@@ -241,6 +319,13 @@ impl<'p> Lines<'p> {
             }
         }
     }
+}
+
+fn not_text() -> InputError {
+    InputError::new(
+        "the line holds a zero byte, so this is not text",
+        "save the file as UTF-8 text",
+    )
 }
 
 fn push_escaped(bytes: &[u8], text: &mut String) {

@@ -127,6 +127,7 @@ pub struct Numerals {
     comma_is_likely: Cell<bool>,
     point_was_assumed: Cell<bool>,
     unsettled: Cell<bool>,
+    rounded: Cell<usize>,
 }
 
 impl Numerals {
@@ -147,6 +148,24 @@ impl Numerals {
     pub fn whole(&self, text: &str) -> Parsed<u64> {
         self.settle(self.mark == DecimalMark::Auto && is_two_faced(text, '.'))?;
         value::plain_whole(&self.plain(text)?)
+    }
+
+    /// As [`Numerals::whole`], for an amount that may be an average.
+    pub fn rounded(&self, text: &str) -> Parsed<u64> {
+        self.whole(text).or_else(|fault| {
+            let number = Exact::parse(&self.plain(text)?)
+                .filter(|number| !number.negative && fault != UNSETTLED);
+            let rounded = number
+                .and_then(|number| number.scaled(0).try_into().ok())
+                .ok_or(fault)?;
+            self.rounded.set(self.rounded.get() + 1);
+            Ok(rounded)
+        })
+    }
+
+    /// How many numbers have lost a fraction so.
+    pub fn rounded_count(&self) -> usize {
+        self.rounded.get()
     }
 
     pub fn real(&self, text: &str) -> Parsed<f64> {

@@ -56,6 +56,11 @@ impl<'a, 'p> Row<'a, 'p> {
         column.index.map(|index| self.cells.get(index))
     }
 
+    /// By its column's position, from 0.
+    pub fn cell(&self, index: usize) -> &'a str {
+        self.cells.get(index)
+    }
+
     /// The cell's value, or `None` if it is empty.
     pub fn optional<T>(
         &self,

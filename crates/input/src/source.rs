@@ -11,6 +11,7 @@ use flate2::read::MultiGzDecoder;
 use lzma_rust2::XzReader;
 use tailcast_model::InputError;
 
+use crate::pipe::Replay;
 use crate::utf16::Utf16;
 use crate::{Ration, Scout};
 
@@ -83,10 +84,18 @@ impl<'p> Unpacked<'p> {
     }
 
     fn unpack(path: &'p Path) -> Result<Self, InputError> {
-        let file = Arc::new(File::open(path).map_err(unreadable)?);
-        let packed = Self::peek(path, Box::new(file.clone()))?;
+        let (bytes, file): (Bytes, _) = match Replay::open(path).map_err(unreadable)? {
+            Some(pipe) => (Box::new(pipe), None),
+            None => {
+                let file = Arc::new(File::open(path).map_err(unreadable)?);
+                (Box::new(file.clone()), Some(file))
+            }
+        };
+        let packed = Self::peek(path, bytes)?;
         if packed.head.starts_with(PARQUET) {
-            return Self::peek(path, parquet_as_csv(path)?);
+            let whole = Replay::open(path)
+                .and_then(|pipe| pipe.map_or_else(|| File::open(path), Replay::into_file));
+            return Self::peek(path, parquet_as_csv(whole.map_err(unreadable)?)?);
         }
         let unpacked = match Compression::of(&packed.head) {
             Some(compression) => {
@@ -94,7 +103,6 @@ impl<'p> Unpacked<'p> {
             }
             None => packed,
         };
-        let file = Some(file);
         Ok(Self { file, ..unpacked })
     }
 
@@ -127,6 +135,14 @@ impl<'p> Unpacked<'p> {
             ration: self.ration.clone(),
             record_bytes: None,
         })
+    }
+
+    /// As it lies on the disk, or 0 if that cannot be told.
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        self.file
+            .as_ref()
+            .and_then(|file| file.metadata().ok())
+            .map_or(0, |metadata| metadata.len())
     }
 
     pub fn path(&self) -> &'p Path {
@@ -176,7 +192,7 @@ impl<'p> Unpacked<'p> {
 use crate::parquet::as_csv as parquet_as_csv;
 
 #[cfg(not(feature = "parquet"))]
-fn parquet_as_csv(_: &Path) -> Result<Bytes, InputError> {
+fn parquet_as_csv(_: File) -> Result<Bytes, InputError> {
     Err(InputError::new(
         "the file is in Parquet format, which this build does not read",
         "build with `--features parquet`, use the tarball's programs, or save it as CSV",

@@ -124,14 +124,24 @@ impl<'p> Table<'p> {
 
     /// The cells of the next row that is whole. The row is still to come afterwards.
     pub fn peek_row(&mut self) -> Result<Option<Vec<String>>, InputError> {
+        Ok(self.peek_rows()?.next())
+    }
+
+    /// The same for as many rows as tell what the columns hold.
+    pub fn peek_rows(&mut self) -> Result<impl Iterator<Item = Vec<String>>, InputError> {
         let Header {
             separator, width, ..
         } = self.header;
         let lines = self.lines.sample()?.iter();
         let rows = lines.filter(|line| !line.text.trim_start().starts_with('#'));
         Ok(rows
-            .filter_map(|line| split(&line.text, separator))
-            .find(|cells| cells.len() >= width && cells.iter().any(|cell| !cell.is_empty())))
+            .filter_map(move |line| split(&line.text, separator))
+            .filter(move |cells| cells.len() >= width && cells.iter().any(|cell| !cell.is_empty())))
+    }
+
+    /// Empty where it has no header.
+    pub fn headings(&self) -> &[String] {
+        &self.header.names
     }
 
     pub fn has_header(&self) -> bool {

@@ -124,7 +124,10 @@ impl Times {
             Some((minute, seconds)) => self.in_minute(text, minute, seconds)?,
             None => match Exact::parse(&numerals.plain(text)?) {
                 Some(number) => self.number(number)?,
-                None => self.date(text)?,
+                None => match with_unit(text) {
+                    Some((number, shift)) => value::nanos(number, shift)?,
+                    None => self.date(text)?,
+                },
             },
         };
         self.admit(time)
@@ -266,6 +269,17 @@ impl Times {
         }
         Ok(notes)
     }
+}
+
+/// Such as `1500 ms`. The unit is given as its nanoseconds' power of ten.
+fn with_unit(text: &str) -> Option<(Exact, i32)> {
+    let (number, unit) = text
+        .split_once(' ')
+        .filter(|(_, unit)| unit.bytes().all(|byte| byte.is_ascii_lowercase()))?;
+    let &(_, shift, _) = UNITS
+        .iter()
+        .find(|(known, ..)| Some(*known) == time_unit_in(unit))?;
+    Some((Exact::parse(number)?, shift))
 }
 
 /// Whether the text is a date, or a number that could be a recent one.

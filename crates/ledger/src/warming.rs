@@ -96,7 +96,8 @@ impl Holdout {
     /// A sentence to go above the table.
     pub fn lead(&self) -> String {
         format!(
-            "{}% of the objects, chosen by hash, were held out and never warmed. They had {} requests, and the others {}.", self.percent, self.held_out_requests, self.warmed_requests
+            "{}% of the objects, chosen by hash, were held out and never warmed. They had {} requests, and the others {}.",
+            self.percent, self.held_out_requests, self.warmed_requests
         )
     }
 

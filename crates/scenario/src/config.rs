@@ -13,6 +13,8 @@ use crate::{BudgetOf, Requests, Run, Scenario, VideoSettings};
 #[non_exhaustive]
 pub struct Config {
     pub scenario: Scenario,
+    /// `workload.log_format`, as the user wrote it.
+    pub log_format: Option<String>,
     /// This is `network.redirection = "closest"`, under which the scenario's own is `Cooperative`.
     pub prefers_closer_origin: bool,
     /// `network.shields`, as the names of sites.
@@ -114,9 +116,18 @@ impl Config {
         })
     }
 
-    /// The same new settings around another scenario.
+    /// As [`Scenario::shares_workload_with`], with the key that says how a log is read.
+    pub fn shares_workload_with(&self, other: &Self) -> bool {
+        self.scenario.shares_workload_with(&other.scenario) && self.log_format == other.log_format
+    }
+
+    /// The same new settings around another scenario. The format of a log does not go on to other requests.
     pub fn with_scenario(&self, scenario: Scenario) -> Self {
         Self {
+            log_format: self.log_format.clone().filter(|_| {
+                scenario.workload.requests == self.scenario.workload.requests
+                    && scenario.workload.format == self.scenario.workload.format
+            }),
             scenario,
             ..self.clone()
         }

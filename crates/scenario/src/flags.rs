@@ -5,7 +5,7 @@ use std::path::Path;
 use tailcast_model::InputError;
 
 use crate::assignment::{Assignment, Axis, Grid, Layer, Place};
-use crate::keys::Key;
+use crate::keys::{Key, LOG_FORMAT};
 use crate::suggest::key_named;
 use crate::value::{Kind, Value, abridged};
 
@@ -66,7 +66,12 @@ impl<'t> Flag<'t> {
     }
 
     fn assignment<'a>(&self, text: &str, base: &'a Path) -> Result<Assignment<'a>, InputError> {
-        let text = unquote(text);
+        // A log's format may begin and end with quotes of its own.
+        let text = if self.key.name == LOG_FORMAT {
+            text
+        } else {
+            unquote(text)
+        };
         if text.is_empty() {
             let cause = format!("{}: a value is missing", self.key.name);
             return Err(self.place.blame(InputError::new(

@@ -1,5 +1,6 @@
 //! The files that `workload.requests` names, and how to tell one from a scenario.
 
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
@@ -76,8 +77,8 @@ pub(crate) fn is_trace(path: &Path) -> bool {
     {
         return false;
     }
-    // A pipe can be read only once.
-    is_pattern(path) || (path.is_file() && !starts_as_toml(path).unwrap_or(false))
+    let is_pipe = || path.metadata().is_ok_and(|it| it.file_type().is_fifo());
+    is_pattern(path) || ((path.is_file() || is_pipe()) && !starts_as_toml(path).unwrap_or(false))
 }
 
 /// An empty log cannot be told from a scenario of defaults, until nothing else names any requests.

@@ -9,7 +9,7 @@ use tailcast_controller::Review;
 use tailcast_model::duration;
 use tailcast_pacer::{Pacer, estimate_opening};
 use tailcast_report::format_bytes;
-use tailcast_scenario::{NamedConfig, Pace, PolicyName, Run, Scenario, Store};
+use tailcast_scenario::{Config, NamedConfig, Pace, PolicyName, Run, Scenario, Store};
 use tailcast_sim::Simulator;
 use tailcast_workload::{Shape, World};
 
@@ -35,7 +35,7 @@ pub fn check(runs: &[Run]) -> anyhow::Result<String> {
 
 pub fn check_configs(runs: &[NamedConfig]) -> anyhow::Result<String> {
     let mut text = String::new();
-    let mut described: Option<Scenario> = None;
+    let mut described: Option<&Config> = None;
     let (mut time, mut world_bytes) = (Duration::ZERO, 0);
     let forecasts = runs.len().min(MOST_FORECASTS);
     let is_forecast =
@@ -48,12 +48,13 @@ pub fn check_configs(runs: &[NamedConfig]) -> anyhow::Result<String> {
             tailcast_twin::validate_config(&job.run.config, &world)?;
             continue;
         }
-        let same_world = |other: &Scenario| {
-            other.shares_workload_with(scenario) && other.network == scenario.network
+        let same_world = |other: &Config| {
+            other.shares_workload_with(&job.run.config)
+                && other.scenario.network == scenario.network
         };
-        if !described.as_ref().is_some_and(same_world) {
+        if !described.is_some_and(same_world) {
             describe_world(&mut text, scenario, &world)?;
-            described = Some(scenario.clone());
+            described = Some(&runs[job.position].config);
             world_bytes = tailcast_controller::encode_world(&world)?.len() as u64;
         }
         time += describe_run(&mut text, &job.run, &world, world_bytes)?;
@@ -106,6 +107,13 @@ fn describe_world(text: &mut String, scenario: &Scenario, world: &World) -> std:
         .map(|(key, path)| (key, path.display().to_string()))
         .collect();
     section(text, "Read and assumed", &read, "note", &world.notes)?;
+    if !world.first_requests().is_empty() {
+        writeln!(text, "The first requests, as they were understood")?;
+        for [place, line, meaning] in world.first_requests() {
+            writeln!(text, "  {place}: {line}\n    → {meaning}")?;
+        }
+        writeln!(text)?;
+    }
     section(text, "Workload", &Shape::of(world).lines(), "", &[])?;
 
     let mut populated = vec![false; network.groups.len()];

@@ -73,8 +73,7 @@ pub fn jobs(runs: &[NamedConfig], shard: Shard) -> Vec<Job> {
         };
         match groups.iter_mut().find(|group| {
             let loaded = &group[0].slot.config;
-            loaded.scenario.shares_workload_with(&run.config.scenario)
-                && loaded.video == run.config.video
+            loaded.shares_workload_with(&run.config) && loaded.video == run.config.video
         }) {
             Some(group) => group.push(job(group[0].slot.clone())),
             None => groups.push(vec![job(Arc::new(Slot {

@@ -37,7 +37,7 @@ pub fn recover(results: &Path) -> Result<Vec<String>, InputError> {
 fn recover_run(results: &Path, run_folder: &Path) -> anyhow::Result<Vec<String>> {
     // Only served traffic has its requests in the journal. A replay's are in its trace.
     let is_served = read_records(run_folder)?.find_map(|record| match record {
-        Record::Entry(Entry::Asked(_)) | Record::Unserved { .. } => Some(true),
+        Record::Entry(Entry::Asked(_)) | Record::Unserved { .. } | Record::Posted(_) => Some(true),
         Record::Entry(Entry::Sent { .. }) => Some(false),
         _ => None,
     });
@@ -47,9 +47,8 @@ fn recover_run(results: &Path, run_folder: &Path) -> anyhow::Result<Vec<String>>
     let name = run_folder.file_name().unwrap_or_default().to_string_lossy();
     say!("Recovering the results of {name} from its journal");
     let config = only_config(&run_folder.join("scenario.toml"), &[], Requests::Optional)?.config;
-    let scenario = &config.scenario;
     let world = match is_served {
-        true => tailcast_workload::load_audience(scenario)?,
+        true => tailcast_workload::load_audience_of(&config)?,
         false => watched(|watch| tailcast_workload::load_config(&config, watch))?,
     };
     check_unchanged(run_folder, &world)?;

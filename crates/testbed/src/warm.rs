@@ -7,8 +7,8 @@ use anyhow::Context;
 use tailcast_controller::{WarmOptions, only_config};
 use tailcast_gateway::{TOKEN_VARIABLE, is_local};
 use tailcast_model::{InputError, Network, Redirection};
-use tailcast_scenario::{Requests, RunMode, Scope, Sites};
-use tailcast_workload::load_audience;
+use tailcast_scenario::{QueryStrings, Requests, RunMode, Scope, Sites};
+use tailcast_workload::load_audience_of;
 
 use crate::folder::{self, Earlier};
 use crate::say;
@@ -22,7 +22,12 @@ pub fn warm(
 ) -> anyhow::Result<()> {
     let mut run = only_config(scenario, set, Requests::Optional)?;
     let config = &mut run.config;
-    RunMode::over_http(&config.scenario)?;
+    RunMode::over_http(&config.scenario).map_err(|error| error.given_in("tailcast warm"))?;
+    if config.scenario.workload.query_strings == QueryStrings::Drop {
+        say!(
+            "warning: workload.query_strings = \"drop\" has objects warmed without their queries. That helps only if your caches' keys leave them out too."
+        );
+    }
     // Such caches do not know what the others hold, and their players choose what to ask for.
     (
         config.scenario.network.redirection,
@@ -33,7 +38,7 @@ pub fn warm(
         config.caching.read_ahead,
         config.scenario.network.server_limit,
     ) = (None, 0, None);
-    let mut world = load_audience(&config.scenario)?;
+    let mut world = load_audience_of(config)?;
     let caches = tailcast_warm::read_fleet(caches, &world.network)?;
     let (settled, notes) = settings::for_serving(config, &world, None)?;
     config.scenario = settled;
@@ -79,7 +84,7 @@ pub fn warm(
             config.scenario.network.sites,
             config.scenario.network.sites_columns,
         ) = (Sites::File(sites), None);
-        world = load_audience(&config.scenario)?;
+        world = load_audience_of(config)?;
         say!("note: Each site is taken as one cache, with no prices of its own.");
     }
     let run_folder = folder.join("runs").join(&run.name);

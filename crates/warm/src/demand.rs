@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use tailcast_model::{InputError, Nanos, ObjectPath};
-use tailcast_scenario::WorkloadSettings;
+use tailcast_scenario::Config;
 use tailcast_workload::{CacheStatus, LogReader, Logged};
 use tokio::sync::mpsc;
 
@@ -52,7 +52,7 @@ enum Input {
 struct Reader {
     cache: Cache,
     position: usize,
-    lines: LogReader,
+    lines: LogReader<'static>,
     /// That of the `Host` header, as a log would have it.
     host: Option<String>,
 }
@@ -61,9 +61,11 @@ impl Demand {
     /// The past is read back to the time `since`, if that is given.
     pub fn open(
         caches: &[Cache],
-        settings: &WorkloadSettings,
+        config: &Config,
         since: Option<Nanos>,
     ) -> Result<Self, InputError> {
+        // The threads read by it for as long as the process lives.
+        let config: &Config = Box::leak(config.clone().into());
         let (sender, batches) = mpsc::channel(MOST_BATCHES);
         let mut demand = Self {
             batches,
@@ -79,7 +81,7 @@ impl Demand {
             let mut reader = Reader {
                 cache: cache.clone(),
                 position,
-                lines: LogReader::new(settings),
+                lines: LogReader::new(config)?,
                 host: host.map(|host| host.host().to_ascii_lowercase()),
             };
             let mut input = demand.input_of(
@@ -215,6 +217,7 @@ impl Reader {
                 .is_some_and(|client| self.cache.skipped_clients.contains(&client))
         };
         logged.status != Some(CacheStatus::Passed)
+            && self.cache.has_path(&logged.target)
             && (self.host.is_none() || logged.host.is_none() || self.host == logged.host)
             && (logged.is_head || !(line.contains(MARK) || is_from_fleet()))
     }

@@ -21,6 +21,8 @@ pub struct Cache {
     pub name: String,
     pub(crate) url: String,
     pub(crate) host: Option<HeaderValue>,
+    /// What the paths that count begin with. If there is none, all count.
+    paths: Vec<String>,
     pub(crate) log: Log,
     /// The clients whose lines are no demand: the other caches, and those that the file names.
     pub(crate) skipped_clients: Vec<IpAddr>,
@@ -29,6 +31,10 @@ pub struct Cache {
 }
 
 impl Cache {
+    pub(crate) fn has_path(&self, target: &str) -> bool {
+        self.paths.is_empty() || self.paths.iter().any(|start| target.starts_with(start))
+    }
+
     /// Whether it knows any address from which other caches pull.
     pub fn skips_clients(&self) -> bool {
         !self.skipped_clients.is_empty()
@@ -57,6 +63,8 @@ struct Entry {
     host: Option<String>,
     log: Option<PathBuf>,
     syslog: Option<SocketAddr>,
+    #[serde(default)]
+    paths: Vec<String>,
     #[serde(default)]
     senders: Vec<IpAddr>,
     #[serde(default)]
@@ -147,6 +155,12 @@ impl Entry {
                 "write it as in video.example.com",
             );
         };
+        if let Some(path) = self.paths.iter().find(|path| !path.starts_with('/')) {
+            return refuse(
+                format!("the path {path:?} does not begin with a slash"),
+                "write it as in paths = [\"/videos/\"]",
+            );
+        }
         let log = match (self.log, self.syslog) {
             (Some(log), None) => Log::File(file.with_file_name("").join(log)),
             (None, Some(address)) if address.ip().is_loopback() || !self.senders.is_empty() => {
@@ -189,6 +203,7 @@ impl Entry {
             name: self.site,
             url,
             host,
+            paths: self.paths,
             log,
             skipped_clients: self.skip_clients,
             requests_per_second,

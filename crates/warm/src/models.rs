@@ -105,7 +105,7 @@ impl Models {
         if visit.was_held == Some(false) && self.holds(visit) {
             self.take_turn(Task::Discard, visit);
         }
-        let (answer, mut served) = self.take_turn(
+        let (mut answer, mut served) = self.take_turn(
             if visit.is_copy {
                 Task::Copy
             } else {
@@ -113,6 +113,10 @@ impl Models {
             },
             visit,
         );
+        // The real cache has pulled a copy that it cannot keep, as it does for a request.
+        if matches!(answer, Answer::Refused(_)) {
+            (answer, served) = self.take_turn(Task::Request, visit);
+        }
         if answer != Answer::Pull {
             return (served, 0);
         }

@@ -1,7 +1,6 @@
 //! Asks the poster's cache what a posted object is, and for a manifest, what its video opens with.
 
 use std::ops::Range;
-use std::time::Duration;
 
 use http::header::CONTENT_TYPE;
 use tailcast_manifest::{Manifest, Wanted, is_manifest, merged, opening_of};
@@ -19,10 +18,10 @@ const MOST_SEGMENTS: usize = 200;
 pub struct Posted {
     /// With a slash in front.
     pub target: String,
-    /// These three are as the cache has told them, if it was asked.
+    pub was_asked: bool,
+    /// These two are as the cache has told them.
     pub size: Option<u64>,
     pub was_held: Option<bool>,
-    pub took: Option<Duration>,
     /// The bytes that are needed of it, if those are not all.
     pub bytes: Option<Range<u64>>,
     pub companions: Vec<Posted>,
@@ -106,7 +105,7 @@ async fn fetch(
     let mut posted = Posted {
         size: filled.size,
         was_held: filled.was_held,
-        took: Some(filled.took),
+        was_asked: true,
         ..Posted::unasked(target)
     };
     if !is_readable {

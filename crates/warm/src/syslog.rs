@@ -32,50 +32,9 @@ impl Listener {
                 return nth > 0;
             };
             if self.senders.is_empty() || self.senders.contains(&from.ip().to_canonical()) {
-                let message = &self.message[..length];
-                take(without_header(message).unwrap_or(message));
+                take(&self.message[..length]);
             }
         }
         true
-    }
-}
-
-/// Takes the forms of RFC 3164, which nginx sends, and of RFC 5424.
-fn without_header(message: &[u8]) -> Option<&[u8]> {
-    let after = |text: &'_ [u8], mark: &[u8]| {
-        text.windows(mark.len())
-            .position(|found| found == mark)
-            .map(|at| at + mark.len())
-    };
-    let rest = &message[after(message.strip_prefix(b"<")?, b">")? + 1..];
-    if !rest.starts_with(b"1 ") {
-        return Some(&rest[after(rest, b": ")?..]);
-    }
-    let data = rest.splitn(7, |&byte| byte == b' ').nth(6)?;
-    let text = data
-        .strip_prefix(b"- ")
-        .or_else(|| Some(&data[after(data, b"] ")?..]))?;
-    Some(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn each_form_of_header_is_taken_off() {
-        for message in [
-            "<190>Jan  1 05:00:00 edge-1 nginx: a: b",
-            "<190>Jan  1 05:00:00 nginx: a: b",
-            "<190>1 2027-01-01T05:00:00Z edge-1 nginx 12 - - a: b",
-            "<190>1 2027-01-01T05:00:00Z edge-1 nginx 12 - [meta id=\"1\"] a: b",
-        ] {
-            assert_eq!(
-                without_header(message.as_bytes()),
-                Some(&b"a: b"[..]),
-                "{message}"
-            );
-        }
-        assert_eq!(without_header(b"a: b"), None);
     }
 }

@@ -56,7 +56,6 @@ pub struct Filled {
     pub size: Option<u64>,
     /// `None` if its answer does not say.
     pub was_held: Option<bool>,
-    pub took: Duration,
     pub(crate) headers: HeaderMap,
     pub(crate) body: Vec<u8>,
     pull: Option<JoinHandle<()>>,
@@ -152,10 +151,9 @@ impl Warmer {
         target: &str,
         offset: Option<u64>,
     ) -> Result<(Filled, Closing), Unmade> {
-        let (mut headers, bytes, began) = (
+        let (mut headers, bytes) = (
             self.headers.clone(),
             offset.map(|offset| offset..offset + 1),
-            Instant::now(),
         );
         if let Some(Ok(range)) = bytes.clone().map(headers::Range::bytes) {
             headers.typed_insert(range);
@@ -171,7 +169,9 @@ impl Warmer {
         let (mut answer, closing) =
             answered.map_err(|status| Unmade::Failed(status.message().to_owned()))?;
         answer.make_whole(bytes);
-        if answer.status.is_server_error() || answer.status == StatusCode::TOO_MANY_REQUESTS {
+        if answer.status.is_server_error()
+            || matches!(answer.status.as_u16(), 401 | 403 | 421 | 429)
+        {
             return Err(Unmade::Failed(format!(
                 "the cache answered with status {}",
                 answer.status.as_u16()
@@ -208,7 +208,7 @@ impl Warmer {
                 .or(Some(body.len() as u64))
                 .filter(|size| (1..=1 << 40).contains(size)),
             was_held: status.map(|status| status == CacheStatus::Hit),
-            took: began.elapsed(),
+
             headers: answer.headers,
             body,
             pull: None,

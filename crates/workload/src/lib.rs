@@ -22,7 +22,10 @@ pub use ranking::{Scores, Watch, by_authority, rank};
 pub use read::{CacheStatus, LogReader, Logged};
 pub use shape::{Shape, Spread};
 pub use video::access_files;
-pub use world::{World, load, load_audience, load_config, load_watched, load_with_scores};
+pub use world::{
+    World, load, load_audience, load_audience_of, load_config, load_config_with_scores,
+    load_watched, load_with_scores,
+};
 
 /// 1 TiB.
 const MAX_OBJECT_BYTES: u64 = 1 << 40;

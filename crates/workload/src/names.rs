@@ -1,7 +1,7 @@
 use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use tailcast_model::{Names, mix};
 
 /// FNV-1a, then mixed. Results depend on it, so it must never change.
@@ -127,6 +127,19 @@ impl<Facts: Default> Register<Facts> {
             number
         };
         known.into_iter().enumerate().map(number).collect()
+    }
+
+    /// Gives a new name to each that has the source's bit and for which `new_name` has one that is free.
+    pub fn rename(&mut self, source_bit: u8, new_name: impl Fn(&str) -> Option<String>) {
+        let earlier = std::mem::take(self);
+        let names = || (0..earlier.names.len()).map(|number| earlier.names.get(number));
+        let taken = FxHashSet::from_iter(names());
+        for (name, sources) in names().zip(&earlier.sources) {
+            let renamed = new_name(name)
+                .filter(|new| sources & source_bit != 0 && !taken.contains(new.as_str()));
+            self.number(renamed.as_deref().unwrap_or(name));
+        }
+        (self.sources, self.facts) = (earlier.sources, earlier.facts);
     }
 
     pub fn facts(&mut self, number: u32) -> &mut Facts {

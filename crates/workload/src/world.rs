@@ -18,12 +18,18 @@ pub struct World {
     /// How many of the notes, from the first, are about the network.
     network_notes: usize,
     pub(crate) annex: Annex,
+    first_requests: Vec<[String; 3]>,
 }
 
 impl World {
     /// The ranges, times to live, videos and sites' prices that the input files give.
     pub fn annex(&self) -> &Annex {
         &self.annex
+    }
+
+    /// For each of the first few that were read: its file and line, that line's text, and what it was taken to mean.
+    pub fn first_requests(&self) -> &[[String; 3]] {
+        &self.first_requests
     }
 
     fn ranked(mut self, watch: Watch) -> Self {
@@ -43,6 +49,7 @@ impl World {
             annex,
             network: geography.network(&links, &self.workload.user_groups),
             workload: self.workload.clone(),
+            first_requests: self.first_requests.clone(),
             notes: [
                 &geography.notes,
                 &links.notes,
@@ -67,13 +74,21 @@ pub fn load_watched(scenario: &Scenario, watch: Watch) -> Result<World, InputErr
 /// As [`load_watched`], with the videos and viewers of a `[video]` table.
 pub fn load_config(config: &Config, watch: Watch) -> Result<World, InputError> {
     need_requests(&config.scenario)?;
-    Ok(load_unranked(&config.scenario, config.video.as_ref(), watch)?.ranked(watch))
+    Ok(load_unranked(config, config.video.as_ref(), watch)?.ranked(watch))
 }
 
 /// As [`load`] and then [`crate::rank`], but with one run of HITS for both.
 pub fn load_with_scores(scenario: &Scenario, watch: Watch) -> Result<(World, Scores), InputError> {
-    need_requests(scenario)?;
-    let mut world = load_unranked(scenario, None, watch)?;
+    load_config_with_scores(&scenario.into(), watch)
+}
+
+/// As [`load_with_scores`], with the newer keys.
+pub fn load_config_with_scores(
+    config: &Config,
+    watch: Watch,
+) -> Result<(World, Scores), InputError> {
+    need_requests(&config.scenario)?;
+    let mut world = load_unranked(config, None, watch)?;
     let mut notes = Vec::new();
     let scores = ranking::rank_watched(&world.workload.graph, &mut notes, watch);
     if world.workload.authority.is_empty() {
@@ -95,7 +110,12 @@ fn need_requests(scenario: &Scenario) -> Result<(), InputError> {
 
 /// The users, graph and network of a scenario that may have no requests. It leaves out any that it has.
 pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
-    let mut world = load_unranked(scenario, None, &|_| {})?.ranked(&|_| {});
+    load_audience_of(&scenario.into())
+}
+
+/// As [`load_audience`], with the newer keys.
+pub fn load_audience_of(config: &Config) -> Result<World, InputError> {
+    let mut world = load_unranked(config, None, &|_| {})?.ranked(&|_| {});
     Arc::make_mut(&mut world.workload).requests = Vec::new();
     world.annex.ranges = Arc::default();
     world
@@ -107,10 +127,11 @@ pub fn load_audience(scenario: &Scenario) -> Result<World, InputError> {
 
 /// The authority is empty, unless the users file gives it.
 fn load_unranked(
-    scenario: &Scenario,
+    config: &Config,
     video: Option<&VideoSettings>,
     watch: Watch,
 ) -> Result<World, InputError> {
+    let (scenario, mut first_requests) = (&config.scenario, Vec::new());
     let (settings, seed) = (&scenario.workload, scenario.seed);
     check(settings)?;
     let (geography, links) = Geography::load_with_links(&scenario.network, seed)?;
@@ -129,7 +150,12 @@ fn load_unranked(
             Annex::default(),
             video::Given::default(),
         ),
-        None => read::workload(settings, video.is_some(), groups, seed, &mut notes)?,
+        None => read::workload(
+            config,
+            video.is_some(),
+            groups,
+            (&mut notes, &mut first_requests),
+        )?,
     };
     if let Some(video) = video {
         video::add(video, seed, &given, (&mut workload, &mut annex), &mut notes)?;
@@ -150,6 +176,7 @@ fn load_unranked(
         annex,
         network,
         workload: Arc::new(workload),
+        first_requests,
         notes,
         network_notes: geography.notes.len() + links.notes.len(),
     })

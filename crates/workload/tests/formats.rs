@@ -134,7 +134,7 @@ fn retweets_of_version_2_join_their_original_wherever_it_stands() {
         &[("requests", r#"{"id":"1","text":"hi"}"#)],
         "no created_at",
     );
-    assert_refused("", &[("requests", "{\n\"id\": 1\n}")], "jq -c");
+    assert_refused("", &[("requests", "{\n\"id\": 1,\n}")], "jq -c");
 }
 
 #[test]

@@ -11,7 +11,8 @@ use tailcast_model::InputError;
 use tailcast_workload::World;
 
 use common::{
-    ONE_REQUEST, assert_noted, assert_refused, edges, groups, read, requests, sizes, trace,
+    ONE_REQUEST, assert_noted, assert_refused, edges, groups, log_case, read, requests, sizes,
+    trace,
 };
 
 const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data");
@@ -384,6 +385,27 @@ fn parquet_is_read_or_names_the_feature() {
         assert_eq!(sizes(&world), ["#b 300", "/a,\"1\".png 5000"]);
         assert_eq!(trace(&world)[0], "1614762000.25 192.0.2.1 /a,\"1\".png");
         assert_eq!(trace(&world)[2], "1614762120 192.0.2.1 #b");
+        for (case, first) in [
+            ("parquet-brotli", 1_614_765_600),
+            ("parquet-local-times", 1_614_733_200),
+            ("parquet-duration", 0),
+        ] {
+            assert_eq!(
+                trace(&log_case(case)),
+                [0, 1, 2].map(|nth| format!("{} u{} a", first + 60 * nth, nth + 1)),
+                "{case}"
+            );
+        }
+        let nested = log(
+            "time_zone = '+01:00'",
+            fs::read(format!("{DATA}/nested.parquet")).unwrap(),
+        );
+        assert_eq!(
+            trace(&nested),
+            ["1614762000 192.0.2.1 /a", "1614762120 192.0.2.3 /b"]
+        );
+        assert_eq!(sizes(&nested), ["/a 50", "/b 70"]);
+        assert_noted(&nested, r#"not read: "tls.version", "request.tags""#);
     } else {
         assert!(world.unwrap_err().remedy.contains("--features parquet"));
     }

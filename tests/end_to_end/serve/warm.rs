@@ -159,12 +159,31 @@ fn a_logged_request_warms_the_other_cache_and_no_other_line_does() {
 }
 
 #[test]
+fn a_copy_has_the_size_that_its_cache_tells_whatever_the_lines_have_shown() {
+    let fleet = Fleet::new(has_everything, "");
+    let gateway = fleet.warm("");
+    let lines = [
+        line("/cut", "MISS").replace(" 5000 ", " 100 "),
+        line("/cut", "HIT").replace(" 5000 ", " 300 "),
+        line("/fresh", "HIT").replace("200 5000", "304 0"),
+    ];
+    fleet.log("London", &lines.concat());
+    fleet.await_count("copies", 2);
+    gateway.stop();
+    assert_eq!(requests(&fleet.athens), ["HEAD cut", "HEAD fresh"]);
+    assert_eq!(
+        column(&fleet.case.table("out/runs/push/copies.csv"), "bytes"),
+        ["5000"; 2]
+    );
+}
+
+#[test]
 fn a_dry_run_sends_nothing_and_lists_its_copies_as_it_goes() {
     let fleet = Fleet::new(has_everything, "");
     let gateway = fleet.warm("--dry-run");
     fleet.log("London", &line("/a", "MISS"));
     assert_eq!(answer_to_post(&gateway, "b")["accepted"], 1);
-    fleet.await_count("copies", 2);
+    fleet.await_count("copies", 3);
     let mut objects = Vec::from_iter(
         fleet
             .case
@@ -173,7 +192,7 @@ fn a_dry_run_sends_nothing_and_lists_its_copies_as_it_goes() {
             .map(|row| format!("{} {}", row["site"], row["object"])),
     );
     objects.sort();
-    assert_eq!(objects, ["Athens /a", "Athens /b"]);
+    assert_eq!(objects, ["Athens /a", "Athens /b", "London /b"]);
     gateway.stop();
     assert!(fleet.london.take().is_empty() && fleet.athens.take().is_empty());
     assert!(
@@ -231,6 +250,16 @@ fn a_post_brings_a_videos_manifests_and_first_seconds_and_slices_go_by_range() {
         (403, 404)
     );
     gateway.stop();
+    let summary = fleet.case.summary("push");
+    assert_eq!(
+        [&summary["requests"], &summary["copies"]],
+        [0, 6],
+        "the poster's cache is filled too, and nobody has waited"
+    );
+    assert_eq!(
+        column(&fleet.case.table("out/workload/requests.csv"), "kind"),
+        ["post"]
+    );
 
     let gateway = fleet.warm("--set cache.slice=2000 --out sliced");
     assert_eq!(answer_to_post(&gateway, "film")["settled"], true);

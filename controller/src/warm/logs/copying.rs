@@ -1,10 +1,11 @@
 //! Sends the policy's orders to the caches, and takes note of how they end.
 
 use tailcast_control::{Order, Task};
-use tailcast_model::{Host, Nanos, ObjectId, SECOND};
+use tailcast_model::{Host, Nanos, ObjectId, SECOND, SurrogateId};
 use tailcast_recorder::Record;
 use tailcast_report::CopyRecord;
 use tailcast_warm::Unmade;
+use tailcast_workload::stable_hash;
 
 use super::{Logs, Phase, Run};
 use crate::warm::executor::Ended;
@@ -55,7 +56,7 @@ impl<'a> Logs<'a> {
             );
             let is_under_way = self
                 .under_way
-                .get(&object)
+                .get(&known.facts.hash)
                 .is_some_and(|to| to.contains(&surrogate));
             if slices.is_empty()
                 || is_under_way
@@ -74,7 +75,52 @@ impl<'a> Logs<'a> {
                 continue;
             }
             run.executor.send(order, target, slices);
-            self.under_way.entry(object).or_default().push(surrogate);
+            self.under_way
+                .entry(known.facts.hash)
+                .or_default()
+                .push(surrogate);
+        }
+    }
+
+    /// Takes the slices that a cache has been asked for, each with whether it had that already, if it has said.
+    pub(super) fn add_copy(
+        &mut self,
+        (surrogate, time): (SurrogateId, Nanos),
+        (target, known): (&str, Known),
+        filled: Vec<(u32, Option<bool>)>,
+        run: &mut Run<'a>,
+    ) {
+        let (network, mut bytes, mut made) = (&self.plan.world.network, 0, None);
+        for (index, was_held) in filled {
+            let mut visit = self.visit_of(surrogate, known, time, was_held);
+            (visit.is_copy, visit.times[1]) = (true, run.now());
+            let (served, pulled) = self.models.visit(visit, index..index + 1);
+            (bytes, made) = (bytes + pulled, made.or((pulled > 0).then_some(served)));
+        }
+        self.take_facts(false, run);
+        let Some(served) = made else { return };
+        self.warming.copies += 1;
+        self.board.add_copy(
+            target,
+            network.site_of(served.source),
+            network.site_of(Host::Surrogate(surrogate)),
+            bytes,
+        );
+        self.record(
+            Record::Copy(CopyRecord {
+                time,
+                object: known.id,
+                surrogate,
+                bytes,
+                served,
+            }),
+            run,
+        );
+        if let Err(error) =
+            self.copies
+                .add((surrogate, time), (target, served.source, bytes), network)
+        {
+            self.cannot_write(&error, run);
         }
     }
 
@@ -82,64 +128,34 @@ impl<'a> Logs<'a> {
         &mut self,
         Ended {
             order,
-            filled,
+            target,
+            size,
+            mut filled,
             unmade,
         }: Ended,
         run: &mut Run<'a>,
     ) {
-        let (
-            Order {
-                object, surrogate, ..
-            },
-            network,
-        ) = (order, &self.plan.world.network);
+        let (surrogate, hash, network) = (
+            order.surrogate,
+            stable_hash(&target),
+            &self.plan.world.network,
+        );
         let others = self
             .under_way
-            .remove(&object)
+            .remove(&hash)
             .map(|to| Vec::from_iter(to.into_iter().filter(|&other| other != surrogate)));
         self.under_way.extend(
             others
                 .filter(|others| !others.is_empty())
-                .map(|others| (object, others)),
+                .map(|others| (hash, others)),
         );
-        let Some((target, known)) = self
-            .target_of(object)
-            .map(|(target, known)| (target.to_owned(), known))
-        else {
-            return;
-        };
-        let (mut bytes, mut made) = (0, None);
-        for (index, was_held) in filled {
-            let mut visit = self.visit_of(surrogate, known, order.time, was_held);
-            (visit.is_copy, visit.times[1]) = (true, run.now());
-            let (served, pulled) = self.models.visit(visit, index..index + 1);
-            (bytes, made) = (bytes + pulled, made.or((pulled > 0).then_some(served)));
-        }
-        self.take_facts(false, run);
-        if let Some(served) = made {
-            self.warming.copies += 1;
-            self.board.add_copy(
-                &target,
-                network.site_of(served.source),
-                network.site_of(Host::Surrogate(surrogate)),
-                bytes,
-            );
-            self.record(
-                Record::Copy(CopyRecord {
-                    time: order.time,
-                    object,
-                    surrogate,
-                    bytes,
-                    served,
-                }),
-                run,
-            );
-            if let Err(error) = self
-                .copies
-                .add(&order, (&target, served.source, bytes), network)
-            {
-                self.cannot_write(&error, run);
-            }
+        if !filled.is_empty() {
+            // A line may have shown only a part of the object, or nothing of its size.
+            let known = self.know(&target, size.unwrap_or(0), self.trace_time(run), run);
+            filled.retain(|&(index, _)| {
+                u64::from(index) < self.plan.config.caching.slicing.count(known.facts.size)
+            });
+            self.add_copy((surrogate, order.time), (&target, known), filled, run);
         }
         let Some(unmade) = unmade else { return };
         match &unmade {
@@ -153,13 +169,14 @@ impl<'a> Logs<'a> {
                 );
             }
         }
-        if matches!(unmade, Unmade::NotKept(_)) {
-            self.objects.never_warm(&target);
+        // One cache may lack for a moment what the others have.
+        if matches!(unmade, Unmade::NotKept(status) if !status.is_client_error()) {
+            self.objects.allow_warming(&target, false);
         }
         for poster in self
             .posters
             .iter_mut()
-            .filter(|poster| poster.objects.contains(&object))
+            .filter(|poster| poster.hashes.contains(&hash))
         {
             poster.unmade.push(format!(
                 "{}: {unmade}",

@@ -4,13 +4,13 @@ mod copying;
 mod requests;
 mod totals;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tailcast_external::Wish;
 use tailcast_gateway::Board;
-use tailcast_model::{Additions, InputError, Nanos, ObjectId, SECOND, SurrogateId};
+use tailcast_model::{Additions, InputError, Nanos, SECOND, SurrogateId};
 use tailcast_report::{Trial, Warming};
 use tailcast_warm::{Batch, Demand, Models, Visit};
 use tailcast_workload::Logged;
@@ -27,7 +27,7 @@ use crate::source::Source;
 use crate::status::Status;
 
 const PUBLISH_EVERY: Nanos = SECOND;
-/// The journal is given the running totals this much less often than the live page is.
+/// The journal is given the running totals this often, unless they grow fast.
 const JOURNAL_EVERY: Nanos = 10 * SECOND;
 
 type Run<'a> = crate::runner::Run<'a, Warmers>;
@@ -40,7 +40,7 @@ pub enum Input {
 
 /// A poster who waits for the copies of these objects.
 struct Poster {
-    objects: HashSet<ObjectId>,
+    hashes: HashSet<u64>,
     unmade: Vec<String>,
     reply: oneshot::Sender<Vec<String>>,
 }
@@ -63,14 +63,17 @@ pub struct Logs<'a> {
     posts: mpsc::UnboundedReceiver<Posts>,
     seats: Vec<Seat>,
     phase: Phase,
-    /// The surrogates to which each object is being copied.
-    under_way: HashMap<ObjectId, Vec<SurrogateId>>,
+    /// The surrogates to which each object is being copied. An object goes by its hash, as its id changes with its size.
+    under_way: HashMap<u64, Vec<SurrogateId>>,
+    /// The `HEAD`s that have missed, each with its time, until the sizes of their objects are known.
+    unsized_misses: VecDeque<(Nanos, Logged)>,
     posters: Vec<Poster>,
     trial: Trial,
     warming: Warming,
     recorded: usize,
     /// When the totals were last given to the live page, and to the journal.
     published_at: [Nanos; 2],
+    journalled_lines: u64,
     board: Arc<Board>,
     copies: CopiesSoFar,
     folder: PathBuf,
@@ -102,10 +105,12 @@ impl<'a> Logs<'a> {
             objects: Objects::new(plan, additions, options.holdout),
             phase: Phase::Relearning,
             under_way: HashMap::new(),
+            unsized_misses: VecDeque::new(),
             posters: Vec::new(),
             trial: Trial::new(options.holdout, plan.config.scenario.seed),
             recorded: 0,
             published_at: [-JOURNAL_EVERY; 2],
+            journalled_lines: 0,
             copies: CopiesSoFar::create(folder)?,
             folder: folder.to_owned(),
             told_of: HashSet::new(),
@@ -172,9 +177,9 @@ impl<'a> Source<'a, Warmers> for Logs<'a> {
             poster.reply.is_closed()
                 || (!self.control.awaits_policy()
                     && !poster
-                        .objects
+                        .hashes
                         .iter()
-                        .any(|object| self.under_way.contains_key(object)))
+                        .any(|hash| self.under_way.contains_key(hash)))
         };
         for poster in self.posters.extract_if(.., is_settled) {
             let _ = poster.reply.send(poster.unmade);
@@ -200,12 +205,12 @@ impl<'a> Source<'a, Warmers> for Logs<'a> {
         match input {
             Input::Lines(batch) => self.take_lines(batch, run),
             Input::Posts(Posts { posts, reply }) => {
-                let objects = posts
+                let hashes = posts
                     .into_iter()
                     .flat_map(|post| self.take_post(post, run))
                     .collect();
                 self.posters.push(Poster {
-                    objects,
+                    hashes,
                     unmade: Vec::new(),
                     reply,
                 });

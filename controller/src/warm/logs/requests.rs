@@ -2,17 +2,21 @@
 
 use std::ops::Range;
 
-use tailcast_control::Task;
+use tailcast_control::{Order, Task};
 use tailcast_model::{
-    Host, Kind, MILLISECOND, Nanos, ObjectId, Outcome, Request, Served, SurrogateId, UserId, nanos,
+    Host, Kind, MILLISECOND, Nanos, Outcome, Request, SECOND, SurrogateId, UserId,
 };
-use tailcast_recorder::Entry;
+use tailcast_recorder::{Entry, Record};
 use tailcast_warm::{Batch, Posted};
 use tailcast_workload::{CacheStatus, Logged};
 
 use super::{Logs, Phase, Run};
 use crate::warm::Seat;
 use crate::warm::objects::Known;
+
+/// A post's objects are known only once its cache has been asked for them all.
+const SIZE_PATIENCE: Nanos = 120 * SECOND;
+const MOST_UNSIZED: usize = 100_000;
 
 impl<'a> Logs<'a> {
     pub(super) fn take_lines(&mut self, batch: Batch, run: &mut Run<'a>) {
@@ -37,19 +41,18 @@ impl<'a> Logs<'a> {
     ) {
         let was_held = logged.status.map(|status| status == CacheStatus::Hit);
         if logged.is_head {
-            // It is no demand, but its miss has pulled bytes, and those are mostly ours to answer for.
-            if let Some(known) = self
-                .objects
-                .peek(&logged.target)
-                .filter(|_| was_held == Some(false))
+            if was_held == Some(false)
+                && self.phase != Phase::Relearning
+                && self.unsized_misses.len() < MOST_UNSIZED
             {
-                let first = logged.bytes(known.facts.size).start;
-                self.trial
-                    .add_bytes(known.facts.hash, self.bytes_around(first..first, known), 0);
+                self.unsized_misses.push_back((run.now(), logged.clone()));
             }
             return;
         }
         let known = self.know(&logged.target, logged.size, time, run);
+        if was_held == Some(true) && !known.is_warmable {
+            self.objects.allow_warming(&logged.target, true);
+        }
         let wanted = logged.bytes(known.facts.size);
         if self.phase != Phase::Relearning {
             self.warming.requests += 1;
@@ -79,26 +82,55 @@ impl<'a> Logs<'a> {
         };
         self.take_request(
             (request, known, wanted),
-            Some(seat.surrogate),
+            seat.surrogate,
             (was_held, logged.took),
             run,
         );
     }
 
-    /// A post is also its user's request for the object, which the poster's cache has met if it was asked.
+    /// A `HEAD` is no demand, but its miss has pulled bytes, and those are mostly ours to answer for.
+    pub(super) fn settle_misses(&mut self, now: Nanos) {
+        for (time, logged) in std::mem::take(&mut self.unsized_misses) {
+            match self.objects.peek(&logged.target) {
+                Some(known)
+                    if self.phase == Phase::Ending
+                        || !self.under_way.contains_key(&known.facts.hash) =>
+                {
+                    let first = logged.bytes(known.facts.size).start;
+                    self.trial.add_bytes(
+                        known.facts.hash,
+                        self.bytes_around(first..first, known),
+                        0,
+                    );
+                }
+                _ if now - time < SIZE_PATIENCE => self.unsized_misses.push_back((time, logged)),
+                _ => {}
+            }
+        }
+    }
+
+    /// To the policy, a post is its user's request. No user has waited for it, so what the poster's cache has
+    /// pulled for it counts as copies. Returns the hashes of its objects.
     pub(super) fn take_post(
         &mut self,
         (user, kind, posted): (UserId, Kind, Posted),
         run: &mut Run<'a>,
-    ) -> Vec<ObjectId> {
+    ) -> Vec<u64> {
         let time = self.trace_time(run);
-        let known = self.know(&posted.target, posted.size.unwrap_or(0), time, run);
-        let companions = Vec::from_iter(
-            posted
-                .companions
-                .iter()
-                .map(|it| (self.know(&it.target, it.size.unwrap_or(0), time, run), it)),
+        let mut know = |it: &Posted| {
+            let known = self.know(&it.target, it.size.unwrap_or(0), time, run);
+            if it.size.is_some() {
+                self.objects.allow_warming(&it.target, true);
+            }
+            known
+        };
+        let all = Vec::from_iter(
+            [&posted]
+                .into_iter()
+                .chain(&posted.companions)
+                .map(|it| (know(it), it)),
         );
+        let (known, companions) = (all[0].0, &all[1..]);
         let needed = |(known, it): &(Known, &Posted)| {
             (
                 known.id,
@@ -120,63 +152,58 @@ impl<'a> Logs<'a> {
             kind: Some(kind),
             parent: None,
         };
-        let surrogate = self.take_request(
-            (request, known, 0..0),
-            None,
-            (posted.was_held, posted.took.map(nanos)),
-            run,
-        );
-        for (companion, it) in &companions {
-            let visit = self.visit_of(surrogate, *companion, time, it.was_held);
-            self.models.visit(visit, 0..1);
-            self.take_facts(false, run);
-        }
-        companions
+        self.record(Record::Posted(request), run);
+        let orders = self.show_policy(&request, known, 0..0, run);
+        if let Some(served) = orders
             .iter()
-            .map(|(companion, _)| companion.id)
-            .chain([known.id])
-            .collect()
+            .find(|order| matches!(order.task, Task::Serve { .. }))
+        {
+            for (known, it) in all
+                .iter()
+                .filter(|(_, it)| it.was_asked || self.warming.is_dry_run)
+                .collect::<Vec<_>>()
+            {
+                self.add_copy(
+                    (served.surrogate, time),
+                    (&it.target, *known),
+                    vec![(0, it.was_held)],
+                    run,
+                );
+            }
+            self.control.responded(&request, false, None);
+        }
+        self.send(orders, run);
+        all.iter().map(|(known, _)| known.facts.hash).collect()
     }
 
-    /// `logged_at` is the surrogate whose log has it. Returns the one that met it.
+    /// It never sees a held-out object, so that none of its budget goes there.
+    fn show_policy(
+        &mut self,
+        request: &Request,
+        known: Known,
+        wanted: Range<u64>,
+        run: &mut Run<'a>,
+    ) -> Vec<Order> {
+        self.wake_by(request.time, run);
+        let mut orders = Vec::new();
+        if !known.is_held_out {
+            self.control.request(request, Some(wanted), &mut orders);
+        }
+        orders
+    }
+
     fn take_request(
         &mut self,
         (request, known, wanted): (Request, Known, Range<u64>),
-        logged_at: Option<SurrogateId>,
+        surrogate: SurrogateId,
         (was_held, took): (Option<bool>, Option<Nanos>),
         run: &mut Run<'a>,
-    ) -> SurrogateId {
-        self.wake_by(request.time, run);
-        // The policy never sees a held-out object, so that none of its budget goes there.
-        let mut orders = Vec::new();
-        if !known.is_held_out {
-            self.control
-                .request(&request, Some(wanted.clone()), &mut orders);
-        }
-        let world = self.plan.world;
-        let routed = orders
-            .iter()
-            .find(|order| matches!(order.task, Task::Serve { .. }))
-            .map(|order| order.surrogate);
-        let surrogate = logged_at.or(routed).unwrap_or_else(|| {
-            world
-                .network
-                .surrogate_for(world.workload.group_of(request.user), &known.facts)
-        });
+    ) {
+        let orders = self.show_policy(&request, known, wanted.clone(), run);
         // In a dry run the caches lack the copies, so their word would undo those in the models.
         let correction = was_held.filter(|&was_held| was_held || !self.warming.is_dry_run);
         let visit = self.visit_of(surrogate, known, request.time, correction);
-        let mut served = match logged_at.is_none() && known.is_held_out {
-            true => Served::plainly(
-                if self.models.holds(visit) {
-                    Outcome::Hit
-                } else {
-                    Outcome::Miss
-                },
-                Host::Origin,
-            ),
-            false => self.models.visit(visit, self.slices_of(wanted.clone())).0,
-        };
+        let mut served = self.models.visit(visit, self.slices_of(wanted.clone())).0;
         served.outcome = was_held.map_or(served.outcome, |was_held| {
             if was_held {
                 Outcome::Hit
@@ -200,10 +227,15 @@ impl<'a> Logs<'a> {
         }
         self.take_facts(known.is_held_out, run);
         self.send(orders, run);
-        surrogate
     }
 
-    fn know(&mut self, target: &str, size: u64, time: Nanos, run: &mut Run<'a>) -> Known {
+    pub(super) fn know(
+        &mut self,
+        target: &str,
+        size: u64,
+        time: Nanos,
+        run: &mut Run<'a>,
+    ) -> Known {
         let found = self.objects.find(target, size);
         if found.is_new {
             self.control

@@ -87,13 +87,26 @@ impl<'a> Logs<'a> {
         self.models.facts = facts;
     }
 
+    pub fn sum_up(&mut self, run: &mut Run<'a>) {
+        self.publish(run);
+        self.warming
+            .notes()
+            .iter()
+            .for_each(|note| (self.say)(note));
+    }
+
     /// Gives the running totals to the live page and to `warming.json`, and at times to the journal.
     pub fn publish(&mut self, run: &mut Run<'a>) {
+        self.settle_misses(run.now());
         self.warming.holdout = self.trial.holdout();
         self.board.note_warming(self.warming.clone());
         self.published_at[0] = run.now();
-        if self.phase == Phase::Ending || run.now() - self.published_at[1] >= JOURNAL_EVERY {
-            self.published_at[1] = run.now();
+        let has_grown = self.warming.lines > self.journalled_lines + self.journalled_lines / 100;
+        if self.phase == Phase::Ending
+            || has_grown
+            || run.now() - self.published_at[1] >= JOURNAL_EVERY
+        {
+            (self.published_at[1], self.journalled_lines) = (run.now(), self.warming.lines);
             run.recorder
                 .record(Record::Warming(self.warming.clone().into()));
         }

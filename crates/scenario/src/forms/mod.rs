@@ -27,7 +27,7 @@ pub(crate) use paths::{GroupLists, InputFile, InputFiles, Retentions, SiteLists}
 pub(crate) use plain::{Choice, Flag, Name, Optional, Percentage, Real, UnlessDefault, Whole};
 pub(crate) use prices::{PRICES, SteppedPrices};
 pub(crate) use quantity::{Duration, RATES, SIZES};
-pub(crate) use reading::{CodePages, Columns, Separators, TimeZones};
+pub(crate) use reading::{CodePages, Columns, LogFormats, Separators, TimeZones};
 pub(crate) use video::{AccessLinks, Ladders};
 pub(crate) use warm_up::WarmUps;
 

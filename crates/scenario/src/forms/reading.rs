@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::Form;
+use super::{Form, Name};
 use crate::value::{Kind, Refusal, Value};
 use crate::{CodePage, ColumnMap, LocalZone, Separator};
 
@@ -81,5 +81,22 @@ impl Form<Option<Separator>> for Separators {
 
     fn write(&self, separator: &Option<Separator>) -> Option<Value> {
         separator.map(|separator| Value::text(separator.name()))
+    }
+}
+
+/// What it says is checked when the log is read.
+pub(crate) struct LogFormats;
+
+impl Form<Option<String>> for LogFormats {
+    fn accepted(&self) -> String {
+        "nginx's log_format or Apache's LogFormat, as your configuration has it, or a name such as \"haproxy\"".into()
+    }
+
+    fn read(&self, value: &Value, base: &Path) -> Result<Option<String>, Refusal> {
+        Name("a format").read(value, base)
+    }
+
+    fn write(&self, format: &Option<String>) -> Option<Value> {
+        format.as_ref().map(Value::text)
     }
 }

@@ -18,6 +18,7 @@ pub(crate) const FAULT_SCRIPT: &str = "faults.script";
 pub(crate) const SHIELDS: &str = "network.shields";
 pub(crate) const PEAK_PRICE: &str = "prices.peak_mbps_month";
 pub(crate) const REQUESTS: &str = "workload.requests";
+pub(crate) const LOG_FORMAT: &str = "workload.log_format";
 /// The keys that also take an array.
 pub(crate) const LISTS: [&str; 5] = [
     REQUESTS,

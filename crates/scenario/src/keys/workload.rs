@@ -1,7 +1,7 @@
-use super::{Key, REQUESTS, describe};
+use super::{Key, LOG_FORMAT, REQUESTS, describe};
 use crate::forms::{
-    Choice, CodePages, Columns, Form, InputFile, InputFiles, Methods, Real, SIZES, Separators,
-    Statuses, TimeZones,
+    Choice, CodePages, Columns, Form, InputFile, InputFiles, LogFormats, Methods, Real, SIZES,
+    Separators, Statuses, TimeZones,
 };
 
 #[rustfmt::skip]
@@ -24,10 +24,12 @@ pub(super) static KEYS: &[Key] = &[
     key!(workload.object_size, SIZES.between(1, 1 << 40)),
     key!(workload.unknown_zones, Choice),
     key!(workload.format, Choice),
+    key!(LOG_FORMAT => log_format, LogFormats),
     key!(workload.edges, Choice),
     key!(workload.requests_columns, Columns(&["time", "user", "object", "kind", "parent", "size",
         "date", "host", "query", "site", "method", "status",
-        "offset", "length", "range_end", "range", "content_range", "sent", "watched", "duration"])),
+        "offset", "length", "range_end", "range", "content_range", "sent", "watched", "duration",
+        "is_edge", "is_shield", "cache_control", "cache_status", "response_time"])),
     key!(workload.follows_columns, Columns(&["follower", "followee"])),
     key!(workload.users_columns, Columns(&["user", "zone", "lat", "lon", "authority"])),
     key!(workload.objects_columns, Columns(&["object", "size", "views", "category", "ttl", "duration"])),

@@ -91,7 +91,7 @@ pub fn serve(serve: &Serve) -> anyhow::Result<()> {
     }
     let files = serve.content.survey()?;
     RunMode::over_http(&run.config.scenario)?;
-    let mut world = tailcast_workload::load_audience(&run.config.scenario)?;
+    let mut world = tailcast_workload::load_audience_of(&run.config)?;
     let (scenario, notes) = settings::for_serving(&run.config, &world, files.as_ref())?;
     notes.iter().for_each(|note| say!("note: {note}"));
     world.notes.extend(notes);

@@ -24,6 +24,8 @@ struct Traffic {
     objects: Vec<Object>,
     /// Each request, with its path if it failed before its object was known.
     requests: Vec<(Request, Option<String>)>,
+    /// Those of `warm`, which are in no result.
+    posts: Vec<Request>,
     /// By request: what it took, if that was less than its whole object.
     parts: HashMap<usize, Range<u64>>,
     /// The objects whose freshness the origin has stated.
@@ -41,6 +43,7 @@ impl Traffic {
                 }
                 Record::Entry(Entry::Asked(request)) => traffic.requests.push((request, None)),
                 Record::Unserved { request, path } => traffic.requests.push((request, Some(path))),
+                Record::Posted(post) => traffic.posts.push(post),
                 Record::Part { index, bytes } => drop(traffic.parts.insert(index, bytes)),
                 Record::Lifetime { object, lifetime } => {
                     _ = traffic.lifetimes.insert(object, lifetime)
@@ -62,8 +65,10 @@ impl Traffic {
             let whole = 0..self.objects[request.object.index()].size;
             (request, self.parts.get(&index).cloned().unwrap_or(whole))
         };
-        let (mut requests, mut ranges): (Vec<Request>, Vec<Range<u64>>) =
-            served.map(with_range).unzip();
+        let whole = |&post: &Request| (post, 0..self.objects[post.object.index()].size);
+        let mut all = Vec::from_iter(self.posts.iter().map(whole).chain(served.map(with_range)));
+        all.sort_by_key(|(request, _)| request.time);
+        let (mut requests, mut ranges): (Vec<Request>, Vec<Range<u64>>) = all.into_iter().unzip();
         // Under `warm`, an object whose size turns out otherwise comes again under the same name.
         let (mut names, mut objects, mut ttls, mut by_name) = (
             Names::default(),
@@ -169,7 +174,7 @@ pub fn write(
     let run_folder = folder.join("runs").join(name);
     let traffic = Traffic::read(&run_folder)
         .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?;
-    if traffic.requests.is_empty() {
+    if traffic.requests.is_empty() && traffic.posts.is_empty() {
         remove_journal(&run_folder);
         say!(
             "No object was requested, so there are no results. The logs are in {}",
@@ -178,8 +183,12 @@ pub fn write(
         return Ok(None);
     }
     let replayable = traffic.to_replay(audience);
+    let unserved = traffic
+        .requests
+        .iter()
+        .filter(|(_, path)| path.is_some())
+        .count();
     let world = traffic.into_world(audience);
-    let unserved = world.workload.requests.len() - replayable.workload.requests.len();
     let workload_folder = std::path::absolute(folder.join("workload"))?;
     let mut scenario = Scenario {
         workload: exported_tables(&workload_folder),

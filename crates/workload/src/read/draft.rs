@@ -7,6 +7,7 @@ use tailcast_model::{GroupId, InputError, Nanos, ObjectId, Request, UserId};
 use tailcast_scenario::{Edges, WorkloadSettings};
 
 use super::formats::double_colon;
+use super::preview::Preview;
 use super::ranges::Ranges;
 use super::sieve::Sieve;
 use crate::names::Register;
@@ -18,7 +19,9 @@ const LINES_OF_PREAMBLE: u64 = 200;
 /// What the files say, with users and objects numbered as they were met.
 pub struct Draft<'p> {
     pub settings: &'p WorkloadSettings,
+    pub log_format: Option<&'p str>,
     pub has_video: bool,
+    pub preview: Preview<'p>,
     pub users: Register<UserFacts<'p>>,
     pub objects: Register<ObjectFacts<'p>>,
     pub categories: Register<()>,
@@ -131,10 +134,16 @@ impl Source {
 }
 
 impl<'p> Draft<'p> {
-    pub fn new(settings: &'p WorkloadSettings, has_video: bool) -> Self {
+    pub fn new(
+        settings: &'p WorkloadSettings,
+        log_format: Option<&'p str>,
+        has_video: bool,
+    ) -> Self {
         Self {
             settings,
+            log_format,
             has_video,
+            preview: Preview::default(),
             users: Register::default(),
             objects: Register::default(),
             categories: Register::default(),
@@ -221,11 +230,14 @@ impl<'p> Draft<'p> {
 
     pub fn unit_in(&mut self, heading: &str, path: &Path) -> Option<f64> {
         let multiple = multiple_in(heading)?;
-        self.notes.push(format!(
+        let note = format!(
             "For its unit, the column {} of {} is multiplied by {multiple}.",
             quoted(heading),
             path.display()
-        ));
+        );
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
         Some(multiple)
     }
 

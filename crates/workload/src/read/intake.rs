@@ -1,7 +1,9 @@
 //! Turns records into requests, so that every format obeys the same keys.
 
+use std::cell::RefCell;
 use std::mem;
 use std::path::Path;
+use std::rc::Rc;
 
 use tailcast_input::value;
 use tailcast_input::{Lines, Numerals, Target, TimeStyle, TimeUnit, Times, counted};
@@ -9,13 +11,15 @@ use tailcast_model::{GroupId, InputError, Kind, Nanos, ObjectId, Request, SECOND
 use tailcast_scenario::WorkloadSettings;
 
 use super::Draft;
+use super::collector::Collector;
 use super::draft::Source;
 use super::http::{self, Http};
-use super::ranges::Ranged;
+use super::logs::roles::{Purpose, Roles};
+use super::ranges::{Ranged, names_whole_size};
 use super::record::{Cells, Field, Record, request_kind};
 use super::sieve::Sieve;
 use super::sites::Sites;
-use super::sizes::{LoggedSizes, logged_size};
+use super::sizes::{LoggedSizes, logged_size, note_on_rounding};
 use super::watching;
 use crate::names::Batch;
 
@@ -32,6 +36,7 @@ pub struct FileReading<'p> {
     pub watch_units: [TimeUnit; 2],
     /// What a message calls a part of a line.
     pub part: &'static str,
+    pub collector: Rc<RefCell<Collector>>,
     sieve: Sieve<'p>,
 }
 
@@ -49,6 +54,7 @@ impl<'p> FileReading<'p> {
             has_whole_sizes: false,
             watch_units: [TimeUnit::Seconds; 2],
             part: "field",
+            collector: Rc::default(),
             sieve: Sieve::new(path, settings.bad_rows),
         }
     }
@@ -129,6 +135,54 @@ impl<'d, 'p> Intake<'d, 'p> {
         field.mapped_by(self.draft.settings)
     }
 
+    pub fn purpose(&self) -> Purpose<'p> {
+        let Draft {
+            settings,
+            log_format,
+            has_video,
+            ..
+        } = *self.draft;
+        Purpose {
+            settings,
+            log_format,
+            has_video,
+            is_live: false,
+        }
+    }
+
+    /// Takes the units that the names of a log's fields state.
+    pub fn adopt(&mut self, names: &[String], roles: &Roles) {
+        let (name, file) = (
+            |field| roles.position(field).map_or("", |at| names[at].as_str()),
+            &mut self.file,
+        );
+        file.times.heed_table(name(Field::Time), false);
+        file.size_unit = self.draft.unit_in(name(Field::Size), file.path);
+        file.has_whole_sizes = names_whole_size(name(Field::Size));
+        file.watch_units =
+            [Field::Watched, Field::Duration].map(|field| watching::unit_under(name(field)));
+    }
+
+    /// Takes a line that a server has written about something other than a request.
+    pub fn pass_over(&mut self, text: &str, line: u64) {
+        self.file.collector.borrow_mut().pass_over(text, line);
+    }
+
+    /// Has a request of this line shown to the user, if it is among the first. `request` is its position in the draft.
+    #[inline]
+    pub fn show(&mut self, line: u64, request: Option<usize>, site: Option<&str>) {
+        if !self.draft.preview.is_full() {
+            let mut collector = self.file.collector.borrow_mut();
+            self.draft.preview.add(
+                (self.file.path, line),
+                collector.text_of(line),
+                request,
+                site,
+            );
+            collector.recent.take_if(|_| self.draft.preview.is_full());
+        }
+    }
+
     /// Completes a sentence that starts with the file's name.
     pub fn note(&mut self, words: &str) {
         self.draft
@@ -156,8 +210,20 @@ impl<'d, 'p> Intake<'d, 'p> {
         record: Result<Record, InputError>,
         line: u64,
     ) -> Result<(), InputError> {
+        let mut site = None;
+        if let Ok(record) = &record {
+            site = record.known(Field::Site);
+            if record.is_host_optional {
+                self.note_host(record)?;
+            }
+        }
         let entry = record.and_then(|record| self.parse(record));
         if let Some(Some(entry)) = self.file.sift(entry, line)? {
+            self.show(
+                line,
+                Some(self.draft.requests.len() + self.entries.len()),
+                site,
+            );
             self.entries.push((entry, line));
         }
         if self.objects.is_full() {
@@ -166,6 +232,19 @@ impl<'d, 'p> Intake<'d, 'p> {
         } else {
             Ok(())
         }
+    }
+
+    /// At a log's second host, the objects so far are given the name of its first.
+    fn note_host(&mut self, record: &Record) -> Result<(), InputError> {
+        if !self.ignored.contains(&Field::Host)
+            && let Some(first) = self.http.note_optional_host(record)
+        {
+            self.flush()?;
+            self.draft.objects.rename(Source::Requests as u8, |name| {
+                name.starts_with('/').then(|| format!("{first}{name}"))
+            });
+        }
+        Ok(())
     }
 
     /// Adds to the draft all that has been taken.
@@ -232,7 +311,7 @@ impl<'d, 'p> Intake<'d, 'p> {
         } = &mut self.file;
         let cell = Cells { record, part };
         let status = cell.known(Field::Status, http::status)?;
-        if !self.http.admits(record[Field::Method], status) {
+        if !self.http.admits(&record, status) {
             return Ok(None);
         }
         let time = cell.filled(Field::Time, |clock| match record[Field::Date] {
@@ -249,6 +328,7 @@ impl<'d, 'p> Intake<'d, 'p> {
             cell.known(Field::Host, value::name)?,
             cell.known(Field::Query, value::name)?,
         );
+        let host = host.filter(|_| !record.is_host_optional || self.http.has_several_hosts());
         let kind = cell.optional(Field::Kind, request_kind)?;
         let parent = cell.optional(Field::Parent, value::id)?;
         let size = cell.known(Field::Size, |text| logged_size(text, *size_unit, numerals))?;
@@ -295,6 +375,17 @@ impl<'d, 'p> Intake<'d, 'p> {
     /// Judges the file as a whole, and makes ready for `next`.
     pub fn end_file(&mut self, next: &'p Path) -> Result<(), InputError> {
         self.flush()?;
+        let faults = self
+            .file
+            .collector
+            .borrow_mut()
+            .finish(self.file.path, &mut self.draft.notes)?;
+        for fault in faults {
+            self.file.sieve.sift::<()>(Err(fault), false)?;
+        }
+        self.draft
+            .notes
+            .extend(note_on_rounding(&self.file.numerals, self.file.path));
         let file = mem::replace(&mut self.file, FileReading::new(next, self.draft.settings));
         self.draft.skipped_rows += file.sieve.finish(&mut self.draft.notes)?;
         self.draft.notes.extend(file.times.finish(file.path)?);
@@ -328,12 +419,18 @@ impl<'d, 'p> Intake<'d, 'p> {
             )
         });
         let on_sizes = self.sizes.notes(self.draft);
-        let notes = [on_filters, self.http.note_on_queries(), on_times]
-            .into_iter()
-            .flatten();
+        let notes = [
+            on_filters,
+            self.http.note_on_shields(),
+            self.http.note_on_queries(),
+            on_times,
+        ]
+        .into_iter()
+        .flatten();
         self.draft
             .notes
             .extend(notes.chain(on_sizes).chain(self.sites.notes()));
+        self.draft.warnings.extend(self.http.warning_on_queries());
         self.draft.settle_ranges()
     }
 }

@@ -3,6 +3,7 @@
 mod addresses;
 mod assemble;
 mod bare_columns;
+mod collector;
 mod columns;
 mod draft;
 mod follows;
@@ -10,8 +11,10 @@ mod formats;
 mod http;
 mod intake;
 mod live;
+mod logs;
 mod objects;
 mod overlap;
+mod preview;
 mod ranges;
 mod record;
 mod remarks;
@@ -26,7 +29,7 @@ mod watching;
 
 use tailcast_model::{Annex, InputError, Workload};
 use tailcast_network::{GroupPlan, Zones};
-use tailcast_scenario::WorkloadSettings;
+use tailcast_scenario::Config;
 
 use draft::Draft;
 pub use live::{CacheStatus, LogReader, Logged};
@@ -36,14 +39,14 @@ use crate::video::Given;
 
 /// The columns of durations and watch times are read only if it `has_video`, as a log may mean other things by them.
 pub fn workload(
-    settings: &WorkloadSettings,
+    config: &Config,
     has_video: bool,
     groups: &[GroupPlan],
-    seed: u64,
-    notes: &mut Vec<String>,
+    (notes, first_requests): (&mut Vec<String>, &mut Vec<[String; 3]>),
 ) -> Result<(Workload, Annex, Given), InputError> {
+    let (settings, seed) = (&config.scenario.workload, config.scenario.seed);
     let traces = settings.request_files()?;
-    let mut draft = Draft::new(settings, has_video);
+    let mut draft = Draft::new(settings, config.log_format.as_deref(), has_video);
     let zones = Zones::new(groups);
     let addresses = settings
         .geoip
@@ -59,6 +62,7 @@ pub fn workload(
     if !traces.is_empty() {
         draft.read_traces(&traces, &zones, Sites::new(groups, &zones, seed))?;
     }
+    *first_requests = draft.first_requests();
     draft.refuse_totals()?;
     // Last, as it is the largest: a fault in the others is reported sooner.
     if let Some(path) = &settings.follows {

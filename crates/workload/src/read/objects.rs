@@ -10,7 +10,7 @@ use tailcast_scenario::parse_ttl;
 use super::Draft;
 use super::columns::{CATEGORY, LISTED_OBJECT, SIZE, TTL, VIEWS};
 use super::draft::Source;
-use super::sizes::{NOT_A_SIZE, amount};
+use super::sizes::{NOT_A_SIZE, amount, note_on_rounding};
 use super::watching::{self, DURATION};
 use crate::MAX_OBJECT_BYTES;
 
@@ -78,6 +78,7 @@ impl<'p> Draft<'p> {
                 self.totals = Some((object, row.error(cause, "delete the row")));
             }
         }
+        self.notes.extend(note_on_rounding(&numerals, path));
         self.end(&table, sieve)
     }
 

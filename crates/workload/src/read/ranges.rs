@@ -188,7 +188,7 @@ impl Draft<'_> {
         }));
         self.warnings.extend((without_offsets > 0).then(|| format!(
             "The trace keeps {} with the status 206 and no offsets, and each is taken for its whole object. Hits are \
-             therefore overstated, and the origin's bytes understated. Log the reply's Content-Range in JSON \
+             therefore overstated, and the origin's bytes understated. Log the reply's Content-Range \
              ($sent_http_content_range in nginx), or CloudFront's sc-range-start and sc-range-end.",
             counted(without_offsets, "request")
         )));
@@ -296,7 +296,8 @@ fn in_headers(
 
 /// Clients send anything here, so what cannot be read is no error. Nor can several ranges be placed.
 fn range_header(text: &str) -> Option<Part> {
-    let (first, last) = text.trim().strip_prefix("bytes=")?.split_once('-')?;
+    // Akamai logs it without its unit.
+    let (first, last) = text.trim().trim_start_matches("bytes=").split_once('-')?;
     asked_between(first.trim(), last.trim())
 }
 

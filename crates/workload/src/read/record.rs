@@ -40,15 +40,22 @@ pub enum Field {
     Watched,
     /// The video's, and not the request's.
     Duration,
+    /// A CDN with a shield logs a miss twice, and says which line is the edge's, or which the shield's.
+    IsEdge,
+    IsShield,
+    /// These three are read only for `tailcast warm`.
+    CacheControl,
+    CacheStatus,
+    ResponseTime,
 }
 
 impl Field {
     #[rustfmt::skip]
-    pub const ALL: [Self; 20] = [
+    pub const ALL: [Self; 25] = [
         Self::Time, Self::User, Self::Object, Self::Kind, Self::Parent, Self::Size,
         Self::Date, Self::Host, Self::Query, Self::Site, Self::Method, Self::Status,
         Self::Offset, Self::Length, Self::RangeEnd, Self::Range, Self::ContentRange, Self::Sent,
-        Self::Watched, Self::Duration,
+        Self::Watched, Self::Duration, Self::IsEdge, Self::IsShield, Self::CacheControl, Self::CacheStatus, Self::ResponseTime,
     ];
 
     /// Where the user says that it is.
@@ -79,13 +86,22 @@ impl Field {
             Self::Sent => "sent",
             Self::Watched => "watched",
             Self::Duration => "duration",
+            Self::IsEdge => "is_edge",
+            Self::IsShield => "is_shield",
+            Self::CacheControl => "cache_control",
+            Self::CacheStatus => "cache_status",
+            Self::ResponseTime => "response_time",
         }
     }
 }
 
 /// A field is `None` where the format lacks it, and empty where only this line does.
 #[derive(Clone, Copy, Default)]
-pub struct Record<'a>([Option<&'a str>; Field::ALL.len()]);
+pub struct Record<'a> {
+    texts: [Option<&'a str>; Field::ALL.len()],
+    /// The host is part of the object's name only in a log that has several.
+    pub is_host_optional: bool,
+}
 
 impl<'a> Record<'a> {
     pub fn of<const N: usize>(fields: [(Field, &'a str); N]) -> Self {
@@ -97,7 +113,30 @@ impl<'a> Record<'a> {
     }
 
     pub fn from_fn(text: impl FnMut(Field) -> Option<&'a str>) -> Self {
-        Self(Field::ALL.map(text))
+        Self {
+            texts: Field::ALL.map(text),
+            is_host_optional: false,
+        }
+    }
+
+    /// Whether it is that of a partial reply, and does not say of which bytes.
+    pub fn lacks_its_range(&self) -> bool {
+        self[Field::Status] == Some("206")
+            && [
+                Field::Offset,
+                Field::RangeEnd,
+                Field::Range,
+                Field::ContentRange,
+            ]
+            .into_iter()
+            .all(|field| self.known(field).is_none())
+    }
+
+    pub fn is_a_shields(&self) -> bool {
+        let says = |field, words: [&str; 2]| {
+            self[field].is_some_and(|text| words.iter().any(|word| word.eq_ignore_ascii_case(text)))
+        };
+        says(Field::IsEdge, ["false", "0"]) || says(Field::IsShield, ["true", "1"])
     }
 
     /// Logs write `-` for what they do not know.
@@ -110,13 +149,13 @@ impl<'a> Index<Field> for Record<'a> {
     type Output = Option<&'a str>;
 
     fn index(&self, field: Field) -> &Self::Output {
-        &self.0[field as usize]
+        &self.texts[field as usize]
     }
 }
 
 impl IndexMut<Field> for Record<'_> {
     fn index_mut(&mut self, field: Field) -> &mut Self::Output {
-        &mut self.0[field as usize]
+        &mut self.texts[field as usize]
     }
 }
 

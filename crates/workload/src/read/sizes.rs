@@ -1,6 +1,8 @@
 //! Objects' sizes, where requests give several. A log records the bytes of each reply, and a
 //! transfer that was cut short has fewer than the object.
 
+use std::path::Path;
+
 use rustc_hash::FxHashSet;
 use tailcast_input::value::{Fault, Parsed};
 use tailcast_input::{Numerals, counted, quoted};
@@ -15,15 +17,26 @@ pub const NOT_A_SIZE: Fault = Fault {
     remedy: "give the size in bytes, or leave the cell empty to use workload.object_size",
 };
 
-/// A count, or a number of `unit`s rounded to one.
+/// Rounded to a whole number, as an export may have averages.
 pub fn amount(text: &str, unit: Option<f64>, numerals: &Numerals) -> Parsed<u64> {
     let Some(unit) = unit else {
-        return numerals.whole(text);
+        return numerals.rounded(text);
     };
     let amount = numerals.real(text)? * unit;
     (amount >= 0.0).then(|| amount.round() as u64).ok_or(Fault {
         problem: "is negative",
         remedy: "give an amount from 0 up",
+    })
+}
+
+pub fn note_on_rounding(numerals: &Numerals, path: &Path) -> Option<String> {
+    let count = numerals.rounded_count();
+    (count > 0).then(|| {
+        format!(
+            "{} has {} with a fraction, each rounded to a whole number.",
+            path.display(),
+            counted(count, "amount")
+        )
     })
 }
 

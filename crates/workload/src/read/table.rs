@@ -9,7 +9,7 @@ use super::intake::Intake;
 use super::ranges::names_whole_size;
 use super::record::{Field, Record};
 use super::watching::{DURATION, WATCHED, unit_under};
-use super::{bare_columns, split_time};
+use super::{bare_columns, logs, split_time};
 
 const MAP_SETTING: &str = "workload.requests_columns";
 /// The required columns of each reading, in the order in which they are tried.
@@ -23,7 +23,7 @@ const READINGS: [&[Wanted]; 7] = [
     &[BARE_ID],
 ];
 /// A table is taken to hold the requests that its maker meant, so these act only when mapped.
-const ONLY_MAPPED: [Field; 9] = [
+const ONLY_MAPPED: [Field; 11] = [
     Field::Date,
     Field::Host,
     Field::Query,
@@ -33,11 +33,16 @@ const ONLY_MAPPED: [Field; 9] = [
     Field::RangeEnd,
     Field::Range,
     Field::Sent,
+    Field::IsEdge,
+    Field::IsShield,
 ];
 
 pub fn read<'p>(intake: &mut Intake<'_, 'p>, mut lines: Lines<'p>) -> Result<(), InputError> {
     let settings = intake.draft.settings;
     intake.draft.choose_separator(&mut lines)?;
+    if let Some(heading) = logs::table::objects_heading(lines.sample()?) {
+        return logs::table::read(intake, lines, &heading);
+    }
     let mut map = settings.requests_columns.clone();
     if !map.as_ref().is_some_and(ColumnMap::places_any)
         && let Some(usual) = double_colon::movielens_columns(lines.sample()?)

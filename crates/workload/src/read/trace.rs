@@ -1,16 +1,20 @@
 //! Reads the files of requests in turn, each by the reader of its format.
 
+use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use tailcast_input::{Unpacked, counted};
+use tailcast_input::{Lines, Unpacked, counted};
 use tailcast_model::InputError;
 use tailcast_network::Zones;
-use tailcast_scenario::TraceFormat;
+use tailcast_scenario::{BadRows, TraceFormat};
 
 use super::formats::tweets::Posts;
-use super::formats::{self, bluesky, cascades, common_log, ids, json_lines, mastodon};
-use super::formats::{oracle_general, squid, tweet, w3c};
+use super::formats::{self, bluesky, cascades, ids, json_lines, mastodon};
+use super::formats::{oracle_general, tweet};
 use super::intake::Intake;
+use super::logs::folding::Folding;
+use super::logs::looks::{may_log_a_request, mostly};
+use super::logs::{LineLog, wrapping_of};
 use super::sites::Sites;
 use super::{Draft, remarks, table};
 
@@ -27,11 +31,17 @@ impl<'p> Draft<'p> {
         let earlier = std::mem::take(&mut intake.draft.notes);
         for (at, path) in paths.iter().enumerate() {
             let file = intake.draft.unpack(path)?;
-            // A log that was just rotated has nothing in it yet.
-            if file.head().is_empty() && paths.len() > 1 {
-                intake.note("is empty");
-            } else {
-                read_file(&mut intake, file, &mut posts)?;
+            match read_file(&mut intake, file, &mut posts)? {
+                Content::Lines => {}
+                // A log that was just rotated has nothing in it yet.
+                Content::Empty if paths.len() > 1 => intake.note("is empty"),
+                Content::Empty => {
+                    return Err(InputError::new(
+                        "the file is empty",
+                        "name a log or a CSV file that has requests",
+                    )
+                    .in_file(path));
+                }
             }
             intake.end_file(paths.get(at + 1).unwrap_or(path))?;
             notes.add(path, intake.draft.notes.drain(..));
@@ -49,37 +59,99 @@ impl<'p> Draft<'p> {
     }
 }
 
+enum Content {
+    Empty,
+    Lines,
+}
+
 fn read_file<'p>(
     intake: &mut Intake<'_, 'p>,
     file: Unpacked<'p>,
     posts: &mut Posts<'p>,
-) -> Result<(), InputError> {
-    let settings = intake.draft.settings;
-    let is_binary = match settings.format {
-        TraceFormat::Auto => oracle_general::is_it(file.head()),
+) -> Result<Content, InputError> {
+    let (purpose, path) = (intake.purpose(), file.path());
+    let is_binary = match purpose.settings.format {
+        TraceFormat::Auto => purpose.log_format.is_none() && oracle_general::is_it(file.head()),
         given => given == TraceFormat::OracleGeneral,
     };
-    if is_binary {
-        return oracle_general::read(intake, file);
+    if is_binary && !file.head().is_empty() {
+        return oracle_general::read(intake, file).map(|()| Content::Lines);
     }
     let mut lines = intake.draft.decode(file)?;
+    let first_lines = lines.glance()?;
+    let texts = Vec::from_iter(
+        first_lines
+            .iter()
+            .map(|line| line.trim())
+            .filter(|line| !line.is_empty()),
+    );
+    let wrapping = wrapping_of(&texts, purpose);
+    let insides = wrapping.insides(&texts);
+    let insides = Vec::from_iter(insides.iter().map(String::as_str));
+    let first_request = first_lines
+        .iter()
+        .position(|line| may_log_a_request(line))
+        .unwrap_or(0) as u64
+        + 1;
+    let log = LineLog::of(&insides, purpose).map_err(|error| match purpose.log_format {
+        Some(_) => error,
+        None => error.in_file(path).at_line(first_request),
+    })?;
+    {
+        let mut collector = intake.file.collector.borrow_mut();
+        collector.folding = texts
+            .first()
+            .is_some_and(|line| log.is_none() && Folding::is_needed(line))
+            .then(Folding::default);
+        collector.expects_json =
+            log.is_none() && insides.iter().any(|line| line.starts_with("{\""));
+        collector.skips_bad_rows = purpose.settings.bad_rows == BadRows::Skip;
+        collector.recent = (!intake.draft.preview.is_full()).then(VecDeque::new);
+        collector.wrapping = wrapping;
+    }
+    lines.filter(intake.file.collector.clone());
+    if texts.is_empty() && lines.look_ahead(first_lines.len() + 1)?.len() == first_lines.len() {
+        return Ok(Content::Empty);
+    }
+    // Servers log whatever bytes their clients send.
+    if mostly(&insides, |line| {
+        line.starts_with('{') && may_log_a_request(line)
+    }) {
+        lines.escape_stray_bytes();
+    }
+    let has_requests = mostly(&insides, |line| {
+        !line.starts_with('{') && line.contains(" HTTP/")
+    });
+    let read = match log {
+        Some(log) => log.read(intake, lines),
+        None => read_other(intake, lines, posts).map_err(|mut error| {
+            if has_requests {
+                error.remedy = format!("if this is an access log, paste your server's format into workload.log_format; if it is a table, {}", error.remedy);
+            }
+            error
+        }),
+    };
+    read.map(|()| Content::Lines)
+}
+
+fn read_other<'p>(
+    intake: &mut Intake<'_, 'p>,
+    mut lines: Lines<'p>,
+    posts: &mut Posts<'p>,
+) -> Result<(), InputError> {
+    let settings = intake.draft.settings;
     let format = match settings.format {
         TraceFormat::Auto => formats::recognise(&mut lines, settings)?,
         given => given,
     };
     match format {
-        TraceFormat::CommonLog => common_log::read(intake, lines),
-        TraceFormat::W3c => w3c::read(intake, lines),
-        TraceFormat::Squid => squid::read(intake, lines),
         TraceFormat::JsonLines => json_lines::read(intake, lines),
         TraceFormat::Ids => ids::read(intake, lines),
         TraceFormat::Cascades => cascades::read(intake, lines),
         TraceFormat::Tweets => posts.read(intake, lines, "tweet", tweet::parse),
         TraceFormat::Mastodon => posts.read(intake, lines, "Mastodon post", mastodon::parse),
         TraceFormat::Bluesky => posts.read(intake, lines, "Bluesky post", bluesky::parse),
-        TraceFormat::Auto | TraceFormat::Table | TraceFormat::OracleGeneral => {
-            table::read(intake, lines)
-        }
+        _ => table::read(intake, lines),
     }
 }
 

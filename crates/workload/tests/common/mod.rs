@@ -3,8 +3,8 @@
 use std::fs;
 
 use tailcast_model::{InputError, format_seconds};
-use tailcast_scenario::{Source, resolve};
-use tailcast_workload::{World, load};
+use tailcast_scenario::{Requests, open_configs};
+use tailcast_workload::{World, load_config};
 
 pub const ONE_REQUEST: (&str, &str) = ("requests", "time,user,object\n0,a,x");
 
@@ -26,14 +26,28 @@ pub fn read<T: AsRef<[u8]>>(settings: &str, files: &[(&str, T)]) -> Result<World
     }
     let path = directory.path().join("scenario.toml");
     fs::write(&path, scenario).unwrap();
-    let scenario = resolve(Source::File(&path), &[], &[])?.remove(0).scenario;
+    let open = || {
+        Ok::<_, InputError>(
+            open_configs(&path, &[], &[], &[], Requests::Needed)?
+                .remove(0)
+                .config,
+        )
+    };
+    let config = open()?;
     // A run's record of its scenario must read the files in the same way.
-    fs::write(&path, scenario.to_toml()).unwrap();
-    assert_eq!(
-        resolve(Source::File(&path), &[], &[])?[0].scenario,
-        scenario
+    fs::write(&path, config.to_toml()).unwrap();
+    assert_eq!(open()?, config);
+    load_config(&config, &|_| {})
+}
+
+/// A folder of `tests/cases/logs`.
+pub fn log_case(name: &str) -> World {
+    let path = format!(
+        "{}/../../tests/cases/logs/{name}/scenario.toml",
+        env!("CARGO_MANIFEST_DIR")
     );
-    load(&scenario)
+    let runs = open_configs(path.as_ref(), &[], &[], &[], Requests::Needed).unwrap();
+    load_config(&runs[0].config, &|_| {}).unwrap_or_else(|error| panic!("{error}"))
 }
 
 /// Each request as `time user object kind parent`.

@@ -12,6 +12,10 @@ const REPOSTS: &str = "app.bsky.feed.repost";
 
 /// A page's items, or else the line itself.
 fn items<'a, 'j>(json: &'a Json<'j>) -> &'a [Json<'j>] {
+    // Jetstream's second version puts each event in a message.
+    if json.at("payload.did").text().is_some() {
+        return one_or_many(json.at("payload"));
+    }
     let mut pages = ["feed", "posts", "records"]
         .into_iter()
         .map(|key| json.at(key));
@@ -29,7 +33,10 @@ pub fn is_it(json: &Json) -> bool {
             .is_some_and(|text| text.starts_with(start))
     };
     items(json).iter().any(|item| {
-        (starts(item, "did", "did:") && *item.at("time_us") != Json::Null)
+        (starts(item, "did", "did:")
+            && ["time_us", "seq"]
+                .iter()
+                .any(|key| *item.at(key) != Json::Null))
             || starts(item, "uri", "at://")
             || starts(item, "post.uri", "at://")
     })
@@ -55,14 +62,22 @@ fn read(item: &Json, file: &mut FileReading) -> Result<Option<Tweet>, InputError
     };
     let (uri, when, record);
     if *item.at("did") != Json::Null && *item.at("uri") == Json::Null {
-        if item.at("commit.operation").text() != Some("create") {
+        let commit = if *item.at("commit") == Json::Null {
+            item
+        } else {
+            item.at("commit")
+        };
+        if commit.at("operation").text() != Some("create") {
             return Ok(None);
         }
-        let [did, collection, key] =
-            ["did", "commit.collection", "commit.rkey"].map(|key| text(item, &[key]));
-        uri = format!("at://{}/{}/{}", did?, collection?, key?);
+        uri = format!(
+            "at://{}/{}/{}",
+            text(item, &["did"])?,
+            text(commit, &["collection"])?,
+            text(commit, &["rkey"])?
+        );
         // The relay's clock, as `createdAt` is whatever the client claims.
-        (when, record) = (text(item, &["time_us"]), item.at("commit.record"));
+        (when, record) = (text(item, &["time_us", "time"]), commit.at("record"));
     } else {
         let post = if *item.at("post") == Json::Null {
             item

@@ -12,7 +12,7 @@ use crate::read::record::refusal;
 const A_YEAR: Nanos = 365 * DAY;
 
 pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
-    if mostly(&texts(lines.sample()?), share_paths::is_line) {
+    if mostly(texts(lines.sample()?), share_paths::is_line) {
         return share_paths::read(intake, lines);
     }
     let (earlier, mut has_seeds, mut latest) = (intake.cascades, None, 0);
@@ -23,6 +23,8 @@ pub fn read(intake: &mut Intake, mut lines: Lines) -> Result<(), InputError> {
         let Some(events) = file.sift(events, number)? else {
             return Ok(());
         };
+        (0..events.len())
+            .for_each(|nth| intake.show(number, Some(intake.draft.requests.len() + nth), None));
         let draft = &mut *intake.draft;
         let object = draft.object(&intake.cascades.to_string(), Source::Requests);
         for (position, (time, user)) in events.into_iter().enumerate() {

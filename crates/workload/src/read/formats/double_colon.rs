@@ -20,7 +20,7 @@ pub fn separator(sample: &[Line]) -> Option<Separator> {
             !id.is_empty() && is_word(id) && (is_word(rest) || !is_address)
         })
     };
-    mostly(&texts(sample), is_row).then_some(Separator::Doubled(b':'))
+    mostly(texts(sample), is_row).then_some(Separator::Doubled(b':'))
 }
 
 /// If the rows are `user::movie::rating::time`.
@@ -33,6 +33,6 @@ pub fn movielens_columns(sample: &[Line]) -> Option<ColumnMap> {
         matches!(numbers.as_deref(), Some(&[_, _, 0.0..=10.0, time]) if time > 1e8)
     };
     let lines = texts(sample);
-    (lines.first().is_some_and(|line| is_rating(line)) && mostly(&lines, is_rating))
+    (lines.first().is_some_and(|line| is_rating(line)) && mostly(lines, is_rating))
         .then(|| ColumnMap::by_position(&[("user", 0), ("object", 1), ("time", 3)]))
 }

@@ -11,7 +11,7 @@ pub fn parse(line: &str) -> Result<Json<'_>, InputError> {
     Json::parse(line.as_bytes(), true).map_err(|error| {
         InputError::new(
             format!("the line is not valid JSON, at byte {}", error.index + 1),
-            "put each record on one line, as `jq -c .` does, or `jq -c '.[]'` for an array",
+            "correct it; `jq -c .` finds such faults, and puts each record on one line",
         )
     })
 }

@@ -3,7 +3,7 @@
 
 use std::fmt::Write;
 
-use tailcast_input::Unpacked;
+use tailcast_input::{Unpacked, counted};
 use tailcast_model::InputError;
 
 use crate::read::intake::Intake;
@@ -38,12 +38,18 @@ pub fn read(intake: &mut Intake, mut file: Unpacked) -> Result<(), InputError> {
     if let Some(scout) = &mut intake.draft.scout {
         scout.count_records(RECORD_BYTES as u64);
     }
-    let (mut bytes, mut count) = (Vec::new(), 0);
+    let (mut bytes, mut count, mut sizeless) = (Vec::new(), 0, 0);
     let mut texts = [const { String::new() }; 3];
     loop {
         file.next_bytes((RECORDS_AT_A_TIME * RECORD_BYTES) as u64, &mut bytes)
             .map_err(|error| error.at_line(count + 1))?;
         if bytes.is_empty() {
+            if sizeless > 0 {
+                intake.note(&format!(
+                    "has {} of size 0, which are left out, as libCacheSim does",
+                    counted(sizeless, "record")
+                ));
+            }
             return Ok(());
         }
         for record in bytes.chunks(RECORD_BYTES) {
@@ -54,6 +60,10 @@ pub fn read(intake: &mut Intake, mut file: Unpacked) -> Result<(), InputError> {
                     record.len()
                 );
                 intake.take(Err(InputError::new(cause, "copy the file again")), count)?;
+                continue;
+            }
+            if number(&record[12..16]) == 0 {
+                sizeless += 1;
                 continue;
             }
             for (text, field) in

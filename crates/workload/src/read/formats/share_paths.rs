@@ -102,6 +102,8 @@ pub fn read(intake: &mut Intake, lines: Lines) -> Result<(), InputError> {
         let Some((id, events)) = intake.file.sift(events, number)? else {
             return Ok(());
         };
+        (0..events.len())
+            .for_each(|nth| intake.show(number, Some(intake.draft.requests.len() + nth), None));
         let draft = &mut *intake.draft;
         let object = draft.object(id, Source::Requests);
         for (time, user, parent) in events {

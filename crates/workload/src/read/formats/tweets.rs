@@ -8,6 +8,7 @@ use tailcast_model::{InputError, Kind, Request, UserId};
 use tailcast_network::Zones;
 
 use super::json::{self, Json};
+use super::mastodon;
 use super::tweet::Tweet;
 use crate::read::Draft;
 use crate::read::draft::Source;
@@ -48,6 +49,7 @@ impl<'p> Posts<'p> {
         intake.each_line(lines, |intake, line, number| {
             let found = json::parse(line).and_then(|json| parse(&json, &mut intake.file));
             if let Some(found) = intake.file.sift(found, number)? {
+                found.iter().for_each(|_| intake.show(number, None, None));
                 self.notices += usize::from(found.is_empty());
                 self.tweets
                     .extend(found.into_iter().map(|tweet| ((path, number), tweet)));
@@ -68,6 +70,9 @@ impl<'p> Posts<'p> {
             [file] => file.display().to_string(),
             _ => "The trace".to_owned(),
         };
+        draft.notes.extend(mastodon::name_accounts(
+            tweets.iter_mut().map(|(_, tweet)| tweet),
+        ));
         // Twitter's ids rise with time, and so order the tweets of one second.
         tweets.sort_by(|(_, a), (_, b)| {
             (a.time, a.id.len(), &a.id).cmp(&(b.time, b.id.len(), &b.id))
@@ -101,7 +106,8 @@ impl<'p> Draft<'p> {
     fn add_tweets(&mut self, tweets: &[(Place, Tweet)]) -> usize {
         let known = known_originals(tweets);
         let mut linked = 0;
-        for (_, tweet) in tweets {
+        for (place, tweet) in tweets {
+            self.preview.settle(*place, self.requests.len());
             let original_id = original_id(tweet);
             let Known { author, video } = known[original_id];
             let is_retweet = tweet.retweeted.is_some();

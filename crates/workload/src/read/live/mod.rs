@@ -1,20 +1,22 @@
 //! Reads a cache's access log line by line, as it is written.
 
-mod layouts;
-mod outcome;
+mod layout;
+mod status;
 
 use std::net::IpAddr;
 use std::ops::Range;
 
-use tailcast_input::{Numerals, Target, TimeStyle, Times, value};
-use tailcast_model::{InputError, Nanos};
-use tailcast_scenario::{QueryStrings, WorkloadSettings};
+use tailcast_input::{Numerals, TimeStyle, Times, value};
+use tailcast_model::{InputError, Nanos, SECOND};
+use tailcast_scenario::{Config, QueryStrings, WorkloadSettings};
 
-use self::layouts::Layouts;
-pub use self::outcome::CacheStatus;
-use self::outcome::Told;
+use self::layout::Layout;
+pub use self::status::CacheStatus;
 use super::http;
 use super::intake::is_blank_or_comment;
+use super::logs::looks::host_and_port;
+use super::logs::roles::Purpose;
+use super::logs::w3c::fields_directive;
 use super::ranges::{Part, Ranges};
 use super::record::{Cells, Field, Record};
 use super::sizes::logged_size;
@@ -39,6 +41,8 @@ pub struct Logged {
     pub status: Option<CacheStatus>,
     pub took: Option<Nanos>,
     part: Option<Part>,
+    /// The line seems to have no range or `Cache-Control` that its format has missed.
+    is_understood: bool,
 }
 
 impl Logged {
@@ -48,11 +52,16 @@ impl Logged {
     }
 }
 
-/// It tells each line's format by itself, as a log may change its format while it is followed.
-pub struct LogReader {
-    settings: WorkloadSettings,
-    layouts: Layouts,
+/// A log that has no cache status would otherwise have its format worked out anew for every line.
+const MOST_FUTILE_TRIES: u32 = 64;
+const LINES_FOR_A_TRY: u32 = 256;
+
+pub struct LogReader<'s> {
+    purpose: Purpose<'s>,
+    layout: Option<Layout<'s>>,
     cells: CellReader,
+    /// Each try that finds no better format adds [`LINES_FOR_A_TRY`], and each line takes one off.
+    debt: u32,
 }
 
 struct CellReader {
@@ -60,22 +69,52 @@ struct CellReader {
     times: Option<Times>,
 }
 
-impl LogReader {
-    pub fn new(settings: &WorkloadSettings) -> Self {
-        let numerals = Numerals::new(settings.decimal_mark, false);
-        Self {
-            settings: settings.clone(),
-            layouts: Layouts::default(),
-            cells: CellReader {
-                numerals,
-                times: None,
-            },
+type Read = Result<Option<Logged>, InputError>;
+
+/// How much has been made of a line.
+fn merit(read: &Read) -> u8 {
+    match read {
+        Err(_) => 0,
+        Ok(None) => 4,
+        Ok(Some(logged)) => {
+            1 + [
+                logged.status.is_some(),
+                logged.took.is_some(),
+                logged.is_understood,
+            ]
+            .into_iter()
+            .map(u8::from)
+            .sum::<u8>()
         }
+    }
+}
+
+impl<'s> LogReader<'s> {
+    /// It fails if `workload.log_format` is at fault.
+    pub fn new(config: &'s Config) -> Result<Self, InputError> {
+        let settings = &config.scenario.workload;
+        let purpose = Purpose {
+            settings,
+            log_format: config.log_format.as_deref(),
+            has_video: false,
+            is_live: true,
+        };
+        super::logs::LineLog::of(&[], purpose)?;
+        let cells = CellReader {
+            numerals: Numerals::new(settings.decimal_mark, false),
+            times: None,
+        };
+        Ok(Self {
+            purpose,
+            layout: None,
+            cells,
+            debt: 0,
+        })
     }
 
     /// Has it read each line's time from now on, or no longer.
     pub fn read_times(&mut self, does: bool) {
-        let settings = &self.settings;
+        let settings = self.purpose.settings;
         let style = TimeStyle {
             unit: settings.time_unit,
             order: settings.date_order,
@@ -85,17 +124,79 @@ impl LogReader {
     }
 
     /// Returns `None` for a sound line that is of no such request.
-    pub fn read(&mut self, line: &str) -> Result<Option<Logged>, InputError> {
-        if is_blank_or_comment(line) {
+    pub fn read(&mut self, line: &str) -> Read {
+        let (line, purpose) = (line.trim(), self.purpose);
+        if is_blank_or_comment(line) || (line.starts_with('#') && fields_directive(line).is_none())
+        {
             return Ok(None);
         }
-        let (cells, settings) = (&mut self.cells, &self.settings);
+        let mut read_by = |layout: &mut Layout| {
+            Ok(layout
+                .read(line, &mut |record, name| {
+                    self.cells.read(purpose.settings, (line, record), name)
+                })?
+                .flatten())
+        };
+        self.debt = self.debt.saturating_sub(1);
+        // A directive names the fields of the lines below it, whatever those above were.
         let read = self
-            .layouts
-            .read(line.trim(), settings, &mut |record, told| {
-                cells.read(settings, record, told)
-            })?;
-        Ok(read.flatten())
+            .layout
+            .as_mut()
+            .filter(|_| !line.starts_with('#'))
+            .map(&mut read_by);
+        let earlier = read.as_ref().map(merit);
+        if earlier == Some(4)
+            || (earlier > Some(0) && self.debt >= MOST_FUTILE_TRIES * LINES_FOR_A_TRY)
+        {
+            return read.expect("it has a merit");
+        }
+        let again =
+            Layout::of(line, purpose).and_then(|mut layout| Ok((read_by(&mut layout)?, layout)));
+        match (again, read) {
+            (Ok((logged, layout)), _) if Some(merit(&Ok(logged.clone()))) > earlier => {
+                self.layout = Some(layout);
+                Ok(logged)
+            }
+            (_, Some(read)) => {
+                self.debt += LINES_FOR_A_TRY * u32::from(read.is_ok());
+                read
+            }
+            (again, None) => again.map(|(logged, _)| logged),
+        }
+    }
+}
+
+/// Takes a time in seconds, unless its field's folded `name` states a unit. IIS's `time-taken` is in milliseconds, and has no fraction.
+fn response_time(name: &str, text: &str) -> Option<Nanos> {
+    let is_in_ms = name.ends_with("ms") || (name == "timetaken" && !text.contains('.'));
+    let seconds = text.parse::<f64>().ok()?
+        / if name.ends_with("us") {
+            1e6
+        } else if is_in_ms {
+            1e3
+        } else {
+            1.0
+        };
+    (0.0..1e6)
+        .contains(&seconds)
+        .then(|| (seconds * SECOND as f64).round() as Nanos)
+}
+
+fn forbids_keeping(text: &str) -> bool {
+    text.contains("no-store") || text.contains("private")
+}
+
+/// nginx logs `-` where it has no cache, and a miss for an answer that it may not keep.
+fn cache_status(record: &Record) -> Option<CacheStatus> {
+    record[Field::CacheStatus]?;
+    match record
+        .known(Field::CacheStatus)
+        .map_or(Some(CacheStatus::Passed), CacheStatus::of)
+    {
+        Some(CacheStatus::Miss) if record[Field::CacheControl].is_some_and(forbids_keeping) => {
+            Some(CacheStatus::Passed)
+        }
+        status => status,
     }
 }
 
@@ -103,18 +204,9 @@ impl CellReader {
     fn read(
         &mut self,
         settings: &WorkloadSettings,
-        mut record: Record,
-        told: Told,
-    ) -> Result<Option<Logged>, InputError> {
-        if settings.requests_columns.is_some() {
-            let is_ignored = |field: &Field| {
-                *field != Field::Object && field.mapped_by(settings) == Some(&Target::Nothing)
-            };
-            Field::ALL
-                .into_iter()
-                .filter(is_ignored)
-                .for_each(|field| record[field] = None);
-        }
+        (line, record): (&str, Record),
+        name_of_time: &str,
+    ) -> Read {
         let (cell, numerals) = (
             Cells {
                 record,
@@ -127,6 +219,7 @@ impl CellReader {
             record[Field::Method].unwrap_or("GET"),
         );
         if !matches!(method, "GET" | "HEAD")
+            || record.is_a_shields()
             || status.is_some_and(|status| !OF_AN_OBJECT.contains(&status))
         {
             return Ok(None);
@@ -161,12 +254,7 @@ impl CellReader {
             })?,
             None => None,
         };
-        let without_port = |host: &str| {
-            host.rsplit_once(':')
-                .filter(|(_, port)| port.parse::<u16>().is_ok())
-                .map_or(host, |(name, _)| name)
-                .to_ascii_lowercase()
-        };
+        let without_port = |host: &str| host_and_port(host).0.to_ascii_lowercase();
         Ok(Some(Logged {
             time,
             client: record
@@ -178,8 +266,10 @@ impl CellReader {
             size: ranged.map_or(size.unwrap_or(0), |ranged| {
                 ranged.whole.unwrap_or(ranged.reach)
             }),
-            status: told.status,
-            took: told.took,
+            status: cache_status(&record),
+            took: record[Field::ResponseTime].and_then(|text| response_time(name_of_time, text)),
+            is_understood: !record.lacks_its_range()
+                && (record[Field::CacheControl].is_some() || !forbids_keeping(line)),
             part: ranged.map(|ranged| ranged.part),
         }))
     }
