@@ -59,7 +59,6 @@ CADDY = """
 {{
     admin off
     auto_https off
-    persist_config off
 }}
 :{port} {{
     bind 127.0.0.1

@@ -47,8 +47,6 @@ pub enum Record {
         figures: BTreeMap<String, f64>,
         warning: Option<String>,
     },
-    /// A post under `tailcast warm`. It belongs to the workload, but nobody has waited for it.
-    Posted(Request),
     /// What `tailcast warm` has done so far.
     Warming(Box<tailcast_report::Warming>),
     /// The origin allows the served object to be kept for this long.

@@ -115,10 +115,7 @@ impl<'a> Recorder<'a> {
             Record::Passed { time, bytes } => self.ledger.add_passed(time, bytes),
             Record::Warming(warming) => self.warming = Some(*warming),
             Record::Findings { figures, warning } => self.findings = Some((figures, warning)),
-            Record::Unserved { .. }
-            | Record::Posted(_)
-            | Record::Part { .. }
-            | Record::Lifetime { .. } => {}
+            Record::Unserved { .. } | Record::Part { .. } | Record::Lifetime { .. } => {}
         }
         Ok(())
     }

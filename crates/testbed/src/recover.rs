@@ -37,7 +37,7 @@ pub fn recover(results: &Path) -> Result<Vec<String>, InputError> {
 fn recover_run(results: &Path, run_folder: &Path) -> anyhow::Result<Vec<String>> {
     // Only served traffic has its requests in the journal. A replay's are in its trace.
     let is_served = read_records(run_folder)?.find_map(|record| match record {
-        Record::Entry(Entry::Asked(_)) | Record::Unserved { .. } | Record::Posted(_) => Some(true),
+        Record::Entry(Entry::Asked(_)) | Record::Unserved { .. } => Some(true),
         Record::Entry(Entry::Sent { .. }) => Some(false),
         _ => None,
     });

@@ -65,7 +65,7 @@ fn decisions_until(until: Nanos, operations: Vec<Operation>) -> Vec<Decision> {
 
 #[test]
 fn only_the_oracle_and_perfect_reads_decide_differently_when_later_requests_change() {
-    let mut foresighted = Vec::new();
+    let (mut foresighted, mut copying) = (Vec::new(), HashMap::<_, u32>::new());
     for seed in 0..4 {
         let mut scenario = scenario(seed);
         scenario.network.content = Content::ALL[seed as usize % 2];
@@ -95,11 +95,13 @@ fn only_the_oracle_and_perfect_reads_decide_differently_when_later_requests_chan
                 let [before, after] = [&*world.workload, &changed].map(|workload| {
                     decisions_until(until, operations(&scenario, workload, &world))
                 });
-                assert_eq!(
-                    before
-                        .iter()
-                        .any(|(_, purpose, ..)| *purpose == Purpose::Copy),
-                    name != PolicyName::Pull,
+                let has_copied = before
+                    .iter()
+                    .any(|(_, purpose, ..)| *purpose == Purpose::Copy);
+                *copying.entry(name.word()).or_default() += u32::from(has_copied);
+                // That one makes no copy where its rehearsal shows no gain.
+                assert!(
+                    has_copied == (name != PolicyName::Pull) || name == PolicyName::ExpectedGain,
                     "{name}"
                 );
                 if before != after && !foresighted.contains(&(name, information)) {
@@ -108,6 +110,7 @@ fn only_the_oracle_and_perfect_reads_decide_differently_when_later_requests_chan
             }
         }
     }
+    assert!(copying["expected-gain"] >= 2, "{copying:?}");
     foresighted.sort_by_key(|(name, _)| name.word());
     assert_eq!(
         foresighted,

@@ -89,7 +89,7 @@ fn every_case_has_its_requests_users_objects_bytes_and_seconds() {
         ("fastly-host", [3, 3, 2, 5_600, 120], "host=host"),
         (
             "fastly-shield",
-            [2, 2, 1, 600, 60],
+            [2, 2, 1, 600, 120],
             "1 line that a shield has logged",
         ),
         ("forwarded-for-first", USUAL, "in the format"),
@@ -282,13 +282,15 @@ fn a_field_is_taken_for_what_it_looks_like() {
     ] {
         expect("", &three(line), ON_TWO_HOSTS);
     }
+    let by_address = three("CLIENT 10.0.0.1 - REQUEST") + &three("COMMON").replace(" 200 ", " - ");
+    expect("", &by_address, THREE);
     assert_noted(
         &log("", three("COMMON \"-\" \"curl\" TLSv1.2")),
         "\"field_10, such as TLSv1.2\"",
     );
     assert_eq!(
         groups(&log("", three("COMMON \"-\" \"curl\" site=Tokyo"))),
-        ["Tokyo"; 3]
+        ["Tokyo (city)"; 3]
     );
 }
 

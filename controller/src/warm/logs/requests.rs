@@ -6,7 +6,7 @@ use tailcast_control::{Order, Task};
 use tailcast_model::{
     Host, Kind, MILLISECOND, Nanos, Outcome, Request, SECOND, SurrogateId, UserId,
 };
-use tailcast_recorder::{Entry, Record};
+use tailcast_recorder::Entry;
 use tailcast_warm::{Batch, Posted};
 use tailcast_workload::{CacheStatus, Logged};
 
@@ -152,7 +152,9 @@ impl<'a> Logs<'a> {
             kind: Some(kind),
             parent: None,
         };
-        self.record(Record::Posted(request), run);
+        // It belongs to the workload, and has no result.
+        self.record(Entry::Asked(request).into(), run);
+        self.recorded += 1;
         let orders = self.show_policy(&request, known, 0..0, run);
         if let Some(served) = orders
             .iter()

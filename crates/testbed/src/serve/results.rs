@@ -24,8 +24,6 @@ struct Traffic {
     objects: Vec<Object>,
     /// Each request, with its path if it failed before its object was known.
     requests: Vec<(Request, Option<String>)>,
-    /// Those of `warm`, which are in no result.
-    posts: Vec<Request>,
     /// By request: what it took, if that was less than its whole object.
     parts: HashMap<usize, Range<u64>>,
     /// The objects whose freshness the origin has stated.
@@ -43,7 +41,6 @@ impl Traffic {
                 }
                 Record::Entry(Entry::Asked(request)) => traffic.requests.push((request, None)),
                 Record::Unserved { request, path } => traffic.requests.push((request, Some(path))),
-                Record::Posted(post) => traffic.posts.push(post),
                 Record::Part { index, bytes } => drop(traffic.parts.insert(index, bytes)),
                 Record::Lifetime { object, lifetime } => {
                     _ = traffic.lifetimes.insert(object, lifetime)
@@ -65,10 +62,8 @@ impl Traffic {
             let whole = 0..self.objects[request.object.index()].size;
             (request, self.parts.get(&index).cloned().unwrap_or(whole))
         };
-        let whole = |&post: &Request| (post, 0..self.objects[post.object.index()].size);
-        let mut all = Vec::from_iter(self.posts.iter().map(whole).chain(served.map(with_range)));
-        all.sort_by_key(|(request, _)| request.time);
-        let (mut requests, mut ranges): (Vec<Request>, Vec<Range<u64>>) = all.into_iter().unzip();
+        let (mut requests, mut ranges): (Vec<Request>, Vec<Range<u64>>) =
+            served.map(with_range).unzip();
         // Under `warm`, an object whose size turns out otherwise comes again under the same name.
         let (mut names, mut objects, mut ttls, mut by_name) = (
             Names::default(),
@@ -174,7 +169,7 @@ pub fn write(
     let run_folder = folder.join("runs").join(name);
     let traffic = Traffic::read(&run_folder)
         .with_context(|| format!("cannot read the journal in {}", run_folder.display()))?;
-    if traffic.requests.is_empty() && traffic.posts.is_empty() {
+    if traffic.requests.is_empty() {
         remove_journal(&run_folder);
         say!(
             "No object was requested, so there are no results. The logs are in {}",
@@ -183,12 +178,8 @@ pub fn write(
         return Ok(None);
     }
     let replayable = traffic.to_replay(audience);
-    let unserved = traffic
-        .requests
-        .iter()
-        .filter(|(_, path)| path.is_some())
-        .count();
     let world = traffic.into_world(audience);
+    let unserved = world.workload.requests.len() - replayable.workload.requests.len();
     let workload_folder = std::path::absolute(folder.join("workload"))?;
     let mut scenario = Scenario {
         workload: exported_tables(&workload_folder),
@@ -220,7 +211,7 @@ pub fn write(
     let mut to_replay = config.with_scenario(to_replay);
     // The workload has each segment as an object of its own, and nothing of which video it is.
     to_replay.prefix = None;
-    let preface = ["Traffic that `tailcast serve` recorded. Add a [vary] table to compare runs."]
+    let preface = ["Traffic that tailcast recorded. Add a [vary] table to compare runs."]
         .into_iter()
         .chain(omission.as_deref());
     let preface: String = preface.map(|line| format!("# {line}\n")).collect();

@@ -384,6 +384,14 @@ impl Format<'_> {
     fn users_among(&self, mut clients: Vec<usize>) -> Vec<Reading> {
         let columns = &self.columns;
         clients.dedup_by_key(|at| &columns[*at].0);
+        // lighttpd logs the host there, which is an address if that is what the client asked for.
+        if self.time == 3
+            && clients == [0, 1]
+            && columns[1].variety() < 2 * columns[0].variety()
+            && !columns[1].0.iter().any(|text| text.contains(','))
+        {
+            return vec![vec![(0, CLIENT)]];
+        }
         let (headers, peers): (Vec<usize>, Vec<usize>) =
             clients.iter().partition(|&&at| columns[at].is_a_header());
         // Where no proxy has named a client, a blank stands before the peer.
@@ -393,14 +401,12 @@ impl Format<'_> {
         }
         clients.sort_by_key(|&at| Reverse(columns[at].variety()));
         let is_likely = |&at: &usize| 2 * columns[at].variety() > columns[clients[0]].variety();
-        // lighttpd logs the host there, which is an address if that is what the client asked for.
-        let is_lighttpd = self.time == 3 && clients == [0, 1] && columns[1].variety() == 1;
-        let likely = clients
+        clients
             .iter()
             .copied()
             .filter(is_likely)
-            .take(if is_lighttpd { 1 } else { clients.len() });
-        likely.map(|at| vec![(at, CLIENT)]).collect()
+            .map(|at| vec![(at, CLIENT)])
+            .collect()
     }
 
     /// A Common log's second field is always `-`. If it is not, the line is in another format.

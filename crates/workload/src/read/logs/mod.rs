@@ -42,12 +42,7 @@ impl<'s> LineLog<'s> {
                 .copied()
                 .filter(|line| !is_blank_or_comment(line)),
         );
-        // A server's other output may be most of what its container has written.
-        let mut requests =
-            Vec::from_iter(lines.iter().copied().filter(|line| may_log_a_request(line)));
-        if requests.is_empty() {
-            requests.clone_from(&lines);
-        }
+        let requests = requests_among(&lines);
         let text = |log: TextLog<'s>| Some(Self::Text(log));
         Ok(
             match (purpose.log_format.map(str::trim), purpose.settings.format) {
@@ -131,11 +126,24 @@ impl<'s> LineLog<'s> {
     }
 }
 
+/// A server's other output may be most of what its container has written.
+fn requests_among<'a>(lines: &[&'a str]) -> Vec<&'a str> {
+    let requests = Vec::from_iter(lines.iter().copied().filter(|line| may_log_a_request(line)));
+    if requests.is_empty() {
+        lines.to_vec()
+    } else {
+        requests
+    }
+}
+
 /// What a collector has put around these lines.
 pub fn wrapping_of(lines: &[&str], purpose: Purpose) -> Wrapping {
     let is_log = |lines: &[&str]| match LineLog::of(lines, purpose) {
         // A guess would take a prefix for fields of the log's own.
         Ok(Some(LineLog::Text(log))) if log.is_guessed() => Wrapping::is_bare(lines),
+        Ok(Some(LineLog::Text(mut log))) => {
+            mostly(requests_among(lines), |line| log.record(line).is_ok())
+        }
         Ok(Some(mut log)) => lines.iter().any(|line| {
             log.heed(line)
                 .is_ok_and(|is_directive| is_directive || log.record(line).is_ok())

@@ -67,6 +67,7 @@ pub fn names(field: Field) -> &'static [&'static str] {
             "httprequestrequesturl", "requesturl", "urloriginal", "url", "uri", "csuristem", "requestpath",
             "urlpath", "path", "request", "item", "itemid", "video", "videoid", "vid", "contentid", "cascade",
             "cascadeid", "key", "cachekey", "file", "csuri", "csurl", "csuripath", "reqpath", "requrl", "documenturi",
+            "xenvoyoriginpath", "xenvoyoriginalpath",
         ],
         Field::Kind => &["kind"],
         Field::Parent => &["parent", "parentuser", "sharedfrom", "retweeteduser"],

@@ -14,7 +14,7 @@ const MOST_TRIES: usize = 20_000;
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Shape {
     Word,
-    /// Several words, of which the first is no `-`.
+    /// Several words. A `-` is a field of its own, unless it is in a list.
     Phrase,
     /// Anything, as it lies between marks of its own.
     Text,
@@ -102,6 +102,13 @@ impl Template {
                 Some(Field::Time) => Shape::Time((end == b' ' || end == b':').then_some(spaces)),
                 Some(Field::Status) => Shape::Status,
                 Some(Field::Size) => Shape::Number,
+                // Its words could otherwise be taken from a field that has spaces.
+                Some(Field::User)
+                    if end == b' '
+                        && matches!(&template.pieces[..], [.., Piece::Field(_, Shape::Phrase, _), Piece::Literal(gap)] if gap.trim().is_empty()) =>
+                {
+                    Shape::Addresses
+                }
                 Some(Field::User) => Shape::Client,
                 _ if name.ends_with("_port") || name.starts_with("duration_") => Shape::Number,
                 _ if b"\"])\t|}'".contains(&end) => Shape::Text,
@@ -244,7 +251,11 @@ impl Shape {
         match self {
             Self::Text => Some(true),
             Self::Word => (!bytes.iter().any(|&byte| is_space(byte))).then_some(is_filled),
-            Self::Phrase => (!text.starts_with("- ")).then_some(is_filled),
+            Self::Phrase => (!text.starts_with("- ")
+                && text
+                    .strip_suffix(" -")
+                    .is_none_or(|before| before.ends_with([',', ':'])))
+            .then_some(is_filled),
             Self::Client if end == b'"' => Some(true),
             Self::Client => is_listed().then_some(is_filled && !text.ends_with(',')),
             Self::Addresses => is_listed().then(|| is_blank(text) || is_addresses(text)),

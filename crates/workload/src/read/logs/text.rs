@@ -465,6 +465,9 @@ impl Format {
             self.beyond = Some(rest.trim().to_owned());
         }
         let mut record = self.roles.record(|_, at| cells[at]);
+        // Such a request got no answer.
+        record[Field::Status] =
+            record[Field::Status].map(|status| if status == "-" { "0" } else { status });
         record[Field::Host] = record[Field::Host].map(|host| looks::host_and_port(host).0);
         Ok(record)
     }

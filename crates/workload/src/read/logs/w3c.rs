@@ -24,7 +24,7 @@ pub fn fields_directive(line: &str) -> Option<&str> {
 }
 
 fn is_cloudfronts(line: &str) -> bool {
-    matches!(split(line)[..], [_, time, _, _, client, method, _, path, _, _, _, _, ..] if is_clock(time) && is_address(client) && is_method(method) && path.starts_with('/'))
+    matches!(split(line)[..], [date, time, _, _, client, method, _, path, _, _, _, _, ..] if date.len() == "2021-03-03".len() && is_clock(time) && is_address(client) && is_method(method) && path.starts_with('/'))
 }
 
 pub struct W3cLog<'s> {
