@@ -146,6 +146,9 @@ impl Numerals {
     }
 
     pub fn whole(&self, text: &str) -> Parsed<u64> {
+        if let Ok(digits) = text.parse() {
+            return Ok(digits);
+        }
         self.settle(self.mark == DecimalMark::Auto && is_two_faced(text, '.'))?;
         value::plain_whole(&self.plain(text)?)
     }

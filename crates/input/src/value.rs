@@ -21,7 +21,11 @@ pub type Parsed<T> = Result<T, Fault>;
 
 /// An id or a name: any text on one line.
 pub fn name(text: &str) -> Parsed<&str> {
-    if text.bytes().any(|byte| byte.is_ascii_control()) {
+    // With no early end, the processor takes many bytes at a time.
+    if text
+        .bytes()
+        .fold(false, |found, byte| found | byte.is_ascii_control())
+    {
         return Err(Fault {
             problem: "holds a line break, a tab or another control character",
             remedy: "remove it, and check the row's quotes and separators",

@@ -296,6 +296,7 @@ impl<'d, 'p> Intake<'d, 'p> {
     }
 
     /// `None` for a request whose method or status does not count.
+    #[inline]
     fn parse(&mut self, mut record: Record) -> Result<Option<Entry>, InputError> {
         for &field in &self.ignored {
             record[field] = None;

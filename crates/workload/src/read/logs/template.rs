@@ -204,8 +204,9 @@ impl<'a> Search<'_, 'a> {
                 end => memchr::memchr(*end, &bytes[from..]),
             };
             let (text, after) = rest.split_at_checked(from + found?)?;
+            let is_one_word = from == 0 && *end == b' ';
             from = text.len() + 1;
-            if shape.allows(text, *end)?
+            if shape.allows(text, *end, is_one_word)?
                 && let Some(rest) = self.fit(later, after)
             {
                 self.cells[*position] = text;
@@ -240,17 +241,20 @@ fn after_literal<'a>(text: &'a str, literal: &str) -> Option<&'a str> {
 impl Shape {
     /// `None` if no longer text can fit either.
     #[inline]
-    fn allows(self, text: &str, end: u8) -> Option<bool> {
+    fn allows(self, text: &str, end: u8, is_one_word: bool) -> Option<bool> {
         let bytes = text.as_bytes();
         let is_filled = !text.is_empty() || end != b' ';
         let is_listed = || {
-            bytes
-                .windows(2)
-                .all(|pair| !is_space(pair[1]) || pair[0] == b',')
+            is_one_word
+                || bytes
+                    .windows(2)
+                    .all(|pair| !is_space(pair[1]) || pair[0] == b',')
         };
         match self {
             Self::Text => Some(true),
-            Self::Word => (!bytes.iter().any(|&byte| is_space(byte))).then_some(is_filled),
+            Self::Word => {
+                (is_one_word || !bytes.iter().any(|&byte| is_space(byte))).then_some(is_filled)
+            }
             Self::Phrase => (!text.starts_with("- ")
                 && text
                     .strip_suffix(" -")

@@ -447,6 +447,7 @@ impl Format {
         }
     }
 
+    #[inline]
     fn record_in<'a>(
         &mut self,
         line: &'a str,
