@@ -96,19 +96,31 @@ fn outline(name: &str) -> u64 {
     // Full-width letters and ligatures become their plain forms.
     let plain: Option<String> = (!name.is_ascii()).then(|| name.nfkc().collect());
     let name = plain.as_deref().unwrap_or(name);
-    let letters = name
-        .strip_suffix(".0")
-        .unwrap_or(name)
-        .chars()
-        .filter(|c| c.is_alphanumeric());
-    let mut letters = letters
-        .skip_while(|&c| c == '0')
-        .flat_map(char::to_lowercase)
-        .peekable();
-    let mut hasher = FxHasher::default();
-    if letters.peek().is_none() {
+    let (stem, mut hasher, mut has_letters) = (
+        name.strip_suffix(".0").unwrap_or(name),
+        FxHasher::default(),
+        false,
+    );
+    let mut add = |letter: char| {
+        has_letters |= letter != '0';
+        if has_letters {
+            hasher.write_u32(letter.into());
+        }
+    };
+    // A log has millions of long names, and Unicode's tables are slow.
+    match plain {
+        None => stem
+            .bytes()
+            .filter(u8::is_ascii_alphanumeric)
+            .for_each(|byte| add(byte.to_ascii_lowercase().into())),
+        Some(_) => stem
+            .chars()
+            .filter(|c| c.is_alphanumeric())
+            .flat_map(char::to_lowercase)
+            .for_each(add),
+    }
+    if !has_letters {
         hasher.write(name.as_bytes());
     }
-    letters.for_each(|letter| hasher.write_u32(letter.into()));
     hasher.finish()
 }
