@@ -154,10 +154,10 @@ impl<'p> Lines<'p> {
         self.filter = Some(filter);
     }
 
-    /// As [`Lines::sample`], but no byte is a fault, and nothing is settled of their encoding. Call it first.
-    pub fn glance(&mut self) -> Result<Vec<String>, InputError> {
+    /// As [`Lines::look_ahead`], but no byte is a fault, and nothing is settled of their encoding. Call it first.
+    pub fn glance(&mut self, count: usize) -> Result<Vec<String>, InputError> {
         let (mut texts, mut bytes) = (Vec::new(), 0);
-        while texts.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES {
+        while texts.len() < count && bytes < SAMPLE_BYTES {
             match self.read_raw() {
                 Ok(false) => break,
                 Ok(true) => self.raw_ahead.push_back(Ok(self.raw.clone())),

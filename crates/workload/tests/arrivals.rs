@@ -187,6 +187,9 @@ fn every_format_reads_alike_inside_every_wrapping() {
         "[pod/web-1/nginx] 2021-03-03T10:00:00.123456789Z ",
         "2021-03-03T10:00:00.123456789Z stdout F ",
         "/var/log/nginx/access.log.1:",
+        "access.log:12:",
+        "Mar  3 10:00:00 webEPOCH.example.com ",
+        "<190>1 2021-03-03T10:00:00Z web1 nginx 12 - [timeQuality] ",
     ];
     let envelopes: [fn(&str) -> serde_json::Value; 3] = [
         |line| json!({ "log": format!("{line}\n"), "stream": "stdout", "time": "2021-03-03T10:00:00Z" }),
@@ -225,7 +228,7 @@ fn every_format_reads_alike_inside_every_wrapping() {
 fn a_containers_other_output_is_counted_and_its_pieces_are_joined_but_a_damaged_request_is_refused()
 {
     let stamp = "2021-03-03T10:00:00Z";
-    let noise = format!("{stamp} stdout F /docker-entrypoint.sh: ready\n").repeat(20)
+    let noise = format!("{stamp} stdout F /docker-entrypoint.sh: ready\n").repeat(300)
         + &format!(
             "{stamp} stderr F 2021/03/03 [error] open() failed, request: \"GET /b HTTP/1.1\"\n"
         );
@@ -236,12 +239,12 @@ fn a_containers_other_output_is_counted_and_its_pieces_are_joined_but_a_damaged_
             1,
         );
     expect("", &text, THREE);
-    assert_noted(&log("", &text), "21 lines of other output");
+    assert_noted(&log("", &text), "301 lines of other output");
     assert_eq!(
         read("", &[("requests", text.trim_end_matches(" 5000\n"))])
             .unwrap_err()
             .line,
-        Some(25)
+        Some(305)
     );
 }
 
@@ -250,6 +253,33 @@ fn a_table_that_looks_like_a_wrapping_stays_a_table() {
     for line in ["ISOZ CLIENT /a?v=1", "EPOCH | CLIENT | /a?v=1"] {
         assert_eq!(trace(&log("", three(line))), THREE, "{line}");
     }
+}
+
+#[test]
+fn ids_and_columns_of_other_traces_are_not_taken_for_a_logs() {
+    for (text, request) in [
+        (
+            "object,time,user\n/blog/p:main,1,a\n/blog/p:main,1,a",
+            "1 a /blog/p:main",
+        ),
+        (
+            "time,user,object,server_name,args\n1,a,x,s1,b\n1,a,x,s2,c",
+            "1 a x",
+        ),
+        (
+            "{\"time\":1,\"client\":\"dev:1\",\"url\":\"/a\"}\n{\"time\":1,\"client\":\"dev:1\",\"url\":\"\",\"path\":\"/a\"}",
+            "1 dev:1 /a",
+        ),
+    ] {
+        assert_eq!(trace(&log("", text)), [request; 2], "{text}");
+    }
+    assert_refused(
+        "",
+        &[("requests", "time,user,object\nMar 3 10:00:00 2021,a,x")],
+        "time cell",
+    );
+    let with_junk = three("CLIENT 10.0.0.1 - - REQUEST") + &three("unknown 10.0.0.1 - - REQUEST");
+    assert_eq!(log("", with_junk).workload.user_names.len(), 4);
 }
 
 #[test]
@@ -266,6 +296,9 @@ fn a_field_is_taken_for_what_it_looks_like() {
         "4711 CLIENT - - REQUEST",
         "CLIENT a.example - REQUEST",
         "CLIENT - REQUEST",
+        "10.0.0.1 - - REQUEST xff=CLIENT",
+        "COMMON webEPOCH.internal.net",
+        "COMMON \"-\" \"curl\" \"EPOCH.ts\"",
         "10.0.0.1 - - REQUEST \"-\" \"curl\" \"CLIENT\"",
         "COMMON \"-\" \"b.example\" \"-\" 10.0.0.1:80 rt=0.003 TLSv1.2",
     ] {
@@ -360,6 +393,10 @@ fn a_servers_own_format_is_pasted_as_it_is() {
         (
             "#Fields: timestamp c-ip cs-host cs-uri-stem sc-bytes",
             "EPOCH.000\tCLIENT\tHOST\t/a?v=1\t5000",
+        ),
+        (
+            "# Ours.\nLogFormat \"%h %a %V %t \\\"%r\\\" %U %q %s %b\" ours\nCustomLog \"logs/a\" ours",
+            "10.0.0.1 CLIENT HOST [LOCAL +0000] \"GET /a?v=1 HTTP/1.1\" /index.php - 200 5000",
         ),
         ("lighttpd", "CLIENT HOST - REQUEST \"-\" \"curl\""),
     ] {

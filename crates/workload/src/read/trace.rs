@@ -59,6 +59,10 @@ impl<'p> Draft<'p> {
     }
 }
 
+/// A format is told by so many lines, from the first request on. A container's start-up may have far more.
+const JUDGED_LINES: usize = 200;
+const GLANCED_LINES: usize = 5_000;
+
 enum Content {
     Empty,
     Lines,
@@ -78,29 +82,36 @@ fn read_file<'p>(
         return oracle_general::read(intake, file).map(|()| Content::Lines);
     }
     let mut lines = intake.draft.decode(file)?;
-    let first_lines = lines.glance()?;
+    let first_lines = lines.glance(GLANCED_LINES)?;
+    let first_request = first_lines
+        .iter()
+        .position(|line| may_log_a_request(line))
+        .unwrap_or(0);
+    let start = if first_request < JUDGED_LINES / 2 {
+        0
+    } else {
+        first_request
+    };
     let texts = Vec::from_iter(
-        first_lines
+        first_lines[start..]
             .iter()
             .map(|line| line.trim())
-            .filter(|line| !line.is_empty()),
+            .filter(|line| !line.is_empty())
+            .take(JUDGED_LINES),
     );
     let wrapping = wrapping_of(&texts, purpose);
     let insides = wrapping.insides(&texts);
     let insides = Vec::from_iter(insides.iter().map(String::as_str));
-    let first_request = first_lines
-        .iter()
-        .position(|line| may_log_a_request(line))
-        .unwrap_or(0) as u64
-        + 1;
+
     let log = LineLog::of(&insides, purpose).map_err(|error| match purpose.log_format {
         Some(_) => error,
-        None => error.in_file(path).at_line(first_request),
+        None => error.in_file(path).at_line(first_request as u64 + 1),
     })?;
     {
         let mut collector = intake.file.collector.borrow_mut();
-        collector.folding = texts
-            .first()
+        collector.folding = first_lines
+            .iter()
+            .find(|line| !line.trim().is_empty())
             .is_some_and(|line| log.is_none() && Folding::is_needed(line))
             .then(Folding::default);
         collector.expects_json =

@@ -167,9 +167,7 @@ pub fn guess(lines: &[&str]) -> Option<Guess> {
     Some(match &readings[..] {
         [reading] => {
             let is_address = |&(at, name): &(usize, &str)| {
-                at > 0
-                    && matches!(name, CLIENT | FORWARDED_FOR)
-                    && format.columns[at].is_addresses()
+                at > 0 && name == CLIENT && format.columns[at].is_addresses()
             };
             let variable = |(at, _): (usize, &str)| {
                 (0..at).filter(|&before| !format.is_literal(before)).count()
@@ -204,8 +202,22 @@ impl Column<'_> {
         self.filled().next().is_none()
     }
 
+    /// A client may send any junk as X-Forwarded-For.
     fn is_addresses(&self) -> bool {
-        self.all(is_addresses)
+        let junk = self
+            .filled()
+            .filter(|text| *text != "unknown" && !is_addresses(text))
+            .count();
+        self.filled().any(is_addresses) && 10 * junk <= self.0.len()
+    }
+
+    /// Names that differ only by their numbers are more likely those of machines than of sites.
+    fn is_numbered(&self) -> bool {
+        let stems = FxHashSet::from_iter(
+            self.filled()
+                .map(|text| text.replace(|letter: char| letter.is_ascii_digit(), "")),
+        );
+        stems.len() == 1 && self.variety() > 1
     }
 
     /// A client sends the host, so it may be an address, or junk.
@@ -230,7 +242,7 @@ impl Column<'_> {
     fn is_a_header(&self) -> bool {
         self.0
             .iter()
-            .any(|text| is_blank(text) || text.contains(','))
+            .any(|text| is_blank(text) || *text == "unknown" || text.contains(','))
     }
 
     fn variety(&self) -> usize {
@@ -346,10 +358,11 @@ impl Format<'_> {
                 && columns[0].variety() > 1
                 && !columns[0].is_hosts()
                 && !columns[0].has_a_servers_port();
-            let in_tail = Vec::from_iter(
-                self.tail()
-                    .filter(|&at| self.names[at].is_none() && columns[at].is_hosts()),
-            );
+            let in_tail = Vec::from_iter(self.tail().filter(|&at| {
+                self.names[at].is_none()
+                    && columns[at].is_hosts()
+                    && (fold(self.words[at].open) == "host" || !columns[at].is_numbered())
+            }));
             if hosts.is_empty()
                 && in_tail
                     .iter()
@@ -360,7 +373,7 @@ impl Format<'_> {
             let is_forwarded = |&at: &usize| {
                 columns[at].is_addresses()
                     && columns[at].variety() >= 2 * columns[user].variety()
-                    && self.words[at].close == "\""
+                    && (columns[user].all(looks::is_private) || !columns[at].all(looks::is_private))
                     && !columns[at].has_a_servers_port()
             };
             if reading.len() == 1 {
@@ -369,7 +382,7 @@ impl Format<'_> {
             readings.extend(hosts.iter().map(|&at| {
                 [
                     &reading[..],
-                    &[(at, if at == 0 { "server_name" } else { "host" })],
+                    &[(at, if at == 0 { "http_host" } else { "host" })],
                 ]
                 .concat()
             }));

@@ -4,6 +4,9 @@ use std::net::IpAddr;
 
 use crate::read::http::is_method;
 
+#[rustfmt::skip]
+const FILE_ENDINGS: [&str; 14] = ["html", "php", "js", "css", "json", "xml", "txt", "jpg", "png", "gif", "ts", "mpd", "webm", "log"];
+
 /// Logs write `-` for what they do not know.
 pub fn is_blank(text: &str) -> bool {
     matches!(text, "" | "-")
@@ -26,7 +29,12 @@ pub fn host_and_port(text: &str) -> (&str, Option<&str>) {
 pub fn client(text: &str) -> &str {
     match memchr::memchr2(b',', b':', text.as_bytes()) {
         None => text,
-        Some(_) => host_and_port(text.split(',').next().unwrap_or(text).trim()).0,
+        Some(_) => {
+            let first = text.split(',').next().unwrap_or(text).trim();
+            Some(host_and_port(first).0)
+                .filter(|host| host.len() < first.len() && is_address(host))
+                .unwrap_or(first)
+        }
     }
 }
 
@@ -41,13 +49,21 @@ pub fn is_addresses(text: &str) -> bool {
     entries().any(is_address) && entries().all(|entry| entry == "unknown" || is_address(entry))
 }
 
+pub fn is_private(address: &str) -> bool {
+    match client(address).parse() {
+        Ok(IpAddr::V4(address)) => address.is_private() || address.is_loopback(),
+        Ok(IpAddr::V6(address)) => address.is_unique_local() || address.is_loopback(),
+        Err(_) => false,
+    }
+}
+
 /// A host's name that has a dot, or `localhost`. It may have a port.
 pub fn is_host_name(text: &str) -> bool {
     let name = host_and_port(text).0.trim_end_matches('.');
     let is_ending = |end: &str| {
         end.len() > 1
             && end.bytes().all(|byte| byte.is_ascii_alphabetic())
-            && !matches!(end, "html" | "php" | "js")
+            && !FILE_ENDINGS.contains(&end)
     };
     is_label(name)
         && (name == "localhost" || name.rsplit_once('.').is_some_and(|(_, end)| is_ending(end)))
@@ -80,7 +96,10 @@ pub fn may_log_a_request(line: &str) -> bool {
     ]
     .iter()
     .any(|mark| line.contains(mark));
-    !is_error && line.split([' ', '\t', '"', '|', ',']).any(is_method)
+    !is_error
+        && line
+            .split(|letter: char| letter.is_whitespace() || "\"|,".contains(letter))
+            .any(is_method)
 }
 
 /// Whether at least half are so, and at least one.

@@ -113,7 +113,10 @@ impl<'s> LineLog<'s> {
                 continue;
             }
             match self.record(line) {
-                Err(_) if is_wrapped && !may_log_a_request(line) => intake.pass_over(line, number),
+                // A message has a colon after its source.
+                Err(_) if (is_wrapped || line.contains(": ")) && !may_log_a_request(line) => {
+                    intake.pass_over(line, number)
+                }
                 record => intake.take(record, number)?,
             }
         }

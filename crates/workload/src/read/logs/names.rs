@@ -4,9 +4,10 @@ use crate::read::record::Field;
 
 /// Headers in which a balancer passes on the client's address.
 #[rustfmt::skip]
-pub const FORWARDED: [&str; 12] = [
+pub const FORWARDED: [&str; 16] = [
     "httpxforwardedfor", "xforwardedfor", "csxforwardedfor", "forwardedfor", "xff", "requestxforwardedfor",
     "requestheadersxforwardedfor0", "httpxrealip", "xrealip", "httpcfconnectingip", "httptrueclientip", "httpfastlyclientip",
+    "proxyaddxforwardedfor", "proxyprotocoladdr", "therealip", "realip",
 ];
 
 /// The users' names that hold an account, and not an address.
@@ -17,18 +18,20 @@ pub const ACCOUNTS: [&str; 10] = [
 
 /// A host under any other name becomes part of objects' names only once there are two. Earlier releases did not
 /// read those, and a log of one host must give the results that it did.
-pub const ALWAYS_NAMING: [&str; 6] = [
+pub const ALWAYS_NAMING: [&str; 5] = [
     "clientrequesthost",
     "requesthost",
     "httphost",
     "cshost",
     "urldomain",
-    "servername",
 ];
 
 /// Other data uses these for other things, so they count only where the objects are URLs.
-pub const ONLY_OF_THE_WEB: [&str; 12] = [
+pub const ONLY_OF_THE_WEB: [&str; 15] = [
     "host",
+    "servername",
+    "vhost",
+    "virtualhost",
     "domain",
     "authority",
     "query",

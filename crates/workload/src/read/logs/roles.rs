@@ -215,6 +215,9 @@ impl Roles {
             record[Field::User] = record.known(Field::User);
         }
         record.is_host_optional = self.is_host_optional;
+        if self.is_host_optional {
+            record[Field::Host] = record[Field::Host].map(|host| looks::host_and_port(host).0);
+        }
         record
     }
 
@@ -306,7 +309,14 @@ impl Chooser<'_> {
                 values.any(|value| http::status(value).is_ok_and(|status| status >= 100))
             }
             Field::Method => values.any(http::is_method),
-            Field::Object => !mostly(values, http::is_method),
+            // A shipper gives the name `path` to the log's own file.
+            Field::Object => !mostly(values, |value| {
+                http::is_method(value)
+                    || (self.is_web
+                        && name == "path"
+                        && value.contains("/log/")
+                        && value.ends_with("log"))
+            }),
             Field::Range => values.all(|value| {
                 value.contains('=')
                     || (self.is_web
@@ -329,7 +339,10 @@ impl Chooser<'_> {
     fn is_client(&self, host: usize) -> bool {
         let is_address = |&at: &usize| !ACCOUNTS.contains(&self.folded[at].as_str());
         self.is_web
-            && mostly(self.filled(host), looks::is_addresses)
+            && (mostly(self.filled(host), looks::is_addresses)
+                || ["user", "code"]
+                    .iter()
+                    .all(|name| self.position(name).is_some()))
             && !self.usual(Field::User).iter().any(is_address)
     }
 
@@ -346,7 +359,7 @@ impl Chooser<'_> {
         let is_single = !self.is_web
             || matches!(
                 field,
-                Field::Time | Field::Date | Field::Object | Field::Offset | Field::ResponseTime
+                Field::Time | Field::Date | Field::Offset | Field::ResponseTime
             );
         let first = usual
             .iter()
@@ -355,6 +368,14 @@ impl Chooser<'_> {
             .or(usual.first().copied());
         match (field, first) {
             _ if is_single => usual = first.into_iter().collect(),
+            (Field::Object, Some(first)) => {
+                let is_of_urls = |at: usize| {
+                    !self.sample.is_declared
+                        && self.folded[at] != "file"
+                        && mostly(self.filled(at), looks::is_url)
+                };
+                usual.retain(|&at| at == first || (is_of_urls(first) && is_of_urls(at)));
+            }
             (Field::Size, Some(first)) => {
                 let meaning = |at: usize| {
                     (
@@ -438,7 +459,7 @@ impl Chooser<'_> {
         if !time.is_some_and(is_clock_at) && !is_mapped(Field::Date) {
             set(Field::Date, None);
         }
-        // nginx's `$uri` has lost the query that its `$request` has.
+        // nginx's `$uri` may have been rewritten, and has lost the query that its `$request` has.
         let is_bare_path = |at: usize| {
             matches!(
                 self.folded[at].as_str(),
@@ -449,7 +470,7 @@ impl Chooser<'_> {
             .position("request")
             .filter(|&at| self.is_request_line(at))
             && first[Field::Object as usize].is_some_and(is_bare_path)
-            && !has(Field::Query)
+            && (self.sample.is_declared || !has(Field::Query))
             && !is_mapped(Field::Object)
         {
             set(Field::Object, Some(line));

@@ -11,7 +11,11 @@ pub enum Token {
 
 /// The error completes a sentence that starts with the format.
 pub fn parse(pasted: &str) -> Result<Vec<Token>, &'static str> {
-    let format = format_in(pasted.trim())?;
+    let mut pasted = pasted.trim();
+    while let Some((_comment, rest)) = pasted.split_once('\n').filter(|_| pasted.starts_with('#')) {
+        pasted = rest.trim();
+    }
+    let format = format_in(pasted)?;
     let is_nginx = format.match_indices('$').any(|(at, _)| {
         format[at + 1..].starts_with(|letter: char| letter.is_ascii_alphabetic() || letter == '{')
     });
@@ -37,9 +41,9 @@ fn format_in(pasted: &str) -> Result<String, &'static str> {
         && (pasted.starts_with('\'') || strings.len() == 1);
     match (is_statement, is_quoted) {
         (false, false) => Ok(unescaped(&pasted)),
-        _ if pasted.starts_with("CustomLog") => strings
+        (true, _) if !pasted.starts_with("log_format") => strings
             .into_iter()
-            .rfind(has_variables)
+            .find(|text| has_variables(text) && !text.starts_with(['|', '$']))
             .ok_or("names a format, and does not spell it out"),
         _ if strings.iter().any(has_variables) => Ok(strings.concat()),
         _ => Err("has no quoted string with a variable in it, or does not close its quotes"),
@@ -153,7 +157,10 @@ fn apache(mut format: &str) -> Result<Vec<Token>, &'static str> {
             ('x', "Varnish:time_firstbyte") | ('T', "" | "s") => variable("request_time"),
             ('T', "ms") => variable("duration_ms"),
             ('T', "us") | ('D', _) => variable("duration_us"),
-            ('h' | 'a', _) => variable("remote_addr"),
+            // Behind a balancer, only `%a` is the client's.
+            ('h', _) => variable("remote_host"),
+            ('a', "c") => variable("remote_ip"),
+            ('a', _) => variable("remote_addr"),
             ('l', _) => variable("ident"),
             ('u', _) => variable("remote_user"),
             ('r', _) => variable("request"),
@@ -164,7 +171,7 @@ fn apache(mut format: &str) -> Result<Vec<Token>, &'static str> {
             ('s', _) => variable("status"),
             ('b' | 'B', _) => variable("body_bytes_sent"),
             ('O', _) => variable("bytes_sent"),
-            ('v', _) => variable("server_name"),
+            ('v', _) => variable("request_host"),
             ('V', "") => variable("host"),
             ('p', _) => variable("server_port"),
             // Fastly logs its own variables so.

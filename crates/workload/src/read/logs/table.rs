@@ -3,7 +3,7 @@
 use tailcast_input::{ColumnMap, Layout, Line, Lines, Numerals, Table, Wanted, fold};
 use tailcast_model::InputError;
 
-use super::looks::is_blank;
+use super::looks::{is_address, is_blank, is_url, mostly};
 use super::names::{ACCOUNTS, ONLY_OF_THE_WEB, names};
 use super::roles::{Roles, Sample, listed};
 use crate::read::columns::{BARE_ID, LOGGED_OBJECT, LOGGED_TIME};
@@ -48,16 +48,30 @@ pub fn objects_heading(lines: &[Line]) -> Option<String> {
             };
             let is_usual = (has(LOGGED_OBJECT) || has(BARE_ID)) && has(LOGGED_TIME);
             // A server logs `-` as the account of everybody who has not signed in.
-            let lacks_accounts = found(Field::User).any(|name| !ACCOUNTS.contains(&name)) && {
+            let cells_under = |wanted: &[&str]| {
                 let at = headings
                     .iter()
-                    .position(|heading| heading == "user" || heading == "userid");
-                let cell = at.and_then(|at| lines.get(nth + 1)?.text.split(SEPARATORS).nth(at));
-                cell.is_some_and(|cell| is_blank(cell.trim_matches([' ', '"'])))
+                    .position(|heading| wanted.contains(&heading.as_str()));
+                lines[nth + 1..].iter().filter_map(move |line| {
+                    Some(
+                        line.text
+                            .split(SEPARATORS)
+                            .nth(at?)?
+                            .trim_matches([' ', '"']),
+                    )
+                })
             };
-            let is_log = [Field::Status, Field::Method, Field::Host, Field::Query]
-                .into_iter()
-                .any(is_vendors)
+            let has_addresses = found(Field::User).any(|name| !ACCOUNTS.contains(&name))
+                || cells_under(&["host"]).next().is_some_and(is_address);
+            let lacks_accounts = has_addresses && cells_under(&["user", "userid"]).any(is_blank);
+            let has_urls = || {
+                mostly(
+                    cells_under(&Vec::from_iter(found(Field::Object).take(1))),
+                    is_url,
+                )
+            };
+            let is_log = [Field::Status, Field::Method].into_iter().any(is_vendors)
+                || ([Field::Host, Field::Query].into_iter().any(is_vendors) && has_urls())
                 || lacks_accounts
                 || (!is_usual
                     && found(Field::Time).next().is_some()

@@ -313,6 +313,9 @@ impl<'s> TextLog<'s> {
                     Some(example) if name.starts_with("field_") => {
                         unread.push(format!("{name}, such as {example}"))
                     }
+                    None if name.starts_with("field_") => {
+                        unread.push(format!("{name}, which is empty at first"))
+                    }
                     Some(_) if !unread.contains(name) => unread.push(name.clone()),
                     _ => {}
                 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::json_log::with_bytes_as_text;
-use super::looks::{is_address, mostly};
+use super::looks::{is_address, is_label, mostly};
 use crate::read::formats::json::{self, Fields, Json};
 use crate::read::split_time::is_clock;
 
@@ -19,11 +19,13 @@ enum Wrapper {
     Docker,
     Journal,
     Cri,
-    /// With a priority or a month's name in front, which no table has.
+    /// With a priority, or with a month and a program's name, which no table has.
     Syslog,
-    FileName,
+    /// A name such as `access.log.1`, which no site or object has.
+    LogFileName,
     /// From here on, a table or a log may look like them by itself.
     DatedSyslog,
+    FileName,
     Container,
     Timestamp,
     Shipper,
@@ -33,13 +35,14 @@ enum Wrapper {
 type Peeled<'a> = (Cow<'a, str>, bool);
 
 impl Wrapper {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::Docker,
         Self::Journal,
         Self::Cri,
         Self::Syslog,
-        Self::FileName,
+        Self::LogFileName,
         Self::DatedSyslog,
+        Self::FileName,
         Self::Container,
         Self::Timestamp,
         Self::Shipper,
@@ -61,7 +64,7 @@ impl Wrapper {
             Self::Journal => "journald's JSON",
             Self::Cri => "the container runtime's prefix",
             Self::Syslog | Self::DatedSyslog => "syslog's header",
-            Self::FileName => "a file's name",
+            Self::LogFileName | Self::FileName => "a file's name",
             Self::Container => "a container's name",
             Self::Timestamp => "a timestamp",
             Self::Shipper => "a log shipper's JSON",
@@ -82,16 +85,34 @@ impl Wrapper {
                 );
                 matches!(tag, "F" | "P").then_some((inside.into(), tag == "P"))
             }
-            Self::Syslog => after_syslog(line).map(whole),
+            Self::Syslog => after_syslog(line, true).map(whole),
+            Self::LogFileName => {
+                let name = line.split_once(':')?.0.trim_end_matches(".gz");
+                let name = name.trim_end_matches(|letter| matches!(letter, '0'..='9' | '.' | '-'));
+                Self::FileName
+                    .peel(line)
+                    .filter(|_| name.ends_with(".log") || name.ends_with("_log"))
+            }
             Self::FileName => {
                 let (name, inside) = line.split_once(':')?;
+                let is_line_number = |(number, rest): &(&str, &str)| {
+                    number.parse::<u64>().is_ok()
+                        && !is_address(word(inside).0)
+                        && !rest.starts_with(':')
+                };
+                let inside = inside
+                    .split_once(':')
+                    .filter(is_line_number)
+                    .map_or(inside, |(_, rest)| rest);
                 (name.contains("log")
                     && name.contains(['.', '_', '/'])
-                    && !name.contains([' ', '"', ',', '\t'])
-                    && !word(inside).0.bytes().all(|byte| byte.is_ascii_digit()))
+                    && !name.contains([' ', '"', ',', '\t']))
                 .then(|| whole(inside))
             }
-            Self::DatedSyslog => after_tag(after_other_time(line)?).map(whole),
+            Self::DatedSyslog => after_other_time(line)
+                .and_then(after_tag)
+                .or_else(|| after_syslog(line, false))
+                .map(whole),
             Self::Container => after_container(line).map(whole),
             Self::Timestamp => after_iso_time(line).map(whole),
         }
@@ -209,8 +230,15 @@ fn after_tag(mut rest: &str) -> Option<&str> {
     None
 }
 
+/// A header with no program's name still has the machine's.
+fn after_machine(rest: &str) -> &str {
+    Some(word(rest))
+        .filter(|(machine, _)| is_label(machine))
+        .map_or(rest, |(_, after)| after)
+}
+
 /// Takes RFC 3164 and RFC 5424, with their priority or without, and with the length that TCP puts in front.
-fn after_syslog(line: &str) -> Option<&str> {
+fn after_syslog(line: &str, needs_a_mark: bool) -> Option<&str> {
     let is_number = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     let counted = line
         .split_once(' ')
@@ -228,7 +256,10 @@ fn after_syslog(line: &str) -> Option<&str> {
             .filter(|(year, _)| is_number(year))
             .map_or(rest, |(_, rest)| rest);
         let (clock, rest) = word(rest);
-        return (is_number(day) && is_clock(clock)).then(|| after_tag(rest).unwrap_or(rest));
+        let untagged = (prioritised.is_some() || !needs_a_mark).then(|| after_machine(rest));
+        return after_tag(rest)
+            .or(untagged)
+            .filter(|_| is_number(day) && is_clock(clock));
     }
     let rest = match (first, prioritised) {
         ("1", Some(_)) => rest,
@@ -238,21 +269,22 @@ fn after_syslog(line: &str) -> Option<&str> {
         {
             rest
         }
-        (_, Some(all)) => return after_tag(after_other_time(all).unwrap_or(all)).or(Some(all)),
+        (_, Some(all)) => {
+            return Some(
+                after_other_time(all).map_or(after_tag(all).unwrap_or(all), |rest| {
+                    after_tag(rest).unwrap_or(after_machine(rest))
+                }),
+            );
+        }
         (_, None) => return None,
     };
     // The time, the machine, the program, its process, and the message's type.
     let mut rest = (0..5).fold(rest, |rest, _| word(rest).1);
-    let is_data = |rest: &str| {
-        rest.starts_with('[')
-            && word(rest)
-                .1
-                .split(['"', ']'])
-                .next()
-                .is_some_and(|key| key.ends_with('='))
-    };
-    if is_data(rest) {
-        rest = rest.split_once("\"] ")?.1;
+    if rest
+        .strip_prefix('[')
+        .is_some_and(|id| id.starts_with(char::is_alphabetic))
+    {
+        rest = rest.split_once("] ")?.1;
     } else {
         rest = rest.strip_prefix("- ").unwrap_or(rest);
     }
