@@ -39,7 +39,7 @@ pub async fn conduct(
         refuse_earlier_results(&args.out)?;
     }
     let mut mode = RunMode::of(scenario)?.with(config, modelled.annex());
-    let external = live::open_external(scenario, mode, modelled).await?;
+    let external = live::open_external(config, mode, modelled).await?;
     if external.as_ref().is_some_and(LivePolicy::wants_reports) {
         mode = mode.hearing_outcomes();
     }
@@ -146,7 +146,7 @@ pub async fn conduct(
         .run(assembly.interruptions.next(), &mut assembly.announcer)
         .await;
     if let Some(script) = ended.source.close(&mut ended.recorder).await
-        && let Some((twin, extras)) =
+        && let Some((twin, extras, _)) =
             tailcast_twin::simulate_config(config, world, Some(script), None, &|_| true)?
     {
         context = context_beside(&twin.summary);

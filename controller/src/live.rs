@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use tailcast_control::{ControlPlane, Event, Lookup, Order, Staleness, Task, Via};
-use tailcast_external::{LivePolicy, Shown, Wish};
+use tailcast_control::{ControlPlane, Deed, Event, Lookup, Order, Staleness, Task, Via};
+use tailcast_external::{LivePolicy, Shown, Subject};
 use tailcast_model::{
     Catalogue, DirectoryUse, Fact, FactKind, Host, InputError, Names, Nanos, Network, ObjectId,
     Occasion, Outcome, Redirection, Request, Slice, SurrogateId, Workload,
@@ -13,7 +13,7 @@ use tailcast_proto::cache_report::Kind;
 use tailcast_proto::command::Command;
 use tailcast_proto::{CacheReport, Located};
 use tailcast_recorder::Record;
-use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
+use tailcast_scenario::{Config, PolicyName, RunMode};
 use tailcast_sim::{Faults, Operation, Purpose, Script, control_plane};
 use tailcast_workload::World;
 
@@ -26,16 +26,20 @@ const LEAST_FORGOTTEN: usize = 1_024;
 
 /// The user's own policy, if the scenario has one under live control.
 pub async fn open_external<'a>(
-    scenario: &'a Scenario,
+    config: &Config,
     mode: RunMode,
     world: &'a World,
 ) -> Result<Option<LivePolicy<'a>>, InputError> {
-    if !mode.is_live() || scenario.policy.name != PolicyName::External {
+    if !mode.is_live() || config.scenario.policy.name != PolicyName::External {
         return Ok(None);
     }
-    LivePolicy::open(scenario, &world.workload, &world.network)
-        .await
-        .map(Some)
+    LivePolicy::about(Subject::new(
+        config,
+        (&world.workload, world.annex()),
+        &world.network,
+    ))
+    .await
+    .map(Some)
 }
 
 /// The names of a trace's objects, or of those that are being served.
@@ -159,7 +163,7 @@ impl<'a> LiveControl<'a> {
                 self.workload.group_of(request.user),
                 self.names.get(request.object, self.objects),
             );
-            external.tell_response(request.time, group, name, ended);
+            external.tell_response_for(request.time, group, (request.object, name), ended);
         }
     }
 
@@ -281,7 +285,7 @@ impl<'a> LiveControl<'a> {
                         self.names.get(object, self.objects),
                         &self.objects.get(object),
                     );
-                    external.tell_eviction(time, surrogate, Shown { name, facts });
+                    external.tell_eviction_of(time, surrogate, (object, Shown { name, facts }));
                 }
             }
             _ => {}
@@ -340,23 +344,27 @@ impl<'a> LiveControl<'a> {
     }
 
     /// An external policy's next answer; never, if there is none. Safe to cancel.
-    pub async fn next_wishes(&mut self) -> Result<Vec<Wish>, InputError> {
+    pub async fn next_deeds(&mut self) -> Result<Vec<Deed>, InputError> {
         let Some(external) = &mut self.external else {
             return std::future::pending().await;
         };
-        let wishes = external.next_wishes().await;
+        let deeds = external.next_deeds().await;
         // One that has failed would fail again at once, and leave no time to wind the run down.
-        wishes.inspect_err(|_| self.external = None)
+        deeds.inspect_err(|_| self.external = None)
     }
 
-    /// A copy whose time has passed goes at the trace time `earliest`.
-    pub fn grant(&mut self, Wish { copy, request }: &Wish, earliest: Nanos) {
-        let time = request.time.saturating_add(copy.delay).max(earliest);
-        self.tell(Event::Prefetch {
-            object: request.object,
-            group: copy.group,
-            time,
-        });
+    /// As [`ControlPlane::note_segment`], which an external policy hears of too.
+    pub fn note_segment(
+        &mut self,
+        request: &Request,
+        sent: (SurrogateId, u32),
+        asked_at: Nanos,
+        wait: Nanos,
+    ) {
+        let seen = self.plane.note_segment(request, sent, asked_at, wait);
+        self.external
+            .iter_mut()
+            .for_each(|external| external.tell_segment(seen));
     }
 
     pub fn findings(&self) -> Record {

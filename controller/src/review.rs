@@ -2,7 +2,7 @@ use tailcast_model::{InputError, SurrogateId};
 use tailcast_process::MemoryPool;
 use tailcast_report::{Summary, VideoResults};
 use tailcast_scenario::{Config, PolicyName, RunMode, Scenario};
-use tailcast_sim::{Script, Simulator};
+use tailcast_sim::{Simulator, Transcript};
 use tailcast_twin::Simulated;
 use tailcast_workload::World;
 
@@ -19,7 +19,7 @@ pub struct Review {
     pub bytes_stored: u64,
     pub warnings: Vec<String>,
     pub simulated: Summary,
-    script: Option<Script>,
+    script: Option<Transcript>,
     pub(crate) simulated_video: Option<VideoResults>,
     pub(crate) peaks: CachePeaks,
     /// By surrogate: the share of all requests that wait for it.
@@ -58,17 +58,17 @@ impl Review {
         // Under live control, an external policy must hear of no request before it happens.
         let is_unasked =
             RunMode::of(scenario)?.is_live() && scenario.policy.name == PolicyName::External;
-        let silence = is_unasked.then(Script::default);
+        let silence = is_unasked.then(Transcript::default);
         let simulated = tailcast_twin::simulate_config(config, world, silence, None, &|_| true)?;
         let (
             Simulated {
                 mut summary,
                 forecast,
                 mut warnings,
-                script,
                 ..
             },
             extras,
+            script,
         ) = simulated.expect("the dry run is never told to stop");
         if RunMode::of(scenario)?.is_live() {
             // The live policy speaks for itself, once the run is over.
@@ -128,7 +128,7 @@ impl Review {
     }
 
     /// What an external policy has answered, so that it need not be asked again.
-    pub fn script(&self) -> Option<Script> {
+    pub fn script(&self) -> Option<Transcript> {
         self.script.clone()
     }
 

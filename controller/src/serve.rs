@@ -44,7 +44,7 @@ pub async fn serve(
     let scenario = &config.scenario;
     let faults = Faults::of(scenario, &modelled.workload, &modelled.network)?;
     let mode = RunMode::over_http(scenario)?.with(config, modelled.annex());
-    let external = live::open_external(scenario, mode, modelled).await?;
+    let external = live::open_external(config, mode, modelled).await?;
     // Nobody knows yet where the requests will come from.
     let surrogates = modelled.network.surrogates.len();
     let shares = vec![1.0 / surrogates as f64; surrogates];

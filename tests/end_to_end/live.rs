@@ -108,9 +108,10 @@ impl Policy for AfterAMiss {
                     .map(|event| CopyOrder {
                         event,
                         group: 2,
-                        delay_s: 0.0,
+                        ..CopyOrder::default()
                     })
                     .collect(),
+                ..Answer::default()
             })
         });
         let mut response = Response::new(Box::pin(answers) as Self::DecideStream);
@@ -166,8 +167,24 @@ fn an_external_policy_that_asks_is_told_of_each_outcome_and_eviction_before_the_
     assert_eq!([&summary["copies"], &summary["hits"]], [1, 1]);
     assert_eq!(summary["twin"]["hit_ratio"], summary["hit_ratio"]);
 
-    // Without the reports it would decide otherwise, and nobody would know.
-    case.tailcast(&format!("simulate scenario.toml --out twin {external}"))
-        .expect_status(2)
-        .expect_message("asks to be told of responses");
+    // The simulator tells the same, but nothing after the last request.
+    for command in ["simulate", "run"] {
+        case.tailcast(&format!(
+            "{command} scenario.toml --out out --overwrite {external}"
+        ))
+        .expect_status(0);
+        assert_eq!(
+            Vec::from_iter(heard.try_iter()),
+            [
+                "a asked",
+                "a miss",
+                "a left [1]",
+                "b asked",
+                "b miss",
+                "b asked"
+            ]
+        );
+        let summary = case.summary("external");
+        assert_eq!([&summary["copies"], &summary["hits"]], [1, 1]);
+    }
 }

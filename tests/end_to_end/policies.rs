@@ -532,3 +532,73 @@ fn the_python_example_copies_to_a_group_with_ten_followers() {
         }
     }
 }
+
+fn python_policy(script: &std::path::Path) -> (Started, String) {
+    let mut python = Command::new("python3");
+    python
+        .arg("-B")
+        .arg(script)
+        .arg("127.0.0.1:0")
+        .env("PYTHONPATH", in_repository("examples/policy"));
+    let mut policy = Started::from(python.stdout(Stdio::piped()).spawn().unwrap());
+    let port = BufReader::new(policy.child().stdout.take().unwrap())
+        .lines()
+        .next()
+        .unwrap()
+        .unwrap();
+    (policy, format!("--set policy.address=127.0.0.1:{port}"))
+}
+
+#[test]
+#[ignore = "needs Python with grpcio-tools"]
+fn the_python_learner_beats_pull() {
+    let (case, (_policy, address)) = (
+        Case::empty().beside_others(),
+        python_policy(&in_repository("examples/policy/learner.py")),
+    );
+    case.tailcast(&format!(
+        "simulate quickstart --vary policy.name=pull,external {address} --out out"
+    ))
+    .expect_status(0);
+    let waits = Vec::from_iter(
+        case.table("out/results.csv")
+            .iter()
+            .map(|run| number(run, "response_ms_mean")),
+    );
+    assert!(waits[1] < 0.95 * waits[0], "{waits:?}");
+}
+
+#[test]
+#[ignore = "needs Python with grpcio-tools"]
+fn a_python_policy_hears_of_sessions_and_prices_and_copies_a_prefix_and_discards_in_every_mode() {
+    let case = Case::three_sites("0,rita,a\n30,luis,a\n7200,rita,b\n10800,rita,a\n");
+    case.write(
+        "policy.py",
+        "from tailcast_policy import *
+def decide(cdn, news, heard):
+    assert (cdn.sites[0].origin_gb, cdn.segment_s) == (0.09, 0.1) and cdn.sites[2].origin_rtt_s > 0
+    if isinstance(news, Segment) and news.segment == 0 and news.wait_s > 0 and not heard:
+        heard.add(news.object_id)
+        cdn.copy(news.object_id, 2, prefix_s=0.1)
+        cdn.discard(news.object_id, news.group, delay_s=60)
+serve(decide, set, reports=True)",
+    );
+    let (_policy, address) = python_policy(&case.path("policy.py"));
+    let keys = "--set policy.name=external --set prices.origin_gb=0.09 --set video.segment=100ms --set video.duration=200ms --set video.bitrates=4Mbit/s --set video.retention=all";
+    for command in ["simulate", "run", "run --set replay.control=live"] {
+        case.tailcast(&format!(
+            "{command} scenario.toml --out out --overwrite {keys} {address}"
+        ))
+        .expect_status(0);
+        let outcomes = column(&case.requests("external"), "outcome").join(" ");
+        assert_eq!(
+            outcomes, "miss miss hit miss miss miss miss miss",
+            "{command}"
+        );
+        assert_eq!(
+            column(&case.table("out/runs/external/copies.csv"), "bytes"),
+            ["50000"],
+            "{command}"
+        );
+    }
+}

@@ -201,9 +201,7 @@ impl<'a, S: Source<'a>> Runner<'a, S> {
                 } else {
                     told.stalled
                 };
-                control
-                    .plane
-                    .note_segment(request, (surrogate, told.index), asked_at, wait);
+                control.note_segment(request, (surrogate, told.index), asked_at, wait);
             }
             self.run.note_response(self.source.control(), response);
             let entry = Entry::Request {

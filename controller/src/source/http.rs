@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
+use tailcast_control::Deed;
 use tailcast_control::{self as control, Event};
-use tailcast_external::Wish;
 use tailcast_gateway::{Board, Call, Notice, Routed, Unrouted};
 use tailcast_model::{
     Additions, Alone, Catalogue, Fact, FactKind, Host, InputError, Kind, Nanos, Object, ObjectId,
@@ -34,7 +34,7 @@ struct Poster {
 pub enum Input {
     Call(Call),
     Notice(Notice),
-    Wishes(Result<Vec<Wish>, InputError>),
+    Deeds(Result<Vec<Deed>, InputError>),
 }
 
 pub struct Http<'a> {
@@ -353,7 +353,7 @@ impl<'a> Source<'a> for Http<'a> {
     async fn next_input(&mut self) -> Input {
         tokio::select! {
             biased;
-            wishes = self.control.next_wishes() => Input::Wishes(wishes),
+            deeds = self.control.next_deeds() => Input::Deeds(deeds),
             Some(notice) = self.notices.recv() => Input::Notice(notice),
             Some(call) = self.calls.recv() => Input::Call(call),
         }
@@ -393,11 +393,13 @@ impl<'a> Source<'a> for Http<'a> {
                 }
             }
             Input::Notice(_) => {}
-            Input::Wishes(Ok(wishes)) => {
+            Input::Deeds(Ok(deeds)) => {
                 let now = self.trace_time(run);
-                wishes.iter().for_each(|wish| self.control.grant(wish, now));
+                deeds
+                    .iter()
+                    .for_each(|deed| self.control.plane.book(deed, now));
             }
-            Input::Wishes(Err(error)) => run.recorder.mark_ended(error.cause, &error.remedy),
+            Input::Deeds(Err(error)) => run.recorder.mark_ended(error.cause, &error.remedy),
         }
     }
 

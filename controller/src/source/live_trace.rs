@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use tailcast_control::Deed;
 use tailcast_control::{Event, Order};
-use tailcast_external::{LivePolicy, Wish};
+use tailcast_external::LivePolicy;
 use tailcast_model::{Catalogue, InputError, Nanos, Request};
 use tailcast_pacer::{Decider, NextStep};
-use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::{Config, RunMode};
-use tailcast_sim::{Faults, Script, Watched};
+use tailcast_sim::{Faults, Transcript, Watched};
 use tailcast_workload::World;
 
 use crate::live::LiveControl;
@@ -25,7 +25,7 @@ pub struct LiveTrace<'a> {
     /// At the fast pace the trace waits for an external policy, whose speed then plays no part.
     waits_for_policy: bool,
     /// What an external policy has asked for, so that the simulator can be given the same.
-    script: Vec<ScriptedCopy>,
+    script: Vec<Deed>,
 }
 
 impl<'a> LiveTrace<'a> {
@@ -52,20 +52,23 @@ impl<'a> LiveTrace<'a> {
     }
 
     /// `reached` is where the run's timeline has got to, if it has not waited for these.
-    pub fn grant(&mut self, wishes: &[Wish], reached: Option<Nanos>) {
+    pub fn grant(&mut self, deeds: &[Deed], reached: Option<Nanos>) {
         let reached = reached.map_or(Nanos::MIN, |time| {
             self.control.plane.timeline().trace_time(time)
         });
-        for wish in wishes {
-            self.control.grant(wish, reached.max(self.decided_until));
-            self.script.push(wish.copy);
+        for deed in deeds {
+            self.control
+                .plane
+                .book(deed, reached.max(self.decided_until));
+            self.script.push(deed.clone());
         }
     }
 
     /// Ends the call to an external policy, if there is one, and returns all that it asked for.
-    pub async fn end(&mut self) -> Result<Option<Script>, InputError> {
+    pub async fn end(&mut self) -> Result<Option<Transcript>, InputError> {
         let had_policy = self.control.end_external().await?;
-        Ok(had_policy.then(|| std::mem::take(&mut self.script).into()))
+        Ok(had_policy
+            .then(|| Transcript::of_answers(std::mem::take(&mut self.script), self.requests)))
     }
 
     /// What the policy plans for after the last request is never done.
@@ -97,7 +100,6 @@ impl Decider for LiveTrace<'_> {
     fn watch(&mut self, segment: Watched) {
         let request = &self.requests[segment.request];
         self.control
-            .plane
             .note_segment(request, segment.sent, segment.asked_at, segment.wait);
     }
 

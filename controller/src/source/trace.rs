@@ -1,12 +1,12 @@
 //! A trace as a source, under planned or live control. The pacer says what is due.
 
+use tailcast_control::Deed;
 use tailcast_control::Event;
-use tailcast_external::Wish;
 use tailcast_model::{InputError, Nanos, SurrogateId};
 use tailcast_pacer::{Dispatch, Expected, Pacer};
 use tailcast_proto::{Order, OrderResult, Outcome};
 use tailcast_recorder::{DurableRecorder, Entry};
-use tailcast_sim::{Operation, OperationId, Purpose, Script};
+use tailcast_sim::{Operation, OperationId, Purpose, Transcript};
 
 use super::overruns::{Missed, Overruns};
 use super::trouble::Trouble;
@@ -41,7 +41,7 @@ impl<'a> Trace<'a> {
     }
 
     /// Returns what an external policy has answered under live control, if the run went to its end.
-    pub async fn close(mut self, recorder: &mut DurableRecorder<'_>) -> Option<Script> {
+    pub async fn close(mut self, recorder: &mut DurableRecorder<'_>) -> Option<Transcript> {
         recorder.note_stolen(self.hypervisor.stolen_share());
         let live = self.live.as_mut().filter(|_| !recorder.has_ended())?;
         let answers = live.end().await;
@@ -52,7 +52,7 @@ impl<'a> Trace<'a> {
 }
 
 impl<'a> Source<'a> for Trace<'a> {
-    type Input = Result<Vec<Wish>, InputError>;
+    type Input = Result<Vec<Deed>, InputError>;
 
     fn control(&mut self) -> Option<&mut LiveControl<'a>> {
         Some(&mut self.live.as_mut()?.control)
@@ -119,18 +119,18 @@ impl<'a> Source<'a> for Trace<'a> {
 
     async fn next_input(&mut self) -> Self::Input {
         match self.control() {
-            Some(control) => control.next_wishes().await,
+            Some(control) => control.next_deeds().await,
             None => std::future::pending().await,
         }
     }
 
-    fn take_input(&mut self, wishes: Self::Input, run: &mut Run<'a>) {
+    fn take_input(&mut self, deeds: Self::Input, run: &mut Run<'a>) {
         let reached = self.pacer.reached(run.now());
-        match wishes {
-            Ok(wishes) => self
+        match deeds {
+            Ok(deeds) => self
                 .live
                 .iter_mut()
-                .for_each(|live| live.grant(&wishes, reached)),
+                .for_each(|live| live.grant(&deeds, reached)),
             Err(error) => run.recorder.mark_ended(error.cause, &error.remedy),
         }
     }

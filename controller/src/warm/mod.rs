@@ -146,7 +146,7 @@ pub fn warm(
         for (cache, seat) in caches.iter().zip(&seats) {
             by_surrogate[seat.surrogate.index()] = Some(Arc::new(Warmer::new(cache)?));
         }
-        let external = live::open_external(scenario, mode, world).await?;
+        let external = live::open_external(config, mode, world).await?;
         let mut control = LiveControl::new(
             config,
             world,

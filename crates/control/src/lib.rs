@@ -13,6 +13,6 @@ mod timeline;
 
 pub use failover::{Failover, Next, Setback, Silence, Try};
 pub use order::{Order, Task, Via};
-pub use plane::{ControlPlane, Event, Settings};
+pub use plane::{Act, ControlPlane, Deed, Event, Settings};
 pub use staleness::{Lookup, Staleness};
 pub use timeline::Timeline;

@@ -1,26 +1,29 @@
 //! Consults the user's own policy over gRPC.
 //!
-//! Under planned control it hears only of requests, which no copy can change, so it is asked about
-//! the whole trace before the replay begins. Under live control it is asked as requests happen.
+//! Under planned control it is asked about the whole trace before the replay begins, beside the
+//! simulator if it wants reports. Under live control it is asked as requests happen.
 
+mod answers;
 mod call;
 mod listeners;
 mod live;
 mod messages;
+mod model;
+mod planned;
 
 use std::time::Duration;
 
 use tailcast_access::{self as access, Credentials};
-use tailcast_model::{InputError, Network, Workload};
-use tailcast_policy::{Audiences, ScriptedCopy};
-use tailcast_proto::Batch;
+use tailcast_model::{Annex, InputError, Network, Workload};
+use tailcast_policy::ScriptedCopy;
 use tailcast_scenario::Scenario;
+use tailcast_sim::Transcript;
 use tailcast_transport as transport;
 use tonic::transport::Endpoint;
 
-use crate::call::Call;
 pub use crate::listeners::shared_port_warning;
-pub use crate::live::{LivePolicy, Shown, Wish};
+pub use crate::live::{LivePolicy, Wish};
+pub use crate::messages::{Shown, Subject};
 
 const CHECK_EVERY: Duration = Duration::from_millis(100);
 /// A policy outlives a run, and so may have credentials of its own.
@@ -64,24 +67,32 @@ pub fn consult(
     network: &Network,
     go_on: &(impl Fn() -> bool + Sync),
 ) -> Result<Option<Vec<ScriptedCopy>>, InputError> {
-    consult_until(scenario, workload, network, go_on)
+    let transcript = transcribe(
+        &Subject::new(&scenario.into(), (workload, &Annex::default()), network),
+        go_on,
+    )?;
+    transcript
+        .map(|it| {
+            it.as_script()
+                .map(|script| script.to_vec())
+                .ok_or_else(beyond_a_script)
+        })
+        .transpose()
 }
 
-/// Not generic, so that its callers do not each compile a gRPC client.
-fn consult_until(
-    scenario: &Scenario,
-    workload: &Workload,
-    network: &Network,
+/// As [`consult`], with every key and every kind of order. Not generic, so that its callers do not each compile a gRPC client.
+pub fn transcribe(
+    subject: &Subject,
     go_on: &(dyn Fn() -> bool + Sync),
-) -> Result<Option<Vec<ScriptedCopy>>, InputError> {
+) -> Result<Option<Transcript>, InputError> {
     let stopped = async {
         while go_on() {
             tokio::time::sleep(CHECK_EVERY).await;
         }
     };
-    let consulted = async {
+    let consulted = || async {
         tokio::select! {
-            copies = converse(scenario, workload, network) => copies.map(Some),
+            transcript = planned::converse(subject) => transcript.map(Some),
             () = stopped => Ok(None),
         }
     };
@@ -97,49 +108,15 @@ fn consult_until(
                     "raise the limit on open files",
                 )
             })?
-            .block_on(consulted)
+            .block_on(consulted())
     };
     std::thread::scope(|scope| scope.spawn(run).join())
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-async fn converse(
-    scenario: &Scenario,
-    workload: &Workload,
-    network: &Network,
-) -> Result<Vec<ScriptedCopy>, InputError> {
-    let mut call = Call::connect(scenario).await?;
-    let mut audiences = Audiences::new(&workload.graph, &workload.user_groups);
-    let (mut script, mut first) = (Vec::new(), 0);
-    while first < workload.requests.len() {
-        let rest = &workload.requests[first..];
-        let length = messages::batch_length(rest.iter().map(|request| request.object));
-        let events = rest[..length].iter().map(|request| {
-            let object = request.object.index();
-            let name = workload.object_names.get(object);
-            messages::event(
-                request,
-                &workload.objects[object],
-                name,
-                workload,
-                &mut audiences,
-            )
-        });
-        call.send(Batch {
-            start: (first == 0).then(|| messages::start(scenario.seed, network)),
-            events: events.collect(),
-            ..Batch::default()
-        });
-        let answer = call.answer().await?;
-        if call.wants_reports() {
-            return Err(call.fault(
-                "asks to be told of responses and evictions, which only real surrogates report",
-                "use `tailcast run` with replay.control = \"live\"",
-            ));
-        }
-        script.extend(call.copies(answer, network.groups.len())?);
-        first += length;
-    }
-    call.end().await?;
-    Ok(script)
+fn beyond_a_script() -> InputError {
+    InputError::new(
+        "the policy gives orders that this program cannot carry out, such as discards or prefixes",
+        "have the program call `tailcast_external::transcribe` or `LivePolicy::next_deeds`",
+    )
 }

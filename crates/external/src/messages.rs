@@ -1,159 +1,203 @@
-//! What is said to a policy, and the checks on what it answers.
+//! What is said to a policy.
 
-use rustc_hash::FxHashSet;
 use tailcast_model::{
-    DAY, GroupId, Kind, Nanos, Network, Object, ObjectId, Request, SECOND, UserId, Workload,
+    Annex, GroupId, Host, Kind, Nanos, Network, Object, ObjectId, Outcome, Request, SECOND,
+    SurrogateId, UserId, Workload,
 };
-use tailcast_policy::{Audiences, ScriptedCopy};
-use tailcast_proto::{Answer, CopyOrder, Event, Group, Start};
+use tailcast_policy::{Audiences, SegmentSeen};
+use tailcast_proto::{Event, Eviction, Group, Playback, Response, Site, Start};
+use tailcast_scenario::Config;
 
-const LARGEST_BATCH: usize = 256;
-const LONGEST_DELAY_S: f64 = (3_650 * DAY / SECOND) as f64;
+/// Their round trips to each other take a megabyte, of the four that gRPC allows a message.
+const MOST_SITES_WITH_PATHS: usize = 500;
+
+/// The run that a policy is consulted about.
+#[derive(Clone)]
+pub struct Subject<'a> {
+    pub(crate) config: Config,
+    pub(crate) workload: &'a Workload,
+    pub(crate) network: &'a Network,
+    pub(crate) annex: Annex,
+}
+
+/// An object as a policy is told of it.
+#[derive(Clone, Copy)]
+pub struct Shown<'a> {
+    pub name: &'a str,
+    pub facts: &'a Object,
+}
 
 pub fn seconds(nanos: Nanos) -> f64 {
     nanos as f64 / SECOND as f64
 }
 
-/// How many requests, for these objects, make the next batch. It ends before an object comes again.
-pub fn batch_length(objects: impl Iterator<Item = ObjectId>) -> usize {
-    let mut seen = FxHashSet::default();
-    objects
-        .take(LARGEST_BATCH)
-        .take_while(|&object| seen.insert(object))
-        .count()
-}
-
-pub fn start(seed: u64, network: &Network) -> Start {
-    let group = |group: &tailcast_model::Group| Group {
-        name: group.name.clone(),
-        site: network.sites[group.site.index()].name.clone(),
-        lat: group.location.lat,
-        lon: group.location.lon,
-        utc_offset_s: seconds(group.utc_offset),
-    };
-    Start {
-        seed,
-        groups: network.groups.iter().map(group).collect(),
-    }
-}
-
-/// A guest has no name.
-pub fn event(
-    request: &Request,
-    object: &Object,
-    object_name: &str,
-    workload: &Workload,
-    audiences: &mut Audiences,
-) -> Event {
-    let name = |user: UserId| match workload.is_guest(user) {
-        true => String::new(),
-        false => workload.user_names.get(user.index()).to_owned(),
-    };
-    Event {
-        time_s: seconds(request.time),
-        user: name(request.user),
-        group: workload.group_of(request.user).0,
-        authority: workload
-            .authority
-            .get(request.user.index())
-            .copied()
-            .unwrap_or(0.0),
-        followers: audiences
-            .of(request.user)
-            .iter()
-            .map(|(group, count)| (group.0, *count))
-            .collect(),
-        object: object_name.to_owned(),
-        size: object.size,
-        views: object.views,
-        category: object
-            .category
-            .map_or("", |category| workload.category_names.get(category.into()))
-            .to_owned(),
-        kind: request.kind.map_or("", Kind::name).to_owned(),
-        parent: request.parent.map(name).unwrap_or_default(),
-    }
-}
-
-/// The copies in order of request, or what is wrong with one. The batch began at `first`.
-pub fn copies(
-    answer: Answer,
-    first: usize,
-    events: usize,
-    groups: usize,
-) -> Result<Vec<ScriptedCopy>, String> {
-    let check = |CopyOrder {
-                     event,
-                     group,
-                     delay_s,
-                 }| {
-        if event as usize >= events {
-            Err(format!("names event {event} of a batch of {events}"))
-        } else if group as usize >= groups {
-            Err(format!("names group {group}, and there are {groups}"))
-        } else if !(0.0..=LONGEST_DELAY_S).contains(&delay_s) {
-            Err(format!(
-                "asks for a delay of {delay_s} s, which is not from 0 to ten years"
-            ))
-        } else {
-            Ok(ScriptedCopy {
-                request: first + event as usize,
-                group: GroupId(group),
-                delay: (delay_s * SECOND as f64).round() as Nanos,
-            })
+impl<'a> Subject<'a> {
+    pub fn new(
+        config: &Config,
+        (workload, annex): (&'a Workload, &Annex),
+        network: &'a Network,
+    ) -> Self {
+        Self {
+            config: config.clone(),
+            workload,
+            network,
+            annex: annex.clone(),
         }
-    };
-    let mut copies = answer
-        .copies
-        .into_iter()
-        .map(check)
-        .collect::<Result<Vec<_>, _>>()?;
-    copies.sort_by_key(|copy| copy.request);
-    Ok(copies)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_batch_never_shows_an_objects_next_request() {
-        assert_eq!(batch_length([1, 2, 3, 2, 4].into_iter().map(ObjectId)), 3);
-        assert_eq!(batch_length((0..999).map(ObjectId)), LARGEST_BATCH);
     }
 
-    #[test]
-    fn nonsense_is_refused() {
-        let read = |event, group, delay_s| {
-            copies(
-                Answer {
-                    copies: vec![CopyOrder {
-                        event,
-                        group,
-                        delay_s,
-                    }],
-                },
-                10,
-                2,
-                3,
-            )
+    /// An object of the trace.
+    pub(crate) fn shown(&self, object: ObjectId) -> Shown<'a> {
+        Shown {
+            name: self.workload.object_names.get(object.index()),
+            facts: &self.workload.objects[object.index()],
+        }
+    }
+
+    pub(crate) fn start(&self) -> Start {
+        let (config, network, count) = (&self.config, self.network, self.network.sites.len());
+        let group = |group: &tailcast_model::Group| Group {
+            name: group.name.clone(),
+            site: network.sites[group.site.index()].name.clone(),
+            lat: group.location.lat,
+            lon: group.location.lon,
+            utc_offset_s: seconds(group.utc_offset),
+            site_index: group.site.0,
+            rtt_s: seconds(group.rtt),
         };
-        assert_eq!(
-            read(1, 2, 0.5),
-            Ok(vec![ScriptedCopy {
-                request: 11,
-                group: GroupId(2),
-                delay: SECOND / 2
-            }])
-        );
-        for (event, group, delay_s) in [
-            (2, 0, 0.0),
-            (0, 3, 0.0),
-            (0, 0, -1.0),
-            (0, 0, f64::NAN),
-            (0, 0, 1e30),
-        ] {
-            assert!(read(event, group, delay_s).is_err());
+        let site = |(at, site): (usize, &tailcast_model::Site)| {
+            let prices = self
+                .annex
+                .site_prices
+                .get(at)
+                .map_or(config.prices.clone(), |own| own.or(&config.prices));
+            let paths = &network.site_paths[at * count..][..count];
+            Site {
+                name: site.name.clone(),
+                is_shield: config.shields.contains(&site.name),
+                origin_rtt_s: seconds(paths[network.site_of(Host::Origin).index()].rtt),
+                rtts_s: paths
+                    .iter()
+                    .filter(|_| count <= MOST_SITES_WITH_PATHS)
+                    .map(|path| seconds(path.rtt) as f32)
+                    .collect(),
+                origin_gb: prices.origin_gb.unwrap_or(0.0),
+                transfer_gb: prices.transfer_gb.unwrap_or(0.0),
+                delivery_gb: prices.delivery_gb.unwrap_or(0.0),
+                storage_gb_month: prices.storage_gb_month.unwrap_or(0.0),
+                peak_mbps_month: prices
+                    .peak_mbps_month
+                    .map_or(0.0, |steps| steps.price_at(0.0)),
+            }
+        };
+        Start {
+            seed: config.scenario.seed,
+            groups: network.groups.iter().map(group).collect(),
+            sites: network.sites.iter().enumerate().map(site).collect(),
+            cache_bytes: config
+                .scenario
+                .cache
+                .capacity(self.workload.catalogue_bytes(), network.surrogates.len()),
+            budget_percent: config.scenario.policy.budget,
+            slice_bytes: config.caching.slicing.bytes().unwrap_or(0),
+            segment_s: self
+                .annex
+                .videos
+                .as_ref()
+                .map_or(0.0, |videos| seconds(videos.playing.encoding.segment)),
         }
+    }
+
+    /// A guest has no name.
+    pub(crate) fn event(
+        &self,
+        request: &Request,
+        Shown { name, facts }: Shown,
+        audiences: &mut Audiences,
+    ) -> Event {
+        let workload = self.workload;
+        let user = |user: UserId| match workload.is_guest(user) {
+            true => String::new(),
+            false => workload.user_names.get(user.index()).to_owned(),
+        };
+        Event {
+            time_s: seconds(request.time),
+            user: user(request.user),
+            group: workload.group_of(request.user).0,
+            authority: workload
+                .authority
+                .get(request.user.index())
+                .copied()
+                .unwrap_or(0.0),
+            followers: audiences
+                .of(request.user)
+                .iter()
+                .map(|(group, count)| (group.0, *count))
+                .collect(),
+            object: name.to_owned(),
+            size: facts.size,
+            views: facts.views,
+            category: facts
+                .category
+                .map_or("", |category| workload.category_names.get(category.into()))
+                .to_owned(),
+            kind: request.kind.map_or("", Kind::name).to_owned(),
+            parent: request.parent.map(user).unwrap_or_default(),
+            object_id: request.object.0,
+            duration_s: self.annex.videos.as_ref().map_or(0.0, |videos| {
+                seconds(videos.durations[request.object.index()])
+            }),
+        }
+    }
+
+    pub(crate) fn eviction(
+        &self,
+        time: Nanos,
+        surrogate: SurrogateId,
+        (id, object): (ObjectId, Shown),
+    ) -> Eviction {
+        let is_served_there =
+            |&group: &u32| self.network.surrogate_for(GroupId(group), object.facts) == surrogate;
+        Eviction {
+            time_s: seconds(time),
+            object: object.name.to_owned(),
+            groups: (0..self.network.groups.len() as u32)
+                .filter(is_served_there)
+                .collect(),
+            object_id: id.0,
+        }
+    }
+
+    /// `None` in a run with no video.
+    pub(crate) fn playback(&self, seen: SegmentSeen) -> Option<Playback> {
+        let encoding = &self.annex.videos.as_ref()?.playing.encoding;
+        let segment = encoding.segment_at(seen.slice.index);
+        Some(Playback {
+            time_s: seconds(seen.asked_at),
+            object: self.shown(seen.slice.object).name.to_owned(),
+            object_id: seen.slice.object.0,
+            group: seen.group.0,
+            segment: segment.number,
+            bitrate: encoding.bitrates[segment.rung as usize],
+            wait_s: seconds(seen.wait),
+        })
+    }
+}
+
+/// `ended` is the outcome and the response time, or `None` for a failure.
+pub fn response(
+    time: Nanos,
+    group: GroupId,
+    (id, name): (ObjectId, &str),
+    ended: Option<(Outcome, Nanos)>,
+) -> Response {
+    Response {
+        time_s: seconds(time),
+        object: name.to_owned(),
+        group: group.0,
+        outcome: ended
+            .map_or("failed", |(outcome, _)| outcome.name())
+            .to_owned(),
+        response_s: ended.map_or(0.0, |(_, took)| seconds(took)),
+        object_id: id.0,
     }
 }

@@ -73,10 +73,10 @@ fn serve_on(server: Server, answers: fn(Streaming<Batch>) -> Answers) -> String 
 fn copy_to(group: u32) -> Answer {
     Answer {
         copies: vec![CopyOrder {
-            event: 0,
             group,
-            delay_s: 0.0,
+            ..CopyOrder::default()
         }],
+        ..Answer::default()
     }
 }
 

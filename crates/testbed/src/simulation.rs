@@ -112,7 +112,7 @@ impl Shared {
         let log_folder = scenario.results.request_log.then_some(folder.as_path());
         let simulated =
             tailcast_twin::simulate_config(&job.run.config, &world, None, log_folder, go_on_from)?;
-        if let Some(((simulated, extras), _permit)) = simulated.zip(self.permit()) {
+        if let Some(((simulated, extras, _), _permit)) = simulated.zip(self.permit()) {
             let results = Results::new(simulated.summary, extras);
             write_run(&folder, &results, &simulated.details)?;
             locked(&self.unfinished).retain(|other| *other != folder);

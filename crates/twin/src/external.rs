@@ -7,8 +7,8 @@ pub use chosen::{check_address, consult, warning};
 mod chosen {
     pub use tailcast_external::shared_port_warning as warning;
     use tailcast_model::InputError;
-    use tailcast_scenario::Scenario;
-    use tailcast_sim::Script;
+    use tailcast_scenario::{Config, Scenario};
+    use tailcast_sim::Transcript;
     use tailcast_workload::World;
 
     pub fn check_address(scenario: &Scenario) -> Result<(), InputError> {
@@ -16,21 +16,26 @@ mod chosen {
     }
 
     pub fn consult(
-        scenario: &Scenario,
+        config: &Config,
         world: &World,
         go_on: &(dyn Fn() -> bool + Sync),
-    ) -> Result<Option<Script>, InputError> {
-        let answers =
-            tailcast_external::consult(scenario, &world.workload, &world.network, &go_on)?;
-        Ok(answers.map(Script::from))
+    ) -> Result<Option<Transcript>, InputError> {
+        tailcast_external::transcribe(
+            &tailcast_external::Subject::new(
+                config,
+                (&world.workload, world.annex()),
+                &world.network,
+            ),
+            go_on,
+        )
     }
 }
 
 #[cfg(not(feature = "external"))]
 mod chosen {
     use tailcast_model::InputError;
-    use tailcast_scenario::Scenario;
-    use tailcast_sim::Script;
+    use tailcast_scenario::{Config, Scenario};
+    use tailcast_sim::Transcript;
     use tailcast_workload::World;
 
     pub fn check_address(_: &Scenario) -> Result<(), InputError> {
@@ -41,11 +46,11 @@ mod chosen {
     }
 
     pub fn consult(
-        scenario: &Scenario,
+        config: &Config,
         _: &World,
         _: &(dyn Fn() -> bool + Sync),
-    ) -> Result<Option<Script>, InputError> {
-        check_address(scenario).map(|()| None)
+    ) -> Result<Option<Transcript>, InputError> {
+        check_address(&config.scenario).map(|()| None)
     }
 
     pub fn warning(_: &Scenario) -> Option<String> {

@@ -11,7 +11,7 @@ use tailcast_recorder::Recorder;
 pub use tailcast_recorder::{counted_from, open_ledger};
 use tailcast_report::{Context, Details, Extras, Mode, Summary};
 use tailcast_scenario::{Config, PolicyName, Scenario};
-use tailcast_sim::{Forecast, Script, Setup, Simulator};
+use tailcast_sim::{Forecast, Script, Setup, Simulator, Transcript};
 use tailcast_workload::World;
 
 use crate::listener::Listener;
@@ -43,7 +43,7 @@ pub fn validate_config(config: &Config, world: &World) -> Result<(), InputError>
         &world.workload,
         &world.network,
         world.annex(),
-        is_external.then(Script::default),
+        is_external.then(Transcript::default),
     )?;
     counted_from(scenario, world).map(drop)
 }
@@ -67,20 +67,23 @@ pub fn simulate_watched<'a>(
     go_on_from: &(dyn Fn(f64) -> bool + Sync),
 ) -> anyhow::Result<Option<Simulated<'a>>> {
     let simulated = simulate_config(&scenario.into(), world, None, log_folder, go_on_from)?;
-    Ok(simulated.map(|(simulated, _)| simulated))
+    Ok(simulated.map(|(simulated, ..)| simulated))
 }
+
+/// A run's results, its extras, and what an external policy has answered.
+pub type WithExtras<'a> = (Simulated<'a>, Extras, Option<Transcript>);
 
 /// As [`simulate_watched`], with every key. An external policy is asked only if there is no `script`.
 pub fn simulate_config<'a>(
     config: &Config,
     world: &'a World,
-    mut script: Option<Script>,
+    mut script: Option<Transcript>,
     log_folder: Option<&Path>,
     go_on_from: &(dyn Fn(f64) -> bool + Sync),
-) -> anyhow::Result<Option<(Simulated<'a>, Extras)>> {
+) -> anyhow::Result<Option<WithExtras<'a>>> {
     let scenario = &config.scenario;
     if scenario.policy.name == PolicyName::External && script.is_none() {
-        let Some(answers) = external::consult(scenario, world, &|| go_on_from(0.0))? else {
+        let Some(answers) = external::consult(config, world, &|| go_on_from(0.0))? else {
             return Ok(None);
         };
         script = Some(answers);
@@ -96,18 +99,24 @@ pub fn simulate_script<'a>(
     log_folder: Option<&Path>,
     go_on: &dyn Fn() -> bool,
 ) -> anyhow::Result<Option<Simulated<'a>>> {
-    let simulated = run(&scenario.into(), world, script, log_folder, &|_| go_on())?;
-    Ok(simulated.map(|(simulated, _)| simulated))
+    let simulated = run(
+        &scenario.into(),
+        world,
+        script.map(Transcript::from),
+        log_folder,
+        &|_| go_on(),
+    )?;
+    Ok(simulated.map(|(simulated, ..)| simulated))
 }
 
 /// Not generic, so that the simulator's loop is compiled once, and optimised whoever calls it.
 fn run<'a>(
     config: &Config,
     world: &'a World,
-    script: Option<Script>,
+    script: Option<Transcript>,
     log_folder: Option<&Path>,
     go_on_from: &dyn Fn(f64) -> bool,
-) -> anyhow::Result<Option<(Simulated<'a>, Extras)>> {
+) -> anyhow::Result<Option<WithExtras<'a>>> {
     let (scenario, workload, network) = (&config.scenario, &*world.workload, &world.network);
     let mut simulator =
         Simulator::of_config(config, workload, network, world.annex(), script.clone())?;
@@ -149,9 +158,9 @@ fn run<'a>(
         details,
         forecast,
         warnings,
-        script,
+        script: script.as_ref().and_then(Transcript::as_script),
     };
-    Ok(Some((simulated, results.extras)))
+    Ok(Some((simulated, results.extras, script)))
 }
 
 /// A simulated run's. It holds nothing that depends on the machine, so that results are the same to

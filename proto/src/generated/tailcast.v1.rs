@@ -2058,8 +2058,8 @@ pub mod control_server {
         const NAME: &'static str = SERVICE_NAME;
     }
 }
-/// Consecutive requests of the trace. No two are for the same object, so a policy cannot see how
-/// an object will fare.
+/// Consecutive requests of the trace. Without a staleness, no two are for the same object, so a
+/// policy cannot see how an object will fare.
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Batch {
     /// On the first batch only.
@@ -2073,6 +2073,8 @@ pub struct Batch {
     pub responses: ::prost::alloc::vec::Vec<Response>,
     #[prost(message, repeated, tag = "4")]
     pub evictions: ::prost::alloc::vec::Vec<Eviction>,
+    #[prost(message, repeated, tag = "5")]
+    pub segments: ::prost::alloc::vec::Vec<Playback>,
 }
 /// How a request ended.
 #[derive(Clone, PartialEq, ::prost::Message)]
@@ -2089,6 +2091,30 @@ pub struct Response {
     pub outcome: ::prost::alloc::string::String,
     #[prost(double, tag = "5")]
     pub response_s: f64,
+    #[prost(uint32, tag = "6")]
+    pub object_id: u32,
+}
+/// A segment that a session's player has received.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Playback {
+    /// When it was asked for.
+    #[prost(double, tag = "1")]
+    pub time_s: f64,
+    #[prost(string, tag = "2")]
+    pub object: ::prost::alloc::string::String,
+    #[prost(uint32, tag = "3")]
+    pub object_id: u32,
+    #[prost(uint32, tag = "4")]
+    pub group: u32,
+    /// Its place in the video, from 0.
+    #[prost(uint32, tag = "5")]
+    pub segment: u32,
+    /// In bits a second.
+    #[prost(uint64, tag = "6")]
+    pub bitrate: u64,
+    /// The start-up for a first segment, and for a later one how long play stalled.
+    #[prost(double, tag = "7")]
+    pub wait_s: f64,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Eviction {
@@ -2099,6 +2125,8 @@ pub struct Eviction {
     /// The groups to which the evicting surrogate serves the object.
     #[prost(uint32, repeated, tag = "3")]
     pub groups: ::prost::alloc::vec::Vec<u32>,
+    #[prost(uint32, tag = "4")]
+    pub object_id: u32,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Start {
@@ -2107,6 +2135,42 @@ pub struct Start {
     /// Groups are numbered by their place in this list, from 0.
     #[prost(message, repeated, tag = "2")]
     pub groups: ::prost::alloc::vec::Vec<Group>,
+    #[prost(message, repeated, tag = "3")]
+    pub sites: ::prost::alloc::vec::Vec<Site>,
+    /// What one surrogate holds.
+    #[prost(uint64, tag = "4")]
+    pub cache_bytes: u64,
+    /// `policy.budget`. Nothing but your policy keeps to it.
+    #[prost(double, tag = "5")]
+    pub budget_percent: f64,
+    /// These are 0 without `cache.slice`, and without video.
+    #[prost(uint64, tag = "6")]
+    pub slice_bytes: u64,
+    #[prost(double, tag = "7")]
+    pub segment_s: f64,
+}
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Site {
+    #[prost(string, tag = "1")]
+    pub name: ::prost::alloc::string::String,
+    #[prost(bool, tag = "2")]
+    pub is_shield: bool,
+    #[prost(double, tag = "3")]
+    pub origin_rtt_s: f64,
+    /// To each site, in the order of `Start.sites`. With over 500 sites it is empty, to keep the message small.
+    #[prost(float, repeated, tag = "4")]
+    pub rtts_s: ::prost::alloc::vec::Vec<f32>,
+    /// As in the scenario's \[prices\]. Of stepped prices for the peak, it is the first.
+    #[prost(double, tag = "5")]
+    pub origin_gb: f64,
+    #[prost(double, tag = "6")]
+    pub transfer_gb: f64,
+    #[prost(double, tag = "7")]
+    pub delivery_gb: f64,
+    #[prost(double, tag = "8")]
+    pub storage_gb_month: f64,
+    #[prost(double, tag = "9")]
+    pub peak_mbps_month: f64,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Group {
@@ -2120,6 +2184,11 @@ pub struct Group {
     pub lon: f64,
     #[prost(double, tag = "5")]
     pub utc_offset_s: f64,
+    /// Its site's place in `Start.sites`, and the round trip to the surrogates there.
+    #[prost(uint32, tag = "6")]
+    pub site_index: u32,
+    #[prost(double, tag = "7")]
+    pub rtt_s: f64,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Event {
@@ -2147,11 +2216,19 @@ pub struct Event {
     pub kind: ::prost::alloc::string::String,
     #[prost(string, tag = "11")]
     pub parent: ::prost::alloc::string::String,
+    /// Names the object in later orders.
+    #[prost(uint32, tag = "12")]
+    pub object_id: u32,
+    /// That of the video, if the request is a session.
+    #[prost(double, tag = "13")]
+    pub duration_s: f64,
 }
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Answer {
     #[prost(message, repeated, tag = "1")]
     pub copies: ::prost::alloc::vec::Vec<CopyOrder>,
+    #[prost(message, repeated, tag = "2")]
+    pub discards: ::prost::alloc::vec::Vec<DiscardOrder>,
 }
 /// Copies an event's object to the surrogate that serves it to a group.
 #[derive(Clone, Copy, PartialEq, ::prost::Message)]
@@ -2162,6 +2239,25 @@ pub struct CopyOrder {
     #[prost(uint32, tag = "2")]
     pub group: u32,
     /// How long after the event, in the trace's time.
+    #[prost(double, tag = "3")]
+    pub delay_s: f64,
+    /// Any object that you have been shown, in place of the event's. The delay is then from the latest request.
+    #[prost(uint32, optional, tag = "4")]
+    pub object_id: ::core::option::Option<u32>,
+    /// Only a video's first seconds, as `policy.prefix` would choose them, or the slices of an object's first bytes.
+    #[prost(double, tag = "5")]
+    pub prefix_s: f64,
+    #[prost(uint64, tag = "6")]
+    pub prefix_bytes: u64,
+}
+/// Takes an object out of the surrogate that serves it to a group.
+#[derive(Clone, Copy, PartialEq, ::prost::Message)]
+pub struct DiscardOrder {
+    #[prost(uint32, tag = "1")]
+    pub object_id: u32,
+    #[prost(uint32, tag = "2")]
+    pub group: u32,
+    /// How long after the latest request.
     #[prost(double, tag = "3")]
     pub delay_s: f64,
 }
@@ -2256,9 +2352,11 @@ pub mod policy_client {
             self.inner = self.inner.max_encoding_message_size(limit);
             self
         }
-        /// One call is one run. Answer every batch, in order, before the next is sent.
-        /// To be told of responses and evictions, which needs live control, send the initial metadata
-        /// `tailcast-reports: yes`.
+        /// One call is one run. Answer every batch, in order, before you read the next.
+        /// Two lines of initial metadata change what you are sent:
+        ///   `tailcast-reports: yes` adds responses, evictions and segments.
+        ///   `tailcast-staleness: SECONDS` lets a batch have all the requests of that much of the trace.
+        ///   Its orders then take effect no sooner than its last request.
         pub async fn decide(
             &mut self,
             request: impl tonic::IntoStreamingRequest<Message = super::Batch>,
@@ -2303,9 +2401,11 @@ pub mod policy_server {
             >
             + std::marker::Send
             + 'static;
-        /// One call is one run. Answer every batch, in order, before the next is sent.
-        /// To be told of responses and evictions, which needs live control, send the initial metadata
-        /// `tailcast-reports: yes`.
+        /// One call is one run. Answer every batch, in order, before you read the next.
+        /// Two lines of initial metadata change what you are sent:
+        ///   `tailcast-reports: yes` adds responses, evictions and segments.
+        ///   `tailcast-staleness: SECONDS` lets a batch have all the requests of that much of the trace.
+        ///   Its orders then take effect no sooner than its last request.
         async fn decide(
             &self,
             request: tonic::Request<tonic::Streaming<super::Batch>>,

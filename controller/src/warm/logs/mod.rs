@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tailcast_external::Wish;
+use tailcast_control::Deed;
 use tailcast_gateway::Board;
 use tailcast_model::{Additions, InputError, Nanos, SECOND, SurrogateId};
 use tailcast_report::{Trial, Warming};
@@ -35,7 +35,7 @@ type Run<'a> = crate::runner::Run<'a, Warmers>;
 pub enum Input {
     Lines(Batch),
     Posts(Posts),
-    Wishes(Result<Vec<Wish>, InputError>),
+    Deeds(Result<Vec<Deed>, InputError>),
 }
 
 /// A poster who waits for the copies of these objects.
@@ -195,7 +195,7 @@ impl<'a> Source<'a, Warmers> for Logs<'a> {
     async fn next_input(&mut self) -> Input {
         tokio::select! {
             biased;
-            wishes = self.control.next_wishes() => Input::Wishes(wishes),
+            deeds = self.control.next_deeds() => Input::Deeds(deeds),
             Some(posts) = self.posts.recv() => Input::Posts(posts),
             Some(batch) = self.demand.next() => Input::Lines(batch),
         }
@@ -215,11 +215,13 @@ impl<'a> Source<'a, Warmers> for Logs<'a> {
                     reply,
                 });
             }
-            Input::Wishes(Ok(wishes)) => {
+            Input::Deeds(Ok(deeds)) => {
                 let now = self.trace_time(run);
-                wishes.iter().for_each(|wish| self.control.grant(wish, now));
+                deeds
+                    .iter()
+                    .for_each(|deed| self.control.plane.book(deed, now));
             }
-            Input::Wishes(Err(error)) => run.recorder.mark_ended(error.cause, &error.remedy),
+            Input::Deeds(Err(error)) => run.recorder.mark_ended(error.cause, &error.remedy),
         }
     }
 

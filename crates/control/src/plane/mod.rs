@@ -1,3 +1,4 @@
+mod deeds;
 mod portions;
 mod sources;
 
@@ -14,6 +15,7 @@ use tailcast_policy::{
     self as policy, Cascades, Layout, News, Policy, SegmentSeen, Serving, Tracker,
 };
 
+pub use self::deeds::{Act, Deed};
 use self::portions::Portions;
 use crate::directory::Directory;
 use crate::load::Load;
@@ -98,8 +100,10 @@ pub struct ControlPlane<'a> {
     /// By object, once it is uploaded. Empty where the origin has everything.
     uploads: Vec<Option<SurrogateId>>,
     /// By time, and then as they were asked for.
-    prefetches: BTreeMap<(Nanos, u64), (ObjectId, GroupId)>,
-    prefetches_asked: u64,
+    deeds: BTreeMap<(Nanos, u64), (ObjectId, GroupId, Act)>,
+    deeds_booked: u64,
+    /// `None` unless somebody takes it.
+    news: Option<Vec<News>>,
     purged: FxHashSet<ObjectId>,
     requests_seen: usize,
     /// Empty between events, and kept for its allocation.
@@ -144,8 +148,9 @@ impl<'a> ControlPlane<'a> {
                 Content::Uploader => vec![None; objects.count()],
             },
             tracker: Tracker::new(placement, workload, network)?,
-            prefetches: BTreeMap::new(),
-            prefetches_asked: 0,
+            deeds: BTreeMap::new(),
+            deeds_booked: 0,
+            news: None,
             purged: FxHashSet::default(),
             requests_seen: 0,
             copies: Vec::new(),
@@ -180,11 +185,7 @@ impl<'a> ControlPlane<'a> {
                 object,
                 group,
                 time,
-            } => {
-                self.prefetches_asked += 1;
-                self.prefetches
-                    .insert((time, self.prefetches_asked), (object, group));
-            }
+            } => self.book(&Deed::new((0, time), object, group, Act::CopyAgain), time),
             Event::Purge { object, time } => {
                 self.purged.insert(object);
                 self.policy.hear(News::Purged { object, time });
@@ -226,7 +227,7 @@ impl<'a> ControlPlane<'a> {
     #[inline]
     pub fn learn(&mut self, fact: Fact, orders: &mut Vec<Order>) {
         let (slice, surrogate) = (fact.occasion.slice(), fact.occasion.surrogate);
-        self.policy.hear(News::Fact(fact));
+        self.spread(News::Fact(fact));
         match fact.kind {
             FactKind::Stored(pull) => {
                 self.store(slice, surrogate, pull.ended_at, pull.expires_at, orders)
@@ -247,7 +248,7 @@ impl<'a> ControlPlane<'a> {
         (surrogate, index): (SurrogateId, u32),
         asked_at: Nanos,
         wait: Nanos,
-    ) {
+    ) -> SegmentSeen {
         let (time, group) = (
             self.timeline.trace_time(asked_at),
             self.workload.group_of(request.user),
@@ -256,13 +257,9 @@ impl<'a> ControlPlane<'a> {
             Slice::new(request.object, index),
             self.cascades.at(request.object, time),
         );
-        self.policy.hear(News::Segment(SegmentSeen::new(
-            slice,
-            (group, surrogate),
-            time,
-            cascade,
-            wait,
-        )));
+        let seen = SegmentSeen::new(slice, (group, surrogate), time, cascade, wait);
+        self.spread(News::Segment(seen));
+        seen
     }
 
     /// As [`Event::Pulling`], for any slice.
@@ -315,11 +312,8 @@ impl<'a> ControlPlane<'a> {
 
     /// The trace time of the next [`Event::TimePassed`], which goes before any request of that time.
     pub fn next_wake(&self) -> Option<Nanos> {
-        let prefetch = self
-            .prefetches
-            .first_key_value()
-            .map(|((time, _), _)| *time);
-        prefetch.into_iter().chain(self.policy.next_wake()).min()
+        let deed = self.deeds.first_key_value().map(|((time, _), _)| *time);
+        deed.into_iter().chain(self.policy.next_wake()).min()
     }
 
     pub fn timeline(&self) -> Timeline {
@@ -382,18 +376,16 @@ impl<'a> ControlPlane<'a> {
     /// Does only what is due first, as carrying that out may bring news before the next.
     fn wake(&mut self, orders: &mut Vec<Order>) {
         let Some(time) = self.next_wake() else { return };
-        let mut wishes = Vec::new();
-        match self
-            .prefetches
+        if let Some(deed) = self
+            .deeds
             .first_entry()
             .filter(|first| first.key().0 == time)
         {
-            Some(prefetch) => {
-                let (object, group) = prefetch.remove();
-                wishes.push(policy::Order::Copy(object, group));
-            }
-            None => self.policy.on_wake(time, &mut wishes),
+            let deed = deed.remove();
+            return self.carry_out(deed, time, orders);
         }
+        let mut wishes = Vec::new();
+        self.policy.on_wake(time, &mut wishes);
         for wish in wishes {
             match wish {
                 policy::Order::Copy(object, group) => {

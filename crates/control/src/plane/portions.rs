@@ -45,6 +45,10 @@ impl ControlPlane<'_> {
         }
     }
 
+    pub(super) fn forget_portion(&mut self, object: ObjectId, surrogate: SurrogateId) {
+        self.portions.chosen.remove(&(object, surrogate));
+    }
+
     /// As [`ControlPlane::choose_portion`] was last told.
     #[inline]
     pub fn portion_of(&self, object: ObjectId, surrogate: SurrogateId) -> Option<&[u32]> {

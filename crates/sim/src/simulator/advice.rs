@@ -6,7 +6,7 @@ use tailcast_model::{
 };
 use tailcast_scenario::{Config, Scenario};
 
-use super::{Script, Simulator, tell};
+use super::{Simulator, Transcript, tell};
 use crate::{Event, Observer, Watched};
 
 impl<'a> Simulator<'a> {
@@ -28,8 +28,13 @@ impl<'a> Simulator<'a> {
     ) -> Result<Self, InputError> {
         let mut config = config.clone();
         config.scenario.peers.cache_objects = 0;
-        let mut adviser =
-            Self::of_config(&config, workload, network, annex, Some(Script::default()))?;
+        let mut adviser = Self::of_config(
+            &config,
+            workload,
+            network,
+            annex,
+            Some(Transcript::default()),
+        )?;
         let is_real_tcp = config.scenario.network.links.is_real_tcp();
         (adviser.turn_order, adviser.is_adviser) = (TurnOrder::Stamped, true);
         adviser.start_servers();

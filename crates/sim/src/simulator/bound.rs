@@ -3,7 +3,7 @@
 use tailcast_model::{Annex, InputError, Nanos, Network, Workload, to_millis};
 use tailcast_scenario::Scenario;
 
-use super::{Script, Simulator};
+use super::{Simulator, Transcript};
 use crate::Event;
 
 /// The mean response in milliseconds, of the requests from the trace time `counted_from` on.
@@ -32,7 +32,7 @@ pub fn bound_with_ranges(
         workload,
         network,
         annex,
-        Some(Script::default()),
+        Some(Transcript::default()),
     )?;
     simulator.holds_everything = true;
 

@@ -5,6 +5,7 @@ mod failover;
 mod operations;
 mod pulls;
 mod sessions;
+mod transcript;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -27,6 +28,7 @@ use crate::{Event, Faults, News, Observer, OperationId, Setup, control_plane};
 pub use bound::{bound, bound_with_ranges};
 use endings::Errand;
 use sessions::Session;
+pub use transcript::Transcript;
 
 /// How long a copy waits when a miss that will not be kept is in its way.
 const RETRY_AFTER: Nanos = SECOND;
@@ -132,6 +134,8 @@ pub struct Simulator<'a> {
     /// Every surrogate has every object, as if it had been uploaded there.
     holds_everything: bool,
     next_request: usize,
+    deeds: Arc<[control::Deed]>,
+    next_deed: usize,
     next_operation: OperationId,
     /// These three are empty between steps, and kept for their allocations.
     orders: Vec<Order>,
@@ -160,7 +164,7 @@ impl<'a> Simulator<'a> {
             workload,
             network,
             &Annex::default(),
-            script,
+            script.map(Transcript::from),
         )
     }
 
@@ -170,7 +174,7 @@ impl<'a> Simulator<'a> {
         workload: &'a Workload,
         network: &'a Network,
         annex: &Annex,
-        script: Option<Script>,
+        script: Option<Transcript>,
     ) -> Result<Self, InputError> {
         let scenario = &config.scenario;
         let setup = Setup::new(scenario, workload, network);
@@ -201,7 +205,9 @@ impl<'a> Simulator<'a> {
             control: control_plane(
                 config,
                 (&faults, workload.requests[0].time),
-                script.map(tailcast_policy::scripted),
+                script
+                    .as_ref()
+                    .map(|it| tailcast_policy::scripted(it.script.clone())),
                 Catalogue::Fixed(&workload.objects),
                 (workload, annex),
                 network,
@@ -221,6 +227,8 @@ impl<'a> Simulator<'a> {
             holds_everything: false,
             faults,
             next_request: 0,
+            deeds: script.unwrap_or_default().deeds,
+            next_deed: 0,
             next_operation: 0,
             orders: Vec::new(),
             facts: Vec::new(),
@@ -337,6 +345,7 @@ impl<'a> Simulator<'a> {
         } else if self.next_request < requests.len() {
             self.next_request += 1;
             self.decide(Some(self.next_request - 1), now, observer);
+            self.book_transcribed();
         } else if !self.switch_for_last_sessions(observer) {
             self.advance(Nanos::MAX, observer);
             return false;
@@ -364,14 +373,19 @@ impl<'a> Simulator<'a> {
 
     fn advance(&mut self, until: Nanos, observer: &mut impl Observer) {
         while let Some(halt) = self.advance_to_halt(until, observer) {
-            match halt {
-                Halt::Delivered(route, at) => self.end_leg(route, at, observer),
-                Halt::Alarm(session, at) => self.ask_for_segment(session, at, observer),
-                Halt::SliceSent(key, at) => self.deliver_next_slice(key, at),
-                Halt::Broken(broken) => self.fail_over(broken, observer),
-            }
-            self.pass_on_news(observer);
+            self.take_halt(halt, observer);
         }
+    }
+
+    #[inline]
+    fn take_halt(&mut self, halt: Halt<Tag>, observer: &mut impl Observer) {
+        match halt {
+            Halt::Delivered(route, at) => self.end_leg(route, at, observer),
+            Halt::Alarm(session, at) => self.ask_for_segment(session, at, observer),
+            Halt::SliceSent(key, at) => self.deliver_next_slice(key, at),
+            Halt::Broken(broken) => self.fail_over(broken, observer),
+        }
+        self.pass_on_news(observer);
     }
 
     #[inline]

@@ -150,12 +150,14 @@ impl Simulator<'_> {
                         asked_at: start,
                         wait,
                     }),
-                    false => self.control.note_segment(
-                        &self.workload.requests[request],
-                        sent,
-                        start,
-                        wait,
-                    ),
+                    false => {
+                        _ = self.control.note_segment(
+                            &self.workload.requests[request],
+                            sent,
+                            start,
+                            wait,
+                        )
+                    }
                 }
             }
             session
