@@ -194,7 +194,7 @@ check_scenarios() {
     simulate "$old" "$scenario" "$before"
     # A later release may add keys, and so lines, to a run's resolved settings. No release wrote copies.csv.
     # The figures of expected-gain have been corrected since a994d5a.
-    diff --recursive --brief --exclude={scenario.toml,run.json,summary.json,copies.csv,'expected-gain*'} {"$before","$after"}/runs
+    diff --recursive --brief --exclude={scenario.toml,run.json,summary.json,details.json,copies.csv,'expected-gain*'} {"$before","$after"}/runs
     python3 scripts/released_fields.py "$before" "$after"
     checks=$((checks + 1))
   done

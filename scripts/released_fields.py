@@ -36,7 +36,11 @@ def main() -> None:
         sys.exit(__doc__)
     released, later = map(Path, sys.argv[1:])
     found: list[str] = []
-    for path in [released / "results.csv", *released.glob("runs/*/summary.json")]:
+    for path in [
+        released / "results.csv",
+        *released.glob("runs/*/summary.json"),
+        *released.glob("runs/*/details.json"),
+    ]:
         name = path.relative_to(released)
         if not path.parent.name.startswith(CORRECTED):
             found += differences(read(path), read(later / name), str(name))

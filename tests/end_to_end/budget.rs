@@ -402,7 +402,10 @@ fn it_decides_alike_whatever_the_objects_views_and_draws_its_curve_and_its_chanc
         case.read("out/figures/trade-off.svg")
             .contains("over its budgets")
     );
-    assert!(case.read("out/figures/chances.svg").contains("30pct"));
+    assert!(
+        case.read("out/figures/chances.svg")
+            .contains("expected-gain at 30%")
+    );
 }
 
 #[test]

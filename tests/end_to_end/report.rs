@@ -49,13 +49,59 @@ fn the_report_opens_with_the_answer_and_saves_every_figure() {
         .path("out/figures")
         .read_dir()
         .unwrap()
-        .map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap())
+        .map(|file| file.unwrap().path())
+        .filter(|path| path.extension().unwrap() == "svg")
+        .inspect(|path| assert!(path.with_extension("csv").exists()))
+        .map(|path| std::fs::read_to_string(path).unwrap())
         .collect();
     assert_eq!(figures.len(), page.matches("<svg").count());
     for figure in &figures {
-        assert!(page.contains(figure) && figure.contains("(simulated)"));
+        assert!(page.contains(figure) && figure.contains("\nsimulated\n"));
         roxmltree::Document::parse(figure).unwrap();
     }
+}
+
+#[test]
+fn figures_come_with_their_data_and_name_only_the_keys_that_a_policy_reads() {
+    let case = Case::three_sites("0,olga,a\n5,olga,a\n9,luis,a\n");
+    let grid = "--vary policy.name=pull,expected-gain --vary policy.budget=10%,30% --vary cache.size=1MB,2MB";
+    let link = "--set network.rtt=30ms --set workload.object_size=125000";
+    case.tailcast(&format!("simulate scenario.toml --out out {grid} {link}"))
+        .expect_status(0);
+    // The figures must come from the stored runs too.
+    case.tailcast("report out").expect_status(0);
+    let cells = |figure: &str, columns: &[&str]| {
+        let rows = case.table(&format!("out/figures/{figure}.csv"));
+        Vec::from_iter(rows.iter().map(|row| {
+            Vec::from_iter(columns.iter().map(|column| row[*column].as_str())).join("|")
+        }))
+    };
+    assert_eq!(
+        cells("hit-ratio-by-policy-name", &["series", "policy.name"])[..3],
+        [
+            "cache size 1MB|pull",
+            "cache size 1MB|expected-gain at 10%",
+            "cache size 1MB|expected-gain at 30%"
+        ]
+    );
+    assert_eq!(
+        cells("hit-ratio-by-cache-size", &["series", "cache.size (MB)"])[..3],
+        ["pull|1", "pull|2", "expected-gain at 10%|1"]
+    );
+    // Luis has a miss of 70 ms. Olga has one too, and a hit of 40 ms.
+    assert_eq!(
+        cells("response-by-site", &["site", "mean response (ms)"])[..2],
+        ["Lima|70", "Oslo|55"]
+    );
+    let across_policies = case.read("out/figures/hit-ratio-by-policy-name.svg");
+    assert!(
+        !across_policies.contains("stroke-dasharray")
+            && !across_policies.contains("by policy.name")
+    );
+    assert!(
+        case.read("out/figures/hit-ratio-by-cache-size.svg")
+            .contains("stroke-dasharray")
+    );
 }
 
 #[test]
@@ -66,6 +112,7 @@ fn a_new_report_leaves_none_of_the_old_figures_and_all_of_the_users() {
     case.write("out/figures/mine.svg", "<svg/>");
     case.tailcast("simulate scenario.toml --out out --overwrite")
         .expect_status(0);
+    assert!(!by_policy.with_extension("csv").exists());
     assert!(!by_policy.exists() && case.path("out/figures/mine.svg").exists());
 }
 
@@ -184,7 +231,8 @@ fn a_browser_shows_names_as_text_and_clips_no_label() {
             .path(&format!("{folder}/figures"))
             .read_dir()
             .unwrap()
-            .count();
+            .count()
+            / 2;
         let expected = serde_json::json!({
             "title": "tailcast report", "figures": figures, "injected": 0, "markupIsText": true, "scrollsSideways": false, "clipped": 0,
         });
@@ -208,7 +256,7 @@ fn joined_runs_say_how_they_differ_and_other_inputs_are_no_repeats() {
     simulate("--out small --set policy.name=push --set cache.size=1");
     let printed = report("one small --out sizes");
     assert!(
-        printed.contains("push_size-1 B against pull_size-unlimited (cache.size = unlimited)"),
+        printed.contains("push with cache size 1 B against pull with cache size unlimited (cache.size = unlimited)"),
         "{printed}"
     );
     let page = case.read("sizes/report.html");

@@ -62,6 +62,8 @@ pub(crate) struct Detailer<'a> {
     /// By period, then by host.
     bytes_sent: Vec<u64>,
     sites: Vec<SiteUse>,
+    /// By site: the completed requests, and the sum of their response times.
+    waits: Vec<(u64, i128)>,
     sample_every: usize,
     samples: Vec<(usize, Nanos, Nanos)>,
     /// Overhead and modelled time, the highest overhead first.
@@ -101,6 +103,7 @@ impl<'a> Detailer<'a> {
             speedup,
             periods: vec![Period::default(); periods],
             bytes_sent: vec![0; periods * (network.surrogates.len() + 1)],
+            waits: vec![(0, 0); sites.len()],
             sites,
             sample_every: workload.requests.len().div_ceil(SAMPLES).max(1),
             samples: Vec::new(),
@@ -125,6 +128,10 @@ impl<'a> Detailer<'a> {
         (period.requests, period.hits) = (period.requests + 1, period.hits + hit);
         period.failed += u64::from(completion.is_none());
         (site.requests, site.hits) = (site.requests + 1, site.hits + hit);
+        if let Some(done) = completion {
+            let (count, sum) = &mut self.waits[self.network.site_of(surrogate).index()];
+            (*count, *sum) = (*count + 1, *sum + i128::from(done.response));
+        }
 
         let times = |done: &Completion| Some((done.response, done.by_model(self.is_booked)?));
         let Some((response, modelled)) = completion.and_then(times) else {
@@ -146,6 +153,12 @@ impl<'a> Detailer<'a> {
             );
             self.worst.truncate(WORST_SAMPLES);
         }
+    }
+
+    pub fn site_response_ms(&self) -> Vec<Option<f64>> {
+        let mean =
+            |&(count, sum): &(u64, i128)| Some(to_millis(sum.checked_div(count.into())? as Nanos));
+        self.waits.iter().map(mean).collect()
     }
 
     pub fn add_sent(&mut self, time: Nanos, sender: Host, bytes: u64) {

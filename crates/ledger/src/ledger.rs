@@ -555,6 +555,7 @@ impl<'a> Ledger<'a> {
             extras: Extras {
                 warning_of_policy: None,
                 warming: None,
+                site_response_ms: self.detailer.site_response_ms(),
                 video: self.audience.as_ref().map(Audience::results),
                 twin_video: self.twin_video,
                 video_details: self

@@ -40,6 +40,9 @@ pub struct Extras {
     /// It is kept in `details.json`.
     #[serde(skip)]
     pub video_details: Option<Arc<VideoDetails>>,
+    /// The mean response at each of [`crate::Details::sites`]. It is kept in `details.json`.
+    #[serde(skip)]
+    pub site_response_ms: Vec<Option<f64>>,
     /// The one of a simulated run's warnings that is its policy's own.
     #[serde(skip)]
     pub warning_of_policy: Option<String>,

@@ -67,7 +67,7 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
         return vec!["No run is sound, so there is no answer.".into()];
     };
     let quickest = &variants[first];
-    let (name, wait) = (quickest.marked_name(), wait_of(quickest));
+    let (name, wait) = (quickest.spoken_name(), wait_of(quickest));
     let word = word_for_wait(quickest);
     let how = match quickest.mode() {
         Mode::Emulated => "measured",
@@ -94,7 +94,7 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
         {
             format!(
                 "No run is clearly the quickest: {name}, with a {how} mean {word} of {wait}, is within noise of {}.",
-                variants[ranked[1]].name
+                variants[ranked[1]].spoken_name()
             )
         }
         1 => format!("{name} has the shortest {how} mean {word}, {wait}."),
@@ -121,7 +121,7 @@ fn of_sound_runs(comparison: &Comparison) -> Vec<String> {
             1 => format!("No run moves fewer bytes than the quickest, at {bytes}."),
             _ => format!(
                 "{} moves the fewest bytes{}, {bytes}, with a mean {word} of {}.",
-                cheapest.name,
+                cheapest.spoken_name(),
                 cheapest
                     .change_from(quickest)
                     .bytes_moved_percent
@@ -149,7 +149,7 @@ fn least_costly(
         .min_by(|one, other| one.0.total_cmp(&other.0))?;
     Some(format!(
         "{} costs the least, {}, with a mean {} of {}.",
-        cheapest.marked_name(),
+        cheapest.spoken_name(),
         COST.written(cheapest)?,
         word_for_wait(cheapest),
         wait_of(cheapest)
@@ -188,9 +188,9 @@ fn against_baseline(comparison: &Comparison, at: usize) -> Option<String> {
     let word = word_for_wait(variant);
     Some(format!(
         "Against {}{}, {} changes the mean {word} by {}%{},{playback} the hit ratio by {} points{},{} and the bytes moved by {}%{}.",
-        baseline.name,
+        baseline.spoken_name(),
         variant.confounders(baseline),
-        variant.marked_name(),
+        variant.spoken_name(),
         signed(wait),
         noise(wait),
         signed(hits),

@@ -65,7 +65,9 @@ impl<'a> Comparison<'a> {
             featured
                 .extend((0..variants.len()).find(|at| !is_real(at) && *at != quickest_baseline));
             for at in wanted {
-                if !featured.contains(&at) && featured.len() < MOST_FEATURED {
+                let is_alike =
+                    |other: &usize| variants[*other].spoken_name() == variants[at].spoken_name();
+                if !featured.iter().any(is_alike) && featured.len() < MOST_FEATURED {
                     featured.push(at);
                 }
             }
@@ -110,8 +112,8 @@ fn undominated(ranked: &[usize], other_cost: impl Fn(usize) -> f64) -> Vec<usize
 /// A variant's name, with a warning where its times cannot be relied on.
 pub fn label(variant: &Variant) -> String {
     match variant.verdict() {
-        verdict if verdict.is_sound() => variant.marked_name(),
-        verdict => format!("[{verdict}] {}", variant.marked_name()),
+        verdict if verdict.is_sound() => variant.spoken_name(),
+        verdict => format!("[{verdict}] {}", variant.spoken_name()),
     }
 }
 

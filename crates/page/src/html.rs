@@ -103,7 +103,10 @@ fn section_of_figures(section: &Section) -> Markup {
 fn grid(figures: &[Figure]) -> Markup {
     html! {
         .figures { @for figure in figures {
-            figure.wide[figure.wide] { (PreEscaped(&figure.svg)) figcaption { (figure.path()) } }
+            figure.wide[figure.wide] {
+                figcaption { strong { (figure.title) } " " (figure.path()) }
+                (PreEscaped(&figure.svg))
+            }
         } }
     }
 }

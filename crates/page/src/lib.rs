@@ -36,7 +36,9 @@ pub fn write_with(
         .and_then(|()| std::fs::create_dir_all(folder.join(FIGURES)))
         .with_context(|| format!("cannot write the figures in {}", folder.display()))?;
     for figure in sections.iter().flat_map(|section| &section.figures) {
-        write_atomically(&folder.join(figure.path()), figure.svg.as_bytes())?;
+        let path = folder.join(figure.path());
+        write_atomically(&path, figure.svg.as_bytes())?;
+        write_atomically(&path.with_extension("csv"), &figure.csv)?;
     }
     let path = folder.join(PAGE);
     write_atomically(&path, html::page(&comparison, &sections, notes).as_bytes())?;
@@ -48,10 +50,15 @@ pub fn clear(folder: &Path) -> io::Result<()> {
     for entry in folder.join(FIGURES).read_dir().into_iter().flatten() {
         let path = entry?.path();
         if std::fs::read(&path).is_ok_and(|bytes| bytes.starts_with(plot::OPENING.as_bytes())) {
+            remove_if_there(&path.with_extension("csv"))?;
             std::fs::remove_file(path)?;
         }
     }
-    match std::fs::remove_file(folder.join(PAGE)) {
+    remove_if_there(&folder.join(PAGE))
+}
+
+fn remove_if_there(path: &Path) -> io::Result<()> {
+    match std::fs::remove_file(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
         removed => removed,
     }

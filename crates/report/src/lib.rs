@@ -7,6 +7,7 @@ pub mod metrics;
 mod notes;
 mod results;
 mod slower;
+mod spoken;
 mod stored;
 mod table;
 mod units;

@@ -1,5 +1,7 @@
 //! Says which policies have made users wait longer than their baselines do.
 
+use std::collections::HashSet;
+
 use crate::{Variant, signed};
 
 const MOST_NAMED: usize = 8;
@@ -22,6 +24,9 @@ pub fn slower_note(variants: &[Variant]) -> Option<String> {
         })
         .collect();
     slower.sort_by(|one, other| other.0.mean.total_cmp(&one.0.mean));
+    // Runs that differ only in a key which their policy ignores are named once.
+    let mut names = HashSet::new();
+    slower.retain(|(_, variant, _)| names.insert(variant.spoken_name()));
     let mut named = Vec::from_iter(slower.iter().take(MOST_NAMED).map(
         |(change, variant, baseline)| {
             let noise = if change.could_be_zero() {
@@ -31,9 +36,9 @@ pub fn slower_note(variants: &[Variant]) -> Option<String> {
             };
             format!(
                 "{} ({}% on {}{noise})",
-                variant.name,
+                variant.spoken_name(),
                 signed(*change),
-                baseline.name
+                baseline.spoken_name()
             )
         },
     ));

@@ -68,16 +68,17 @@ pub fn read_results(run_folder: &Path) -> Result<Results, InputError> {
     read_json(&run_folder.join(SUMMARY))
 }
 
-/// Reads those fields of `summary.json` and `details.json`. A run that is not extended has none.
+/// Reads those fields of `summary.json` and `details.json`.
 pub fn read_extras(run_folder: &Path) -> Result<Extras, InputError> {
     #[derive(Deserialize)]
-    struct OfVideo {
+    struct MoreDetails {
         video: Option<Arc<VideoDetails>>,
+        #[serde(default)]
+        site_response_ms: Vec<Option<f64>>,
     }
     let mut extras: Extras = read_json(&run_folder.join(SUMMARY))?;
-    if extras.video.is_some() {
-        extras.video_details = read_json::<OfVideo>(&run_folder.join(DETAILS))?.video;
-    }
+    let more: MoreDetails = read_json(&run_folder.join(DETAILS))?;
+    (extras.video_details, extras.site_response_ms) = (more.video, more.site_response_ms);
     Ok(extras)
 }
 
@@ -89,10 +90,12 @@ pub fn write_run(run_folder: &Path, results: &Results, details: &Details) -> any
         details: &'a Details,
         #[serde(skip_serializing_if = "Option::is_none")]
         video: Option<&'a VideoDetails>,
+        site_response_ms: &'a [Option<f64>],
     }
     let details = AllDetails {
         details,
         video: results.extras.video_details.as_deref(),
+        site_response_ms: &results.extras.site_response_ms,
     };
     write_json(&run_folder.join(DETAILS), serde_json::to_string(&details)?)?;
     write_json(

@@ -233,8 +233,8 @@ fn compare(variant: &Variant, all: &[Variant]) -> Option<String> {
     };
     Some(format!(
         "\n{} against {}{}: {wait} {}%{playback}, hit ratio {} points, bytes moved {}%{}.{}",
-        variant.marked_name(),
-        baseline.name,
+        variant.spoken_name(),
+        baseline.spoken_name(),
         variant.confounders(baseline),
         signed(variant.wait_change_from(baseline)?),
         signed(change.hit_ratio_points?),

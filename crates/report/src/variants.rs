@@ -297,6 +297,21 @@ impl Variant<'_> {
         self.extras[0].video_details.as_deref()
     }
 
+    /// The mean response at one site, in milliseconds. Runs of earlier releases have none.
+    pub fn response_at(&self, site: &str) -> Option<Estimate> {
+        let mean = |(run, extras): (&&RunResult, &Extras)| {
+            let nth = run
+                .details
+                .sites
+                .iter()
+                .position(|other| other.name == site)?;
+            *extras.site_response_ms.get(nth)?
+        };
+        Estimate::of(&Vec::from_iter(
+            self.runs.iter().zip(&self.extras).filter_map(mean),
+        ))
+    }
+
     /// Under `tailcast warm --holdout`, what its first run's logs showed.
     pub fn holdout(&self) -> Option<&crate::Holdout> {
         self.extras[0].warming.as_ref()?.holdout.as_ref()

@@ -59,8 +59,8 @@ impl WaitGap {
             format!("but overhead, of up to {limit}, could explain all of that")
         };
         let overloaded = match [variant, baseline].map(|one| one.verdict().is_sound()) {
-            [false, true] => format!("{} is", variant.name),
-            [true, false] => format!("{} is", baseline.name),
+            [false, true] => format!("{} is", variant.spoken_name()),
+            [true, false] => format!("{} is", baseline.spoken_name()),
             _ => "both are".to_owned(),
         };
         let change = variant.change_from(baseline);
@@ -75,10 +75,10 @@ impl WaitGap {
         });
         format!(
             "{} waits {} {} than {}{}, {explanation} ({overloaded} overloaded).{others}",
-            variant.name,
+            variant.spoken_name(),
             written(size, Unit::Millis),
             if mean < 0.0 { "less" } else { "more" },
-            baseline.name,
+            baseline.spoken_name(),
             variant.confounders(baseline),
         )
     }

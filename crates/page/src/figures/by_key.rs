@@ -1,11 +1,13 @@
 //! Each metric against each varied key.
 
-use tailcast_report::{Mode, Variant};
+use std::collections::{HashMap, HashSet};
+
+use tailcast_report::{Estimate, Variant};
 
 use super::Draft;
 use super::slice::{self, Setting};
 use crate::comparison::Comparison;
-use crate::plot::{Axis, Mark, Plot, Point, colour};
+use crate::plot::{Axis, Mark, Plot, colour};
 use tailcast_report::metrics::{self, Metric};
 
 const METRICS: [Metric; 12] = [
@@ -23,8 +25,10 @@ const METRICS: [Metric; 12] = [
     metrics::PEER_DISTANCE,
 ];
 
-/// More named values than this do not fit along the foot of a figure.
-const MOST_ACROSS: usize = 4;
+const POLICY: &str = "policy.name";
+
+/// With more settings of policies than this, only each policy's quickest is drawn.
+const MOST_POLICIES: usize = 24;
 
 struct Line<'a> {
     name: String,
@@ -33,68 +37,108 @@ struct Line<'a> {
 }
 
 pub fn sections(comparison: &Comparison) -> Vec<Draft> {
-    let sound: Vec<_> = (0..comparison.variants.len())
-        .filter(|&at| comparison.variants[at].verdict().is_sound())
-        .collect();
-    let preferred: Vec<_> = comparison
-        .ranked
-        .iter()
-        .filter_map(|at| sound.binary_search(at).ok())
-        .collect();
-    let variants: Vec<_> = sound.iter().map(|&at| &comparison.variants[at]).collect();
-    let mut keys: Vec<_> = comparison.variants[0]
-        .varied
-        .iter()
-        .map(|(key, _)| *key)
-        .collect();
-    let varied = keys.len();
-    keys.push("mode");
-    let settings: Vec<Setting> = variants
-        .iter()
-        .map(|variant| {
-            let mode = if variant.mode() == Mode::Simulated {
-                "simulated"
-            } else {
-                "emulated"
-            };
-            variant
-                .varied
-                .iter()
-                .map(|(_, value)| *value)
-                .chain([mode])
-                .collect()
-        })
-        .collect();
-    (0..varied)
-        .filter_map(|key| section(&keys, key, &settings, &variants, &preferred))
+    let varied = comparison.variants[0].varied.iter();
+    let keys = Vec::from_iter(varied.map(|(key, _)| *key).chain(["mode"]));
+    (0..keys.len() - 1)
+        .filter_map(|key| section(comparison, &keys, key))
         .collect()
 }
 
-fn section(
-    keys: &[&str],
-    key: usize,
-    settings: &[Setting],
-    variants: &[&Variant],
-    preferred: &[usize],
-) -> Option<Draft> {
-    let chosen = slice::lines(settings, key, preferred);
+/// The sound variants that show a key's effect, each with its values of `keys`. A key that does not
+/// affect a variant is blank. Where the key is the policy, a policy's own keys are part of its name.
+fn rows(comparison: &Comparison, keys: &[&str], key: usize) -> (Vec<(usize, Vec<String>)>, bool) {
+    let is_folded = |other: &str| keys[key] == POLICY && other.starts_with("policy.");
+    let setting = |variant: &Variant| {
+        let value = |&(other, value): &(&str, &str)| match other {
+            POLICY if is_folded(POLICY) => variant.spoken_by(&is_folded),
+            _ if is_folded(other) || !variant.is_affected_by(other) => String::new(),
+            _ => value.to_owned(),
+        };
+        Vec::from_iter(
+            variant
+                .varied
+                .iter()
+                .map(value)
+                .chain([variant.mode().to_string()]),
+        )
+    };
+    let mut seen = HashSet::new();
+    let mut rows: Vec<_> = (comparison.variants.iter().enumerate())
+        .filter(|(_, variant)| variant.verdict().is_sound() && variant.is_affected_by(keys[key]))
+        .map(|(at, variant)| (at, setting(variant)))
+        .filter(|(_, setting)| seen.insert(setting.clone()))
+        .collect();
+    let values = HashSet::<_>::from_iter(rows.iter().map(|(_, setting)| &setting[key]));
+    let is_thinned = keys[key] == POLICY && values.len() > MOST_POLICIES;
+    if is_thinned {
+        let mut quickest = HashMap::new();
+        for &at in comparison
+            .ranked
+            .iter()
+            .chain(rows.iter().map(|(at, _)| at))
+        {
+            let variant = &comparison.variants[at];
+            quickest
+                .entry(variant.policy())
+                .or_insert_with(|| variant.spoken_by(&is_folded));
+        }
+        rows.retain(|(at, setting)| quickest[comparison.variants[*at].policy()] == setting[key]);
+    }
+    (rows, is_thinned)
+}
+
+/// The numbers in `values`, and the unit that they all have.
+fn quantities<'a>(values: &[&'a str]) -> Option<(Vec<f64>, &'a str)> {
+    let split = |value: &&'a str| {
+        let number = value.trim_end_matches(|letter: char| !letter.is_ascii_digit());
+        let unit = value[number.len()..].trim();
+        Some((
+            number
+                .parse()
+                .ok()
+                .filter(|number: &f64| number.is_finite())?,
+            unit,
+        ))
+    };
+    let (numbers, units): (Vec<_>, Vec<_>) = values
+        .iter()
+        .map(split)
+        .collect::<Option<Vec<_>>>()?
+        .into_iter()
+        .unzip();
+    units
+        .iter()
+        .all(|unit| *unit == units[0])
+        .then(|| (numbers, units[0]))
+}
+
+fn section(comparison: &Comparison, keys: &[&str], key: usize) -> Option<Draft> {
+    let (rows, is_thinned) = rows(comparison, keys, key);
+    let variants = Vec::from_iter(rows.iter().map(|(at, _)| &comparison.variants[*at]));
+    let settings: Vec<Setting> = (rows.iter())
+        .map(|(_, setting)| setting.iter().map(String::as_str).collect())
+        .collect();
+    let position = |at: &usize| rows.binary_search_by_key(at, |(at, _)| *at).ok();
+    let preferred = Vec::from_iter(comparison.ranked.iter().filter_map(position));
+    let chosen = slice::lines(&settings, key, &preferred);
     let first = &settings[chosen.first()?[0]];
     let (differing, held): (Vec<_>, Vec<_>) = (0..keys.len())
         .filter(|&other| other != key)
-        .partition(|&other| slice::values(settings, &chosen, other).len() > 1);
+        .partition(|&other| slice::values(&settings, &chosen, other).len() > 1);
+    let differing = Vec::from_iter(differing.into_iter().map(|other| keys[other]));
     let held: Vec<_> = held
         .iter()
-        .filter(|&&other| other + 1 < keys.len())
+        .filter(|&&other| other + 1 < keys.len() && !first[other].is_empty())
         .map(|&other| format!("{} = {}", keys[other], first[other]))
         .collect();
 
-    let values = slice::values(settings, &chosen, key);
-    let numbers: Option<Vec<f64>> = values
-        .iter()
-        .map(|value| value.parse().ok().filter(|number: &f64| number.is_finite()))
-        .collect();
-    let x = match &numbers {
-        Some(numbers) => Axis::around(keys[key], numbers.iter().copied()),
+    let values = slice::values(&settings, &chosen, key);
+    let quantities = quantities(&values);
+    let x = match &quantities {
+        Some((numbers, "")) => Axis::around(keys[key], numbers.iter().copied()),
+        Some((numbers, unit)) => {
+            Axis::around(format!("{} ({unit})", keys[key]), numbers.iter().copied())
+        }
         None => Axis::categories(
             keys[key],
             values.iter().map(|value| (*value).to_owned()).collect(),
@@ -106,34 +150,39 @@ fn section(
             .position(|value| *value == settings[at][key])
             .unwrap_or(0);
         (
-            numbers.as_ref().map_or(nth as f64, |numbers| numbers[nth]),
+            quantities
+                .as_ref()
+                .map_or(nth as f64, |(numbers, _)| numbers[nth]),
             variants[at],
         )
     };
     let line = |members: &Vec<usize>| {
         let mut points: Vec<_> = members.iter().map(|&at| place(at)).collect();
         points.sort_by(|one, other| one.0.total_cmp(&other.0));
-        let name: Vec<_> = differing
-            .iter()
-            .map(|&other| settings[members[0]][other])
-            .collect();
-        Line {
-            name: name.join(", "),
-            points,
-        }
+        let variant = variants[members[0]];
+        let name = variant.spoken_by(&|other| differing.contains(&other));
+        // Where the lines share their policy, or run across policies, only the rest of the name tells them apart.
+        let name = match differing.contains(&POLICY) {
+            true => &name,
+            false => name[variant.policy().len()..]
+                .trim_matches([' ', '†'])
+                .trim_start_matches("with "),
+        };
+        let foresees =
+            keys[key] != POLICY && !differing.contains(&POLICY) && variant.foresight().is_some();
+        let name = match (foresees, name) {
+            (true, "") => format!("{} †", variant.policy()),
+            (true, _) => format!("{name} †"),
+            (false, "") if !differing.is_empty() => variant.policy().to_owned(),
+            (false, _) => name.to_owned(),
+        };
+        Line { name, points }
     };
     let lines: Vec<_> = chosen.iter().map(line).collect();
 
     let mut lead = String::from("The metrics' axes do not start at zero.");
-    if !differing.is_empty() {
-        lead += &format!(
-            " A line for each {}.",
-            differing
-                .iter()
-                .map(|&other| keys[other])
-                .collect::<Vec<_>>()
-                .join(" and ")
-        );
+    if is_thinned {
+        lead += " Each policy has only its quickest settings.";
     }
     if !held.is_empty() {
         lead += &format!(" Held fixed: {}.", held.join(", "));
@@ -160,57 +209,42 @@ fn section(
 }
 
 fn plot(metric: &Metric, key: &str, x: Axis, lines: &[Line]) -> Plot {
-    let (title, divisor) = metric.axis(
-        lines
-            .iter()
-            .flat_map(|line| &line.points)
-            .map(|(_, variant)| *variant),
-    );
-    // Each point, and the ends of its confidence interval.
-    let spans = |line: &Line| -> Vec<[Point; 3]> {
-        let span = |&(x, variant): &(f64, &Variant)| {
-            let estimate = metric.of(variant)?;
-            Some([0.0, -1.0, 1.0].map(|side| {
-                (
-                    x,
-                    (estimate.mean + side * estimate.margin.unwrap_or(0.0)) / divisor,
-                )
-            }))
-        };
-        line.points.iter().filter_map(span).collect()
+    let points = lines.iter().flat_map(|line| &line.points);
+    let (title, divisor) = metric.axis(points.clone().map(|(_, variant)| *variant));
+    let estimate = |&(x, variant): &(f64, &Variant)| {
+        let Estimate { mean, margin } = metric.of(variant)?;
+        Some(((x, mean / divisor), margin.map(|margin| margin / divisor)))
     };
-    let y = Axis::around(
-        title,
-        lines.iter().flat_map(spans).flatten().map(|(_, y)| y),
-    );
-    let mut plot = Plot {
-        height: 560,
-        ..Plot::new(format!("{} by {key}", metric.name), x, y)
-    };
+    let ends = points.filter_map(estimate);
+    let ends =
+        ends.flat_map(|((_, y), margin)| [-1.0, 1.0].map(|side| y + side * margin.unwrap_or(0.0)));
+    let mut plot = Plot::new(
+        format!("{} by {key}", metric.name),
+        x,
+        Axis::around(title, ends),
+    )
+    .of_height(560);
     plot.title[..1].make_ascii_uppercase();
-    let is_crowded = plot.x.category_count() > MOST_ACROSS;
     for (nth, line) in lines.iter().enumerate() {
-        let spans = spans(line);
-        if !is_crowded {
-            plot.add(
-                colour(nth),
-                [Mark::Line(spans.iter().map(|[point, ..]| *point).collect())],
-            );
-        }
-        plot.add(
+        let estimates = line.points.iter().filter_map(estimate);
+        plot.add_joined(
+            &line.name,
             colour(nth),
-            spans.iter().map(|[point, ..]| Mark::Dot(*point, 7)),
+            estimates.flat_map(|(at, margin)| Mark::estimate(at, margin, 8)),
         );
-        plot.add(
-            colour(nth),
-            spans
-                .iter()
-                .filter(|[_, low, high]| low != high)
-                .map(|[_, ends @ ..]| Mark::Line(ends.into())),
-        );
-        if lines.len() > 1 {
-            plot.legend.push((colour(nth), line.name.clone()));
-        }
     }
-    if is_crowded { plot.turned() } else { plot }
+    plot.by_category()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::quantities;
+
+    #[test]
+    fn only_values_of_one_unit_share_a_numeric_axis() {
+        assert_eq!(quantities(&["5%", "12.5%"]), Some((vec![5.0, 12.5], "%")));
+        assert_eq!(quantities(&["1", "-2"]), Some((vec![1.0, -2.0], "")));
+        assert_eq!(quantities(&["1 GB", "200 MB"]), None);
+        assert_eq!(quantities(&["1 d", "all"]), None);
+    }
 }

@@ -15,7 +15,7 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
         Axis::spanning("predicted chance of use (%)", 0.0..100.0),
         Axis::spanning("copies that were used (%)", 0.0..100.0),
     );
-    plot.add_named(
+    plot.add_guide(
         "as predicted",
         GREY,
         [Mark::Line(vec![(0.0, 0.0), (100.0, 100.0)])],
@@ -23,13 +23,17 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
     for (nth, variant) in comparison.featured().enumerate() {
         let line = points(variant);
         if !line.is_empty() {
-            plot.add(colour(nth), line.iter().map(|&at| Mark::Dot(at, 7)));
-            plot.add_named(label(variant), colour(nth), [Mark::Line(line)]);
+            plot.add_joined(
+                label(variant),
+                colour(nth),
+                line.iter().map(|&at| Mark::Dot(at, 7)),
+            );
         }
     }
     let lead = "Copies are classed by the chance that the policy gave them, in fifths. Use is as its own model \
                 of the caches saw it, and a copy that was still waiting when the trace ended counts as unused.";
-    (plot.legend.len() > 1).then(|| Draft::new("Chances", lead, vec![("chances".into(), plot)]))
+    let has_data = plot.data_names().next().is_some();
+    has_data.then(|| Draft::new("Chances", lead, vec![("chances".into(), plot)]))
 }
 
 fn points(variant: &Variant) -> Vec<Point> {

@@ -2,7 +2,7 @@
 
 use super::Draft;
 use crate::comparison::{Comparison, label};
-use crate::plot::{Axis, GREY, INK, Mark, Plot, colour};
+use crate::plot::{Axis, INK, Mark, PALE, Plot, colour};
 use tailcast_report::metrics::{COPIED, MOVED, Metric, UNUSED};
 
 pub fn section(comparison: &Comparison) -> Draft {
@@ -14,26 +14,28 @@ pub fn section(comparison: &Comparison) -> Draft {
             .featured()
             .filter_map(|variant| Some(MOVED.mean(variant)? / divisor)),
     );
-    let mut plot = Plot {
-        wide: true,
-        height: 170 + 96 * rows as u32,
-        ..Plot::new(
-            "Copies used and wasted",
-            x,
-            Axis::hidden(-(rows as f64)..0.0),
-        )
-    };
+    let y = Axis::hidden(-(rows as f64)..0.0);
+    let mut plot = Plot::new("Copies used and wasted", x, y)
+        .wide()
+        .of_height(130 + 96 * rows as u32);
     let parts = [
-        (GREY, "pulled on a miss"),
-        (colour(2), "copied, then used"),
-        (colour(1), "copied, never used"),
+        // Their lightness differs too, for grey print.
+        (PALE, "pulled on a miss"),
+        (colour(0), "copied, then used"),
+        (colour(4), "copied, never used"),
     ];
-    plot.legend = parts.map(|(colour, name)| (colour, name.to_owned())).into();
+    let mut table = vec![vec!["run".to_owned()]];
+    for (colour, name) in parts {
+        plot.add_guide(name, colour, []);
+        table[0].push(format!("{name}: {}", plot.x.title));
+    }
     for (row, variant) in comparison.featured().enumerate() {
         let [moved, copied, unused] = [MOVED, COPIED, UNUSED]
             .map(|metric: Metric| metric.mean(variant).unwrap_or(0.0) / divisor);
         let (top, bottom) = (-(row as f64) - 0.45, -(row as f64) - 0.88);
         let edges = [0.0, moved - copied, moved - unused, moved];
+        let lengths = edges.windows(2).map(|ends| (ends[1] - ends[0]).to_string());
+        table.push([label(variant)].into_iter().chain(lengths).collect());
         for (ends, (colour, _)) in edges.windows(2).zip(parts) {
             plot.add(
                 colour,
@@ -62,6 +64,7 @@ pub fn section(comparison: &Comparison) -> Draft {
             )],
         );
     }
+    plot.table = Some(table);
     let lead = "A copy is used if a request at its surrogate finds it there before it is evicted.";
     Draft::new("Copies", lead, vec![("copies".into(), plot)])
 }

@@ -5,7 +5,6 @@ use tailcast_report::Period;
 
 use super::{Draft, first_repeat_only, timeline};
 use crate::comparison::Comparison;
-use crate::plot::Plot;
 
 pub fn section(comparison: &Comparison) -> Option<Draft> {
     comparison
@@ -14,15 +13,13 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
     let completed = |period: &Period| {
         (period.requests > 0).then(|| 1.0 - period.failed as f64 / period.requests as f64)
     };
-    let plot = Plot {
-        wide: true,
-        ..timeline::plot(
-            comparison,
-            "Availability over the trace",
-            "completed (%)",
-            completed,
-        )
-    };
+    let plot = timeline::plot(
+        comparison,
+        "Availability over the trace",
+        "completed (%)",
+        completed,
+    )
+    .wide();
     let faults: Vec<_> = comparison
         .featured()
         .flat_map(|variant| {

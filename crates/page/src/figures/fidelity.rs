@@ -47,7 +47,7 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
         Axis::logarithmic("measured time (ms)", times),
     );
     let diagonal: Vec<Point> = vec![(0.0, 0.0), (f64::MAX, f64::MAX)];
-    plot.add_named(
+    plot.add_guide(
         if has_real_tcp {
             "as modelled"
         } else {
@@ -58,15 +58,9 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
     );
     for (nth, variant) in shown {
         let run = &variant.runs[0].details;
-        plot.add_named(
-            label(variant),
-            colour(nth),
-            run.samples.iter().map(|&at| Mark::Dot(at, 5)),
-        );
-        plot.add(
-            colour(nth),
-            run.worst_samples.iter().map(|&at| Mark::Ring(at, 9)),
-        );
+        let dots = run.samples.iter().map(|&at| Mark::Dot(at, 5));
+        let rings = run.worst_samples.iter().map(|&at| Mark::Ring(at, 9));
+        plot.add_named(label(variant), colour(nth), dots.chain(rings));
     }
     let lead = match has_real_tcp {
         false => {

@@ -8,7 +8,7 @@ use crate::plot::{Axis, Colour, GREY, INK, Mark, PALE, Plot, Point, fitted, plot
 use crate::tables;
 
 const SHADES: [(Colour, &str); 4] = [
-    (Colour(230, 159, 0), "hit ratio under 25%"),
+    (Colour(250, 205, 110), "hit ratio under 25%"),
     (Colour(86, 180, 233), "25 to 50%"),
     (Colour(0, 114, 178), "50 to 75%"),
     (Colour(20, 40, 100), "75% or more"),
@@ -25,20 +25,37 @@ pub fn section(comparison: &Comparison) -> Draft {
         .map(|site| site.lat - 4.0)
         .fold(-57.0, f64::min);
     let north = sites.iter().map(|site| site.lat + 4.0).fold(84.0, f64::max);
-    let mut plot = Plot {
-        wide: true,
-        height: 1060,
-        ..Plot::new(
-            format!("Sites under {}", label(variant)),
-            Axis::hidden(-180.0..180.0),
-            Axis::hidden(south..north),
+    let title = format!("Sites under {}", label(variant));
+    let mut plot = Plot::new(
+        title,
+        Axis::hidden(-180.0..180.0),
+        Axis::hidden(south..north),
+    )
+    .wide()
+    .of_height(1020);
+    plot.add(PALE, land().map(Mark::Area));
+    for (colour, name) in SHADES {
+        plot.add_guide(name, colour, []);
+    }
+    let header = ["site", "latitude", "longitude", "requests", "hits"].map(String::from);
+    let row = |site: &&SiteUse| {
+        let figures = [site.lat, site.lon, site.requests as f64, site.hits as f64];
+        Vec::from_iter(
+            [site.name.clone()]
+                .into_iter()
+                .chain(figures.map(|figure| figure.to_string())),
         )
     };
-    plot.add(PALE, land().map(Mark::Area));
-    plot.legend = SHADES
-        .map(|(colour, name)| (colour, name.to_owned()))
-        .into();
-    plot.footnotes = vec!["Area shows requests. The ring is the origin.".into()];
+    plot.table = Some(
+        [header.into()]
+            .into_iter()
+            .chain(sites.iter().map(row))
+            .collect(),
+    );
+    plot.footnotes = vec![
+        "Area shows requests. The ring is the origin.".into(),
+        label(variant),
+    ];
 
     let busiest = sites
         .iter()
@@ -65,7 +82,7 @@ pub fn section(comparison: &Comparison) -> Draft {
         let shade = (4 * site.hits)
             .checked_div(site.requests)
             .map_or(GREY, |quarter| SHADES[quarter.min(3) as usize].0);
-        plot.add(shade, [Mark::Dot(at, radius)]);
+        plot.add(shade, [Mark::Disc(at, radius)]);
         plot.add(INK, site.has_origin.then_some(Mark::Ring(at, radius + 5)));
         taken.push([x - radius, y - radius, x + radius, y + radius]);
     }

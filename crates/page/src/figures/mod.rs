@@ -2,6 +2,7 @@
 
 mod buffering;
 mod by_key;
+mod by_site;
 mod chances;
 mod copies;
 mod faults;
@@ -11,6 +12,7 @@ mod map;
 mod slice;
 mod sources;
 mod timeline;
+mod trade_off;
 mod viewers;
 mod waits;
 
@@ -54,7 +56,9 @@ impl Draft {
 
 pub struct Figure {
     name: String,
+    pub title: String,
     pub svg: String,
+    pub csv: Vec<u8>,
     pub wide: bool,
 }
 
@@ -87,21 +91,24 @@ pub fn draw(comparison: &Comparison) -> anyhow::Result<Vec<Section>> {
         comparison.has(Mode::Simulated),
         comparison.has(Mode::Emulated),
     ) {
-        (true, false) => " (simulated)",
-        (true, true) => " (some simulated)",
-        (false, _) => "",
+        (true, false) => Some("simulated"),
+        (true, true) => Some("some runs are simulated"),
+        (false, _) => None,
     };
     let figure = |(name, mut plot): (String, Plot)| {
         if name != fidelity::NAME {
-            plot.title += origin;
+            plot.footnotes.extend(origin.map(String::from));
         }
-        if plot.legend.iter().any(|(_, name)| name.ends_with('†')) {
+        let csv = plot.csv()?;
+        if String::from_utf8_lossy(&csv).contains('†') {
             plot.footnotes
                 .push("† knows something of the future".into());
         }
         anyhow::Ok(Figure {
             name,
             svg: plot.svg()?,
+            csv,
+            title: plot.title,
             wide: plot.wide,
         })
     };

@@ -103,9 +103,12 @@ fn plot(
     for (nth, variant) in comparison.featured().enumerate() {
         let line = points(variant);
         if !line.is_empty() {
-            plot.add(colour(nth), line.iter().map(|&at| Mark::Dot(at, 7)));
-            plot.add_named(label(variant), colour(nth), [Mark::Line(line)]);
+            plot.add_joined(
+                label(variant),
+                colour(nth),
+                line.iter().map(|&at| Mark::Dot(at, 7)),
+            );
         }
     }
-    Some(plot)
+    Some(plot.by_category())
 }

@@ -17,15 +17,13 @@ pub fn section(comparison: &Comparison) -> Draft {
     let figures = vec![
         (
             "hit-ratio-over-time".into(),
-            Plot {
-                wide: true,
-                ..plot(
-                    comparison,
-                    "Hit ratio over the trace",
-                    "hit ratio (%)",
-                    hit_ratio,
-                )
-            },
+            plot(
+                comparison,
+                "Hit ratio over the trace",
+                "hit ratio (%)",
+                hit_ratio,
+            )
+            .wide(),
         ),
         (
             "origin-load".into(),
@@ -87,10 +85,7 @@ pub fn plot(
             .map(|(_, y)| y),
     );
     let x = Axis::from_zero(format!("trace time ({unit})"), [longest / seconds]);
-    let mut plot = Plot {
-        height: 560,
-        ..Plot::new(title, x, y)
-    };
+    let mut plot = Plot::new(title, x, y).of_height(520);
     let mut faults: Vec<_> = comparison
         .featured()
         .flat_map(|variant| &variant.runs[0].summary.faults)
@@ -109,7 +104,7 @@ pub fn plot(
         ])
     };
     if !faults.is_empty() {
-        plot.add_named("scripted fault", PALE, faults.iter().map(band));
+        plot.add_guide("scripted fault", PALE, faults.iter().map(band));
     }
     for (nth, variant) in comparison.featured().enumerate() {
         // A period with nothing to count is a gap in the line.

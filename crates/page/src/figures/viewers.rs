@@ -1,13 +1,10 @@
 //! What viewers have seen: start-up, stalls, bitrate and unwatched bytes, and one session over time.
 
-use tailcast_report::{SampleSession, VideoDetails};
+use tailcast_report::{Estimate, SampleSession, Variant, VideoDetails};
 
 use super::{Draft, first_repeat_only};
 use crate::comparison::{Comparison, label};
 use crate::plot::{Axis, Colour, Mark, Plot, Point, colour};
-
-/// With more sites than this, only the busiest are drawn.
-const MOST_SITES: usize = 24;
 
 /// A featured variant, as it is drawn.
 struct Drawn<'a> {
@@ -56,7 +53,7 @@ pub fn section(comparison: &Comparison) -> Option<Draft> {
                 |run| &run.unwatched_percent_quantiles,
             ),
         ),
-        ("start-up-by-site", by_site(&runs)),
+        ("start-up-by-site", by_site(comparison, runs[0].details)),
         (
             "session-buffer",
             over_time(&runs, ("One session's buffer", "buffer (s)"), |session| {
@@ -147,53 +144,25 @@ fn stalls(runs: &[Drawn]) -> Plot {
     )
 }
 
-fn by_site(runs: &[Drawn]) -> Plot {
-    let mut sites = Vec::from_iter(&runs[0].details.sites);
-    let title = if sites.len() > MOST_SITES {
-        "Start-up at the busiest sites"
-    } else {
-        "Start-up by site"
+fn by_site(comparison: &Comparison, first: &VideoDetails) -> Plot {
+    let sites = first
+        .sites
+        .iter()
+        .map(|site| (site.name.as_str(), site.sessions));
+    let start_up = |variant: &Variant, name: &str| {
+        let site = variant
+            .video_details()?
+            .sites
+            .iter()
+            .find(|site| site.name == name)?;
+        Estimate::of(&[site.mean_ms])
     };
-    sites.sort_by_key(|site| std::cmp::Reverse(site.sessions));
-    sites.truncate(MOST_SITES);
-    sites.sort_by(|one, other| one.mean_ms.total_cmp(&other.mean_ms));
-    let points = |run: &Drawn| {
-        let mean_at = |name| {
-            Some(
-                run.details
-                    .sites
-                    .iter()
-                    .find(|site| site.name == name)?
-                    .mean_ms,
-            )
-        };
-        Vec::from_iter(
-            sites
-                .iter()
-                .enumerate()
-                .filter_map(|(nth, site)| Some((nth as f64, mean_at(site.name.as_str())?))),
-        )
-    };
-    let names = Axis::categories("", sites.iter().map(|site| site.name.clone()).collect());
-    let mut plot = Plot::new(
-        title,
-        names,
-        Axis::from_zero(
-            "mean start-up (ms)",
-            runs.iter().flat_map(points).map(|(_, mean)| mean),
-        ),
-    );
-    for run in runs {
-        plot.add_named(
-            &run.name,
-            run.colour,
-            points(run).into_iter().map(|at| Mark::Dot(at, 7)),
-        );
-    }
-    Plot {
-        wide: true,
-        ..plot.turned()
-    }
+    super::by_site::plot(
+        comparison,
+        ("Start-up", "mean start-up (ms)"),
+        sites.collect(),
+        &start_up,
+    )
 }
 
 /// Each bitrate holds until the next is asked for.

@@ -1,23 +1,32 @@
-//! The distribution of response times, and wait against bytes.
-
-use std::collections::BTreeMap;
+//! The distribution of response times, and the section that it opens.
 
 use tailcast_report::Variant;
 
-use super::{Draft, first_repeat_only};
+use super::{Draft, by_site, first_repeat_only, trade_off};
 use crate::comparison::{Comparison, label};
-use crate::plot::{Axis, GREY, INK, Mark, PALE, Plot, Point, colour};
-use tailcast_report::metrics::{MOVED, RESPONSE};
+use crate::plot::{Axis, Mark, PALE, Plot, Point, colour};
 
 pub fn section(comparison: &Comparison) -> Draft {
     let lead = format!(
         "A curve further to the left means shorter waits. The best trade-offs are the runs that no other beats in both wait and bytes.{}",
         first_repeat_only(comparison)
     );
-    let figures = vec![
+    let mut figures = vec![
         ("response-cdf".into(), distribution(comparison)),
-        ("trade-off".into(), trade_off(comparison)),
+        ("trade-off".into(), trade_off::plot(comparison)),
     ];
+    let sites = comparison.runs[0].details.sites.iter();
+    let sites = sites
+        .map(|site| (site.name.as_str(), site.requests))
+        .collect();
+    let titles = ("Response", "mean response (ms)");
+    let plot = by_site::plot(comparison, titles, sites, &|variant, site| {
+        variant.response_at(site)
+    });
+    // Viewers' waits are their start-ups, which have a figure of their own.
+    if !comparison.has_video() && plot.data_names().next().is_some() {
+        figures.push(("response-by-site".into(), plot));
+    }
     Draft::new("Waits and their cost", lead, figures)
 }
 
@@ -37,6 +46,7 @@ fn distribution(comparison: &Comparison) -> Plot {
         Axis::spanning("requests done by then (%)", 0.0..100.0),
     );
     if comparison.featured.len() < comparison.ranked.len() {
+        plot = plot.wide();
         let curves: Vec<_> = comparison
             .ranked
             .iter()
@@ -54,7 +64,7 @@ fn distribution(comparison: &Comparison) -> Plot {
         let outline = edge(f64::min)
             .into_iter()
             .chain(edge(f64::max).into_iter().rev());
-        plot.add_named(
+        plot.add_guide(
             format!("the range of all {}", curves.len()),
             PALE,
             [Mark::Area(outline.collect())],
@@ -63,121 +73,5 @@ fn distribution(comparison: &Comparison) -> Plot {
     for (nth, variant) in comparison.featured().enumerate() {
         plot.add_named(label(variant), colour(nth), [Mark::Line(curve(variant))]);
     }
-    plot
-}
-
-/// The variants that differ only in their budget, by bytes moved. Their `pull` is a budget of none.
-fn budget_curves(comparison: &Comparison) -> Vec<Vec<usize>> {
-    let (variants, mut curves) = (&comparison.variants, BTreeMap::<_, Vec<usize>>::new());
-    for &at in comparison
-        .ranked
-        .iter()
-        .filter(|&&at| variants[at].policy() == "expected-gain")
-    {
-        let variant = &variants[at];
-        let others = Vec::from_iter(
-            variant
-                .varied
-                .iter()
-                .filter(|(key, _)| *key != "policy.budget"),
-        );
-        let baseline = &variants[variant.baseline];
-        let is_start = baseline.policy() == "pull"
-            && comparison.ranked.contains(&variant.baseline)
-            && variant.confounders(baseline).is_empty();
-        curves
-            .entry(others)
-            .or_insert_with(|| Vec::from_iter(is_start.then_some(variant.baseline)))
-            .push(at);
-    }
-    let bytes = |at: &usize| MOVED.mean(&variants[*at]).unwrap_or(0.0);
-    let has_budgets = |curve: &Vec<usize>| {
-        curve
-            .iter()
-            .filter(|&&at| variants[at].policy() != "pull")
-            .count()
-            > 1
-    };
-    let mut curves = Vec::from_iter(curves.into_values().filter(has_budgets));
-    for curve in &mut curves {
-        curve.sort_by(|one, other| bytes(one).total_cmp(&bytes(other)));
-    }
-    curves
-}
-
-fn trade_off(comparison: &Comparison) -> Plot {
-    let variants = &comparison.variants;
-    let (title, bytes) = MOVED.axis(variants);
-    let point = |variant: &Variant| {
-        Some((
-            MOVED.mean(variant)? / bytes,
-            variant
-                .wait()
-                .filter(|_| variant.has_video() == comparison.has_video())?
-                .mean,
-        ))
-    };
-    let interval = |variant: &Variant| {
-        let ((x, y), margin) = point(variant).zip(variant.wait()?.margin)?;
-        Some([(x, y - margin), (x, y + margin)])
-    };
-    let points = |among: &[usize]| -> Vec<Point> {
-        among
-            .iter()
-            .filter_map(|&at| point(&variants[at]))
-            .collect()
-    };
-    let mut shown = [points(&comparison.ranked), points(&comparison.featured)].concat();
-    shown.extend(comparison.featured().filter_map(interval).flatten());
-    let mut plot = Plot::new(
-        "Wait against bytes moved",
-        Axis::from_zero(title, shown.iter().map(|(x, _)| *x)),
-        Axis::around(
-            if comparison.has_video() {
-                "mean start-up (ms)".into()
-            } else {
-                RESPONSE.axis(variants).0
-            },
-            shown.iter().map(|(_, y)| *y),
-        ),
-    );
-    let others: Vec<_> = comparison
-        .ranked
-        .iter()
-        .copied()
-        .filter(|at| !comparison.featured.contains(at))
-        .collect();
-    if !others.is_empty() {
-        plot.add_named(
-            "other runs",
-            GREY,
-            points(&others).into_iter().map(|at| Mark::Dot(at, 5)),
-        );
-    }
-    for (nth, budgets) in budget_curves(comparison).iter().enumerate() {
-        let line = [Mark::Line(points(budgets))];
-        match nth {
-            0 => plot.add_named("line: expected-gain over its budgets", GREY, line),
-            _ => plot.add(GREY, line),
-        }
-    }
-    for (nth, variant) in comparison.featured().enumerate() {
-        let bar = interval(variant).map(|ends| Mark::Line(ends.into()));
-        plot.add_named(
-            label(variant),
-            colour(nth),
-            point(variant)
-                .map(|at| Mark::Dot(at, 11))
-                .into_iter()
-                .chain(bar),
-        );
-    }
-    let best = points(&comparison.best_trade_offs);
-    let radius = if others.is_empty() { 17 } else { 11 };
-    plot.add_named(
-        "ringed: best trade-offs",
-        INK,
-        best.into_iter().map(|at| Mark::Ring(at, radius)),
-    );
     plot
 }

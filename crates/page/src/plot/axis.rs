@@ -8,6 +8,9 @@ use plotters::coord::types::RangedCoordf64;
 /// The most categories that an axis labels. If it has more, it labels them at even steps.
 pub const MOST_CATEGORIES: usize = 24;
 
+/// The longest name of a category, in characters.
+const LONGEST_NAME: usize = 44;
+
 #[derive(Clone)]
 enum Scale {
     Linear,
@@ -94,6 +97,29 @@ impl Axis {
         }
     }
 
+    /// The room for the longest of its categories' names.
+    pub fn label_width(&self) -> i32 {
+        let lengths =
+            (0..self.category_count()).map(|nth| self.format_ext(&(nth as f64)).chars().count());
+        super::CHARACTER_WIDTH * lengths.max().unwrap_or(0) as i32
+    }
+
+    /// With its categories in the opposite order.
+    pub fn reversed(mut self) -> Self {
+        if let Scale::Categories(names) = &mut self.scale {
+            names.reverse();
+        }
+        self
+    }
+
+    /// A value as a table gives it, which is the nearest name on an axis of categories.
+    pub fn cell(&self, value: f64) -> String {
+        match &self.scale {
+            Scale::Categories(names) => names[value.round() as usize].clone(),
+            _ => value.to_string(),
+        }
+    }
+
     /// How far along the axis `value` is, from 0 to 1.
     pub fn fraction(&self, value: f64) -> f64 {
         let Range { start, end } = self.range;
@@ -146,10 +172,7 @@ impl Ranged for Axis {
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, value: &f64) -> String {
         match &self.scale {
-            Scale::Categories(names) => super::fitted(
-                &names[*value as usize],
-                if names.len() == 4 { 16 } else { 22 },
-            ),
+            Scale::Categories(names) => super::fitted(&names[*value as usize], LONGEST_NAME),
             // Ticks are round numbers but for the error of their arithmetic.
             _ => ((value * 1e9).round() / 1e9 + 0.0).to_string(),
         }
