@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Simulates a paper's experiment over five seeds, and prints its figures beside ours as Markdown.
 #
-#   scripts/papers.sh chapter|tailgate|psar [FOLDER]
+#   scripts/papers.sh chapter|tailgate|psar|buffering [FOLDER]
 #
+# `buffering` is TailGate's Fig. 3, which is one run over sockets.
 # Results go to FOLDER, or to results/papers-NAME. Runs that it already holds are kept.
 set -euo pipefail
 

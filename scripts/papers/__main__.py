@@ -1,36 +1,53 @@
-"""Simulate one paper's scenario, and print its table."""
+"""Run one paper's experiment, and print its table."""
 
 import argparse
 import subprocess
 import sys
 from pathlib import Path
 
-from . import chapter, psar, tailgate
+from . import buffering, chapter, psar, tailgate
 from .claims import SEEDS, Runs, markdown
 
+SCENARIOS = Path(__file__).parents[2] / "scenarios"
 PAPERS = {
-    "chapter": ("chapter", chapter.claims),
-    "tailgate": ("tailgate-paper", tailgate.claims),
-    "psar": ("psar-paper", psar.claims),
+    "chapter": ("chapter", chapter.MORE, chapter.claims),
+    "tailgate": ("tailgate-paper", tailgate.MORE, tailgate.claims),
+    "psar": ("psar-paper", psar.MORE, psar.claims),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/papers.sh")
     parser.add_argument("tailcast", help=argparse.SUPPRESS)
-    parser.add_argument("paper", choices=PAPERS)
+    parser.add_argument("paper", choices=[*PAPERS, "buffering"])
     parser.add_argument("folder", nargs="?", type=Path)
     args = parser.parse_args()
-    scenario, claims = PAPERS[args.paper]
     folder = args.folder or Path(f"results/papers-{args.paper}")
-    command = [args.tailcast, "simulate", scenario, "--repeat", str(SEEDS), "--resume"]
+
+    def tailcast(*words: str | Path) -> None:
+        if status := subprocess.call([args.tailcast, *words], stdout=sys.stderr):
+            sys.exit(status)
+
+    def simulate(scenario: str | Path, out: Path) -> Runs:
+        price = ["--set", tailgate.PRICE] if args.paper == "tailgate" else []
+        tailcast("simulate", scenario, *price, "--repeat", str(SEEDS), "--resume", "--out", out)
+        return Runs(out)
+
+    if args.paper == "buffering":
+        tailcast("run", "planetlab", "--strict", "--resume", "--out", folder)
+        if not (folder / "workload").exists():
+            tailcast("generate", "planetlab", "--out", folder / "workload")
+        print(buffering.ratios(folder))
+        return
+
+    scenario, grid, claims = PAPERS[args.paper]
+    runs = simulate(scenario, folder)
+    # More keys in a released scenario's grids would rename its runs, so these are made apart.
+    more = folder / "more.toml"
+    more.write_text((SCENARIOS / f"{scenario}.toml").read_text().split("[[vary]]")[0] + grid)
+    print(markdown(claims(runs, simulate(more, folder / "more"))))
     if args.paper == "tailgate":
-        command += ["--set", tailgate.PRICE]
-    if status := subprocess.call([*command, "--out", str(folder)], stdout=sys.stderr):
-        sys.exit(status)
-    print(markdown(claims(Runs(folder))))
-    if args.paper == "tailgate":
-        print(f"\n{tailgate.bills(Runs(folder))}")
+        print(f"\n{tailgate.bills(runs)}")
 
 
 if __name__ == "__main__":

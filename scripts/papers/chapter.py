@@ -27,11 +27,18 @@ NAMES = {
 UNITS = {WAIT: " ms", HITS: " points"}
 METRICS = {WAIT: "Response", HITS: "Hits"}
 
+MORE = """
+[vary]
+cache.eviction = ["lru", "lfu"]
+policy.time_threshold = ["all"]
+policy.top_zones = [7]
+"""
+
 # A scheme and a threshold.
 Cell = tuple[str, str]
 
 
-def claims(runs: Runs) -> list[Claim]:
+def claims(runs: Runs, more: Runs) -> list[Claim]:
     def ours(column: str, cell: Cell = ("lru", "all"), **other: str) -> Sample:
         wanted: dict[str, str | None] = {
             "cache.eviction": cell[0],
@@ -40,7 +47,8 @@ def claims(runs: Runs) -> list[Claim]:
             "policy.top_zones": other.get("zones", "5"),
             "network.rtt": other.get("rtt", "topology"),
         }
-        return scaled(runs.figure(column, wanted), 100 if column in (HITS, "mean_utility") else 1)
+        source = more if other.get("zones") == "7" else runs
+        return scaled(source.figure(column, wanted), 100 if column in (HITS, "mean_utility") else 1)
 
     def papers(column: str, cell: Cell) -> float:
         return PAPER[column][cell[0].removesuffix("-adjusted")][list(THRESHOLDS).index(cell[1])]
@@ -64,10 +72,11 @@ def claims(runs: Runs) -> list[Claim]:
         def wait(zones: str) -> Sample:
             return ours(WAIT, (scheme, "all"), zones=zones)
 
-        ends = {end: difference(wait("5"), wait(end)) for end in ("1", "3", "10")}
+        others = [zones for zones in ("1", "3", "5", "7", "10") if zones != str(best)]
+        ends = {end: difference(wait(str(best)), wait(end)) for end in others}
         verdicts = {effect(ends[end], -1, sign_only=True) for end in ("1", "10")}
         return Claim(
-            f"Response at Y = 5 under {NAMES[scheme]}, less that at other Y (Fig. 18.10)",
+            f"Response at Y = {best} under {NAMES[scheme]}, less that at other Y (Fig. 18.10)",
             f"Lowest near {best}",
             "; ".join(f"{written(found, ' ms', 2)} at {end}" for end, found in ends.items()),
             "Held" if verdicts == {"Held"} else "Not held",

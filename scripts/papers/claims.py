@@ -22,10 +22,17 @@ class Runs:
     def __init__(self, folder: Path) -> None:
         with (folder / "results.csv").open(newline="") as file:
             rows = list(csv.DictReader(file))
-        self.runs = [
-            (json.loads((folder / "runs" / row["run"] / "run.json").read_text())["settings"], row)
-            for row in rows
-        ]
+        self.runs = []
+        for row in rows:
+            label, summary = (
+                json.loads((folder / "runs" / row["run"] / name).read_text())
+                for name in ("run.json", "summary.json")
+            )
+            # The table has no columns for these.
+            row["peer_local_ratio"] = summary["sources"]["peers"]["local_ratio"]
+            for hops, served in enumerate(summary["sources"]["peers_by_social_hops"], 1):
+                row[f"peers_at_{hops}_hops"] = served
+            self.runs.append((label["settings"], row))
 
     def figure(self, column: str, wanted: dict[str, str | None]) -> Sample:
         """By seed, of the one variant with these settings. None stands for a key that is not set."""

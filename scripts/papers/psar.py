@@ -1,13 +1,21 @@
 """Section 6 of Wang et al., "Propagation-Based Social-Aware Multimedia Content Distribution"."""
 
-from .claims import Claim, Runs, Sample, change, difference, effect, level, scaled, written
+import statistics
+
+from .claims import Claim, Runs, Sample, change, difference, effect, level, margin, scaled, written
 
 LOCAL, DISTANCE = "server_local_ratio", "server_distance"
 PSAR, POPULARITY, RANDOM = "psar", "popularity-replication", "random-replication"
 LIMITS = ("5", "10", "20", "40")
+# Fig. 21 counts peers at any number of hops.
+MORE = """
+[vary]
+peers.cache_objects = [4]
+peers.reach = [3]
+"""
 
 
-def claims(runs: Runs) -> list[Claim]:
+def claims(runs: Runs, more: Runs) -> list[Claim]:
     def servers(column: str, policy: str, limit: str | None = None) -> Sample:
         wanted = {"policy.name": policy, "network.server_limit": limit, "peers.cache_objects": "0"}
         return runs.figure(column, wanted | {"policy.equal_copies": "true"})
@@ -37,6 +45,9 @@ def claims(runs: Runs) -> list[Claim]:
     faster = scaled(difference(growth(PSAR), growth(POPULARITY)), 100)
     copies = lead("copies", POPULARITY)
     hits = scaled(peers("peer_hit_ratio", "local-audience", "4"), 100)
+    local_peers = scaled(peers("peer_local_ratio", "local-audience", "4"), 100)
+    by_hops = zip(*(more.figure(f"peers_at_{hops}_hops", {}) for hops in (1, 2, 3)), strict=True)
+    friends = [(one + two) / further for one, two, further in by_hops]
     return [
         Claim(
             "Local downloads from servers (Fig. 17)",
@@ -44,6 +55,13 @@ def claims(runs: Runs) -> list[Claim]:
             written(local, "%", sign=""),
             level(local, 58.7),
             "20 regions around the world, for its 200 or more",
+        ),
+        Claim(
+            "Local downloads from peers (Fig. 17)",
+            "28.5%",
+            written(local_peers, "%", sign=""),
+            level(local_peers, 28.5),
+            "The same",
         ),
         Claim(
             "Copies, against the popularity baseline (Fig. 20)",
@@ -98,6 +116,13 @@ def claims(runs: Runs) -> list[Claim]:
             written(hits, "%", sign=""),
             "",
             "Friends are always online",
+        ),
+        Claim(
+            "Those that peers within two hops serve, over those of peers further away (Fig. 21)",
+            '"Over two times"',
+            written(friends, " times", sign=""),
+            "Held" if statistics.fmean(friends) - margin(friends) > 2 else "Not held",
+            "With `peers.reach = 3`. Its text does not say twice what, so this is our reading",
         ),
         *(
             sized(

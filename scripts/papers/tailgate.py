@@ -2,7 +2,7 @@
 
 import statistics
 
-from .claims import Claim, Runs, Sample, change, effect, scaled, table, written
+from .claims import Claim, Runs, Sample, change, difference, effect, scaled, table, written
 
 ALL, LONG_TAIL = "p95_up_bytes", "p95_up_bytes_long_tail"
 # The paper's 95th percentiles in MB, summed over its four sites.
@@ -15,8 +15,23 @@ PAPER = {
         "imperfect": 742.7,
         "none": 1109.8,
     },
-    LONG_TAIL: {"pull": 224.5, "push": 1178.1, "perfect": 171.9},
+    LONG_TAIL: {
+        "pull": 224.5,
+        "push": 1178.1,
+        "blind push": 1441.0,
+        "perfect": 171.9,
+        "imperfect": 231.3,
+        "none": 332.4,
+    },
 }
+# Pull's penalties over those of imperfect reads, from its section 5.1.3.
+PENALTIES = {"penalties": 126846 / 12044, "penalties_long_tail": 95087 / 9162}
+MORE = """
+[vary]
+network.sites = ["limelight"]
+network.servers_per_site = [1]
+policy.information = ["imperfect-reads", "none"]
+"""
 # Its sites' imperfect reads are within this many percent of pull, which it calls similar.
 SIMILAR = 20
 # The paper names no price. With a single one, its size changes no percentage.
@@ -43,7 +58,7 @@ VARIANTS: dict[str, dict[str, str | None]] = {
 }
 
 
-def claims(runs: Runs) -> list[Claim]:
+def claims(runs: Runs, more: Runs) -> list[Claim]:
     def against(new: str, old: str, column: str = ALL) -> Sample:
         return change(runs.figure(column, VARIANTS[new]), runs.figure(column, VARIANTS[old]))
 
@@ -55,8 +70,21 @@ def claims(runs: Runs) -> list[Claim]:
         paper = f"{papers:+.0f}%".replace("-", "\N{MINUS SIGN}")
         return Claim(what, paper, written(ours, "%"), effect(ours, papers), differs)
 
-    imperfect = against("imperfect", "pull")
-    penalties = [100 + percent for percent in against("imperfect", "pull", "penalties")]
+    def similar(what: str, column: str) -> Claim:
+        papers = 100 * (PAPER[column]["imperfect"] / PAPER[column]["pull"] - 1)
+        ours = against("imperfect", "pull", column)
+        verdict = "Held" if abs(statistics.fmean(ours)) <= SIMILAR else "Not held"
+        return Claim(what, f'{papers:+.0f}%, "similar"', written(ours, "%"), verdict)
+
+    def penalties(what: str, column: str, differs: str = "") -> Claim:
+        excess, papers = scaled(against("pull", "imperfect", column), 0.01), PENALTIES[column]
+        ours = written([1 + times for times in excess], " times", sign="")
+        return Claim(what, f"{papers:.1f} times", ours, effect(excess, papers - 1), differs)
+
+    def without_graph(among: Runs) -> Sample:
+        return change(*(among.figure(ALL, VARIANTS[name]) for name in ("none", "unaided")))
+
+    few_sites, many_sites = without_graph(runs), without_graph(more)
     pull = runs.figure(ALL, VARIANTS["pull"])
     by_rate = {
         rate: change(runs.figure(ALL, tailgate("perfect-reads", "false", rate)), pull)
@@ -84,22 +112,32 @@ def claims(runs: Runs) -> list[Claim]:
             "Views have no bearing on size or reads here",
         ),
         cost("The long tail, against pull", "perfect", "pull", LONG_TAIL, "The same"),
-        cost("Imperfect reads † against push", "imperfect", "push"),
-        Claim(
-            "Imperfect reads † against pull",
-            '+8%, "similar"',
-            written(imperfect, "%"),
-            "Held" if abs(statistics.fmean(imperfect)) <= SIMILAR else "Not held",
+        cost(
+            "Imperfect reads † against push",
+            "imperfect",
+            "push",
+            differs='That is from its Table 2. Its prose says "up to 40%"',
         ),
-        Claim(
-            "Their penalties, as a share of pull's",
-            "9.5%",
-            written(penalties, "%", sign=""),
-            effect([100 / share - 1 for share in penalties], 100 / 9.5 - 1),
+        similar("Imperfect reads † against pull", ALL),
+        cost("Their long tail, against push", "imperfect", "push", LONG_TAIL),
+        similar("Their long tail, against pull", LONG_TAIL),
+        penalties(
+            "Pull's penalties over those of imperfect reads †",
+            "penalties",
             "A penalty here is a request that waits for another site",
         ),
+        penalties("The same, in the long tail", "penalties_long_tail"),
         cost("No information, against push with none", "none", "blind push"),
         cost("No information, against pull", "none", "pull"),
+        cost("Its long tail, against push with none", "none", "blind push", LONG_TAIL),
+        cost("Its long tail, against pull", "none", "pull", LONG_TAIL),
+        Claim(
+            "No information, against the graph alone",
+            "Grows with more sites",
+            f"{written(few_sites, '%')} at 4 sites; {written(many_sites, '%')} at 20",
+            effect(difference(many_sites, few_sites), 1, sign_only=True),
+            "It predicts this, and does not try it",
+        ),
         Claim(
             "The assumed p at which perfect reads † cost more than pull",
             "0.4",
