@@ -111,7 +111,14 @@ fn report_recovers_what_was_served_before_the_launcher_was_killed() {
     let rows = case.requests(POLICY);
     assert_eq!(column(&rows, "user"), ["guest of Sydney", "sid"]);
     assert_eq!(column(&rows, "outcome"), ["miss", "hit"]);
-    assert_eq!(case.summary(POLICY)["bytes"]["from_origin"], 1_000);
+    // Sid's request makes a copy in London, which is from the origin if it overtakes Sydney's report of its pull.
+    let copies = case.table(&format!("out/runs/{POLICY}/copies.csv"));
+    let from_origin = match column(&copies, "source")[..] {
+        ["Sydney-1"] => 1_000,
+        ["origin"] => 2_000,
+        ref other => panic!("{other:?}"),
+    };
+    assert_eq!(case.summary(POLICY)["bytes"]["from_origin"], from_origin);
     assert_eq!(case.table("out/workload/requests.csv").len(), 2);
 }
 
