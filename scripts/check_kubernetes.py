@@ -44,6 +44,10 @@ def main() -> None:
         for container in pod["spec"]["containers"]:
             assert set(container["resources"]["requests"]) == {"cpu", "memory"}, container["name"]
 
+    # A node of two cores keeps about half of one for the cluster's own pods.
+    requests = [pod["spec"]["containers"][0]["resources"]["requests"] for pod in pods.values()]
+    assert sum(int(request["cpu"].removesuffix("m")) for request in requests) < 1500
+
     selector = objects["Service", "tailcast-controller"]["spec"]["selector"].items()
     chosen = [name for name, pod in pods.items() if selector <= pod["metadata"]["labels"].items()]
     assert chosen == ["tailcast-controller"]

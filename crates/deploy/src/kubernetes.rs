@@ -134,6 +134,7 @@ enum Role {
     Host,
 }
 
+/// The Jobs ask for little, as one that fits on no node leaves all the others waiting for it.
 fn job(plan: &Plan, name: &str, role: Role, command: &str) -> String {
     let image = &plan.image;
     let (role, affinity, mount, volume) = match role {
@@ -171,7 +172,7 @@ spec:
             - {{name: {CREDENTIALS_FILE_VARIABLE}, value: /credentials/{CREDENTIALS}}}
           # No limit, as throttling would be timed as the network's delay.
           resources:
-            requests: {{cpu: 500m, memory: 512Mi}}
+            requests: {{cpu: 250m, memory: 512Mi}}
           securityContext: {CONTAINER_SECURITY}
           volumeMounts:
             - {{name: credentials, mountPath: /credentials, readOnly: true}}{mount}
