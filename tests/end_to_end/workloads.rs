@@ -1,5 +1,7 @@
 //! `check`, `generate`, and networks other than the default.
 
+use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
+
 use crate::harness::{Case, column};
 
 #[test]
@@ -34,6 +36,37 @@ fn check_warns_of_what_would_make_a_result_meaningless() {
     case.tailcast("check scenario.toml --set policy.name=popular-items")
         .expect_status(2)
         .expect_message("workload.follows");
+}
+
+#[test]
+fn check_suggests_packing_only_where_the_processes_make_a_run_long() {
+    // The advice depends on the number of cores, and a child takes this thread's.
+    let mut one_core = CpuSet::new();
+    one_core.set(sched_getcpu());
+    sched_setaffinity(None, &one_core).unwrap();
+    let case = Case::empty();
+    let check = |args: &str| {
+        let crowded = "--set network.servers_per_site=500 --set workload.object_size=50MB \
+            --set network.bandwidth=1Tbit/s --set workload.synthetic.users=2000";
+        case.tailcast(&format!(
+            "check quickstart --set policy.name=pull {crowded} {args}"
+        ))
+        .expect_status(0)
+        .stdout
+    };
+    let printed = check("");
+    let (_, advice) = printed.split_once("time if packed").expect(&printed);
+    let (time, flag) = advice
+        .lines()
+        .next()
+        .unwrap()
+        .split_once(", with ")
+        .unwrap();
+    let followed = check(flag);
+    assert!(!followed.contains("time if packed"), "{followed}");
+    let expected = followed.lines().find(|line| line.contains("expected time"));
+    assert!(expected.unwrap().ends_with(time.trim()), "{followed}");
+    assert!(!check("--set replay.pace=realtime").contains("time if packed"));
 }
 
 #[test]

@@ -13,6 +13,7 @@ use tailcast_scenario::{Config, NamedConfig, Pace, PolicyName, Run, Scenario, St
 use tailcast_sim::Simulator;
 use tailcast_workload::{Shape, World};
 
+use crate::capacity;
 use crate::jobs::{Shard, jobs};
 use crate::progress::watched;
 
@@ -22,8 +23,10 @@ const MOST_FORECASTS: usize = 8;
 /// The time of a longer run goes by its first so many requests and copies.
 const SAMPLED_OPERATIONS: u64 = 100_000;
 
+/// A shorter run is not worth another key.
+const WORTH_PACKING_FROM: Duration = Duration::from_secs(120);
+
 // Measured on two cores, with 128 KiB objects.
-const TRANSFERS_PER_CORE_SECOND: f64 = 800.0;
 const START_UP_PER_PROCESS: Duration = Duration::from_millis(3);
 const BYTES_PER_PROCESS: u64 = 700_000;
 const BYTES_PER_CONNECTION: u64 = 150_000;
@@ -154,16 +157,20 @@ fn describe_run(
     world_bytes: u64,
 ) -> anyhow::Result<Duration> {
     let (scenario, surrogates) = (&run.config.scenario, world.network.surrogates.len() as u64);
-    let (review, (took, operations)) = review_and_opening(run, world)?;
-    let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into()) + 3;
-    let time = took.mul_f64(review.operations as f64 / operations.max(1) as f64)
-        + START_UP_PER_PROCESS * processes as u32;
+    let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into());
+    let (review, sample) = review_and_opening(run, world, processes)?;
+    let whole_time = |(took, operations): (Duration, u64), processes: u64| {
+        took.mul_f64(review.operations as f64 / operations.max(1) as f64)
+            + START_UP_PER_PROCESS * (processes + OTHER_PROCESSES) as u32
+    };
+    let time = whole_time(sample, processes);
 
-    // Each surrogate talks to its clients, the origin and the controller, and to a few others.
-    let between_surrogates = review.peer_pulls.min(
-        surrogates * (surrogates - 1).min(tailcast_transport::CONNECTIONS_PER_SURROGATE as u64),
-    );
-    let memory = processes * BYTES_PER_PROCESS
+    // Each surrogate talks to its clients, the origin and the controller, and its process to a few others.
+    let kept = surrogates * tailcast_transport::CONNECTIONS_PER_SURROGATE as u64;
+    let between_surrogates = review
+        .peer_pulls
+        .min(kept.min(processes * (surrogates - 1)));
+    let memory = (processes + OTHER_PROCESSES) * BYTES_PER_PROCESS
         + (3 * surrogates + between_surrogates) * BYTES_PER_CONNECTION
         + review.bytes_stored
         + WORKLOAD_COPIES * world_bytes;
@@ -171,7 +178,7 @@ fn describe_run(
     let capacity = scenario
         .cache
         .capacity(world.workload.catalogue_bytes(), surrogates as usize);
-    let facts = [
+    let mut facts = vec![
         (
             "each cache",
             if capacity == u64::MAX {
@@ -185,6 +192,17 @@ fn describe_run(
         ("expected time", format!("about {}", HumanDuration(time))),
         ("expected memory", format!("about {}", format_bytes(memory))),
     ];
+    let cores = crate::cores() as u64;
+    // In real time the trace sets the pace, and over real TCP the switch does.
+    let may_gain = scenario.replay.pace == Pace::Fast && !scenario.network.links.is_real_tcp();
+    if may_gain && time > WORTH_PACKING_FROM && processes > cores {
+        let packed = whole_time(opening_after(&review, run, world, cores)?, cores);
+        if packed < time * 2 / 3 {
+            let (packed, per_process) = (HumanDuration(packed), surrogates.div_ceil(cores));
+            let how = format!("--set replay.surrogates_per_process={per_process}");
+            facts.push(("time if packed", format!("about {packed}, with {how}")));
+        }
+    }
     section(
         text,
         &format!("Run {}", run.name),
@@ -195,8 +213,8 @@ fn describe_run(
     Ok(time)
 }
 
-/// A second. The switch is one thread, so more cores add little.
-const TRANSFERS_OVER_REAL_TCP: f64 = 280.0;
+/// The controller, the origin and a client-gen.
+const OTHER_PROCESSES: u64 = 3;
 /// The launcher and the controller each hold the workload, at about twice its encoded size.
 const WORKLOAD_COPIES: u64 = 4;
 
@@ -204,6 +222,7 @@ const WORKLOAD_COPIES: u64 = 4;
 fn review_and_opening(
     run: &NamedConfig,
     world: &World,
+    processes: u64,
 ) -> anyhow::Result<(Review, (Duration, u64))> {
     let scenario = &run.config.scenario;
     let review = || {
@@ -217,14 +236,7 @@ fn review_and_opening(
         || (scenario.cache.store == Store::Auto && Pacer::may_take_turns_ahead(scenario))
     {
         let review = review()?;
-        let simulator = Simulator::of_config(
-            &run.config,
-            &world.workload,
-            &world.network,
-            world.annex(),
-            review.script(),
-        )?;
-        let sampled = opening(simulator, scenario, world, review.keep_bytes);
+        let sampled = opening_after(&review, run, world, processes)?;
         return Ok((review, sampled));
     }
     std::thread::scope(|scope| {
@@ -237,7 +249,7 @@ fn review_and_opening(
                 world.annex(),
                 None,
             )
-            .map(|simulator| opening(simulator, scenario, world, keeps_bytes))
+            .map(|simulator| opening(simulator, scenario, world, keeps_bytes, processes))
         });
         let review = review();
         let sampled = beside
@@ -247,12 +259,36 @@ fn review_and_opening(
     })
 }
 
+fn opening_after(
+    review: &Review,
+    run: &NamedConfig,
+    world: &World,
+    processes: u64,
+) -> anyhow::Result<(Duration, u64)> {
+    let simulator = Simulator::of_config(
+        &run.config,
+        &world.workload,
+        &world.network,
+        world.annex(),
+        review.script(),
+    )?;
+    let scenario = &run.config.scenario;
+    Ok(opening(
+        simulator,
+        scenario,
+        world,
+        review.keep_bytes,
+        processes,
+    ))
+}
+
 /// How long the replay takes over its first requests and copies, and how many those are.
 fn opening(
     simulator: Simulator,
     scenario: &Scenario,
     world: &World,
     keeps_bytes: bool,
+    processes: u64,
 ) -> (Duration, u64) {
     let (surrogates, is_extended) = (world.network.surrogates.len(), simulator.is_extended());
     let mut pacer = Pacer::new(simulator, scenario.replay.pace, surrogates);
@@ -260,8 +296,8 @@ fn opening(
         pacer = pacer.with_turns_ahead(surrogates);
     }
     let rate = match scenario.network.links.is_real_tcp() {
-        true => TRANSFERS_OVER_REAL_TCP,
-        false => TRANSFERS_PER_CORE_SECOND * crate::cores() as f64,
+        true => capacity::OVER_REAL_TCP,
+        false => capacity::over_booked_links(processes, crate::cores()),
     };
     // In real time the trace's own rhythm sets the pace, and no sample shows that.
     let most = if scenario.replay.pace == Pace::Fast {

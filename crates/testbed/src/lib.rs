@@ -1,5 +1,6 @@
 //! Starts, watches and stops the processes of a run.
 
+mod capacity;
 mod check;
 mod controller;
 mod deployment;
