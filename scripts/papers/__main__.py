@@ -34,9 +34,9 @@ def main() -> None:
         return Runs(out)
 
     if args.paper == "buffering":
-        tailcast("run", "planetlab", "--strict", "--resume", "--out", folder)
+        tailcast("run", *buffering.SCENARIO, "--strict", "--resume", "--out", folder)
         if not (folder / "workload").exists():
-            tailcast("generate", "planetlab", "--out", folder / "workload")
+            tailcast("generate", *buffering.SCENARIO, "--out", folder / "workload")
         print(buffering.ratios(folder))
         return
 

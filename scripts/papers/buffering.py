@@ -6,6 +6,12 @@ from pathlib import Path
 
 from .claims import table
 
+# The paper asks for videos whatever their views. Ours would otherwise seldom be from the long tail.
+SCENARIO = [
+    "planetlab",
+    "--set=workload.synthetic.requests=5000",
+    "--set=workload.synthetic.views_correlation=0",
+]
 CLASSES: dict[str, Callable[[int], bool]] = {
     "All videos": lambda _: True,
     "Popular": lambda views: views >= 500_000,
