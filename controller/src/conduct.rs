@@ -9,7 +9,7 @@ use tailcast_recorder::{
 use tailcast_report::{Context, Details, Summary, Twin};
 use tailcast_scenario::{Config, RunMode};
 use tailcast_sim::{Faults, Simulator};
-use tailcast_transport::CONNECTIONS_PER_SURROGATE;
+use tailcast_transport::connections_per_surrogate;
 use tailcast_workload::World;
 use tokio::task::spawn_blocking;
 use tokio::time::Instant;
@@ -124,7 +124,10 @@ pub async fn conduct(
         if tailcast_access::current()?.is_some() {
             let tenants = assembly.members.tenants().into_iter();
             let processes = Vec::from_iter(tenants.map(|tenant| tenant.surrogates));
-            pacer = pacer.under_tls(&processes, CONNECTIONS_PER_SURROGATE);
+            pacer = pacer.under_tls(
+                &processes,
+                connections_per_surrogate(scenario.network.links),
+            );
         }
     }
     let plan = Plan {

@@ -17,7 +17,7 @@ use tailcast_model::{Caching, Host, SurrogateId, duration};
 use tailcast_process::{self as process, Attachment, Reporter, Session};
 use tailcast_proto::hello::Role;
 use tailcast_proto::{OrderResult, Servers};
-use tailcast_transport::{CONNECTIONS_PER_SURROGATE, ConnectionPool, Listening, Underlay};
+use tailcast_transport::{ConnectionPool, Listening, Underlay, connections_per_surrogate};
 use tailcast_wire::{OperationClock, Retriever, ShapedLink};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
@@ -80,10 +80,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let config = cache
         .config()
         .context("the set-up names an unknown eviction scheme")?;
-    let (underlay, limit) = (
-        Underlay::join(&setup)?,
-        CONNECTIONS_PER_SURROGATE * sockets.len(),
-    );
+    let underlay = Underlay::join(&setup)?;
+    let limit = connections_per_surrogate(setup.links().into()) * sockets.len();
     let pool = Arc::new(ConnectionPool::from_setup(&mut setup, limit).over(underlay.clone()));
     let connections = setup
         .actors

@@ -166,7 +166,8 @@ fn describe_run(
     let time = whole_time(sample, processes);
 
     // Each surrogate talks to its clients, the origin and the controller, and its process to a few others.
-    let kept = surrogates * tailcast_transport::CONNECTIONS_PER_SURROGATE as u64;
+    let kept =
+        surrogates * tailcast_transport::connections_per_surrogate(scenario.network.links) as u64;
     let between_surrogates = review
         .peer_pulls
         .min(kept.min(processes * (surrogates - 1)));

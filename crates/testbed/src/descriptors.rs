@@ -4,7 +4,7 @@ use tailcast_cluster::{Share, Worker};
 use tailcast_model::{Connections, InputError, LinkKind};
 use tailcast_process::need_descriptors;
 use tailcast_scenario::Scenario;
-use tailcast_transport::{CONNECTIONS_PER_SURROGATE, SPARES_PER_SERVER};
+use tailcast_transport::{SPARES_PER_SERVER, connections_per_surrogate};
 use tailcast_workload::World;
 
 use crate::cores;
@@ -53,9 +53,9 @@ pub fn of_run(scenario: &Scenario, world: &World, has_hosts: bool) -> Result<usi
     }
     // A process of surrogates holds no fewer than the origin or a client-gen, which talk to them all.
     let surrogates = world.network.surrogates.len();
-    let called = (packed * CONNECTIONS_PER_SURROGATE).min(surrogates + 1);
-    let connections = called + surrogates + packed * (client_gens + 1);
     let network = &scenario.network;
+    let called = (packed * connections_per_surrogate(network.links)).min(surrogates + 1);
+    let connections = called + surrogates + packed * (client_gens + 1);
     let has_spares =
         [network.client_connections, network.server_connections].contains(&Connections::Idle);
     Ok(match network.links {

@@ -20,7 +20,7 @@ pub use direct::{Connection, Reply};
 pub use error::TransferError;
 pub use keepalive::with_probes;
 pub use listening::{Listening, dialling_address, listening_address};
-pub use pool::{CONNECTIONS_PER_SURROGATE, ConnectionPool};
+pub use pool::{CONNECTIONS_PER_SURROGATE, ConnectionPool, connections_per_surrogate};
 pub use sockets::{
     CONTROL_MESSAGE_LIMIT, STREAM_WINDOW, accept, bind, connect, endpoint, listen, serve,
     serve_content, server,

@@ -17,6 +17,15 @@ use crate::{Boxed, STREAM_WINDOW, TransferError, Underlay, sockets};
 
 pub const CONNECTIONS_PER_SURROGATE: usize = 32;
 
+/// How many connections a surrogate keeps to other servers. Only booked links are quick enough for
+/// opening them to set a run's pace, and twice as many again were slower, for their memory.
+pub fn connections_per_surrogate(links: LinkKind) -> usize {
+    match links {
+        LinkKind::Booked => 2 * CONNECTIONS_PER_SURROGATE,
+        LinkKind::Packet | LinkKind::Native => CONNECTIONS_PER_SURROGATE,
+    }
+}
+
 /// A process's connections to servers. It keeps only the most recently used: all pairs of 423
 /// surrogates would be 178,506. A dropped connection closes when its transfers end.
 pub struct ConnectionPool {
