@@ -158,7 +158,9 @@ impl<'p> Lines<'p> {
     pub fn glance(&mut self, count: usize) -> Result<Vec<String>, InputError> {
         let (mut texts, mut bytes) = (Vec::new(), 0);
         while texts.len() < count && bytes < SAMPLE_BYTES {
-            match self.read_raw() {
+            // To tell a format, a line is split as it is for reading, and that takes as much memory.
+            let read = self.read_raw();
+            match read.and_then(|read| self.ration.admit(self.raw.len()).map(|()| read)) {
                 Ok(false) => break,
                 Ok(true) => self.raw_ahead.push_back(Ok(self.raw.clone())),
                 Err(fault) if texts.is_empty() => return Err(fault.in_file(self.path).at_line(1)),
