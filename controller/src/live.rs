@@ -66,8 +66,8 @@ pub struct LiveControl<'a> {
     pub orders: Vec<Order>,
     objects: Catalogue<'a>,
     workload: &'a Workload,
+    ranges: &'a [Range<u64>],
     network: &'a Network,
-
     redirection: Redirection,
     staleness: Staleness,
     /// The purged objects that are not yet forgotten, the oldest first.
@@ -106,8 +106,8 @@ impl<'a> LiveControl<'a> {
             orders: Vec::new(),
             objects,
             workload,
+            ranges: &world.annex().ranges,
             network,
-
             redirection: config.redirection(),
             staleness: Staleness::default(),
             purged: Vec::new(),
@@ -192,10 +192,13 @@ impl<'a> LiveControl<'a> {
             }
             // Its surrogate asks again for each slice.
             Purpose::Copy if self.plane.cuts_objects() => {
-                let (time, requests) = (operation.access.time, &self.workload.requests);
+                let (time, requests) = (
+                    operation.access.time,
+                    (&self.workload.requests[..], self.ranges),
+                );
                 let first = self
                     .plane
-                    .slices_beside_sessions(object, surrogate, time, requests)
+                    .slices_beside_requests(object, surrogate, time, requests)
                     .next();
                 first.map(|_| self.plane.sources(object, surrogate, at))
             }

@@ -1,7 +1,7 @@
 //! Puts a released operation into the words of the protocol.
 
 use tailcast_control::ControlPlane;
-use tailcast_model::{Host, Nanos, SurrogateId};
+use tailcast_model::{Host, Nanos, Slice, SurrogateId};
 use tailcast_pacer::{Foreseen, PlannedVisit, Release};
 use tailcast_proto::{Connections, Order, Part, Reroute, Session, Source, Viewer, Visit};
 use tailcast_shelf::Ticket;
@@ -179,22 +179,26 @@ fn part_of(
         plan.config.caching,
         operation.access.object,
     );
+    let (surrogate, time) = (operation.surrogate, operation.access.time);
+    let requests = (&plan.world.workload.requests[..], &annex.ranges[..]);
     let Some(videos) = &annex.videos else {
-        let bytes = match operation.purpose {
-            Purpose::Request { index, .. } => annex.ranges.get(index).cloned(),
-            _ => plane.map(|plane| plane.bytes_to_copy(object, operation.surrogate)),
+        let bytes = match (operation.purpose, plane) {
+            (Purpose::Request { index, .. }, _) => annex.ranges.get(index).cloned(),
+            (Purpose::Copy, Some(plane)) if plane.cuts_objects() => {
+                let bytes = plane.bytes_to_copy(object, surrogate);
+                let mut slices = plane.slices_beside_requests(object, surrogate, time, requests);
+                let span = |slice: Slice| caching.slicing.span_of(slice.index, bytes.end);
+                let start = slices.next().map_or(0, |first| span(first).start);
+                Some(start.max(bytes.start)..bytes.end)
+            }
+            _ => plane.map(|plane| plane.bytes_to_copy(object, surrogate)),
         };
         return Part::of(bytes.unwrap_or(0..operation.access.size), caching.slicing);
     };
     let video = videos.of(object);
     match (operation.purpose, plane) {
         (Purpose::Copy, Some(plane)) => {
-            let slices = plane.slices_beside_sessions(
-                object,
-                operation.surrogate,
-                operation.access.time,
-                &plan.world.workload.requests,
-            );
+            let slices = plane.slices_beside_requests(object, surrogate, time, requests);
             Part::of_video(video, slices.map(|slice| slice.index))
         }
         (Purpose::Copy, None) => Part::of_video(

@@ -166,29 +166,37 @@ impl ControlPlane<'_> {
         indices.map(move |index| Slice::new(object, index))
     }
 
-    /// The slices that a live copy, ordered at the trace time `time`, takes of a video. A session that begins at
-    /// that surrogate just then brings the first one itself, and the copy would only race it.
-    pub fn slices_beside_sessions(
+    /// The slices that a live copy, ordered at the trace time `time`, takes. A request that begins at that
+    /// surrogate just then brings its own first slice, and the copy would only race it. `ranges` are the
+    /// requests', and may be empty.
+    pub fn slices_beside_requests(
         &self,
         object: ObjectId,
         surrogate: SurrogateId,
         time: Nanos,
-        requests: &[Request],
+        (requests, ranges): (&[Request], &[Range<u64>]),
     ) -> impl Iterator<Item = Slice> {
-        let from_then = &requests[requests.partition_point(|request| request.time < time)..];
-        let is_there = |request: &Request| {
+        let from = requests.partition_point(|request| request.time < time);
+        let is_there = move |request: &Request| {
             request.object == object
                 && self.surrogate_for(self.workload.group_of(request.user), object, time)
                     == surrogate
         };
-        let is_brought = self.layout.videos.is_some()
-            && self.keeps_every_miss
-            && from_then
-                .iter()
-                .take_while(|request| request.time == time)
-                .any(is_there);
+        let first_slice = move |nth: usize| {
+            let offset = ranges.get(nth).map_or(0, |range| range.start);
+            self.layout.caching.slicing.index_at(offset)
+        };
+        let is_brought = move |slice: &Slice| {
+            // A request that a peer serves brings nothing.
+            self.keeps_every_miss
+                && self.tracker.is_none()
+                && (from..)
+                    .zip(&requests[from..])
+                    .take_while(|(_, request)| request.time == time)
+                    .any(|(nth, request)| is_there(request) && first_slice(nth) == slice.index)
+        };
         self.slices_to_copy(object, surrogate)
-            .filter(move |slice| slice.index > 0 || !is_brought)
+            .skip_while(is_brought)
     }
 
     /// Whether a copy of this video is larger than a cache, so that its segments would only push each other
