@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -35,36 +35,52 @@ groups = "sites"
 size = "unlimited"
 "#;
 
+static MACHINE: RwLock<()> = RwLock::new(());
+
 /// A scratch folder, and the machine to itself: tests that ran side by side would spoil each
 /// other's times.
 pub struct Case {
     folder: TempDir,
-    alone: Option<MutexGuard<'static, ()>>,
+    alone: Option<RwLockWriteGuard<'static, ()>>,
+    among_light_ones: Option<RwLockReadGuard<'static, ()>>,
 }
 
 impl Case {
     pub fn empty() -> Self {
-        static MACHINE: Mutex<()> = Mutex::new(());
         Self {
-            alone: Some(MACHINE.lock().unwrap_or_else(PoisonError::into_inner)),
+            alone: Some(MACHINE.write().unwrap_or_else(PoisonError::into_inner)),
+            among_light_ones: None,
             folder: TempDir::new().unwrap(),
         }
     }
 
+    /// For a few requests on booked links. Such runs sleep for nearly all their time, so they may
+    /// share the machine with each other.
+    pub fn light() -> Self {
+        Self {
+            alone: None,
+            among_light_ones: Some(MACHINE.read().unwrap_or_else(PoisonError::into_inner)),
+            folder: TempDir::new().unwrap(),
+        }
+    }
+
+    pub fn three_sites(requests: &str) -> Self {
+        Self::empty().with_three_sites(requests)
+    }
+
     /// `scenario.toml`, with one surrogate and one user in each of Oslo (the origin's site), Rome
     /// and Lima. `requests` are rows of `time,user,object`.
-    pub fn three_sites(requests: &str) -> Self {
-        let case = Self::empty();
-        case.write("sites.csv", THREE_SITES);
-        case.write("users.csv", THREE_USERS);
-        case.write("requests.csv", &format!("time,user,object\n{requests}"));
-        case.write("scenario.toml", SCENARIO);
-        case
+    pub fn with_three_sites(self, requests: &str) -> Self {
+        self.write("sites.csv", THREE_SITES);
+        self.write("users.csv", THREE_USERS);
+        self.write("requests.csv", &format!("time,user,object\n{requests}"));
+        self.write("scenario.toml", SCENARIO);
+        self
     }
 
     /// Lets other tests run, for one that mostly waits and that a few milliseconds cannot fail.
     pub fn beside_others(mut self) -> Self {
-        self.alone = None;
+        (self.alone, self.among_light_ones) = (None, None);
         self
     }
 

@@ -34,7 +34,7 @@ fn add_script(case: &Case, fault: &str) {
 
 #[test]
 fn bytes_stream_through_a_shield_which_also_serves_its_own_users() {
-    let case = Case::three_sites("0,luis,a\n1,rita,a\n2,olga,a\n3,luis,a\n");
+    let case = Case::light().with_three_sites("0,luis,a\n1,rita,a\n2,olga,a\n3,luis,a\n");
     let expected = ["miss origin", "hit Rome-1", "miss Rome-1", "hit Lima-1"];
     expect(&case, SHIELD, &expected, |summary| {
         let shield = json!({"requests": 2, "hits": 1, "joined": 0, "misses": 1, "bytes": 2_500_000, "hit_bytes": 1_250_000});
@@ -58,7 +58,7 @@ fn bytes_stream_through_a_shield_which_also_serves_its_own_users() {
 
 #[test]
 fn concurrent_misses_share_a_pull_at_each_layer() {
-    let case = Case::three_sites("0,luis,a\n0.04,luis,a\n0.08,olga,a\n");
+    let case = Case::light().with_three_sites("0,luis,a\n0.04,luis,a\n0.08,olga,a\n");
     for command in ["simulate", "run", "run --set replay.control=live"] {
         case.tailcast(&format!(
             "{command} scenario.toml --out out --overwrite {FLAGS} {SHIELD}"
@@ -81,7 +81,8 @@ fn concurrent_misses_share_a_pull_at_each_layer() {
 #[test]
 fn a_shield_that_is_down_or_cut_is_bypassed_and_then_used_again() {
     for effect in ["down", "cut"] {
-        let case = Case::three_sites("0,luis,a\n101,luis,b\n150,olga,b\n300,luis,c\n301,olga,c\n");
+        let case = Case::light()
+            .with_three_sites("0,luis,a\n101,luis,b\n150,olga,b\n300,luis,c\n301,olga,c\n");
         add_script(&case, &format!("site Rome {effect} at 100 for 100 s"));
         let expected = [
             "miss origin",
@@ -111,7 +112,7 @@ fn a_shield_that_is_down_or_cut_is_bypassed_and_then_used_again() {
 #[test]
 fn a_shield_that_is_killed_is_bypassed() {
     let requests = (0..30).map(|nth| format!("{},luis,{nth}\n", f64::from(nth) / 10.0));
-    let case = Case::three_sites(&String::from_iter(requests));
+    let case = Case::light().with_three_sites(&String::from_iter(requests));
     let line = format!(
         "run scenario.toml --out out {SHIELD} {QUICK_LINKS} --set replay.pace=realtime --set cache.slice=50kB"
     );
@@ -125,7 +126,7 @@ fn a_shield_that_is_killed_is_bypassed() {
 
 #[test]
 fn an_entry_expires_so_long_after_its_bytes_left_the_origin_whichever_cache_holds_it() {
-    let case = Case::three_sites(
+    let case = Case::light().with_three_sites(
         "0,rita,a\n50,luis,a\n59,luis,a\n61,luis,a\n62,rita,a\n62,rita,b\n70,rita,b\n",
     );
     case.write("objects.csv", "object,ttl\nb,5\n");
@@ -146,7 +147,7 @@ fn an_entry_expires_so_long_after_its_bytes_left_the_origin_whichever_cache_hold
 
 #[test]
 fn a_miss_is_kept_only_from_its_second_use_on() {
-    let case = Case::three_sites("0,rita,a\n1,luis,a\n2,rita,a\n3,rita,a\n4,luis,a\n");
+    let case = Case::light().with_three_sites("0,rita,a\n1,luis,a\n2,rita,a\n3,rita,a\n4,luis,a\n");
     let expected = [
         "miss origin",
         "miss origin",
@@ -161,7 +162,7 @@ fn a_miss_is_kept_only_from_its_second_use_on() {
 
 #[test]
 fn a_request_is_a_hit_only_if_all_its_slices_are_held() {
-    let case = Case::three_sites("");
+    let case = Case::light().with_three_sites("");
     let rows =
         "0,rita,a,0,10\n1,rita,a,249999,2\n2,rita,a,100,499900\n3,rita,a,1249999,1\n4,rita,a,0,1";
     case.write(
@@ -259,6 +260,21 @@ fn a_needless_copy_does_not_overtake_the_one_that_made_it_so() {
             [["0"], ["1250000"]],
             "{mode}"
         );
+    }
+}
+
+#[test]
+fn a_live_copy_leaves_the_first_slice_to_the_request_that_prompted_it() {
+    let posts = (0..30).map(|nth| format!("{nth},olga,film{nth},post"));
+    let case = social_case(&Vec::from_iter(posts).join(" "), "luis,olga", "");
+    let keys = "--set workload.follows=follows.csv --set policy.name=push --set policy.push_to=followers --set cache.slice=250kB";
+    for mode in ["simulate", "live"] {
+        let rows = case.rows_in(mode, "push", &format!("{FLAGS} {keys}"));
+        assert_eq!(column(&rows, "outcome"), ["miss"; 30], "{mode}");
+        // Either may be the first at a later slice, but each is pulled once, in Oslo and in Lima.
+        let bytes = &case.summary("push")["bytes"];
+        let moved = ["from_origin", "between_surrogates"].map(|key| bytes[key].as_u64().unwrap());
+        assert_eq!(moved[0] + moved[1], 2 * 30 * 1_250_000, "{mode}");
     }
 }
 

@@ -10,7 +10,7 @@ use crate::harness::{Case, MODES, Row, Started, assert_on_time, column, in_repos
 
 /// Oslo and Rome are an hour ahead of UTC, and Lima five behind.
 pub fn social_case(requests: &str, follows: &str, more_users: &str) -> Case {
-    let case = Case::three_sites("");
+    let case = Case::light().with_three_sites("");
     let header = if requests.contains(",post") {
         "time,user,object,kind"
     } else {

@@ -9,7 +9,7 @@ use crate::harness::{Case, Row, column};
 const FLAGS: &str = "--set network.rtt=30ms --set workload.object_size=1250000";
 
 fn with_script(requests: &str, script: &str) -> Case {
-    let case = Case::three_sites(requests);
+    let case = Case::light().with_three_sites(requests);
     let scenario = std::fs::read_to_string(case.path("scenario.toml")).unwrap();
     case.write(
         "scenario.toml",

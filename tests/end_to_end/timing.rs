@@ -10,7 +10,8 @@ const ROUND_FIGURES: &str = "--set workload.object_size=1250000 --set network.rt
 #[test]
 fn a_miss_adds_one_round_trip_and_four_hits_share_the_link() {
     for pace in ["fast", "realtime"] {
-        let case = Case::three_sites(&format!("0,rita,a\n0.5,rita,a\n{}", "1,rita,a\n".repeat(4)));
+        let case = Case::light()
+            .with_three_sites(&format!("0,rita,a\n0.5,rita,a\n{}", "1,rita,a\n".repeat(4)));
         let rows = case.run_on_time("pull", &format!("{ROUND_FIGURES} --set replay.pace={pace}"));
         assert_eq!(
             column(&rows, "outcome"),
@@ -32,7 +33,7 @@ fn a_miss_adds_one_round_trip_and_four_hits_share_the_link() {
 
 #[test]
 fn the_origins_link_is_shared_between_surrogates() {
-    let case = Case::three_sites("0,rita,a\n0,luis,b\n");
+    let case = Case::light().with_three_sites("0,rita,a\n0,luis,b\n");
     case.run_on_time("pull", ROUND_FIGURES);
     let last = case
         .requests("pull")
@@ -49,7 +50,7 @@ fn a_groups_link_is_shared_between_its_surrogates() {
             .map(|object| format!("{time},olga,{object}\n"))
             .concat()
     };
-    let case = Case::three_sites(&(objects(0) + &objects(100)));
+    let case = Case::light().with_three_sites(&(objects(0) + &objects(100)));
     case.write(
         "sites.csv",
         "site,lat,lon,servers\nOslo,59.9,10.8,8\nRome,41.9,12.5,1\nLima,-12.0,-77.0,1\n",
@@ -73,7 +74,8 @@ fn a_groups_link_is_shared_between_its_surrogates() {
 #[test]
 fn misses_merge_and_pull_from_the_closest_holder() {
     for store in ["memory", "regenerate"] {
-        let case = Case::three_sites("0,luis,a\n0.05,luis,a\n100,rita,a\n200,olga,a\n300,olga,a\n");
+        let case = Case::light()
+            .with_three_sites("0,luis,a\n0.05,luis,a\n100,rita,a\n200,olga,a\n300,olga,a\n");
         case.run_on_time(
             "pull",
             &format!("--set workload.object_size=1250000 --set cache.store={store}"),
@@ -111,14 +113,14 @@ fn misses_merge_and_pull_from_the_closest_holder() {
 
 #[test]
 fn redirection_to_the_origin_ignores_holders() {
-    let case = Case::three_sites("0,luis,a\n100,rita,a\n200,olga,a\n");
+    let case = Case::light().with_three_sites("0,luis,a\n100,rita,a\n200,olga,a\n");
     case.run_on_time("pull", "--set network.redirection=origin");
     assert_eq!(column(&case.requests("pull"), "source"), ["origin"; 3]);
 }
 
 #[test]
 fn a_copy_helps_only_once_it_has_arrived() {
-    let case = Case::three_sites("0,olga,a\n0.1,rita,a\n0.9,rita,a\n");
+    let case = Case::light().with_three_sites("0,olga,a\n0.1,rita,a\n0.9,rita,a\n");
     case.run_on_time("push", &format!("{ROUND_FIGURES} --set policy.name=push"));
     assert_eq!(
         column(&case.requests("push"), "outcome"),
@@ -133,7 +135,7 @@ fn a_copy_helps_only_once_it_has_arrived() {
 
 #[test]
 fn a_full_cache_evicts_and_an_object_larger_than_it_is_served() {
-    let case = Case::three_sites(
+    let case = Case::light().with_three_sites(
         "0,olga,a\n1,olga,b\n2,olga,big\n3,olga,big\n4,olga,a\n5,olga,c\n6,olga,a\n7,olga,b\n",
     );
     case.write(
@@ -153,7 +155,7 @@ fn a_full_cache_evicts_and_an_object_larger_than_it_is_served() {
 
 #[test]
 fn a_cache_that_keeps_nothing_has_no_hits() {
-    let case = Case::three_sites("0,rita,a\n0.044,rita,a\n");
+    let case = Case::light().with_three_sites("0,rita,a\n0.044,rita,a\n");
     case.run_on_time(
         "pull",
         "--set workload.object_size=125000 --set network.rtt=30ms --set cache.size=0",
@@ -164,7 +166,7 @@ fn a_cache_that_keeps_nothing_has_no_hits() {
 #[test]
 fn the_slowest_link_on_the_way_sets_the_time_in_both_modes() {
     for mode in ["simulate", "run"] {
-        let case = Case::three_sites("0,rita,a\n10,rita,a\n20,luis,b\n30,luis,b\n");
+        let case = Case::light().with_three_sites("0,rita,a\n10,rita,a\n20,luis,b\n30,luis,b\n");
         let scenario = std::fs::read_to_string(case.path("scenario.toml")).unwrap();
         let slow_rome = "[network.site_bandwidth]\nRome = \"25 Mbit/s\"\n";
         case.write("scenario.toml", &(scenario + slow_rome));
@@ -183,7 +185,7 @@ fn the_slowest_link_on_the_way_sets_the_time_in_both_modes() {
 #[test]
 fn a_topology_picks_the_holder_by_hops_and_prices_bytes_by_them() {
     for mode in ["simulate", "run"] {
-        let case = Case::three_sites("0,rita,a\n10,luis,a\n20,olga,a\n");
+        let case = Case::light().with_three_sites("0,rita,a\n10,luis,a\n20,olga,a\n");
         case.write("map.txt", "Oslo x 1\nx Rome 1\nOslo Lima 20\n");
         let topology = "--set network.rtt=topology --set network.topology=map.txt";
         let rows = case.rows_in(
@@ -202,7 +204,7 @@ fn a_topology_picks_the_holder_by_hops_and_prices_bytes_by_them() {
 
 #[test]
 fn bob_and_his_friends_get_the_outcomes_worked_out_by_hand() {
-    let case = Case::empty();
+    let case = Case::light();
     case.copy_in("tests/cases/bob");
     let expected = case.table("expected.csv");
     for policy in ["pull", "push", "social-prefetcher", "popular-items"] {
@@ -223,7 +225,7 @@ fn bob_and_his_friends_get_the_outcomes_worked_out_by_hand() {
 /// The origin is in Boston, and only Tokyo holds the object when Boston asks.
 #[test]
 fn closest_takes_the_origin_only_where_that_is_closer_than_every_holder() {
-    let case = Case::empty();
+    let case = Case::light();
     case.copy_in("tests/cases/wrong-numbers/far-holder");
     case.write(
         "sites.csv",
@@ -257,7 +259,7 @@ fn closest_takes_the_origin_only_where_that_is_closer_than_every_holder() {
 
 #[test]
 fn under_closest_a_farther_holder_stands_in_for_an_origin_that_is_cut_off() {
-    let case = Case::empty();
+    let case = Case::light();
     case.copy_in("tests/cases/wrong-numbers/far-holder");
     crate::tcp::script(&case, "origin cut after 30 s");
     for mode in MODES {
