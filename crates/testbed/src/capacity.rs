@@ -3,9 +3,9 @@
 /// The switch is one thread, so more cores add little.
 pub const OVER_REAL_TCP: f64 = 280.0;
 /// The rate of a core that never has to change between surrogates' processes.
-const OF_AN_UNSHARED_CORE: f64 = 8_000.0;
+const OF_AN_UNSHARED_CORE: f64 = 7_300.0;
 /// A process that has not run for a while wakes with cold caches, and has fewer connections to share.
-const PROCESSES_THAT_HALVE_A_CORE: f64 = 34.0;
+const PROCESSES_THAT_HALVE_A_CORE: f64 = 42.0;
 /// The controller is one thread too.
 const OF_THE_CONTROLLER: f64 = 25_000.0;
 
@@ -20,9 +20,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn packing_the_papers_surrogates_triples_the_rate_of_two_cores() {
+    fn packing_the_papers_surrogates_nearly_triples_the_rate_of_two_cores() {
         let gain = over_booked_links(2, 2) / over_booked_links(423, 2);
-        assert!((2.8..3.2).contains(&gain), "{gain}");
+        assert!((2.7..3.0).contains(&gain), "{gain}");
     }
 
     #[test]

@@ -29,7 +29,8 @@ const WORTH_PACKING_FROM: Duration = Duration::from_secs(120);
 // Measured on two cores, with 128 KiB objects.
 const START_UP_PER_PROCESS: Duration = Duration::from_millis(3);
 const BYTES_PER_PROCESS: u64 = 700_000;
-const BYTES_PER_CONNECTION: u64 = 150_000;
+const BYTES_PER_CONNECTION: u64 = 110_000;
+const BYTES_PER_OPERATION: u64 = 250;
 
 /// As [`check_configs`], with every newer key at its default.
 pub fn check(runs: &[Run]) -> anyhow::Result<String> {
@@ -158,12 +159,17 @@ fn describe_run(
 ) -> anyhow::Result<Duration> {
     let (scenario, surrogates) = (&run.config.scenario, world.network.surrogates.len() as u64);
     let processes = surrogates.div_ceil(scenario.replay.surrogates_per_process.into());
-    let (review, sample) = review_and_opening(run, world, processes)?;
+    let cores = crate::cores() as u64;
+    // In real time the trace sets the pace, and over real TCP the switch does.
+    let may_gain = scenario.replay.pace == Pace::Fast && !scenario.network.links.is_real_tcp();
+    let mut packings = vec![processes];
+    packings.extend((may_gain && processes > cores).then_some(cores));
+    let (review, samples) = review_and_openings(run, world, &packings)?;
     let whole_time = |(took, operations): (Duration, u64), processes: u64| {
         took.mul_f64(review.operations as f64 / operations.max(1) as f64)
             + START_UP_PER_PROCESS * (processes + OTHER_PROCESSES) as u32
     };
-    let time = whole_time(sample, processes);
+    let time = whole_time(samples[0], processes);
 
     // Each surrogate talks to its clients, the origin and the controller, and its process to a few others.
     let kept =
@@ -173,6 +179,7 @@ fn describe_run(
         .min(kept.min(processes * (surrogates - 1)));
     let memory = (processes + OTHER_PROCESSES) * BYTES_PER_PROCESS
         + (3 * surrogates + between_surrogates) * BYTES_PER_CONNECTION
+        + review.operations * BYTES_PER_OPERATION
         + review.bytes_stored
         + WORKLOAD_COPIES * world_bytes;
 
@@ -193,16 +200,13 @@ fn describe_run(
         ("expected time", format!("about {}", HumanDuration(time))),
         ("expected memory", format!("about {}", format_bytes(memory))),
     ];
-    let cores = crate::cores() as u64;
-    // In real time the trace sets the pace, and over real TCP the switch does.
-    let may_gain = scenario.replay.pace == Pace::Fast && !scenario.network.links.is_real_tcp();
-    if may_gain && time > WORTH_PACKING_FROM && processes > cores {
-        let packed = whole_time(opening_after(&review, run, world, cores)?, cores);
-        if packed < time * 2 / 3 {
-            let (packed, per_process) = (HumanDuration(packed), surrogates.div_ceil(cores));
-            let how = format!("--set replay.surrogates_per_process={per_process}");
-            facts.push(("time if packed", format!("about {packed}, with {how}")));
-        }
+    if let Some(packed) = samples.get(1).map(|&sample| whole_time(sample, cores))
+        && time > WORTH_PACKING_FROM
+        && packed < time * 2 / 3
+    {
+        let (packed, per_process) = (HumanDuration(packed), surrogates.div_ceil(cores));
+        let how = format!("--set replay.surrogates_per_process={per_process}");
+        facts.push(("time if packed", format!("about {packed}, with {how}")));
     }
     section(
         text,
@@ -219,12 +223,12 @@ const OTHER_PROCESSES: u64 = 3;
 /// The launcher and the controller each hold the workload, at about twice its encoded size.
 const WORKLOAD_COPIES: u64 = 4;
 
-/// Samples the opening once: beside the review, unless it depends on what the review finds.
-fn review_and_opening(
+/// Samples the opening for each number of processes: beside the review, unless it depends on what the review finds.
+fn review_and_openings(
     run: &NamedConfig,
     world: &World,
-    processes: u64,
-) -> anyhow::Result<(Review, (Duration, u64))> {
+    packings: &[u64],
+) -> anyhow::Result<(Review, Vec<(Duration, u64)>)> {
     let scenario = &run.config.scenario;
     let review = || {
         watched(|watch| {
@@ -233,54 +237,29 @@ fn review_and_opening(
         })
     };
     // Only the review asks an external policy, and only it can tell whether "auto" keeps bytes.
-    if scenario.policy.name == PolicyName::External
-        || (scenario.cache.store == Store::Auto && Pacer::may_take_turns_ahead(scenario))
-    {
-        let review = review()?;
-        let sampled = opening_after(&review, run, world, processes)?;
-        return Ok((review, sampled));
-    }
+    let goes_first = scenario.policy.name == PolicyName::External
+        || (scenario.cache.store == Store::Auto && Pacer::may_take_turns_ahead(scenario));
+    let first = goes_first.then(review).transpose()?;
+    let keeps_bytes = (first.as_ref()).map_or(scenario.cache.store == Store::Memory, |review| {
+        review.keep_bytes
+    });
     std::thread::scope(|scope| {
-        let beside = scope.spawn(|| {
-            let keeps_bytes = scenario.cache.store == Store::Memory;
-            Simulator::of_config(
-                &run.config,
-                &world.workload,
-                &world.network,
-                world.annex(),
-                None,
-            )
-            .map(|simulator| opening(simulator, scenario, world, keeps_bytes, processes))
+        let sampling = Vec::from_iter(packings.iter().map(|&processes| {
+            let script = first.as_ref().and_then(Review::script);
+            scope.spawn(move || {
+                let (workload, annex) = (&world.workload, world.annex());
+                Simulator::of_config(&run.config, workload, &world.network, annex, script)
+                    .map(|simulator| opening(simulator, scenario, world, keeps_bytes, processes))
+            })
+        }));
+        let review = first.map_or_else(review, Ok);
+        let samples = sampling.into_iter().map(|sampler| {
+            sampler
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         });
-        let review = review();
-        let sampled = beside
-            .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        Ok((review?, sampled?))
+        Ok((review?, samples.collect::<Result<_, _>>()?))
     })
-}
-
-fn opening_after(
-    review: &Review,
-    run: &NamedConfig,
-    world: &World,
-    processes: u64,
-) -> anyhow::Result<(Duration, u64)> {
-    let simulator = Simulator::of_config(
-        &run.config,
-        &world.workload,
-        &world.network,
-        world.annex(),
-        review.script(),
-    )?;
-    let scenario = &run.config.scenario;
-    Ok(opening(
-        simulator,
-        scenario,
-        world,
-        review.keep_bytes,
-        processes,
-    ))
 }
 
 /// How long the replay takes over its first requests and copies, and how many those are.
