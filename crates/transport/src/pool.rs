@@ -17,8 +17,8 @@ use crate::{Boxed, STREAM_WINDOW, TransferError, Underlay, sockets};
 
 pub const CONNECTIONS_PER_SURROGATE: usize = 32;
 
-/// How many connections a surrogate keeps to other servers. Only booked links are quick enough for
-/// opening them to set a run's pace, and twice as many again were slower, for their memory.
+/// How many connections a surrogate keeps to other servers. On booked links, `paper` ran faster with
+/// 64 than with 32 or 128. Over real TCP, more would only take open files.
 pub fn connections_per_surrogate(links: LinkKind) -> usize {
     match links {
         LinkKind::Booked => 2 * CONNECTIONS_PER_SURROGATE,
