@@ -20,12 +20,7 @@ mkdir "$TEST_CLUSTER/check" && cd "$TEST_CLUSTER/check"
 mkdir release
 tar --extract --file "$tarball" --strip-components 1 --directory release
 PATH=$PWD/release:$PATH
-# A name of its own leaves alone any tailcast image that the engine has.
-name=${TEST_CLUSTER##*/} && name=${name,,}
-docker build --quiet --tag "$name" release >/dev/null
-docker save "$name" | ctr images import - >/dev/null
-docker image rm "$name" >/dev/null
-ctr images tag "docker.io/library/$name:latest" "docker.io/library/$(tailcast --version | tr ' ' :)"
+add_image "$(tailcast --version | tr ' ' :)" docker build --quiet release --tag
 
 step "A namespace with a quota and the restricted level"
 kubectl create namespace run

@@ -5,7 +5,7 @@
 #
 # The cluster and the command share network, mount and process namespaces of their own, so nothing
 # is reachable from outside and no image can be pulled. The command finds KUBECONFIG set, and adds
-# images with `ctr images import`. The node has one: busybox:1.37, made of this machine's busybox.
+# images with `add_image`. The node has one: busybox:1.37, made of this machine's busybox.
 set -euo pipefail
 
 fail() { echo "error: $1" >&2; exit "${2:-1}"; }
@@ -31,7 +31,7 @@ if [[ -z ${TEST_CLUSTER:-} ]]; then
   exit
 fi
 
-state=$TEST_CLUSTER address=10.78.0.1 busybox=docker.io/library/busybox:1.37
+state=$TEST_CLUSTER address=10.78.0.1 busybox=busybox:1.37
 export KUBECONFIG=$state/kubeconfig KUBECACHEDIR=$state/cache
 export CONTAINERD_ADDRESS=$state/containerd.sock CONTAINERD_NAMESPACE=k8s.io
 
@@ -45,6 +45,19 @@ await() {
     sleep 1
   done
 }
+
+# add_image NAME:TAG COMMAND [ARGS]
+# Gives the node an image from Docker. The command makes it, under the name that is added as its last
+# argument: one of the cluster's own, which leaves alone the images that the engine has.
+add_image() {
+  local own=${TEST_CLUSTER##*/}
+  own=${own,,}
+  "${@:2}" "$own" >/dev/null
+  docker save "$own" | ctr images import - >/dev/null
+  docker image rm "$own" >/dev/null
+  ctr images tag "docker.io/library/$own:latest" "docker.io/library/$1" >/dev/null
+}
+export -f add_image
 
 # The kubelet and containerd write to fixed paths and kernel settings, which must not be the machine's.
 spare_the_machine() {
@@ -110,7 +123,7 @@ root = "$state/containerd"
 grpc.address = "$CONTAINERD_ADDRESS"
 
 [plugins."io.containerd.grpc.v1.cri"]
-sandbox_image = "$busybox"
+sandbox_image = "docker.io/library/$busybox"
 restrict_oom_score_adj = true
 cni.bin_dir = "${CNI_PATH:-$(dirname "$(command -v kubelet)")/../lib/cni}"
 cni.conf_dir = "$state/network"
@@ -118,15 +131,12 @@ CONFIG
   start containerd --config "$state/containerd.toml"
   await containerd ctr version
 
-  local root=$state/busybox image=${state##*/}
+  local root=$state/busybox
   mkdir -p "$root/bin"
   cp "$(command -v busybox)" "$root/bin"
   for applet in $(busybox --list | grep -vx busybox); do ln -s busybox "$root/bin/$applet"; done
   # It also holds each pod's namespaces open, in place of the `pause` image.
-  tar --create --directory "$root" . | docker import --change 'CMD ["/bin/sleep", "2147483647"]' - "${image,,}" >/dev/null
-  docker save "${image,,}" | ctr images import - >/dev/null
-  docker image rm "${image,,}" >/dev/null
-  ctr images tag "docker.io/library/${image,,}:latest" $busybox >/dev/null
+  tar --create --directory "$root" . | add_image $busybox docker import --change 'CMD ["/bin/sleep", "2147483647"]' -
 }
 
 start_kubelet() {
